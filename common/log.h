@@ -1,0 +1,27 @@
+/*
+ * Diagnostics on standard error, as "program: text". Each line is escaped and leaves in one
+ * write, so a peer's bytes may be passed as they came. Any thread, once log_init has run.
+ */
+#ifndef RECADO_COMMON_LOG_H
+#define RECADO_COMMON_LOG_H
+
+#include <stdatomic.h>
+
+#include "common/base.h"
+
+/* Takes the program's name from argv[0], which must outlive all logging. */
+void log_init(const char *argv0);
+const char *log_program(void);
+
+void log_line(const char *format, ...) PRINTF_LIKE(1, 2);
+
+/* Keeps one kind of line from flooding the log. Make it static, beside the call. */
+struct log_limit {
+    _Atomic int64_t second;
+    atomic_uint lines, left_out;
+};
+
+/* As log_line, at most 10 times a second; the next line says how many were left out. */
+void log_limited(struct log_limit *limit, const char *format, ...) PRINTF_LIKE(2, 3);
+
+#endif

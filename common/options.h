@@ -1,0 +1,42 @@
+/*
+ * Command lines from a table, which also makes --help. Main thread only, at the start: these
+ * functions end the process, with status 0 after --help or --version and 2 on wrong usage.
+ */
+#ifndef RECADO_COMMON_OPTIONS_H
+#define RECADO_COMMON_OPTIONS_H
+
+#include "common/base.h"
+
+enum { EXIT_USAGE = 2, PORT_MAX = 65535, DAY_MS = 24 * 60 * 60 * 1000 };
+
+/* Exactly one of flag, text and number is set. What it points at beforehand is the default. */
+struct option_spec {
+    const char *name;     /* after the two dashes */
+    const char *argument; /* its name in the help; NULL for a flag */
+    const char *help;
+    char letter; /* the short form, if any */
+    bool required;
+    bool no_default; /* the number's first value only means "not given" */
+    bool *flag;
+    const char **text;
+    uint64_t *number;
+    uint64_t min, max;
+};
+
+struct command_line {
+    const char *synopsis; /* what follows the program's name; one form on each line */
+    const char *summary;
+    const struct option_spec *options;
+    size_t option_count;
+    int min_operands, max_operands;
+};
+
+/* Also calls log_init. Returns the index in argv of the first operand. */
+int options_parse(const struct command_line *line, int argc, char **argv);
+
+/* Reads an operand as a number; `what` names it in the complaint. */
+uint64_t options_number(const char *what, const char *text, uint64_t min, uint64_t max);
+
+_Noreturn void options_fail(const char *format, ...) PRINTF_LIKE(1, 2);
+
+#endif

@@ -1,0 +1,59 @@
+#include "common/process.h"
+
+#include <fcntl.h>
+#include <signal.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "common/io.h"
+
+static int stop_pipe[2] = { -1, -1 };
+
+void process_request_stop(void)
+{
+    io_ring(stop_pipe[1]);
+}
+
+static void on_stop_signal(int signal_number)
+{
+    (void)signal_number;
+    process_request_stop();
+}
+
+static void catch_stop_signal(int signal_number, unsigned flags)
+{
+    struct sigaction action = { .sa_handler = on_stop_signal, .sa_flags = (int)flags };
+    sigaction(signal_number, &action, NULL);
+}
+
+void process_stop_on(int signal_number)
+{
+    struct sigaction current;
+    if (sigaction(signal_number, NULL, &current) == 0 && current.sa_handler != SIG_IGN)
+        catch_stop_signal(signal_number, 0);
+}
+
+int process_init(struct error *err)
+{
+    for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
+        if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", O_RDWR) < 0)
+            return error_sys(err, "cannot open /dev/null");
+    if (pipe2(stop_pipe, O_CLOEXEC | O_NONBLOCK) < 0)
+        return error_sys(err, "cannot make a pipe");
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+    catch_stop_signal(SIGINT, SA_RESETHAND);
+    /* Supervisors such as timeout(1) and make send SIGTERM twice without meaning it. */
+    catch_stop_signal(SIGTERM, 0);
+    return stop_pipe[0];
+}
+
+size_t process_raise_file_limit(void)
+{
+    struct rlimit limit = { 0 };
+    getrlimit(RLIMIT_NOFILE, &limit);
+    struct rlimit raised = { limit.rlim_max, limit.rlim_max };
+    if (setrlimit(RLIMIT_NOFILE, &raised) == 0)
+        limit = raised;
+    return (size_t)MIN(limit.rlim_cur, INT32_MAX);
+}

@@ -1,0 +1,24 @@
+/* What every Recado process sets up for itself. Call these from the main thread, at the start. */
+#ifndef RECADO_COMMON_PROCESS_H
+#define RECADO_COMMON_PROCESS_H
+
+#include "common/error.h"
+
+/*
+ * Makes a closed peer or a file-size limit an error return in place of a signal, and fills any
+ * closed standard descriptor so that no socket or store can take its number.
+ * Returns a descriptor that becomes readable at SIGINT or SIGTERM and stays so: the cancel_fd of
+ * every wait. A second SIGINT ends the process at once. Returns -1 on failure.
+ */
+int process_init(struct error *err);
+
+/* Makes one more signal a request to stop, unless it is being ignored, as under nohup. */
+void process_stop_on(int signal_number);
+
+/* Acts as SIGTERM does. Any thread. */
+void process_request_stop(void);
+
+/* Raises the soft limit on open files to the hard one, and returns it. */
+size_t process_raise_file_limit(void);
+
+#endif

@@ -1,0 +1,59 @@
+/* A borrowed run of bytes. A span owns nothing and need not end in NUL. Any thread. */
+#ifndef RECADO_COMMON_SPAN_H
+#define RECADO_COMMON_SPAN_H
+
+#include <string.h>
+
+#include "common/base.h"
+
+struct span {
+    const char *data;
+    size_t len;
+};
+
+/* A string literal as an initialiser, and as a value. It may hold NULs; the last is left out. */
+#define BYTES(literal)               \
+    {                                \
+        literal, sizeof(literal) - 1 \
+    }
+#define SPAN(literal) ((struct span)BYTES(literal))
+
+/* The two arguments that printf takes for "%.*s". */
+#define SPAN_ARGS(span) (int)(span).len, (span).data
+
+static inline struct span span_of(const char *string)
+{
+    return (struct span){ string, strlen(string) };
+}
+
+static inline bool span_equal(struct span a, struct span b)
+{
+    return a.len == b.len && (a.len == 0 || memcmp(a.data, b.data, a.len) == 0);
+}
+
+/* Cuts off the first `count` bytes, which must be there, and returns them. */
+static inline struct span span_take(struct span *span, size_t count)
+{
+    struct span taken = { span->data, count };
+    span->data += count;
+    span->len -= count;
+    return taken;
+}
+
+/* Ignores the case of ASCII letters, whatever the locale. */
+bool span_equal_nocase(struct span a, struct span b);
+
+/* Drops leading spaces and tabs. */
+void span_skip_blanks(struct span *span);
+
+/* Cuts off the first word, with the blanks on both sides. The word is empty if there is none. */
+struct span span_take_word(struct span *span);
+
+/* Reads decimal digits and nothing else. False if there are none, or the value is above max. */
+bool span_to_number(struct span digits, uint64_t max, uint64_t *value);
+
+/* Writes value in decimal into storage, which the result borrows. */
+enum { DECIMAL_MAX = 20 };
+struct span span_from_number(uint64_t value, char storage[DECIMAL_MAX]);
+
+#endif

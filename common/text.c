@@ -1,0 +1,68 @@
+#include "common/text.h"
+
+size_t utf8_decode(struct span text, uint32_t *code)
+{
+    static const uint32_t least_for_len[] = { 0, 0, 0x80, 0x800, 0x10000 };
+
+    if (text.len == 0)
+        return 0;
+    uint32_t value = (unsigned char)text.data[0];
+    if (value < 0x80) {
+        *code = value;
+        return 1;
+    }
+    size_t len = value >= 0xf0 ? 4 : value >= 0xe0 ? 3 : 2;
+    if (value < 0xc0 || value > 0xf7 || text.len < len)
+        return 0;
+    value &= 0x7fU >> len;
+    for (size_t i = 1; i < len; i++) {
+        uint32_t next = (unsigned char)text.data[i];
+        if ((next & 0xc0) != 0x80)
+            return 0;
+        value = value << 6 | (next & 0x3f);
+    }
+    if (value < least_for_len[len] || value > 0x10ffff || (value >= 0xd800 && value <= 0xdfff))
+        return 0;
+    *code = value;
+    return len;
+}
+
+size_t utf8_encode(uint32_t code, char out[UTF8_MAX])
+{
+    static const uint32_t lead_for_len[] = { 0, 0, 0xc0, 0xe0, 0xf0 };
+
+    size_t len = code < 0x80 ? 1 : code < 0x800 ? 2 : code < 0x10000 ? 3 : 4;
+    for (size_t i = len - 1; i > 0; i--) {
+        out[i] = (char)(0x80 | (code & 0x3f));
+        code >>= 6;
+    }
+    out[0] = (char)(lead_for_len[len] | code);
+    return len;
+}
+
+bool text_is_control(uint32_t code)
+{
+    return code < 0x20 || (code >= 0x7f && code <= 0x9f);
+}
+
+char *text_escape(struct span text, char *out, size_t size)
+{
+    static const char hex[] = "0123456789abcdef";
+
+    size_t used = 0;
+    while (text.len > 0) {
+        uint32_t code = 0;
+        size_t len = utf8_decode(text, &code);
+        unsigned char first = (unsigned char)text.data[0];
+        const char escaped[] = { '\\', 'x', hex[first >> 4], hex[first & 15] };
+        bool safe = len > 0 && (code == '\t' || !text_is_control(code));
+        struct span taken = span_take(&text, safe ? len : 1);
+        struct span shown = safe ? taken : (struct span){ escaped, sizeof escaped };
+        if (used + shown.len >= size)
+            break;
+        memcpy(out + used, shown.data, shown.len);
+        used += shown.len;
+    }
+    out[used] = '\0';
+    return out;
+}

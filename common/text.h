@@ -1,0 +1,28 @@
+/* UTF-8, and making a peer's bytes safe to show. No state; any thread. */
+#ifndef RECADO_COMMON_TEXT_H
+#define RECADO_COMMON_TEXT_H
+
+#include "common/span.h"
+
+enum { UTF8_MAX = 4 };
+
+/* Reads the character at the front of text. Returns its length, or 0 if it is not valid UTF-8. */
+size_t utf8_decode(struct span text, uint32_t *code);
+
+/* Writes one character, which must be at most U+10FFFF, and returns its length. */
+size_t utf8_encode(uint32_t code, char out[UTF8_MAX]);
+
+/* C0, DEL and C1. */
+bool text_is_control(uint32_t code);
+
+/* The room that text_escape needs for `len` bytes of any content. */
+#define ESCAPED_SIZE(len) ((size_t)(len)*4 + 1)
+
+/*
+ * Copies text to out as a string, with each byte of a control character or of invalid UTF-8 as
+ * \xNN. A tab stays: it can neither forge a line nor command a terminal. What does not fit in
+ * `size` is left off. Returns out.
+ */
+char *text_escape(struct span text, char *out, size_t size);
+
+#endif
