@@ -205,6 +205,21 @@ ssize_t net_receive(int fd, char *room, size_t size, int64_t deadline, int cance
     }
 }
 
+int net_drain(int fd, int64_t deadline, int cancel_fd)
+{
+    char discarded[4096];
+    while (io_wait(fd, POLLIN, deadline, cancel_fd) == 0) {
+        ssize_t got = recv(fd, discarded, sizeof discarded, 0);
+        if (got == 0 || (got < 0 && errno != EAGAIN))
+            return (int)got;
+        if (clock_ms() >= deadline) {
+            errno = ETIMEDOUT;
+            break;
+        }
+    }
+    return -1;
+}
+
 int net_send_all(int fd, struct span bytes, int64_t deadline)
 {
     while (bytes.len > 0) {

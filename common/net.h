@@ -36,6 +36,9 @@ struct endpoint net_public_endpoint(int listener);
 /* Waits for some bytes. Returns their count, or 0 at the end of the stream. */
 ssize_t net_receive(int fd, char *room, size_t size, int64_t deadline, int cancel_fd);
 
+/* Discards what arrives. Returns 0 at the end of the stream. */
+int net_drain(int fd, int64_t deadline, int cancel_fd);
+
 int net_send_all(int fd, struct span bytes, int64_t deadline);
 
 /* Sends a few last bytes and the end of the stream, in one packet and without waiting. */

@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <signal.h>
+#include <stdlib.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -46,6 +47,19 @@ int process_init(struct error *err)
     /* Supervisors such as timeout(1) and make send SIGTERM twice without meaning it. */
     catch_stop_signal(SIGTERM, 0);
     return stop_pipe[0];
+}
+
+/* It says nothing, since a blocked standard output or error is the likeliest cause. */
+static void on_overdue_stop(int signal_number)
+{
+    (void)signal_number;
+    _exit(EXIT_FAILURE);
+}
+
+void process_exit_within(unsigned seconds)
+{
+    signal(SIGALRM, on_overdue_stop);
+    alarm(seconds);
 }
 
 size_t process_raise_file_limit(void)

@@ -18,6 +18,9 @@ void process_stop_on(int signal_number);
 /* Acts as SIGTERM does. Any thread. */
 void process_request_stop(void);
 
+/* Bounds a clean stop: if the process is still running after that time, it exits with status 1. */
+void process_exit_within(unsigned seconds);
+
 /* Raises the soft limit on open files to the hard one, and returns it. */
 size_t process_raise_file_limit(void);
 

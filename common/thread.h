@@ -6,11 +6,30 @@
 
 #include "common/base.h"
 
+/* Starts a thread with a small stack and every signal blocked. Returns 0, or -1 with errno. */
+int thread_start(pthread_t *thread, void *(*run)(void *), void *argument);
+
 /*
- * Starts a thread with a small stack and every signal blocked. With `joinable` NULL the thread
- * is detached. Returns 0, or -1 with errno.
+ * Threads that come and go by themselves, under their owner's lock. Each one that ends joins the
+ * one that ended before it, so at most one is left over, and none outlives thread_group_finish.
  */
-int thread_start(pthread_t *joinable, void *(*run)(void *), void *argument);
+struct thread_group {
+    size_t count;
+    pthread_cond_t emptied;
+    pthread_t last_ended;
+    bool any_ended;
+};
+
+void thread_group_init(struct thread_group *group);
+
+/* As thread_start. The caller holds the lock. */
+int thread_group_start(struct thread_group *group, void *(*run)(void *), void *argument);
+
+/* A member's last act. It holds the lock, which this releases. */
+void thread_group_exit(struct thread_group *group, pthread_mutex_t *lock);
+
+/* Waits until all members have ended, and destroys the group. The caller does not hold the lock. */
+void thread_group_finish(struct thread_group *group, pthread_mutex_t *lock);
 
 /* Prepares a condition variable for thread_wait_until. */
 void thread_cond_init(pthread_cond_t *cond);

@@ -1,0 +1,175 @@
+#include "server/message/acceptor.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "common/io.h"
+#include "common/log.h"
+#include "common/net.h"
+#include "common/table.h"
+#include "common/thread.h"
+
+enum { MAX_IDLE_THREADS = 128, SHORTAGE_RETRY_MS = 100 };
+
+/* An address that has connections open. */
+struct host {
+    struct table_link link;
+    struct address address;
+    size_t connections;
+};
+
+struct acceptor {
+    int listener;
+    struct connection_handler *handler;
+    struct acceptor_limits limits;
+    atomic_bool stopping;
+
+    pthread_mutex_t lock;
+    struct thread_group threads;
+    size_t connections;
+    struct table hosts;
+};
+
+static struct span address_of(const struct table_link *link)
+{
+    return KEY_OF(CONTAINER_OF(link, const struct host, link)->address);
+}
+
+static void *run_thread(void *argument);
+
+/* The caller holds the lock. Returns NULL, and says why, if the connection may not stay. */
+static struct host *count_connection(struct acceptor *acceptor, struct address address,
+                                     const char **refusal)
+{
+    struct table_link *link = table_find(&acceptor->hosts, KEY_OF(address));
+    struct host *host = link ? CONTAINER_OF(link, struct host, link) : NULL;
+    if (acceptor->connections >= acceptor->limits.max_connections) {
+        *refusal = "--max-connections are open";
+        return NULL;
+    }
+    if (host && host->connections >= acceptor->limits.max_per_address) {
+        *refusal = "it has --max-per-address open";
+        return NULL;
+    }
+    if (!host) {
+        host = calloc(1, sizeof *host);
+        if (!host) {
+            *refusal = "out of memory";
+            return NULL;
+        }
+        host->address = address;
+        table_insert(&acceptor->hosts, &host->link);
+    }
+    host->connections++;
+    acceptor->connections++;
+    return host;
+}
+
+static struct host *admit(struct acceptor *acceptor, struct address address)
+{
+    static struct log_limit troubles;
+    const char *refusal = NULL;
+    pthread_mutex_lock(&acceptor->lock);
+    struct host *host = count_connection(acceptor, address_canonical(address), &refusal);
+    bool none_idle = acceptor->threads.count == acceptor->connections;
+    bool at_limit = acceptor->threads.count >= acceptor->limits.max_threads;
+    if (none_idle && !at_limit && thread_group_start(&acceptor->threads, run_thread, acceptor) == 0)
+        none_idle = false;
+    int cause = at_limit ? EMFILE : errno;
+    pthread_mutex_unlock(&acceptor->lock);
+
+    if (!host)
+        log_limited(&troubles, "refused a connection from %s: %s", address_text(address).text,
+                    refusal);
+    else if (none_idle)
+        log_limited(&troubles, "new connections must wait: %s", strerror(cause));
+    return host;
+}
+
+/* The caller holds the lock. */
+static void uncount_connection(struct acceptor *acceptor, struct host *host)
+{
+    acceptor->connections--;
+    if (--host->connections == 0) {
+        table_remove(&acceptor->hosts, &host->link);
+        free(host);
+    }
+}
+
+/* Returns the host of the connection that it served, or NULL if there was none. */
+static struct host *serve_next(struct acceptor *acceptor)
+{
+    static struct log_limit shortages;
+    struct endpoint peer;
+    int fd = net_accept(acceptor->listener, &peer);
+    if (fd < 0) {
+        if (net_is_shortage(errno)) {
+            log_limited(&shortages, "new connections must wait: %s", strerror(errno));
+            io_pause(SHORTAGE_RETRY_MS, NO_CANCEL);
+        }
+        return NULL;
+    }
+    struct host *host = admit(acceptor, peer.address);
+    if (!host) {
+        net_abort(fd);
+        return NULL;
+    }
+    acceptor->handler->serve(acceptor->handler, fd, peer);
+    close(fd);
+    return host;
+}
+
+static void *run_thread(void *argument)
+{
+    struct acceptor *acceptor = argument;
+    for (;;) {
+        struct host *host = serve_next(acceptor);
+        pthread_mutex_lock(&acceptor->lock);
+        if (host)
+            uncount_connection(acceptor, host);
+        /* A thread in accept() has a descriptor set aside, so after a failure one is enough. */
+        size_t idle = acceptor->threads.count - acceptor->connections;
+        if (acceptor->stopping || idle > (host ? MAX_IDLE_THREADS : 1))
+            break;
+        pthread_mutex_unlock(&acceptor->lock);
+    }
+    thread_group_exit(&acceptor->threads, &acceptor->lock);
+    return NULL;
+}
+
+struct acceptor *acceptor_start(int listener, struct connection_handler *handler,
+                                struct acceptor_limits limits, struct error *err)
+{
+    struct acceptor *acceptor = malloc(sizeof *acceptor);
+    if (!acceptor) {
+        error_sys(err, "cannot start accepting");
+        return NULL;
+    }
+    *acceptor = (struct acceptor){ listener, handler, .limits = limits };
+    pthread_mutex_init(&acceptor->lock, NULL);
+    thread_group_init(&acceptor->threads);
+
+    /* A blocking accept() wakes one thread for a connection, where poll() would wake them all. */
+    pthread_mutex_lock(&acceptor->lock);
+    bool started = table_init(&acceptor->hosts, address_of) && fcntl(listener, F_SETFL, 0) == 0 &&
+                   thread_group_start(&acceptor->threads, run_thread, acceptor) == 0;
+    pthread_mutex_unlock(&acceptor->lock);
+    if (started)
+        return acceptor;
+    error_sys(err, "cannot start accepting");
+    acceptor_finish(acceptor);
+    return NULL;
+}
+
+void acceptor_finish(struct acceptor *acceptor)
+{
+    acceptor->stopping = true;
+    shutdown(acceptor->listener, SHUT_RDWR); /* ends every accept() */
+    thread_group_finish(&acceptor->threads, &acceptor->lock);
+    table_free(&acceptor->hosts, NULL);
+    pthread_mutex_destroy(&acceptor->lock);
+    free(acceptor);
+}

@@ -1,0 +1,167 @@
+#include "server/message/store/accounts.h"
+
+#include <stdlib.h>
+
+struct account_undo {
+    struct account *account;
+    struct account_state before;
+};
+
+static struct span name_of(const struct table_link *link)
+{
+    return account_name(CONTAINER_OF(link, const struct account, by_name));
+}
+
+static struct span key_of(const struct table_link *link)
+{
+    return KEY_OF(CONTAINER_OF(link, const struct account, by_key)->key);
+}
+
+bool accounts_init(struct accounts *accounts)
+{
+    *accounts = (struct accounts){ 0 };
+    return table_init(&accounts->by_name, name_of) && table_init(&accounts->by_key, key_of);
+}
+
+static void free_account(struct account *account)
+{
+    free(account->rows);
+    free(account);
+}
+
+static void release_by_name(struct table_link *link)
+{
+    free_account(CONTAINER_OF(link, struct account, by_name));
+}
+
+void accounts_free(struct accounts *accounts)
+{
+    accounts_rollback(accounts);
+    table_free(&accounts->by_key, NULL);
+    table_free(&accounts->by_name, release_by_name);
+    free(accounts->undo);
+}
+
+struct account *accounts_by_name(const struct accounts *accounts, struct span name)
+{
+    struct table_link *link = table_find(&accounts->by_name, name);
+    return link ? CONTAINER_OF(link, struct account, by_name) : NULL;
+}
+
+struct account *accounts_by_key(const struct accounts *accounts, int64_t key)
+{
+    struct table_link *link = table_find(&accounts->by_key, KEY_OF(key));
+    return link ? CONTAINER_OF(link, struct account, by_key) : NULL;
+}
+
+struct account *accounts_next(const struct accounts *accounts, const struct account *account)
+{
+    struct table_link *link = table_next(&accounts->by_name, account ? &account->by_name : NULL);
+    return link ? CONTAINER_OF(link, struct account, by_name) : NULL;
+}
+
+bool accounts_touch(struct accounts *accounts, struct account *account)
+{
+    if (account->touched)
+        return true;
+    if (accounts->undo_count == accounts->undo_capacity) {
+        size_t capacity = MAX(accounts->undo_capacity * 2, 64);
+        struct account_undo *undo = realloc(accounts->undo, capacity * sizeof *undo);
+        if (!undo)
+            return false;
+        accounts->undo = undo;
+        accounts->undo_capacity = capacity;
+    }
+    accounts->undo[accounts->undo_count++] = (struct account_undo){ account, account->state };
+    account->touched = true;
+    return true;
+}
+
+static void list(struct accounts *accounts, struct account *account)
+{
+    table_insert(&accounts->by_name, &account->by_name);
+    table_insert(&accounts->by_key, &account->by_key);
+    account->state.registered = true;
+}
+
+struct account *accounts_add(struct accounts *accounts, int64_t key, struct span name,
+                             struct address home)
+{
+    struct account *account = calloc(1, sizeof *account + name.len);
+    if (!account || !accounts_touch(accounts, account)) {
+        free(account);
+        return NULL;
+    }
+    account->key = key;
+    account->home = home;
+    account->name_len = (unsigned char)name.len;
+    memcpy(account->name, name.data, name.len);
+    list(accounts, account);
+    return account;
+}
+
+void accounts_remove(struct accounts *accounts, struct account *account)
+{
+    table_remove(&accounts->by_name, &account->by_name);
+    table_remove(&accounts->by_key, &account->by_key);
+    account->state.registered = false;
+}
+
+/* Rows move only between transactions, so that a saved `first` and `end` stay true. */
+static void compact_rows(struct account *account)
+{
+    uint32_t owed = account_owed(account);
+    if (account->state.first < owed)
+        return;
+    if (owed > 0) {
+        memmove(account->rows, account->rows + account->state.first, owed * sizeof *account->rows);
+    } else {
+        free(account->rows);
+        account->rows = NULL;
+        account->row_capacity = 0;
+    }
+    account->state.first = 0;
+    account->state.end = owed;
+}
+
+void accounts_commit(struct accounts *accounts)
+{
+    for (size_t i = 0; i < accounts->undo_count; i++) {
+        struct account *account = accounts->undo[i].account;
+        account->touched = false;
+        if (account->state.registered)
+            compact_rows(account);
+        else
+            free_account(account);
+    }
+    accounts->undo_count = 0;
+}
+
+void accounts_rollback(struct accounts *accounts)
+{
+    /* Newest first, so that a name is free again before its earlier holder returns. */
+    for (size_t i = accounts->undo_count; i-- > 0;) {
+        const struct account_undo *undo = &accounts->undo[i];
+        if (undo->account->state.registered && !undo->before.registered)
+            accounts_remove(accounts, undo->account);
+        else if (!undo->account->state.registered && undo->before.registered)
+            list(accounts, undo->account);
+        undo->account->state = undo->before;
+    }
+    accounts_commit(accounts);
+}
+
+bool account_push(struct account *account, uint64_t row, enum message_callback_kind kind)
+{
+    if (account->state.end == account->row_capacity) {
+        uint32_t capacity = account->row_capacity + MAX(account->row_capacity / 2, 7);
+        uint64_t *rows = realloc(account->rows, capacity * sizeof *rows);
+        if (!rows)
+            return false;
+        account->rows = rows;
+        account->row_capacity = capacity;
+    }
+    account->rows[account->state.end++] = row;
+    account->state.acks += kind == CALLBACK_ACK;
+    return true;
+}

@@ -1,0 +1,84 @@
+/*
+ * The SQLite store's index, in memory: each user, and the row numbers of what it is owed. An index
+ * on disk would make every SEND rewrite a page of its own; without one, a whole batch of SENDs
+ * appends to the same page.
+ *
+ * It follows the database's transactions: what changes after accounts_touch is kept by
+ * accounts_commit or undone by accounts_rollback. It owns its accounts. One thread at a time.
+ */
+#ifndef RECADO_SERVER_MESSAGE_STORE_ACCOUNTS_H
+#define RECADO_SERVER_MESSAGE_STORE_ACCOUNTS_H
+
+#include "common/table.h"
+#include "server/message/store.h"
+
+/* All that a transaction can change. */
+struct account_state {
+    struct session session;
+    uint64_t newest_sent; /* the row that last moved last_id, whether or not it still exists */
+    uint32_t last_id;
+    uint32_t first, end;  /* the part of `rows` that is still owed */
+    uint32_t acks;        /* how many of those are acknowledgements */
+    bool listener_unused; /* the session dates from before the restart, and has had no callback */
+    bool registered;
+};
+
+struct account {
+    struct table_link by_name, by_key;
+    int64_t key;
+    struct account_state state;
+    uint64_t *rows;
+    uint32_t row_capacity;
+    struct address home; /* where it registered from */
+    bool touched;
+    unsigned char name_len;
+    char name[];
+};
+
+struct accounts {
+    struct table by_name, by_key;
+    struct account_undo *undo;
+    size_t undo_count, undo_capacity;
+};
+
+/* False, or NULL, always means that memory ran out. */
+bool accounts_init(struct accounts *accounts);
+void accounts_free(struct accounts *accounts);
+
+/* NULL if there is no such user. */
+struct account *accounts_by_name(const struct accounts *accounts, struct span name);
+struct account *accounts_by_key(const struct accounts *accounts, int64_t key);
+
+/* The account after `account`; the first for NULL, and NULL after the last. */
+struct account *accounts_next(const struct accounts *accounts, const struct account *account);
+
+/* Call before changing an account's state, pushing to it, or removing it. */
+bool accounts_touch(struct accounts *accounts, struct account *account);
+
+/* The new account counts as touched. */
+struct account *accounts_add(struct accounts *accounts, int64_t key, struct span name,
+                             struct address home);
+void accounts_remove(struct accounts *accounts, struct account *account);
+
+void accounts_commit(struct accounts *accounts);
+void accounts_rollback(struct accounts *accounts);
+
+bool account_push(struct account *account, uint64_t row, enum message_callback_kind kind);
+
+static inline uint32_t account_owed(const struct account *account)
+{
+    return account->state.end - account->state.first;
+}
+
+/* 0 if it is owed nothing. */
+static inline uint64_t account_oldest_row(const struct account *account)
+{
+    return account_owed(account) > 0 ? account->rows[account->state.first] : 0;
+}
+
+static inline struct span account_name(const struct account *account)
+{
+    return (struct span){ account->name, account->name_len };
+}
+
+#endif

@@ -1,0 +1,174 @@
+#include "server/message/store/sqlite_file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define APPLICATION_ID 0x52636164 /* "Rcad" */
+#define FORMAT_VERSION 1
+#define QUOTED(macro) QUOTED_TEXT(macro)
+#define QUOTED_TEXT(text) #text
+
+/* From SQLite's description of its file header. */
+enum { HEADER_SIZE = 100, USER_VERSION_AT = 60, APPLICATION_ID_AT = 68 };
+
+enum { BUSY_TIMEOUT_MS = 2000 };
+
+/*
+ * A sender's counter is the id of its newest pending message if that row is above counted_row,
+ * and otherwise last_id. So a SEND writes one row, and `users` changes only when that row goes.
+ */
+static const char schema[] =
+    "BEGIN;"
+    "CREATE TABLE users ("
+    " key INTEGER PRIMARY KEY AUTOINCREMENT,"
+    " name BLOB NOT NULL,"
+    " home TEXT NOT NULL,"
+    " listener TEXT,"
+    " port INTEGER,"
+    " last_id INTEGER NOT NULL DEFAULT 0,"
+    " counted_row INTEGER NOT NULL DEFAULT 0);"
+    "CREATE TABLE pending ("
+    " row INTEGER PRIMARY KEY,"
+    " target_key INTEGER NOT NULL,"
+    " sender_key INTEGER," /* NULL, with sender and text, in an acknowledgement */
+    " id INTEGER NOT NULL,"
+    " sender BLOB,"
+    " text BLOB);"
+    "PRAGMA application_id = " QUOTED(APPLICATION_ID) ";"
+                                                      "PRAGMA user_version = " QUOTED(
+                                                          FORMAT_VERSION) ";"
+                                                                          "COMMIT";
+
+static const char settings[] = "PRAGMA synchronous = FULL;"
+                               "PRAGMA temp_store = MEMORY;"
+                               "PRAGMA secure_delete = FAST;"
+                               "PRAGMA journal_size_limit = 16777216";
+
+int sqlite_file_error(const struct sqlite_file *file, const char *verb, struct error *err)
+{
+    int code = sqlite3_errcode(file->db) & 0xff;
+    int cause =
+        code == SQLITE_IOERR || code == SQLITE_CANTOPEN ? sqlite3_system_errno(file->db) : 0;
+    return error_set(err, "cannot %s %s: %s%s%s", verb, file->name, sqlite3_errmsg(file->db),
+                     cause ? ": " : "", cause ? strerror(cause) : "");
+}
+
+static int check_marks(const struct sqlite_file *file, int64_t application, int64_t version,
+                       struct error *err)
+{
+    if (application != APPLICATION_ID || version < 1)
+        return error_set(err, "%s is not a Recado store; name another file with --store",
+                         file->name);
+    if (version > FORMAT_VERSION)
+        return error_set(err,
+                         "%s has store format %lld, and this server reads up to %d; upgrade it",
+                         file->name, (long long)version, FORMAT_VERSION);
+    return 0;
+}
+
+static int64_t big_endian(const unsigned char *bytes)
+{
+    return (int64_t)bytes[0] << 24 | bytes[1] << 16 | bytes[2] << 8 | bytes[3];
+}
+
+/* SQLite may write to a file just by opening it, so a stranger's file must not get that far. */
+static int check_header(const struct sqlite_file *file, struct error *err)
+{
+    static const char magic[] = "SQLite format 3";
+    unsigned char header[HEADER_SIZE] = { 0 };
+    ssize_t got = pread(file->claim_fd, header, sizeof header, 0);
+    if (got < 0)
+        return error_sys(err, "cannot read %s", file->name);
+    if (got == 0)
+        return fchmod(file->claim_fd, 0600) < 0 ? error_sys(err, "cannot protect %s", file->name)
+                                                : 0;
+    bool is_sqlite = memcmp(header, magic, sizeof magic) == 0;
+    return check_marks(file, is_sqlite ? big_endian(header + APPLICATION_ID_AT) : 0,
+                       big_endian(header + USER_VERSION_AT), err);
+}
+
+/* The descriptor stays open to the end: closing it would also drop SQLite's own locks. */
+static int claim(struct sqlite_file *file, const char *path, struct error *err)
+{
+    struct stat status;
+    file->claim_fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC | O_NOCTTY | O_NONBLOCK, 0600);
+    if (file->claim_fd < 0 || fstat(file->claim_fd, &status) < 0)
+        return error_sys(err, "cannot open %s", path);
+    if (!S_ISREG(status.st_mode))
+        return error_set(err, "%s is not a regular file; to keep nothing, use --store memory",
+                         path);
+    if (flock(file->claim_fd, LOCK_EX | LOCK_NB) == 0)
+        return check_header(file, err);
+    if (errno == EWOULDBLOCK)
+        return error_set(err, "%s is in use by another server; stop it, or use --store", path);
+    return error_sys(err, "cannot lock %s", path);
+}
+
+static int ask(const struct sqlite_file *file, const char *sql, int64_t *answer, struct error *err)
+{
+    sqlite3_stmt *statement = NULL;
+    int rc = 0;
+    if (sqlite3_prepare_v2(file->db, sql, -1, &statement, NULL) != SQLITE_OK ||
+        sqlite3_step(statement) != SQLITE_ROW)
+        rc = sqlite_file_error(file, "read", err);
+    else
+        *answer = sqlite3_column_int64(statement, 0);
+    sqlite3_finalize(statement);
+    return rc;
+}
+
+static int execute(const struct sqlite_file *file, const char *sql, struct error *err)
+{
+    if (sqlite3_exec(file->db, sql, NULL, NULL, NULL) != SQLITE_OK)
+        return sqlite_file_error(file, "set up", err);
+    return 0;
+}
+
+/* The marks are read again here, because the write-ahead log may hold a newer header. */
+static int prepare_format(const struct sqlite_file *file, struct error *err)
+{
+    int64_t pages = 0, application = 0, version = 0;
+    if (ask(file, "PRAGMA page_count", &pages, err) < 0 || execute(file, settings, err) < 0)
+        return -1;
+    /* Made before the log is switched on, so that the file itself always carries the marks. */
+    if (pages == 0 && execute(file, schema, err) < 0)
+        return -1;
+    if (ask(file, "PRAGMA application_id", &application, err) < 0 ||
+        ask(file, "PRAGMA user_version", &version, err) < 0 ||
+        check_marks(file, application, version, err) < 0)
+        return -1;
+    return execute(file, "PRAGMA journal_mode = WAL", err);
+}
+
+int sqlite_file_open(struct sqlite_file *file, const char *path, struct error *err)
+{
+    *file = (struct sqlite_file){ .name = path ? path : "the store in memory", .claim_fd = -1 };
+    char literal[PATH_MAX + 2] = ":memory:";
+    if (path && claim(file, path, err) < 0)
+        return -1;
+    if (path) /* SQLite gives its own meaning to "file:" and ":memory:" */
+        snprintf(literal, sizeof literal, "%s%s", path[0] == '/' ? "" : "./", path);
+
+    if (sqlite3_open_v2(literal, &file->db, SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX, NULL) !=
+        SQLITE_OK)
+        return sqlite_file_error(file, "open", err);
+    sqlite3_busy_timeout(file->db, BUSY_TIMEOUT_MS);
+    sqlite3_db_config(file->db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
+    if (prepare_format(file, err) < 0)
+        return -1;
+    sqlite3_db_config(file->db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 0, NULL);
+    return 0;
+}
+
+void sqlite_file_close(struct sqlite_file *file)
+{
+    sqlite3_close(file->db);
+    if (file->claim_fd >= 0)
+        close(file->claim_fd);
+}

@@ -1,0 +1,30 @@
+/*
+ * A store's file: claiming it, knowing it for ours, and its format. One thread at a time.
+ * recado-hacking(7) says what to do when the format changes.
+ */
+#ifndef RECADO_SERVER_MESSAGE_STORE_SQLITE_FILE_H
+#define RECADO_SERVER_MESSAGE_STORE_SQLITE_FILE_H
+
+#include <sqlite3.h>
+
+#include "common/error.h"
+
+struct sqlite_file {
+    const char *name; /* borrowed, for diagnostics */
+    sqlite3 *db;
+    int claim_fd;
+};
+
+/*
+ * Opens or creates the store at `path`, or with NULL one in memory. A file that is in use, is not
+ * a store, or has a newer format is left as it is. Call sqlite_file_close even after a failure.
+ */
+int sqlite_file_open(struct sqlite_file *file, const char *path, struct error *err);
+
+/* Every statement must have been finalized. */
+void sqlite_file_close(struct sqlite_file *file);
+
+/* Describes the connection's last failure as "cannot VERB NAME: cause", and returns -1. */
+int sqlite_file_error(const struct sqlite_file *file, const char *verb, struct error *err);
+
+#endif

@@ -1,0 +1,95 @@
+#include "server/message/store/sqlite_load.h"
+
+/* Below the stamp of anything that happens in this run. */
+enum { RESTORED_SESSION_STAMP = 1 };
+
+struct loader {
+    const struct sqlite_file *file;
+    struct accounts *accounts;
+    uint64_t last_stamp;
+    struct error *err;
+};
+
+static int damaged(const struct loader *loader, const char *table, int64_t row)
+{
+    return error_set(loader->err, "%s is damaged, at row %lld of its table '%s'",
+                     loader->file->name, (long long)row, table);
+}
+
+static bool read_address(sqlite3_stmt *row, int column, struct address *address)
+{
+    const char *text = (const char *)sqlite3_column_text(row, column);
+    return text && address_parse(text, address);
+}
+
+static int load_user(struct loader *loader, sqlite3_stmt *row)
+{
+    int64_t key = sqlite3_column_int64(row, 0);
+    struct span name = { sqlite3_column_blob(row, 1), 0 };
+    name.len = (size_t)sqlite3_column_bytes(row, 1);
+    struct address home;
+    struct session session = { .listener.port = (uint32_t)sqlite3_column_int(row, 4) };
+    bool connected = sqlite3_column_type(row, 3) != SQLITE_NULL;
+    if (message_name_fault(name) || accounts_by_name(loader->accounts, name) ||
+        !read_address(row, 2, &home) ||
+        (connected && !read_address(row, 3, &session.listener.address)))
+        return damaged(loader, "users", key);
+
+    struct account *account = accounts_add(loader->accounts, key, name, home);
+    if (!account)
+        return error_sys(loader->err, "cannot load %s", loader->file->name);
+    session.stamp = connected ? RESTORED_SESSION_STAMP : 0;
+    account->state.session = session;
+    account->state.listener_unused = connected;
+    account->state.last_id = (uint32_t)sqlite3_column_int64(row, 5);
+    account->state.newest_sent = (uint64_t)sqlite3_column_int64(row, 6);
+    loader->last_stamp = MAX(loader->last_stamp, account->state.newest_sent);
+    accounts_commit(loader->accounts);
+    return 0;
+}
+
+static int load_pending(struct loader *loader, sqlite3_stmt *row)
+{
+    int64_t number = sqlite3_column_int64(row, 0);
+    struct account *target = accounts_by_key(loader->accounts, sqlite3_column_int64(row, 1));
+    int64_t sender_key = sqlite3_column_int64(row, 2);
+    if (!target || number < 1)
+        return damaged(loader, "pending", number);
+    if (!account_push(target, (uint64_t)number, sender_key ? CALLBACK_MESSAGE : CALLBACK_ACK))
+        return error_sys(loader->err, "cannot load %s", loader->file->name);
+    loader->last_stamp = MAX(loader->last_stamp, (uint64_t)number);
+
+    struct account *sender = accounts_by_key(loader->accounts, sender_key);
+    if (sender && (uint64_t)number > sender->state.newest_sent) {
+        sender->state.newest_sent = (uint64_t)number;
+        sender->state.last_id = (uint32_t)sqlite3_column_int64(row, 3);
+    }
+    return 0;
+}
+
+static int load_each(struct loader *loader, const char *query,
+                     int (*load)(struct loader *loader, sqlite3_stmt *row))
+{
+    sqlite3_stmt *rows = NULL;
+    int rc = 0, status = sqlite3_prepare_v2(loader->file->db, query, -1, &rows, NULL);
+    while (rows && rc == 0 && (status = sqlite3_step(rows)) == SQLITE_ROW)
+        rc = load(loader, rows);
+    if (rc == 0 && status != SQLITE_DONE)
+        rc = sqlite_file_error(loader->file, "read", loader->err);
+    sqlite3_finalize(rows);
+    return rc;
+}
+
+int sqlite_load(const struct sqlite_file *file, struct accounts *accounts, uint64_t *last_stamp,
+                struct error *err)
+{
+    struct loader loader = { file, accounts, RESTORED_SESSION_STAMP, err };
+    if (load_each(&loader,
+                  "SELECT key, name, home, listener, port, last_id, counted_row FROM users",
+                  load_user) < 0 ||
+        load_each(&loader, "SELECT row, target_key, sender_key, id FROM pending ORDER BY row",
+                  load_pending) < 0)
+        return -1;
+    *last_stamp = loader.last_stamp;
+    return 0;
+}
