@@ -1,0 +1,208 @@
+#include "client/console/console.h"
+
+#include <inttypes.h>
+#include <poll.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "client/console/editor.h"
+#include "common/clock.h"
+#include "common/io.h"
+#include "common/line_reader.h"
+#include "common/log.h"
+#include "common/process.h"
+
+enum { MAX_LINE = 64 * 1024, HELP_COLUMN = 28, SHOWN_WORD_MAX = 40 };
+
+static const struct console_command own_commands[] = {
+    { "HELP", "", "show this list", 0 },
+    { "QUIT", "", "leave; so do Ctrl+D and Ctrl+C", 0 },
+};
+static const struct console_command *const help = &own_commands[0], *const quit = &own_commands[1];
+
+struct console {
+    const struct console_command *commands;
+    size_t command_count;
+    int stop_fd;
+    bool is_terminal;
+    struct line_reader script;
+
+    pthread_mutex_t lock; /* over the output, the editor, and what follows */
+    struct completion command_names, names;
+    bool failed;
+    struct error failure;
+};
+
+/* The client's commands, then the console's own, then NULL. */
+static const struct console_command *command_at(const struct console *console, size_t index)
+{
+    if (index < console->command_count)
+        return &console->commands[index];
+    index -= console->command_count;
+    return index < ARRAY_LEN(own_commands) ? &own_commands[index] : NULL;
+}
+
+struct console *console_open(const char *prompt, const struct console_command *commands,
+                             size_t command_count, int stop_fd, struct error *err)
+{
+    struct console *console = malloc(sizeof *console);
+    if (!console) {
+        error_sys(err, "cannot open the console");
+        return NULL;
+    }
+    *console = (struct console){
+        commands,
+        command_count,
+        stop_fd,
+        .script = { STDIN_FILENO, .max_line = MAX_LINE },
+        .command_names.ignores_case = true,
+    };
+    pthread_mutex_init(&console->lock, NULL);
+    if (!isatty(STDIN_FILENO) || !isatty(STDOUT_FILENO))
+        return console;
+
+    for (size_t i = 0; command_at(console, i); i++)
+        completion_add(&console->command_names, span_of(command_at(console, i)->name));
+    struct editor_setup setup = { prompt, &console->lock, stop_fd, &console->command_names,
+                                  &console->names };
+    console->is_terminal = editor_open(setup, err) == 0;
+    if (console->is_terminal)
+        return console;
+    console_close(console, err);
+    return NULL;
+}
+
+int console_close(struct console *console, struct error *err)
+{
+    int rc = 0;
+    if (console->failed)
+        rc = error_set(err, "%s", console->failure.text);
+    else if (console->script.failed)
+        rc = error_set(err, "standard input, line %" PRIu64 ": %s", console->script.line_number + 1,
+                       console->script.failure.text);
+    if (console->is_terminal)
+        editor_close();
+    completion_free(&console->command_names);
+    completion_free(&console->names);
+    line_reader_free(&console->script);
+    pthread_mutex_destroy(&console->lock);
+    free(console);
+    return rc;
+}
+
+bool console_is_terminal(const struct console *console)
+{
+    return console->is_terminal;
+}
+
+static enum line_status read_line(struct console *console, struct span *line)
+{
+    if (console->is_terminal) {
+        pthread_mutex_lock(&console->lock);
+        bool entered = editor_read(line);
+        pthread_mutex_unlock(&console->lock);
+        return entered ? LINE_READY : LINE_END;
+    }
+    enum line_status status = LINE_END;
+    while (io_pause(0, console->stop_fd) &&
+           (status = line_reader_next(&console->script, line)) == LINE_NEED_MORE)
+        if (io_wait(STDIN_FILENO, POLLIN, NO_DEADLINE, console->stop_fd) == 0)
+            line_reader_fill(&console->script);
+    return status;
+}
+
+static const struct console_command *find_command(const struct console *console, struct span word)
+{
+    const struct console_command *command;
+    for (size_t i = 0; (command = command_at(console, i)); i++)
+        if (span_equal_nocase(word, span_of(command->name)))
+            break;
+    return command;
+}
+
+static void print_help(struct console *console)
+{
+    const struct console_command *command;
+    for (size_t i = 0; (command = command_at(console, i)); i++)
+        console_print(console, "  %s %-*s %s\n", command->name,
+                      HELP_COLUMN - (int)strlen(command->name), command->arguments, command->help);
+}
+
+static void complain_of_unknown(struct console *console, struct span word)
+{
+    char place[40] = "";
+    if (!console->is_terminal)
+        snprintf(place, sizeof place, "line %" PRIu64 ": ", console->script.line_number);
+    word.len = MIN(word.len, SHOWN_WORD_MAX);
+    console_warn(console, "%sunknown command '%.*s'; HELP lists the commands", place,
+                 SPAN_ARGS(word));
+}
+
+bool console_read(struct console *console, struct console_input *input)
+{
+    for (;;) {
+        enum line_status status = read_line(console, &input->arguments);
+        if (status != LINE_READY && status != LINE_TOO_LONG)
+            return false;
+        struct span word = span_take_word(&input->arguments);
+        input->cut_short = status == LINE_TOO_LONG;
+        input->command = find_command(console, word);
+        if (input->command == quit)
+            return false;
+        if (input->command == help)
+            print_help(console);
+        else if (input->command)
+            return true;
+        else if (word.len > 0)
+            complain_of_unknown(console, word);
+    }
+}
+
+bool console_print(struct console *console, const char *format, ...)
+{
+    char *text = NULL;
+    va_list args;
+    va_start(args, format);
+    int len = vasprintf(&text, format, args);
+    va_end(args);
+
+    pthread_mutex_lock(&console->lock);
+    editor_hide();
+    bool printed = len >= 0 && io_write_all(STDOUT_FILENO, span_of(text)) == 0;
+    if (!printed) {
+        console->failed = true;
+        error_sys(&console->failure, "cannot write to standard output");
+        process_request_stop();
+    }
+    editor_show();
+    pthread_mutex_unlock(&console->lock);
+    if (len >= 0)
+        free(text);
+    return printed;
+}
+
+void console_warn(struct console *console, const char *format, ...)
+{
+    char text[1000];
+    va_list args;
+    va_start(args, format);
+    vsnprintf(text, sizeof text, format, args);
+    va_end(args);
+
+    pthread_mutex_lock(&console->lock);
+    editor_hide();
+    log_line("%s", text);
+    editor_show();
+    pthread_mutex_unlock(&console->lock);
+}
+
+void console_remember(struct console *console, struct span name)
+{
+    if (!console->is_terminal)
+        return;
+    pthread_mutex_lock(&console->lock);
+    completion_add(&console->names, name);
+    pthread_mutex_unlock(&console->lock);
+}

@@ -1,0 +1,51 @@
+/*
+ * The console of an interactive client. On a terminal it has a prompt, editing, history and
+ * completion; on a pipe or a file it reads lines and shows no prompt. It deals with blank lines,
+ * unknown commands, HELP and QUIT itself. A process has at most one.
+ */
+#ifndef RECADO_CLIENT_CONSOLE_CONSOLE_H
+#define RECADO_CLIENT_CONSOLE_CONSOLE_H
+
+#include "common/error.h"
+#include "common/span.h"
+
+struct console;
+
+struct console_command {
+    const char *name, *arguments, *help;
+    int tag; /* the client's own */
+};
+
+struct console_input {
+    const struct console_command *command;
+    struct span arguments; /* borrowed until the next console_read */
+    bool cut_short;        /* the line was too long to be read whole */
+};
+
+/* The prompt and the commands are borrowed. Main thread only. NULL on failure. */
+struct console *console_open(const char *prompt, const struct console_command *commands,
+                             size_t command_count, int stop_fd, struct error *err);
+
+/* Frees it, once no other thread uses it. Returns -1 if reading or printing ever failed. */
+int console_close(struct console *console, struct error *err);
+
+bool console_is_terminal(const struct console *console);
+
+/* False at QUIT, the end of the input, a failure, or a request to stop. Main thread only. */
+bool console_read(struct console *console, struct console_input *input);
+
+/* The rest may be called from any thread. */
+
+/*
+ * Prints whole lines, in one write, above the line being typed. The caller escapes a peer's text.
+ * False if they could not be written; the process has then been asked to stop.
+ */
+bool console_print(struct console *console, const char *format, ...) PRINTF_LIKE(2, 3);
+
+/* As log_line, above the line being typed. */
+void console_warn(struct console *console, const char *format, ...) PRINTF_LIKE(2, 3);
+
+/* Offers a name for completion after a command. */
+void console_remember(struct console *console, struct span name);
+
+#endif

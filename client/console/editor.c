@@ -1,0 +1,227 @@
+#include "client/console/editor.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <histedit.h>
+#include <locale.h>
+#include <poll.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+#include <wchar.h>
+
+#include "common/io.h"
+
+enum { HISTORY_LINES = 1000, DEFAULT_COLUMNS = 80 };
+
+/* libedit's callbacks and the signal handlers have no other way to it. */
+static struct {
+    struct editor_setup setup;
+    EditLine *line;
+    History *history;
+    int signal_pipe[2];
+    bool on_screen;
+    bool can_move_cursor;
+} editor;
+
+static void on_terminal_change(int signal_number)
+{
+    (void)signal_number;
+    io_ring(editor.signal_pipe[1]);
+}
+
+static char *prompt(EditLine *line)
+{
+    (void)line;
+    return (char *)editor.setup.prompt;
+}
+
+static int screen_columns(void)
+{
+    struct winsize size;
+    return ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col > 0 ? size.ws_col
+                                                                           : DEFAULT_COLUMNS;
+}
+
+/* How many rows below the prompt the cursor is. A wide character never straddles two rows. */
+static int cursor_row(void)
+{
+    const LineInfoW *typed = el_wline(editor.line);
+    int columns = screen_columns(), cells = (int)strlen(editor.setup.prompt);
+    for (const wchar_t *c = typed->buffer; c < typed->cursor; c++) {
+        int width = *c == L'\t' ? 8 - cells % columns % 8 : wcwidth(*c);
+        width = width < 0 ? 2 : width; /* shown as ^X */
+        if (cells % columns + width > columns)
+            cells += columns - cells % columns;
+        cells += width;
+    }
+    return cells / columns;
+}
+
+void editor_hide(void)
+{
+    if (!editor.on_screen)
+        return;
+    int rows = cursor_row();
+    if (editor.can_move_cursor && rows > 0)
+        printf("\033[%dA", rows);
+    fputs(editor.can_move_cursor ? "\r\033[J" : "\n", stdout);
+    fflush(stdout);
+}
+
+void editor_show(void)
+{
+    if (editor.on_screen)
+        el_set(editor.line, EL_REFRESH);
+}
+
+/* After a resize, or a suspension during which the shell had the terminal. */
+static void take_terminal_again(void)
+{
+    char rings[64];
+    while (read(editor.signal_pipe[0], rings, sizeof rings) > 0)
+        continue;
+    el_set(editor.line, EL_PREP_TERM, 0);
+    el_set(editor.line, EL_PREP_TERM, 1);
+    el_resize(editor.line);
+    editor_hide();
+    editor_show();
+}
+
+static bool read_byte(char *byte)
+{
+    for (;;) {
+        struct pollfd watched[] = { { editor.setup.stop_fd, POLLIN, 0 },
+                                    { editor.signal_pipe[0], POLLIN, 0 },
+                                    { STDIN_FILENO, POLLIN, 0 } };
+        pthread_mutex_unlock(editor.setup.lock);
+        poll(watched, ARRAY_LEN(watched), -1);
+        pthread_mutex_lock(editor.setup.lock);
+        if (watched[0].revents)
+            return false;
+        if (watched[1].revents)
+            take_terminal_again();
+        if (!watched[2].revents)
+            continue;
+        ssize_t got = read(STDIN_FILENO, byte, 1);
+        if (got >= 0 || (errno != EINTR && errno != EAGAIN))
+            return got == 1;
+    }
+}
+
+static int read_key(EditLine *line, wchar_t *key)
+{
+    (void)line;
+    mbstate_t state = { 0 };
+    char byte;
+    while (read_byte(&byte)) {
+        size_t used = mbrtowc(key, &byte, 1, &state);
+        if (used <= 1)
+            return 1;
+        if (used == (size_t)-1)
+            state = (mbstate_t){ 0 };
+    }
+    *key = L'\0';
+    return 0;
+}
+
+static unsigned char complete(EditLine *line, int key)
+{
+    (void)key;
+    const LineInfo *typed = el_line(line);
+    struct span word = { typed->buffer, (size_t)(typed->cursor - typed->buffer) };
+    const struct completion *choices = editor.setup.first_words;
+    span_skip_blanks(&word);
+    if (memchr(word.data, ' ', word.len)) {
+        span_take_word(&word);
+        choices = editor.setup.second_words;
+    }
+    struct completion_matches matches;
+    completion_match(choices, word, &matches);
+    if (matches.count == 0)
+        return CC_ERROR;
+    if (matches.count > 1 && matches.shared_len <= word.len) {
+        editor_hide();
+        for (size_t i = 0; i < matches.count; i++)
+            printf("%s%s", matches.words[i], i + 1 < matches.count ? "  " : "\n");
+        editor_show();
+        return CC_NORM;
+    }
+
+    char *completed = strndup(matches.words[0], matches.shared_len);
+    if (!completed)
+        return CC_ERROR;
+    int characters = 0;
+    for (size_t i = 0; i < word.len; i++)
+        characters += ((unsigned char)word.data[i] & 0xc0) != 0x80;
+    el_deletestr(line, characters);
+    el_insertstr(line, completed);
+    if (matches.count == 1)
+        el_insertstr(line, " ");
+    free(completed);
+    return CC_REFRESH;
+}
+
+int editor_open(struct editor_setup setup, struct error *err)
+{
+    /* In the bare C locale libedit would drop every character beyond ASCII. */
+    const char *locale = setlocale(LC_CTYPE, "");
+    if (!locale || strcmp(locale, "C") == 0)
+        setlocale(LC_CTYPE, "C.UTF-8");
+    const char *terminal = getenv("TERM");
+    editor.setup = setup;
+    editor.can_move_cursor = terminal && *terminal && strcmp(terminal, "dumb") != 0;
+    if (pipe2(editor.signal_pipe, O_CLOEXEC | O_NONBLOCK) < 0)
+        return error_sys(err, "cannot make a pipe");
+    editor.history = history_init();
+    editor.line = editor.history ? el_init("recado", stdin, stdout, stderr) : NULL;
+    if (!editor.line)
+        return error_sys(err, "cannot start the line editor");
+
+    HistEvent event;
+    history(editor.history, &event, H_SETSIZE, HISTORY_LINES);
+    history(editor.history, &event, H_SETUNIQUE, 1);
+    el_set(editor.line, EL_EDITOR, "emacs");
+    el_set(editor.line, EL_PROMPT, prompt);
+    el_set(editor.line, EL_HIST, history, editor.history);
+    el_set(editor.line, EL_GETCFN, read_key);
+    el_set(editor.line, EL_ADDFN, "complete", "Complete a command or a name", complete);
+    el_set(editor.line, EL_BIND, "^I", "complete", NULL);
+    el_set(editor.line, EL_BIND, "^W", "ed-delete-prev-word", NULL);
+    el_set(editor.line, EL_BIND, "^R", "em-inc-search-prev", NULL);
+    el_set(editor.line, EL_BIND, "\033[3~", "ed-delete-next-char", NULL);
+    el_source(editor.line, NULL);
+
+    struct sigaction action = { .sa_handler = on_terminal_change, .sa_flags = SA_RESTART };
+    sigaction(SIGWINCH, &action, NULL);
+    sigaction(SIGCONT, &action, NULL);
+    return 0;
+}
+
+void editor_close(void)
+{
+    el_end(editor.line);
+    history_end(editor.history);
+}
+
+bool editor_read(struct span *line)
+{
+    int count = 0;
+    editor.on_screen = true;
+    const char *text = el_gets(editor.line, &count);
+    editor.on_screen = false;
+    if (!text || !strchr(text, '\n')) { /* a line that was not entered is not obeyed */
+        putchar('\n');
+        fflush(stdout);
+        return false;
+    }
+    fflush(stdout);
+    *line = (struct span){ text, strcspn(text, "\n") };
+    HistEvent event;
+    char *entry = line->len > 0 ? strndup(line->data, line->len) : NULL;
+    if (entry)
+        history(editor.history, &event, H_ENTER, entry);
+    free(entry);
+    return true;
+}

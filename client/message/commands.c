@@ -1,0 +1,186 @@
+#include "client/message/commands.h"
+
+#include <inttypes.h>
+
+#include "client/message/inbox.h"
+#include "common/clock.h"
+#include "common/io.h"
+
+/* A user who keeps receiving does not keep a script running for more than this. */
+enum { LINGER_EXTRA_MS = 5000 };
+
+static const struct console_command commands[] = {
+    { "REGISTER", "user", "create a user", OP_REGISTER },
+    { "UNREGISTER", "user", "delete a user, and what is waiting for it", OP_UNREGISTER },
+    { "CONNECT", "user", "send and receive as that user", OP_CONNECT },
+    { "DISCONNECT", "user", "stop receiving; messages wait on the server", OP_DISCONNECT },
+    { "SEND", "user message", "send the rest of the line, up to 255 bytes", OP_SEND },
+};
+
+static const char *const result_lines[][RESULT_FAILED + 1] = {
+    [OP_REGISTER] = { [RESULT_OK] = "REGISTER OK",
+                      [RESULT_NAME_IN_USE] = "USERNAME IN USE",
+                      [RESULT_FAILED] = "REGISTER FAIL" },
+    [OP_UNREGISTER] = { [RESULT_OK] = "UNREGISTER OK",
+                        [RESULT_NO_SUCH_USER] = "USER DOES NOT EXIST",
+                        [RESULT_FAILED] = "UNREGISTER FAIL" },
+    [OP_CONNECT] = { [RESULT_OK] = "CONNECT OK",
+                     [RESULT_NO_SUCH_USER] = "CONNECT FAIL, USER DOES NOT EXIST",
+                     [RESULT_ALREADY_CONNECTED] = "USER ALREADY CONNECTED",
+                     [RESULT_FAILED] = "CONNECT FAIL" },
+    [OP_DISCONNECT] = { [RESULT_OK] = "DISCONNECT OK",
+                        [RESULT_NO_SUCH_USER] = "DISCONNECT FAIL / USER DOES NOT EXIST",
+                        [RESULT_NOT_CONNECTED] = "DISCONNECT FAIL / USER NOT CONNECTED",
+                        [RESULT_FAILED] = "DISCONNECT FAIL" },
+    [OP_SEND] = { [RESULT_OK] = "SEND OK - MESSAGE",
+                  [RESULT_NO_SUCH_USER] = "SEND FAIL / USER DOES NOT EXIST",
+                  [RESULT_FAILED] = "SEND FAIL" },
+};
+
+static const struct message_reply failed = { .result = RESULT_FAILED };
+
+struct client {
+    struct client_settings settings;
+    int stop_fd;
+    struct console *console;
+    struct inbox inbox;
+    struct listener *listener; /* NULL unless a user is connected */
+    char user_bytes[MESSAGE_FIELD_MAX];
+    struct span user;
+};
+
+static bool is_connected_as(const struct client *client, struct span user)
+{
+    return client->listener && span_equal(client->user, user);
+}
+
+static struct message_reply ask(const struct client *client, struct message_request request,
+                                struct error *err)
+{
+    return exchange(client->settings.server, &request, clock_after(client->settings.timeout_ms),
+                    client->stop_fd, err);
+}
+
+static void stop_listening(struct client *client)
+{
+    inbox_release(&client->inbox);
+    listener_stop(client->listener);
+    client->listener = NULL;
+}
+
+/* A script has no time to read what comes for it, unless it is given some. */
+static void linger(struct client *client)
+{
+    uint64_t quiet_ms = client->settings.linger_ms;
+    if (console_is_terminal(client->console))
+        return;
+    inbox_release(&client->inbox);
+    inbox_await_quiet(&client->inbox, quiet_ms, clock_after(quiet_ms + LINGER_EXTRA_MS),
+                      client->stop_fd);
+}
+
+static struct message_reply run_connect(struct client *client, struct span user, struct error *err)
+{
+    bool again = is_connected_as(client, user); /* the server may have lost us, so ask it */
+    if (client->listener && !again) {
+        error_set(err, "one user at a time: first DISCONNECT %.*s", SPAN_ARGS(client->user));
+        return failed;
+    }
+    if (!again)
+        client->listener = listener_start(&client->inbox.handler, client->settings.timeout_ms, err);
+    if (!client->listener)
+        return failed;
+    struct message_reply reply = ask(
+        client,
+        (struct message_request){ OP_CONNECT, user, .port = listener_port(client->listener) }, err);
+    if (reply.result == RESULT_OK) {
+        memcpy(client->user_bytes, user.data, user.len);
+        client->user = (struct span){ client->user_bytes, user.len };
+    } else if (!again || reply.result == RESULT_NO_SUCH_USER) {
+        stop_listening(client);
+    }
+    if (reply.result == RESULT_ALREADY_CONNECTED && !again)
+        error_set(err, "if that client is gone, DISCONNECT %.*s and try again", SPAN_ARGS(user));
+    return reply;
+}
+
+static struct message_reply run_send(struct client *client, struct span recipient, struct span text,
+                                     struct error *err)
+{
+    if (client->listener)
+        return ask(client, (struct message_request){ OP_SEND, client->user, recipient, text, 0 },
+                   err);
+    error_set(err, "no user is connected: CONNECT one to send as it");
+    return failed;
+}
+
+static struct message_reply run_on_user(struct client *client, enum message_op op, struct span user,
+                                        struct error *err)
+{
+    bool leaving = op != OP_REGISTER && is_connected_as(client, user);
+    if (leaving)
+        linger(client);
+    struct message_reply reply = ask(client, (struct message_request){ op, .user = user }, err);
+    if (leaving && (op == OP_DISCONNECT || reply.result != RESULT_FAILED))
+        stop_listening(client);
+    return reply;
+}
+
+static void run_command(struct client *client, struct console_input input)
+{
+    enum message_op op = (enum message_op)input.command->tag;
+    struct span user = span_take_word(&input.arguments);
+    struct message_reply reply = failed;
+    struct error remark = { "" };
+
+    inbox_hold(&client->inbox);
+    if (input.cut_short)
+        error_set(&remark, "the line is too long");
+    else if (user.len == 0 || (op != OP_SEND && input.arguments.len > 0))
+        error_set(&remark, "usage: %s %s", input.command->name, input.command->arguments);
+    else if (op == OP_CONNECT)
+        reply = run_connect(client, user, &remark);
+    else if (op == OP_SEND)
+        reply = run_send(client, user, input.arguments, &remark);
+    else
+        reply = run_on_user(client, op, user, &remark);
+
+    if (op == OP_SEND && reply.result == RESULT_OK)
+        console_print(client->console, "c> %s %" PRIu32 "\n", result_lines[op][RESULT_OK],
+                      reply.id);
+    else
+        console_print(client->console, "c> %s\n", result_lines[op][reply.result]);
+    if (remark.text[0] != '\0')
+        console_warn(client->console, "%s", remark.text);
+    if (reply.result != RESULT_FAILED && reply.result != RESULT_NO_SUCH_USER)
+        console_remember(client->console, user);
+    inbox_release(&client->inbox);
+}
+
+static void leave(struct client *client)
+{
+    linger(client);
+    client->stop_fd = NO_CANCEL; /* this is what a request to stop asks for */
+    struct error err;
+    struct message_request request = { OP_DISCONNECT, .user = client->user };
+    if (ask(client, request, &err).result == RESULT_FAILED)
+        console_warn(client->console, "cannot disconnect %.*s: %s", SPAN_ARGS(client->user),
+                     err.text);
+    stop_listening(client);
+}
+
+int commands_run(struct client_settings settings, int stop_fd, struct error *err)
+{
+    struct client client = { settings, .stop_fd = stop_fd };
+    client.console = console_open("c> ", commands, ARRAY_LEN(commands), stop_fd, err);
+    if (!client.console)
+        return -1;
+    inbox_init(&client.inbox, client.console);
+    struct console_input input;
+    while (console_read(client.console, &input))
+        run_command(&client, input);
+    if (client.listener)
+        leave(&client);
+    inbox_destroy(&client.inbox);
+    return console_close(client.console, err);
+}

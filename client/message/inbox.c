@@ -1,0 +1,83 @@
+#include "client/message/inbox.h"
+
+#include <inttypes.h>
+
+#include "common/clock.h"
+#include "common/io.h"
+#include "common/text.h"
+#include "common/thread.h"
+
+/* Short, because another server may not reply until its callback has been taken. */
+enum { HOLD_MS = 200 };
+
+static void wait_for_turn(struct inbox *inbox)
+{
+    pthread_mutex_lock(&inbox->lock);
+    int64_t deadline = clock_after(HOLD_MS);
+    for (uint64_t hold = inbox->holds; inbox->held && inbox->holds == hold;)
+        if (!thread_wait_until(&inbox->released, &inbox->lock, deadline))
+            inbox->held = false;
+    inbox->last_arrival = clock_ms();
+    pthread_mutex_unlock(&inbox->lock);
+}
+
+static bool take(struct listener_handler *handler, const struct message_callback *callback)
+{
+    struct inbox *inbox = CONTAINER_OF(handler, struct inbox, handler);
+    wait_for_turn(inbox);
+    if (callback->kind == CALLBACK_ACK)
+        return console_print(inbox->console, "c> SEND MESSAGE %" PRIu32 " OK\n", callback->id);
+
+    char sender[ESCAPED_SIZE(MESSAGE_FIELD_MAX)], text[ESCAPED_SIZE(MESSAGE_FIELD_MAX + 1)];
+    console_remember(inbox->console, callback->sender);
+    return console_print(inbox->console, "c> MESSAGE %" PRIu32 " FROM %s:\n   %s\n   END\n",
+                         callback->id, text_escape(callback->sender, sender, sizeof sender),
+                         text_escape(callback->text, text, sizeof text));
+}
+
+static void complain(struct listener_handler *handler, const char *text)
+{
+    console_warn(CONTAINER_OF(handler, struct inbox, handler)->console, "%s", text);
+}
+
+void inbox_init(struct inbox *inbox, struct console *console)
+{
+    *inbox = (struct inbox){ { take, complain }, .console = console };
+    pthread_mutex_init(&inbox->lock, NULL);
+    thread_cond_init(&inbox->released);
+}
+
+void inbox_destroy(struct inbox *inbox)
+{
+    pthread_cond_destroy(&inbox->released);
+    pthread_mutex_destroy(&inbox->lock);
+}
+
+void inbox_hold(struct inbox *inbox)
+{
+    pthread_mutex_lock(&inbox->lock);
+    inbox->holds++;
+    inbox->held = true;
+    pthread_mutex_unlock(&inbox->lock);
+}
+
+void inbox_release(struct inbox *inbox)
+{
+    pthread_mutex_lock(&inbox->lock);
+    inbox->held = false;
+    pthread_cond_signal(&inbox->released);
+    pthread_mutex_unlock(&inbox->lock);
+}
+
+void inbox_await_quiet(struct inbox *inbox, uint64_t quiet_ms, int64_t deadline, int stop_fd)
+{
+    int64_t quiet_since = clock_ms();
+    for (;;) {
+        pthread_mutex_lock(&inbox->lock);
+        quiet_since = MAX(quiet_since, inbox->last_arrival);
+        pthread_mutex_unlock(&inbox->lock);
+        int left = clock_ms_until(MIN(quiet_since + (int64_t)quiet_ms, deadline));
+        if (left == 0 || !io_pause((uint64_t)left, stop_fd))
+            return;
+    }
+}

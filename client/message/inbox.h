@@ -1,0 +1,34 @@
+/*
+ * Shows callbacks on the console. One that arrives during a command is held back for a moment,
+ * so that the command's own line comes first. All but `handler` belongs to the main thread.
+ */
+#ifndef RECADO_CLIENT_MESSAGE_INBOX_H
+#define RECADO_CLIENT_MESSAGE_INBOX_H
+
+#include <pthread.h>
+
+#include "client/console/console.h"
+#include "client/message/listener.h"
+
+struct inbox {
+    struct listener_handler handler;
+    struct console *console;
+
+    pthread_mutex_t lock;
+    pthread_cond_t released;
+    uint64_t holds; /* so far */
+    bool held;
+    int64_t last_arrival;
+};
+
+/* The console is borrowed. */
+void inbox_init(struct inbox *inbox, struct console *console);
+void inbox_destroy(struct inbox *inbox);
+
+void inbox_hold(struct inbox *inbox);
+void inbox_release(struct inbox *inbox);
+
+/* Waits until nothing has arrived for `quiet_ms`, the deadline passes, or stop_fd is readable. */
+void inbox_await_quiet(struct inbox *inbox, uint64_t quiet_ms, int64_t deadline, int stop_fd);
+
+#endif
