@@ -1,0 +1,149 @@
+# GNU make. `make help` lists the targets; recado-hacking(7) explains the layout.
+
+PREFIX ?= /usr/local
+BINDIR ?= $(PREFIX)/bin
+MANDIR ?= $(PREFIX)/share/man
+CFLAGS ?= -O2 -g
+PKG_CONFIG ?= pkg-config
+PORT = 8888
+BUILD = build
+BIN = bin
+
+# A program is its sources, what it uses of common/ and protocol/, and its libraries.
+PROGRAMS = server client
+server_SOURCES = $(wildcard server/message/*.c server/message/store/*.c)
+server_LIBRARIES = sqlite3
+client_SOURCES = $(wildcard client/message/*.c client/console/*.c)
+client_LIBRARIES = libedit
+
+TEST_PROGRAMS = unit system
+unit_SOURCES = $(wildcard tests/unit/*.c) tests/support/runner.c tests/support/files.c
+unit_LIBRARIES = check
+system_SOURCES = $(wildcard tests/system/*.c tests/support/*.c)
+system_LIBRARIES = check sqlite3
+bench_SOURCES = $(wildcard tests/bench/*.c)
+
+# From pkg-config's name for a library to Debian's.
+sqlite3_PACKAGE = libsqlite3-dev
+libedit_PACKAGE = libedit-dev
+check_PACKAGE = check
+libraries_of = $(sort $(foreach program,$1,$($(program)_LIBRARIES)))
+packages_of = build-essential $(if $(call libraries_of,$1),pkg-config) \
+	$(foreach library,$(call libraries_of,$1),$($(library)_PACKAGE))
+LINT_PACKAGES = clang-format clang-tidy mandoc shellcheck
+BENCH_PACKAGES = redis-server
+PACKAGES = CC='$(CC)' PKG_CONFIG='$(PKG_CONFIG)' .tools/packages
+
+BASE_FLAGS = -std=c11 -D_GNU_SOURCE -I. -pthread -Wall -Wextra -Wconversion
+library_flags = $(if $2,$(shell $(PKG_CONFIG) $1 $2 2>/dev/null))
+objects_of = $(patsubst %.c,$(BUILD)/%.o,$1)
+SHARED_SOURCES = $(wildcard common/*.c protocol/*.c)
+MAN_PAGES = $(wildcard man/*.[1-8])
+SUBMAKE = $(MAKE) --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
+
+.PHONY: all run test check lint sanitize bench install uninstall deps clean help FORCE
+.DELETE_ON_ERROR:
+.SUFFIXES:
+
+all: $(PROGRAMS:%=$(BIN)/%) ## build every program into bin/; installs nothing
+
+run: ## install what is missing, build, and start the message server on PORT (8888)
+	@$(PACKAGES) install $(call packages_of,$(PROGRAMS))
+	@$(SUBMAKE) -s all
+	@echo 'In another terminal: $(BIN)/client -s localhost -p $(PORT)' >&2
+	@exec $(BIN)/server -p $(PORT)
+
+test: ## install what is missing, and run the unit and system tests
+	@$(PACKAGES) install $(call packages_of,$(PROGRAMS) $(TEST_PROGRAMS))
+	@$(SUBMAKE) -s check
+
+check: all $(TEST_PROGRAMS:%=$(BUILD)/%) $(BUILD)/faults.so ## run the tests; installs nothing
+	$(BUILD)/unit
+	RECADO_BIN="$(abspath $(BIN))" RECADO_FAULTS="$(abspath $(BUILD))/faults.so" $(BUILD)/system
+
+sanitized = $(SUBMAKE) -s check BUILD=$(BUILD)/$1 BIN=$(BUILD)/$1/bin \
+	CFLAGS='-O1 -g -fno-omit-frame-pointer -fno-sanitize-recover=all -fsanitize=$2'
+sanitize: ## run the tests under ASan and UBSan, then under TSan
+	@$(PACKAGES) install $(call packages_of,$(PROGRAMS) $(TEST_PROGRAMS))
+	+@ASAN_OPTIONS=verify_asan_link_order=0 $(call sanitized,asan,address$(COMMA)undefined)
+	+@TSAN_OPTIONS=halt_on_error=1 $(call sanitized,tsan,thread)
+COMMA = ,
+
+bench: ## measure beside the peers; ONLY=name picks one benchmark
+	@$(PACKAGES) install $(call packages_of,$(PROGRAMS) bench) $(BENCH_PACKAGES)
+	@$(SUBMAKE) -s all $(BUILD)/bench
+	@RECADO_BIN="$(abspath $(BIN))" $(BUILD)/bench $(ONLY)
+
+lint: ## run the formatter, the linters, and the compiler with -Werror
+	@$(PACKAGES) install $(call packages_of,$(PROGRAMS) $(TEST_PROGRAMS)) $(LINT_PACKAGES)
+	@$(SUBMAKE) -s -k lint-format lint-text lint-compiler $(C_FILES:%=lint-tidy/%)
+
+C_FILES = $(shell find common protocol server client tests -name '*.c')
+HEADERS = $(shell find common protocol server client tests -name '*.h')
+.PHONY: lint-format lint-text lint-compiler
+lint-format:
+	clang-format --dry-run -Werror $(C_FILES) $(HEADERS)
+lint-text:
+	mandoc -Tlint -Wwarning $(MAN_PAGES)
+	shellcheck .ci/run .tools/*
+lint-compiler:
+	+$(MAKE) all BUILD=$(BUILD)/lint BIN=$(BUILD)/lint/bin CFLAGS='-O2 -Werror'
+lint-tidy/%: FORCE
+	report=$$(clang-tidy --quiet $* -- $(BASE_FLAGS) \
+		$(call library_flags,--cflags,$(call libraries_of,$(PROGRAMS) $(TEST_PROGRAMS))) 2>&1) \
+		|| { printf '%s\n' "$$report"; exit 1; }
+
+deps: ## install every package that the build, the tests and the linters need
+	@$(PACKAGES) install $(call packages_of,$(PROGRAMS) $(TEST_PROGRAMS)) $(LINT_PACKAGES)
+
+installed_page = '$(DESTDIR)$(MANDIR)/man$(subst .,,$(suffix $1))/$(notdir $1)'
+install: all ## install as recado-NAME, with the man pages, under DESTDIR and PREFIX
+	@set -ex; $(foreach program,$(PROGRAMS), \
+		install -D -m 755 $(BIN)/$(program) '$(DESTDIR)$(BINDIR)/recado-$(program)';) \
+	$(foreach page,$(MAN_PAGES),install -D -m 644 $(page) $(call installed_page,$(page));)
+
+uninstall: ## remove what install put there
+	rm -f $(PROGRAMS:%='$(DESTDIR)$(BINDIR)/recado-%') \
+		$(foreach page,$(MAN_PAGES),$(call installed_page,$(page)))
+
+clean: ## remove bin/ and build/; a store is never touched
+	rm -rf $(BIN) $(BUILD)
+
+help: ## show this list
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
+
+# $1 is the program's name, and $2 the file to link.
+define program_rules
+$2: $(call objects_of,$($1_SOURCES)) $(BUILD)/librecado.a
+	@mkdir -p $$(@D)
+	$$(CC) -pthread $$(CFLAGS) $$(LDFLAGS) -o $$@ $$^ \
+		$$(call library_flags,--libs,$($1_LIBRARIES)) $$(LDLIBS)
+$(call objects_of,$($1_SOURCES)): LIBRARIES += $($1_LIBRARIES)
+$(call objects_of,$($1_SOURCES)): | needs/$1
+endef
+$(foreach name,$(PROGRAMS),$(eval $(call program_rules,$(name),$(BIN)/$(name))))
+$(foreach name,$(TEST_PROGRAMS) bench,$(eval $(call program_rules,$(name),$(BUILD)/$(name))))
+
+needs/%: FORCE
+	@$(PACKAGES) check $(call packages_of,$(if $(filter all,$(or $(MAKECMDGOALS),all)),$(PROGRAMS),$*))
+
+$(BUILD)/librecado.a: $(call objects_of,$(SHARED_SOURCES))
+	@rm -f $@
+	$(AR) rcs $@ $^
+
+$(BUILD)/%.o: %.c $(BUILD)/flags
+	@mkdir -p $(@D)
+	$(CC) $(BASE_FLAGS) $(call library_flags,--cflags,$(LIBRARIES)) $(CPPFLAGS) $(CFLAGS) \
+		-MMD -MP -c -o $@ $<
+
+# Loaded into a server to make its disk fail or stall. It is never built with a sanitizer.
+$(BUILD)/faults.so: tests/faults/faults.c $(BUILD)/flags
+	$(CC) $(BASE_FLAGS) -O2 -shared -fPIC -o $@ $< -ldl
+
+# Rewritten only when the compiler or its flags change, so that such a change rebuilds all.
+FLAGS = $(subst ','\'',$(CC) $(BASE_FLAGS) $(CPPFLAGS) $(CFLAGS) $(LDFLAGS) $(LDLIBS))
+$(BUILD)/flags: FORCE
+	@mkdir -p $(@D)
+	@echo '$(FLAGS)' | cmp -s - $@ || echo '$(FLAGS)' >$@
+
+-include $(patsubst %.c,$(BUILD)/%.d,$(C_FILES))

@@ -1,0 +1,67 @@
+/*
+ * Programs under test, as real processes. Their output goes to files in the working directory, so
+ * that it never blocks them, and they die with the thread that started them. Main thread only.
+ */
+#ifndef RECADO_TESTS_SUPPORT_CHILD_H
+#define RECADO_TESTS_SUPPORT_CHILD_H
+
+#include <sys/types.h>
+
+#include "common/clock.h"
+#include "common/io.h"
+#include "tests/support/files.h"
+#include "tests/support/require.h"
+
+#define ARGS(...) ((const char *const[]){ __VA_ARGS__, NULL })
+
+/* Polls, for a condition that no descriptor announces. */
+#define AWAIT(condition, ...)                                          \
+    for (int64_t give_up_ = clock_after(PATIENCE_MS); !(condition);) { \
+        REQUIRE(clock_ms() < give_up_, __VA_ARGS__);                   \
+        io_pause(1, NO_CANCEL);                                        \
+    }
+
+struct child_setup {
+    const char *program; /* one of ours, in $RECADO_BIN, unless it is `foreign` */
+    bool foreign;
+    const char *const *arguments, *const *more_arguments, *const *environment;
+    const char *input_path;  /* by default a pipe, written through `input` */
+    const char *output_path; /* by default a new file */
+    const char *terminal;    /* a pseudo-terminal's path, to stand for all three streams */
+    unsigned max_files;
+};
+
+struct child {
+    pid_t pid; /* 0 once it has been waited for */
+    int input;
+    unsigned port; /* for whoever learns it */
+    const char *name, *output_path, *errors_path;
+    struct buffer output, errors;
+};
+
+struct child *child_start(struct child_setup setup);
+
+/* All that it has written so far, valid until the same call is made again. */
+const char *child_output(struct child *child);
+const char *child_errors(struct child *child);
+
+void child_await_output(struct child *child, const char *text);
+void child_await_error(struct child *child, const char *text);
+
+void child_type(struct child *child, const char *text);
+
+/* Closes its input and waits. Returns its status, or 128 + signal. A sanitizer's report fails. */
+int child_wait(struct child *child);
+
+/* SIGTERM, after which the status must be 0. */
+void child_stop(struct child *child);
+void child_kill(struct child *child);
+void child_stop_all(void);
+
+size_t child_open_files(const struct child *child);
+uint64_t child_cpu_ms(const struct child *child);
+
+/* A number from /proc/PID/status, such as "VmRSS" (in KiB) or "Threads". */
+uint64_t child_status(const struct child *child, const char *field);
+
+#endif

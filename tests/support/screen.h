@@ -1,0 +1,25 @@
+/* A pseudo-terminal, with enough of a VT100 behind it to tell what a person would see. */
+#ifndef RECADO_TESTS_SUPPORT_SCREEN_H
+#define RECADO_TESTS_SUPPORT_SCREEN_H
+
+#include "tests/support/child.h"
+
+enum { SCREEN_ROWS = 200, SCREEN_COLUMNS = 40 };
+
+struct screen {
+    int master;
+    struct child *child;
+    struct buffer unread; /* the start of a character or a control sequence */
+    uint32_t cells[SCREEN_ROWS][SCREEN_COLUMNS];
+    int row, column;
+};
+
+/* Starts a program on the one screen that a test has. */
+struct screen *screen_start(const char *program, const char *const *arguments);
+
+void screen_type(struct screen *screen, const char *keys);
+
+/* Waits until the screen's last rows are these. Spaces at the end of a row do not count. */
+void screen_await(struct screen *screen, const char *rows);
+
+#endif

@@ -1,0 +1,65 @@
+/* What every program does alike. */
+#include <glob.h>
+
+#include "tests/support/peer.h"
+#include "tests/support/runner.h"
+
+static const char *const programs[] = { "server", "client" };
+
+static struct child *run(const char *program, const char *const *arguments, int status)
+{
+    struct child *child = child_start((struct child_setup){ program, .arguments = arguments });
+    ck_assert_int_eq(child_wait(child), status);
+    return child;
+}
+
+TEST_EACH(names_its_version, ARRAY_LEN(programs))
+{
+    ck_assert_str_eq(child_output(run(programs[_i], ARGS("--version"), 0)),
+                     text_of("%s (Recado) " RECADO_VERSION "\n", programs[_i]));
+}
+
+TEST_EACH(has_each_option_of_its_help_in_its_manual, ARRAY_LEN(programs))
+{
+    glob_t pages;
+    ck_assert_int_eq(
+        glob(source_path(text_of("man/recado-%s.[18]", programs[_i])), 0, NULL, &pages), 0);
+    const char *manual = read_file(pages.gl_pathv[0]).data;
+    globfree(&pages);
+    const char *option = strstr(child_output(run(programs[_i], ARGS("--help"), 0)), "\nOptions");
+    ck_assert_ptr_nonnull(option);
+    while ((option = strstr(option, " --"))) {
+        option += 3;
+        const char *macro =
+            text_of("Fl -%.*s", (int)strspn(option, "abcdefghijklmnopqrstuvwxyz-"), option);
+        ck_assert_msg(strstr(manual, macro), "the manual lacks %s", macro);
+    }
+}
+
+static const struct {
+    const char *program, *arguments[6], *complaint;
+} misuses[] = {
+    { "server", { NULL }, "-p PORT is required" },
+    { "server", { "-p" }, "-p needs a value" },
+    { "server", { "-p", "65536" }, "from 0 to 65535, not '65536'" },
+    { "server", { "-p", "80x" }, "not '80x'" },
+    { "server", { "-p", "0", "--nonsense" }, "unknown option --nonsense" },
+    { "server", { "-p", "0", "extra" }, "unexpected argument 'extra'" },
+    { "server", { "-p", "0", "--store", "" }, "--store needs a value" },
+    { "client", { "-p", "1" }, "-s HOST is required" },
+    { "client", { "-s", "localhost", "-p", "0" }, "from 1 to 65535" },
+};
+
+TEST_EACH(explains_wrong_usage, ARRAY_LEN(misuses))
+{
+    struct child *child = run(misuses[_i].program, misuses[_i].arguments, 2);
+    child_await_error(child, misuses[_i].complaint);
+    ck_assert_str_eq(child_output(child), "");
+}
+
+TEST(says_when_its_port_is_taken)
+{
+    const char *port = text_of("%u", peer_port(peer_listen()));
+    child_await_error(run("server", ARGS("--bind", "127.0.0.1", "-p", port), 1),
+                      text_of("port %s: Address already in use", port));
+}
