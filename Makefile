@@ -21,7 +21,7 @@ unit_SOURCES = $(wildcard tests/unit/*.c) tests/support/runner.c tests/support/f
 unit_LIBRARIES = check
 system_SOURCES = $(wildcard tests/system/*.c tests/support/*.c)
 system_LIBRARIES = check sqlite3
-bench_SOURCES = $(wildcard tests/bench/*.c)
+bench_SOURCES = $(wildcard tests/bench/*.c) $(addprefix tests/support/,child.c files.c peer.c)
 
 # From pkg-config's name for a library to Debian's.
 sqlite3_PACKAGE = libsqlite3-dev
@@ -72,7 +72,7 @@ COMMA = ,
 bench: ## measure beside the peers; ONLY=name picks one benchmark
 	@$(PACKAGES) install $(call packages_of,$(PROGRAMS) bench) $(BENCH_PACKAGES)
 	@$(SUBMAKE) -s all $(BUILD)/bench
-	@RECADO_BIN="$(abspath $(BIN))" $(BUILD)/bench $(ONLY)
+	@cd $(BUILD) && RECADO_BIN="$(abspath $(BIN))" ./bench $(ONLY)
 
 lint: ## run the formatter, the linters, and the compiler with -Werror
 	@$(PACKAGES) install $(call packages_of,$(PROGRAMS) $(TEST_PROGRAMS)) $(LINT_PACKAGES)

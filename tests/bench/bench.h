@@ -1,0 +1,33 @@
+/* What the benchmarks share. recado-performance(7) gives their method. Main thread only. */
+#ifndef RECADO_TESTS_BENCH_BENCH_H
+#define RECADO_TESTS_BENCH_BENCH_H
+
+#include "tests/support/peer.h"
+
+/* Contenders take turns, this many times, and the median of each counts. */
+enum { ROUNDS = 5, PAYLOAD_SIZE = 64 };
+
+void bench_message_send(void);
+void bench_message_delivery(void);
+void bench_message_large_store(void);
+
+/* Sorts the values, and returns the one that far along them: 0.5 for the median. */
+double quantile(double *values, size_t count, double fraction);
+
+void print_figure(const char *what, double value, const char *unit);
+
+enum bound { AT_LEAST, AT_MOST };
+void print_target(const char *what, double value, enum bound bound, double target);
+
+/* Starts a server on a free port of 127.0.0.1, which "PORT" in an argument stands for. */
+struct child *start_listening(const char *program, bool foreign, const char *const *arguments);
+
+/* Runs `serve` on a listening socket in a process of its own, until stop_forked. */
+struct forked {
+    pid_t pid;
+    unsigned port;
+};
+struct forked start_forked(void (*serve)(int listener));
+void stop_forked(struct forked forked);
+
+#endif
