@@ -17,7 +17,7 @@ client_SOURCES = $(wildcard client/message/*.c client/console/*.c)
 client_LIBRARIES = libedit
 
 TEST_PROGRAMS = unit system
-unit_SOURCES = $(wildcard tests/unit/*.c) tests/support/runner.c tests/support/files.c
+unit_SOURCES = $(wildcard tests/unit/*.c) server/message/store/accounts.c tests/support/runner.c tests/support/files.c
 unit_LIBRARIES = check
 system_SOURCES = $(wildcard tests/system/*.c tests/support/*.c)
 system_LIBRARIES = check sqlite3

@@ -1,6 +1,7 @@
 #include "common/thread.h"
 
 #include <errno.h>
+#include <sched.h>
 #include <signal.h>
 #include <time.h>
 
@@ -60,6 +61,12 @@ void thread_group_finish(struct thread_group *group, pthread_mutex_t *lock)
     if (group->any_ended)
         pthread_join(group->last_ended, NULL);
     pthread_cond_destroy(&group->emptied);
+}
+
+void thread_prefer_throughput(void)
+{
+    if (sched_getscheduler(0) == SCHED_OTHER) /* an operator's own choice stands */
+        sched_setscheduler(0, SCHED_BATCH, &(struct sched_param){ 0 });
 }
 
 void thread_cond_init(pthread_cond_t *cond)

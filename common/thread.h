@@ -31,6 +31,12 @@ void thread_group_exit(struct thread_group *group, pthread_mutex_t *lock);
 /* Waits until all members have ended, and destroys the group. The caller does not hold the lock. */
 void thread_group_finish(struct thread_group *group, pthread_mutex_t *lock);
 
+/*
+ * From now on, a thread that this one starts does not interrupt the thread that wakes it. Where
+ * many threads wake each other, that saves most of the context switches.
+ */
+void thread_prefer_throughput(void);
+
 /* Prepares a condition variable for thread_wait_until. */
 void thread_cond_init(pthread_cond_t *cond);
 

@@ -201,13 +201,14 @@ int editor_open(struct editor_setup setup, struct error *err)
 
 void editor_close(void)
 {
-    el_end(editor.line);
-    history_end(editor.history);
+    /* The memory stays until exit: el_end would leak the names given to EL_ADDFN. */
+    el_set(editor.line, EL_PREP_TERM, 0);
 }
 
 bool editor_read(struct span *line)
 {
     int count = 0;
+    el_set(editor.line, EL_PREP_TERM, 1); /* before the prompt, or a quick key is echoed twice */
     editor.on_screen = true;
     const char *text = el_gets(editor.line, &count);
     editor.on_screen = false;

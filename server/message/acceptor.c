@@ -6,13 +6,14 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "common/clock.h"
 #include "common/io.h"
 #include "common/log.h"
 #include "common/net.h"
 #include "common/table.h"
 #include "common/thread.h"
 
-enum { MAX_IDLE_THREADS = 128, SHORTAGE_RETRY_MS = 100 };
+enum { IDLE_S = 1, LINGER_MS = 1000, SHORTAGE_RETRY_MS = 100 };
 
 /* An address that has connections open. */
 struct host {
@@ -25,6 +26,7 @@ struct acceptor {
     int listener;
     struct connection_handler *handler;
     struct acceptor_limits limits;
+    int stop_fd;
     atomic_bool stopping;
 
     pthread_mutex_t lock;
@@ -99,60 +101,81 @@ static void uncount_connection(struct acceptor *acceptor, struct host *host)
     }
 }
 
-/* Returns the host of the connection that it served, or NULL if there was none. */
-static struct host *serve_next(struct acceptor *acceptor)
+/*
+ * A connection that has been served. Closing it before the peer does would answer any late bytes
+ * with a reset, which can destroy the reply. Waiting for the peer would cost a wake-up, so the
+ * thread serves its next connection first; by then the peer has nearly always closed.
+ */
+struct lingerer {
+    int fd;
+    int64_t deadline;
+};
+
+static void see_off(const struct acceptor *acceptor, struct lingerer *lingerer)
+{
+    char byte;
+    if (lingerer->fd < 0)
+        return;
+    if (recv(lingerer->fd, &byte, 1, 0) != 0)
+        net_drain(lingerer->fd, lingerer->deadline, acceptor->stop_fd);
+    close(lingerer->fd);
+    lingerer->fd = -1;
+}
+
+/* False if this thread is not needed any more. The lock is then held. */
+static bool serve_next(struct acceptor *acceptor, struct lingerer *previous)
 {
     static struct log_limit shortages;
     struct endpoint peer;
     int fd = net_accept(acceptor->listener, &peer);
-    if (fd < 0) {
-        if (net_is_shortage(errno)) {
-            log_limited(&shortages, "new connections must wait: %s", strerror(errno));
-            io_pause(SHORTAGE_RETRY_MS, NO_CANCEL);
-        }
-        return NULL;
+    if (fd < 0 && net_is_shortage(errno)) {
+        log_limited(&shortages, "new connections must wait: %s", strerror(errno));
+        io_pause(SHORTAGE_RETRY_MS, acceptor->stop_fd);
     }
-    struct host *host = admit(acceptor, peer.address);
-    if (!host) {
+    struct host *host = fd >= 0 ? admit(acceptor, peer.address) : NULL;
+    if (host)
+        acceptor->handler->serve(acceptor->handler, fd, peer);
+    else if (fd >= 0)
         net_abort(fd);
-        return NULL;
-    }
-    acceptor->handler->serve(acceptor->handler, fd, peer);
-    close(fd);
-    return host;
+    see_off(acceptor, previous);
+    if (host)
+        *previous = (struct lingerer){ fd, clock_after(LINGER_MS) };
+
+    pthread_mutex_lock(&acceptor->lock);
+    if (host)
+        uncount_connection(acceptor, host);
+    bool others_idle = acceptor->threads.count - acceptor->connections > 1;
+    if (fd < 0 && (others_idle || acceptor->stopping))
+        return false;
+    pthread_mutex_unlock(&acceptor->lock);
+    return true;
 }
 
 static void *run_thread(void *argument)
 {
     struct acceptor *acceptor = argument;
-    for (;;) {
-        struct host *host = serve_next(acceptor);
-        pthread_mutex_lock(&acceptor->lock);
-        if (host)
-            uncount_connection(acceptor, host);
-        /* A thread in accept() has a descriptor set aside, so after a failure one is enough. */
-        size_t idle = acceptor->threads.count - acceptor->connections;
-        if (acceptor->stopping || idle > (host ? MAX_IDLE_THREADS : 1))
-            break;
-        pthread_mutex_unlock(&acceptor->lock);
-    }
+    struct lingerer previous = { .fd = -1 };
+    while (serve_next(acceptor, &previous))
+        continue;
     thread_group_exit(&acceptor->threads, &acceptor->lock);
     return NULL;
 }
 
 struct acceptor *acceptor_start(int listener, struct connection_handler *handler,
-                                struct acceptor_limits limits, struct error *err)
+                                struct acceptor_limits limits, int stop_fd, struct error *err)
 {
     struct acceptor *acceptor = malloc(sizeof *acceptor);
     if (!acceptor) {
         error_sys(err, "cannot start accepting");
         return NULL;
     }
-    *acceptor = (struct acceptor){ listener, handler, .limits = limits };
+    *acceptor = (struct acceptor){ listener, handler, limits, .stop_fd = stop_fd };
     pthread_mutex_init(&acceptor->lock, NULL);
     thread_group_init(&acceptor->threads);
 
     /* A blocking accept() wakes one thread for a connection, where poll() would wake them all. */
+    setsockopt(listener, SOL_SOCKET, SO_RCVTIMEO, &(struct timeval){ .tv_sec = IDLE_S },
+               sizeof(struct timeval));
     pthread_mutex_lock(&acceptor->lock);
     bool started = table_init(&acceptor->hosts, address_of) && fcntl(listener, F_SETFL, 0) == 0 &&
                    thread_group_start(&acceptor->threads, run_thread, acceptor) == 0;

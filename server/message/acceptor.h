@@ -1,6 +1,6 @@
 /*
  * A thread for each connection. Idle threads wait in accept(), and the last of them starts
- * another before it serves; a thread that has finished waits for the next connection.
+ * another before it serves; a thread that has finished waits a second for the next connection.
  */
 #ifndef RECADO_SERVER_MESSAGE_ACCEPTOR_H
 #define RECADO_SERVER_MESSAGE_ACCEPTOR_H
@@ -10,19 +10,19 @@
 
 struct acceptor;
 
-/* `serve` runs on the connection's own thread. The acceptor closes fd afterwards. */
+/* `serve` runs on the connection's own thread. The acceptor drains and closes fd afterwards. */
 struct connection_handler {
     void (*serve)(struct connection_handler *handler, int fd, struct endpoint peer);
 };
 
 struct acceptor_limits {
     uint64_t max_connections, max_per_address; /* a connection past either is reset */
-    uint64_t max_threads;                      /* past this, connections wait in the backlog */
+    uint64_t max_threads; /* of two descriptors each; past this, connections wait in the backlog */
 };
 
 /* The listener and the handler are borrowed until acceptor_finish. NULL on failure. */
 struct acceptor *acceptor_start(int listener, struct connection_handler *handler,
-                                struct acceptor_limits limits, struct error *err);
+                                struct acceptor_limits limits, int stop_fd, struct error *err);
 
 /* Stops accepting, waits for the handlers that are running, and frees all. */
 void acceptor_finish(struct acceptor *acceptor);

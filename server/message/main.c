@@ -7,6 +7,7 @@
 #include "common/net.h"
 #include "common/options.h"
 #include "common/process.h"
+#include "common/thread.h"
 #include "server/message/report.h"
 #include "server/message/request.h"
 
@@ -72,7 +73,7 @@ static const struct command_line command_line = {
 /* Connections may take only part of the descriptors, so that callbacks can still be made. */
 static uint64_t descriptors_for_connections(size_t limit)
 {
-    return limit > OWN_DESCRIPTORS + 2 ? (limit - OWN_DESCRIPTORS) * 3 / 4 : 1;
+    return limit > OWN_DESCRIPTORS + 2 ? (limit - OWN_DESCRIPTORS) * 3 / 4 : 2;
 }
 
 static int serve(int listener, struct store *store, int stop_fd, struct error *err)
@@ -84,8 +85,9 @@ static int serve(int listener, struct store *store, int stop_fd, struct error *e
     struct request_service service = {
         { request_serve }, store, &gate, delivery, settings.request_timeout_ms, stop_fd,
     };
-    struct acceptor *acceptor =
-        delivery ? acceptor_start(listener, &service.handler, settings.acceptor_limits, err) : NULL;
+    struct acceptor *acceptor = delivery ? acceptor_start(listener, &service.handler,
+                                                          settings.acceptor_limits, stop_fd, err)
+                                         : NULL;
     int rc = acceptor ? 0 : -1;
 
     while (acceptor && io_pause(RETRY_INTERVAL_MS, stop_fd))
@@ -106,7 +108,9 @@ static int run(struct error *err)
     int stop_fd = process_init(err);
     if (stop_fd < 0)
         return -1;
-    settings.acceptor_limits.max_threads = descriptors_for_connections(process_raise_file_limit());
+    settings.acceptor_limits.max_threads =
+        descriptors_for_connections(process_raise_file_limit()) / 2;
+    thread_prefer_throughput();
     int listener = net_listen(settings.bind, (unsigned)settings.port, err);
     if (listener < 0)
         return -1;

@@ -86,8 +86,10 @@ void request_serve(struct connection_handler *handler, int fd, struct endpoint p
     struct message_request request;
     const char *fault = NULL;
     enum message_status status = read_request(service, fd, &wire, &request, &fault);
-    if (status == MESSAGE_NEED_MORE)
+    if (status == MESSAGE_NEED_MORE) {
+        shutdown(fd, SHUT_WR);
         return;
+    }
     if (status == MESSAGE_READY) {
         carry_out(service, fd, &request, peer.address);
     } else {
@@ -95,6 +97,7 @@ void request_serve(struct connection_handler *handler, int fd, struct endpoint p
                     fault);
         answer(fd, &request, (struct store_outcome){ .result = RESULT_FAILED });
     }
-    /* Closing with bytes unread would send a reset, which can destroy the reply. */
-    net_drain(fd, clock_after(DRAIN_MS), service->stop_fd);
+    /* This client may have much more to say, and not read its reply until it has said it. */
+    if (status != MESSAGE_READY || wire.len == sizeof wire.bytes)
+        net_drain(fd, clock_after(DRAIN_MS), service->stop_fd);
 }

@@ -23,8 +23,8 @@ double run_calls(struct call_load load)
     int64_t began = clock_ns(), deadline = clock_after(load.max_ms);
     char bytes[REQUEST_MAX];
     for (; started < MIN(CALLERS, load.max_calls); started++)
-        fds[started] = start_call(poller, load.port,
-                                  (struct span){ bytes, load.write_request(started, bytes) }, started);
+        fds[started] = start_call(
+            poller, load.port, (struct span){ bytes, load.write_request(started, bytes) }, started);
     while (finished < started) {
         struct epoll_event events[CALLERS];
         int count = epoll_wait(poller, events, CALLERS, PATIENCE_MS);
@@ -36,9 +36,9 @@ double run_calls(struct call_load load)
                     "a call failed");
             close(fds[slot]);
             if (more && started < load.max_calls)
-                fds[slot] = start_call(poller, load.port,
-                                       (struct span){ bytes, load.write_request(started++, bytes) },
-                                       slot);
+                fds[slot] =
+                    start_call(poller, load.port,
+                               (struct span){ bytes, load.write_request(started++, bytes) }, slot);
         }
     }
     close(poller);

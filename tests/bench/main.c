@@ -69,7 +69,8 @@ struct child *start_listening(const char *program, bool foreign, const char *con
     const char *filled[32] = { NULL };
     for (size_t i = 0; arguments[i]; i++)
         filled[i] = strcmp(arguments[i], "PORT") == 0 ? text_of("%u", port) : arguments[i];
-    struct child *child = child_start((struct child_setup){ program, foreign, .arguments = filled });
+    struct child *child =
+        child_start((struct child_setup){ program, foreign, .arguments = filled });
     child->port = port;
     AWAIT(is_listening(port), "%s did not start: %s", program, child_errors(child));
     return child;

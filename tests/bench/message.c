@@ -31,7 +31,8 @@ static size_t write_register(uint64_t number, char request[REQUEST_MAX])
 static size_t write_send_between(uint64_t from, uint64_t to, uint64_t text, char *request)
 {
     return (size_t)snprintf(request, REQUEST_MAX, "SEND%cu%" PRIu64 "%cu%" PRIu64 "%c%0*" PRIu64, 0,
-                            from, 0, to, 0, PAYLOAD_SIZE, text) + 1;
+                            from, 0, to, 0, PAYLOAD_SIZE, text) +
+           1;
 }
 
 static size_t write_send(uint64_t number, char request[REQUEST_MAX])
@@ -70,10 +71,10 @@ static double measure_sends(unsigned port, uint64_t users)
 void bench_message_send(void)
 {
     struct child *server = server_with_users("send.db", FEW_USERS);
-    struct child *redis =
-        start_listening("redis-server", true,
-                        ARGS("--port", "PORT", "--bind", "127.0.0.1", "--save", "", "--appendonly",
-                             "yes", "--appendfsync", "always", "--auto-aof-rewrite-percentage", "0"));
+    struct child *redis = start_listening("redis-server", true,
+                                          ARGS("--port", "PORT", "--bind", "127.0.0.1", "--save",
+                                               "", "--appendonly", "yes", "--appendfsync", "always",
+                                               "--auto-aof-rewrite-percentage", "0"));
     struct forked bare = start_forked(serve_bare);
     double ours[ROUNDS], theirs[ROUNDS], limit[ROUNDS];
     for (size_t i = 0; i < ROUNDS; i++) {
@@ -165,7 +166,8 @@ static double converse(const struct child *server, int poller, uint64_t pair_cou
     double rate = (double)acknowledged * 1e9 / (double)(clock_ns() - began);
     const char *load = text_of("%" PRIu64 " in flight", pair_count);
     samples = MIN(samples, MAX_SAMPLES);
-    print_figure(text_of("%s for %" PRIu64 " s, delivered and acknowledged", load, ms / 1000), rate, "/s");
+    print_figure(text_of("%s for %" PRIu64 " s, delivered and acknowledged", load, ms / 1000), rate,
+                 "/s");
     print_figure(text_of("%s, SEND to arrival, p50", load), quantile(waits, samples, 0.5), "us");
     print_figure(text_of("%s, SEND to arrival, p99", load), quantile(waits, samples, 0.99), "us");
     return rate;
@@ -183,7 +185,8 @@ void bench_message_delivery(void)
     int poller = epoll_create1(0);
     for (uint64_t n = 0; n < CALLERS; n++) {
         pairs[n].sender_listener = listen_as(server, poller, 2 * n, n * EVENT_KINDS + ACK);
-        pairs[n].recipient_listener = listen_as(server, poller, 2 * n + 1, n * EVENT_KINDS + MESSAGE);
+        pairs[n].recipient_listener =
+            listen_as(server, poller, 2 * n + 1, n * EVENT_KINDS + MESSAGE);
     }
     converse(server, poller, 1, ROUND_MS);
     double rate = converse(server, poller, CALLERS, SUSTAIN_MS);
@@ -206,7 +209,8 @@ void bench_message_large_store(void)
     int64_t began = clock_ns();
     large = start_server("large.db");
     run_calls((struct call_load){ large->port, write_send, 0, SUSTAIN_MS, 1 });
-    print_target("kill -9 to the next SEND accepted, s", (double)(clock_ns() - began) / 1e9, AT_MOST, 1);
+    print_target("kill -9 to the next SEND accepted, s", (double)(clock_ns() - began) / 1e9,
+                 AT_MOST, 1);
 
     double full[ROUNDS], empty[ROUNDS];
     for (size_t i = 0; i < ROUNDS; i++) {
@@ -217,6 +221,8 @@ void bench_message_large_store(void)
     }
     print_figure("SENDs, 100,000 users and 1,000,000 pending", quantile(full, ROUNDS, 0.5), "/s");
     print_figure("SENDs, empty store", quantile(empty, ROUNDS, 0.5), "/s");
-    print_target("large / empty", quantile(full, ROUNDS, 0.5) / quantile(empty, ROUNDS, 0.5), AT_LEAST, 0.8);
-    print_target("peak resident memory, MiB", (double)child_status(large, "VmHWM") / 1024, AT_MOST, 64);
+    print_target("large / empty", quantile(full, ROUNDS, 0.5) / quantile(empty, ROUNDS, 0.5),
+                 AT_LEAST, 0.8);
+    print_target("peak resident memory, MiB", (double)child_status(large, "VmHWM") / 1024, AT_MOST,
+                 64);
 }

@@ -2,6 +2,11 @@
 
 #include <stdlib.h>
 
+struct account_entry {
+    int64_t key;
+    struct account *account;
+};
+
 struct account_undo {
     struct account *account;
     struct account_state before;
@@ -12,15 +17,10 @@ static struct span name_of(const struct table_link *link)
     return account_name(CONTAINER_OF(link, const struct account, by_name));
 }
 
-static struct span key_of(const struct table_link *link)
-{
-    return KEY_OF(CONTAINER_OF(link, const struct account, by_key)->key);
-}
-
 bool accounts_init(struct accounts *accounts)
 {
     *accounts = (struct accounts){ 0 };
-    return table_init(&accounts->by_name, name_of) && table_init(&accounts->by_key, key_of);
+    return table_init(&accounts->by_name, name_of);
 }
 
 static void free_account(struct account *account)
@@ -37,7 +37,7 @@ static void release_by_name(struct table_link *link)
 void accounts_free(struct accounts *accounts)
 {
     accounts_rollback(accounts);
-    table_free(&accounts->by_key, NULL);
+    free(accounts->by_key);
     table_free(&accounts->by_name, release_by_name);
     free(accounts->undo);
 }
@@ -48,16 +48,39 @@ struct account *accounts_by_name(const struct accounts *accounts, struct span na
     return link ? CONTAINER_OF(link, struct account, by_name) : NULL;
 }
 
-struct account *accounts_by_key(const struct accounts *accounts, int64_t key)
+/*
+ * Where the key is or would go. Keys are handed out one after another, so the search has only as
+ * many places to try as users have left; start-up makes two of these for each pending message.
+ */
+static size_t place_of_key(const struct accounts *accounts, int64_t key)
 {
-    struct table_link *link = table_find(&accounts->by_key, KEY_OF(key));
-    return link ? CONTAINER_OF(link, struct account, by_key) : NULL;
+    size_t count = accounts->by_name.count;
+    if (count == 0 || key <= accounts->by_key[0].key)
+        return 0;
+    if (key > accounts->by_key[count - 1].key)
+        return count;
+    size_t low = count - 1 - MIN((size_t)(accounts->by_key[count - 1].key - key), count - 1);
+    size_t high = MIN((size_t)(key - accounts->by_key[0].key), count - 1);
+    while (low < high) {
+        size_t middle = low + (high - low) / 2;
+        if (accounts->by_key[middle].key < key)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
 }
 
-struct account *accounts_next(const struct accounts *accounts, const struct account *account)
+struct account *accounts_by_key(const struct accounts *accounts, int64_t key)
 {
-    struct table_link *link = table_next(&accounts->by_name, account ? &account->by_name : NULL);
-    return link ? CONTAINER_OF(link, struct account, by_name) : NULL;
+    size_t place = place_of_key(accounts, key);
+    bool found = place < accounts->by_name.count && accounts->by_key[place].key == key;
+    return found ? accounts->by_key[place].account : NULL;
+}
+
+struct account *accounts_at(const struct accounts *accounts, size_t index)
+{
+    return index < accounts->by_name.count ? accounts->by_key[index].account : NULL;
 }
 
 bool accounts_touch(struct accounts *accounts, struct account *account)
@@ -79,14 +102,25 @@ bool accounts_touch(struct accounts *accounts, struct account *account)
 
 static void list(struct accounts *accounts, struct account *account)
 {
+    size_t place = place_of_key(accounts, account->key);
+    struct account_entry *entry = &accounts->by_key[place];
+    memmove(entry + 1, entry, (accounts->by_name.count - place) * sizeof *entry);
+    *entry = (struct account_entry){ account->key, account };
     table_insert(&accounts->by_name, &account->by_name);
-    table_insert(&accounts->by_key, &account->by_key);
     account->state.registered = true;
 }
 
 struct account *accounts_add(struct accounts *accounts, int64_t key, struct span name,
                              struct address home)
 {
+    if (accounts->by_name.count == accounts->by_key_capacity) {
+        size_t capacity = MAX(accounts->by_key_capacity * 2, 64);
+        struct account_entry *by_key = realloc(accounts->by_key, capacity * sizeof *by_key);
+        if (!by_key)
+            return NULL;
+        accounts->by_key = by_key;
+        accounts->by_key_capacity = capacity;
+    }
     struct account *account = calloc(1, sizeof *account + name.len);
     if (!account || !accounts_touch(accounts, account)) {
         free(account);
@@ -102,8 +136,10 @@ struct account *accounts_add(struct accounts *accounts, int64_t key, struct span
 
 void accounts_remove(struct accounts *accounts, struct account *account)
 {
+    size_t place = place_of_key(accounts, account->key);
+    struct account_entry *entry = &accounts->by_key[place];
     table_remove(&accounts->by_name, &account->by_name);
-    table_remove(&accounts->by_key, &account->by_key);
+    memmove(entry, entry + 1, (accounts->by_name.count - place) * sizeof *entry);
     account->state.registered = false;
 }
 

@@ -24,7 +24,7 @@ struct account_state {
 };
 
 struct account {
-    struct table_link by_name, by_key;
+    struct table_link by_name;
     int64_t key;
     struct account_state state;
     uint64_t *rows;
@@ -36,7 +36,9 @@ struct account {
 };
 
 struct accounts {
-    struct table by_name, by_key;
+    struct table by_name;
+    struct account_entry *by_key; /* sorted, and as many as by_name has */
+    size_t by_key_capacity;
     struct account_undo *undo;
     size_t undo_count, undo_capacity;
 };
@@ -49,8 +51,8 @@ void accounts_free(struct accounts *accounts);
 struct account *accounts_by_name(const struct accounts *accounts, struct span name);
 struct account *accounts_by_key(const struct accounts *accounts, int64_t key);
 
-/* The account after `account`; the first for NULL, and NULL after the last. */
-struct account *accounts_next(const struct accounts *accounts, const struct account *account);
+/* In the order of their keys; NULL after the last. */
+struct account *accounts_at(const struct accounts *accounts, size_t index);
 
 /* Call before changing an account's state, pushing to it, or removing it. */
 bool accounts_touch(struct accounts *accounts, struct account *account);

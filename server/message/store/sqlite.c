@@ -191,7 +191,7 @@ static int apply_register(struct sqlite_store *store, struct store_op *op, struc
 static int apply_unregister(struct sqlite_store *store, struct store_op *op, struct account *user)
 {
     (void)op;
-    struct parcel oldest;
+    struct parcel oldest = { 0 };
     while (account_owed(user) > 0)
         if (read_oldest(store, user, &oldest) < 0 || delete_oldest(store, user, &oldest) < 0)
             return -1;
@@ -288,8 +288,8 @@ static int apply_unreachable(struct sqlite_store *store, struct store_op *op, st
 static int apply_each_due(struct sqlite_store *store, struct store_op *op, struct account *user)
 {
     (void)user;
-    for (const struct account *account = accounts_next(&store->accounts, NULL); account;
-         account = accounts_next(&store->accounts, account))
+    const struct account *account;
+    for (size_t i = 0; (account = accounts_at(&store->accounts, i)); i++)
         if (is_due(account))
             op->visitor->visit(op->visitor, account_name(account));
     return 0;

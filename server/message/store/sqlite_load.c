@@ -30,7 +30,7 @@ static int load_user(struct loader *loader, sqlite3_stmt *row)
     struct address home;
     struct session session = { .listener.port = (uint32_t)sqlite3_column_int(row, 4) };
     bool connected = sqlite3_column_type(row, 3) != SQLITE_NULL;
-    if (message_name_fault(name) || accounts_by_name(loader->accounts, name) ||
+    if (key < 1 || message_name_fault(name) || accounts_by_name(loader->accounts, name) ||
         !read_address(row, 2, &home) ||
         (connected && !read_address(row, 3, &session.listener.address)))
         return damaged(loader, "users", key);
