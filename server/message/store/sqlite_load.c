@@ -3,11 +3,22 @@
 /* Below the stamp of anything that happens in this run. */
 enum { RESTORED_SESSION_STAMP = 1 };
 
+/* Each row leads to two accounts far apart in memory. In a chunk, those waits overlap. */
+enum { CHUNK_ROWS = 128 };
+
+struct pending_row {
+    int64_t number, target_key, sender_key;
+    uint32_t id;
+    struct account *target, *sender;
+};
+
 struct loader {
     const struct sqlite_file *file;
     struct accounts *accounts;
     uint64_t last_stamp;
     struct error *err;
+    struct pending_row chunk[CHUNK_ROWS];
+    size_t chunk_len;
 };
 
 static int damaged(const struct loader *loader, const char *table, int64_t row)
@@ -48,23 +59,41 @@ static int load_user(struct loader *loader, sqlite3_stmt *row)
     return 0;
 }
 
-static int load_pending(struct loader *loader, sqlite3_stmt *row)
+static int index_chunk(struct loader *loader)
 {
-    int64_t number = sqlite3_column_int64(row, 0);
-    struct account *target = accounts_by_key(loader->accounts, sqlite3_column_int64(row, 1));
-    int64_t sender_key = sqlite3_column_int64(row, 2);
-    if (!target || number < 1)
-        return damaged(loader, "pending", number);
-    if (!account_push(target, (uint64_t)number, sender_key ? CALLBACK_MESSAGE : CALLBACK_ACK))
-        return error_sys(loader->err, "cannot load %s", loader->file->name);
-    loader->last_stamp = MAX(loader->last_stamp, (uint64_t)number);
-
-    struct account *sender = accounts_by_key(loader->accounts, sender_key);
-    if (sender && (uint64_t)number > sender->state.newest_sent) {
-        sender->state.newest_sent = (uint64_t)number;
-        sender->state.last_id = (uint32_t)sqlite3_column_int64(row, 3);
+    struct pending_row *rows = loader->chunk, *end = rows + loader->chunk_len;
+    loader->chunk_len = 0;
+    for (struct pending_row *row = rows; row < end; row++) {
+        row->target = accounts_by_key(loader->accounts, row->target_key);
+        row->sender = accounts_by_key(loader->accounts, row->sender_key);
+        if (!row->target || row->number < 1)
+            return damaged(loader, "pending", row->number);
+        __builtin_prefetch(&row->target->rows);
+        if (row->sender)
+            __builtin_prefetch(&row->sender->state.newest_sent);
+    }
+    for (const struct pending_row *row = rows; row < end; row++) {
+        uint64_t number = (uint64_t)row->number;
+        if (!account_push(row->target, number, row->sender_key ? CALLBACK_MESSAGE : CALLBACK_ACK))
+            return error_sys(loader->err, "cannot load %s", loader->file->name);
+        loader->last_stamp = MAX(loader->last_stamp, number);
+        if (row->sender && number > row->sender->state.newest_sent) {
+            row->sender->state.newest_sent = number;
+            row->sender->state.last_id = row->id;
+        }
     }
     return 0;
+}
+
+static int load_pending(struct loader *loader, sqlite3_stmt *row)
+{
+    loader->chunk[loader->chunk_len++] = (struct pending_row){
+        .number = sqlite3_column_int64(row, 0),
+        .target_key = sqlite3_column_int64(row, 1),
+        .sender_key = sqlite3_column_int64(row, 2),
+        .id = (uint32_t)sqlite3_column_int64(row, 3),
+    };
+    return loader->chunk_len == CHUNK_ROWS ? index_chunk(loader) : 0;
 }
 
 static int load_each(struct loader *loader, const char *query,
@@ -83,12 +112,13 @@ static int load_each(struct loader *loader, const char *query,
 int sqlite_load(const struct sqlite_file *file, struct accounts *accounts, uint64_t *last_stamp,
                 struct error *err)
 {
-    struct loader loader = { file, accounts, RESTORED_SESSION_STAMP, err };
+    struct loader loader = { file, accounts, RESTORED_SESSION_STAMP, .err = err };
     if (load_each(&loader,
                   "SELECT key, name, home, listener, port, last_id, counted_row FROM users",
                   load_user) < 0 ||
         load_each(&loader, "SELECT row, target_key, sender_key, id FROM pending ORDER BY row",
-                  load_pending) < 0)
+                  load_pending) < 0 ||
+        index_chunk(&loader) < 0)
         return -1;
     *last_stamp = loader.last_stamp;
     return 0;
