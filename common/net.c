@@ -121,8 +121,12 @@ bool net_is_shortage(int error)
 /* Returns an errno, or 0. */
 static int finish_connecting(int fd, struct endpoint to, int64_t deadline, int cancel_fd)
 {
-    if (io_wait(fd, POLLOUT, deadline, cancel_fd) < 0)
-        return errno;
+    /* A finished handshake wins over a cancellation, or the peer would get an empty connection. */
+    if (io_wait(fd, POLLOUT, deadline, cancel_fd) < 0) {
+        int cause = errno;
+        if (io_wait(fd, POLLOUT, 0, NO_CANCEL) < 0)
+            return cause;
+    }
     int error = net_take_error(fd);
     if (error != 0)
         return error;

@@ -28,6 +28,7 @@ struct acceptor {
     struct acceptor_limits limits;
     int stop_fd;
     atomic_bool stopping;
+    atomic_bool descriptors_are_scarce; /* so a thread may not keep two */
 
     pthread_mutex_t lock;
     struct thread_group threads;
@@ -77,6 +78,7 @@ static struct host *admit(struct acceptor *acceptor, struct address address)
     pthread_mutex_lock(&acceptor->lock);
     struct host *host = count_connection(acceptor, address_canonical(address), &refusal);
     bool none_idle = acceptor->threads.count == acceptor->connections;
+    acceptor->descriptors_are_scarce = acceptor->threads.count > acceptor->limits.max_threads / 4;
     bool at_limit = acceptor->threads.count >= acceptor->limits.max_threads;
     if (none_idle && !at_limit && thread_group_start(&acceptor->threads, run_thread, acceptor) == 0)
         none_idle = false;
@@ -116,8 +118,10 @@ static void see_off(const struct acceptor *acceptor, struct lingerer *lingerer)
     char byte;
     if (lingerer->fd < 0)
         return;
-    if (recv(lingerer->fd, &byte, 1, 0) != 0)
-        net_drain(lingerer->fd, lingerer->deadline, acceptor->stop_fd);
+    ssize_t got = recv(lingerer->fd, &byte, 1, 0);
+    if (got != 0)
+        net_drain(lingerer->fd, got > 0 ? clock_after(LINGER_MS) : lingerer->deadline,
+                  acceptor->stop_fd);
     close(lingerer->fd);
     lingerer->fd = -1;
 }
@@ -137,9 +141,12 @@ static bool serve_next(struct acceptor *acceptor, struct lingerer *previous)
         acceptor->handler->serve(acceptor->handler, fd, peer);
     else if (fd >= 0)
         net_abort(fd);
-    see_off(acceptor, previous);
+    if (host || fd < 0) /* after a refusal it counts as idle, so it must not wait */
+        see_off(acceptor, previous);
     if (host)
         *previous = (struct lingerer){ fd, clock_after(LINGER_MS) };
+    if (host && acceptor->descriptors_are_scarce)
+        see_off(acceptor, previous);
 
     pthread_mutex_lock(&acceptor->lock);
     if (host)

@@ -17,7 +17,7 @@ struct connection_handler {
 
 struct acceptor_limits {
     uint64_t max_connections, max_per_address; /* a connection past either is reset */
-    uint64_t max_threads; /* of two descriptors each; past this, connections wait in the backlog */
+    uint64_t max_threads;                      /* past this, connections wait in the backlog */
 };
 
 /* The listener and the handler are borrowed until acceptor_finish. NULL on failure. */

@@ -109,9 +109,9 @@ static void handle_failure(struct courier *courier, const struct parcel *parcel,
     static struct log_limit shortages;
     const struct delivery *delivery = courier->delivery;
     const struct session *session = &parcel->session;
-    if (cause == ECANCELED)
-        return;
-    if (net_is_shortage(cause)) {
+    if (cause == ECANCELED) {
+        courier->delivery->stopping = true;
+    } else if (net_is_shortage(cause)) {
         log_limited(&shortages, "a callback must wait: %s", strerror(cause));
         io_pause(TROUBLE_RETRY_MS, delivery->stop_fd);
     } else if (cause == ECONNREFUSED && session->began != 0 &&

@@ -108,8 +108,7 @@ static int run(struct error *err)
     int stop_fd = process_init(err);
     if (stop_fd < 0)
         return -1;
-    settings.acceptor_limits.max_threads =
-        descriptors_for_connections(process_raise_file_limit()) / 2;
+    settings.acceptor_limits.max_threads = descriptors_for_connections(process_raise_file_limit());
     thread_prefer_throughput();
     int listener = net_listen(settings.bind, (unsigned)settings.port, err);
     if (listener < 0)

@@ -25,8 +25,10 @@ static void assert_idle(const struct child *server)
 
 TEST(silent_connections_delay_nobody)
 {
-    struct child *server = server_start(ARGS("--request-timeout", NEVER));
-    for (int i = 0; i < 400; i++)
+    struct child *server = server_start_with((struct child_setup){
+        .arguments = ARGS("-p", "0", "--bind", "127.0.0.1", "--request-timeout", NEVER),
+        .max_files = 1024 });
+    for (int i = 0; i < 600; i++)
         peer_send(peer_connect(server->port), (struct span){ "SEND", (size_t)i % 5 });
     assert_chat_works(server);
 }

@@ -107,6 +107,16 @@ TEST(drains_surplus_bytes_so_that_the_reply_survives)
     ck_assert_str_eq(take_reply(fd), "0");
 }
 
+TEST(drains_surplus_bytes_that_come_after_the_reply)
+{
+    struct child *server = server_start(NULL);
+    int fd = peer_connect(server->port);
+    peer_send(fd, wire_of("REGISTER|ana|"));
+    assert_bytes(peer_take_all(fd), SPAN("\0"));
+    peer_send_and_settle(fd, span_of(repeated("junk", 2000000)));
+    ck_assert_int_eq(net_take_error(fd), 0);
+}
+
 TEST(stores_nothing_of_a_request_that_ends_early)
 {
     struct child *server = server_start(NULL);

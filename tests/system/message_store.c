@@ -176,11 +176,12 @@ TEST(refuses_a_newer_or_damaged_store)
 }
 
 static const char *const changes[] = { "SEND|ana|bob|x|", "REGISTER|eva|", "UNREGISTER|bob|",
-                                       "CONNECT|bob|9|" };
+                                       "CONNECT|bob|9|", "DISCONNECT|ana|" };
 
 TEST_EACH(syncs_before_it_says_yes, ARRAY_LEN(changes))
 {
     struct child *server = server_on_faulty_disk();
+    connect_user(server, "ana");
     write_file("fault", SPAN("hold"));
     int fd = peer_connect(server->port);
     peer_send(fd, wire_of(changes[_i]));
@@ -216,6 +217,18 @@ TEST_EACH(fails_while_the_disk_does_and_then_recovers, ARRAY_LEN(disk_faults))
     int bob = connect_user(server, "bob");
     assert_callback(bob, "SEND_MESSAGE|ana|1|before|");
     assert_callback(bob, "SEND_MESSAGE|ana|2|after|");
+}
+
+TEST(a_crash_does_not_revive_a_change_whose_sync_failed)
+{
+    struct child *server = server_on_faulty_disk();
+    assert_reply(server, "SEND|ana|bob|kept|", "01|");
+    connect_user(server, "ana");
+    write_file("fault", SPAN("sync"));
+    assert_reply(server, "DISCONNECT|ana|", "3");
+    assert_reply(server, "UNREGISTER|bob|", "2");
+    server = crash_and_restart(server);
+    assert_callback(connect_user(server, "bob"), "SEND_MESSAGE|ana|1|kept|");
 }
 
 TEST(does_not_repeat_a_delivery_that_it_cannot_record_yet)

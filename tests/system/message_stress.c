@@ -18,7 +18,7 @@ static struct sender {
     unsigned last_arrived, last_id;
 } senders[SENDERS];
 
-static atomic_uint server_port, accepted, repeats;
+static atomic_uint server_port, accepted, repeats, empty_calls;
 static atomic_bool sending_is_over, listening_is_over;
 static int listener;
 
@@ -80,6 +80,8 @@ static void *keep_listening(void *argument)
         else if (got > 0)
             note_arrival(name, (unsigned)strtoul(id, NULL, 10),
                          (unsigned)strtoul(strchr(id, '\0') + 1, NULL, 10));
+        else
+            empty_calls++;
         close(fd);
     }
     return argument;
@@ -126,6 +128,17 @@ static void assert_all_accepted_arrived(void)
                     sender->arrived_as[text]);
 }
 
+/* The senders were away, so the server must hold one acknowledgement for each arrival. */
+static void assert_each_arrival_acknowledged_once(const struct child *server)
+{
+    for (size_t i = 0; i < SENDERS; i++) {
+        int acks = connect_user(server, text_of("s%zu", i));
+        for (unsigned text = 1; text <= senders[i].tried; text++)
+            if (senders[i].arrived_as[text])
+                assert_callback(acks, text_of("SEND_MESS_ACK|%u|", senders[i].arrived_as[text]));
+    }
+}
+
 TEST(a_hundred_kills_and_stops_lose_nothing)
 {
     const char *const *patient = ARGS("--quiet", "--close-timeout", "20000");
@@ -146,7 +159,23 @@ TEST(a_hundred_kills_and_stops_lose_nothing)
     stop_senders();
     finish_listening(server, listening);
     assert_all_accepted_arrived();
+    assert_each_arrival_acknowledged_once(server);
     ck_assert_uint_le(repeats, kills); /* only the callback in flight, and never after SIGTERM */
+}
+
+TEST(stopping_in_the_middle_of_a_backlog_makes_no_empty_call)
+{
+    struct child *server = server_start(ARGS("--quiet"));
+    pthread_t listening = start_traffic(server);
+    for (int round = 0; round < 15; round++) {
+        await_more_accepted(30);
+        child_stop(server);
+        server = server_start(ARGS("--quiet"));
+        server_port = server->port;
+    }
+    stop_senders();
+    finish_listening(server, listening);
+    ck_assert_uint_eq(empty_calls + repeats, 0);
 }
 
 /* Repeats one request, and counts how often it succeeds. */
@@ -194,6 +223,7 @@ TEST(racing_connects_and_disconnects_lose_and_repeat_nothing)
     ck_assert_uint_eq(connects, racers[2].successes + racers[3].successes);
     finish_listening(server, listening);
     assert_all_accepted_arrived();
+    assert_each_arrival_acknowledged_once(server);
     ck_assert_uint_eq(repeats, 0);
 }
 

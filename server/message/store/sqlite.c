@@ -336,8 +336,10 @@ static int apply(struct store_backend *backend, struct store_op *op, struct erro
 static int commit(struct store_backend *backend, struct error *err)
 {
     struct sqlite_store *store = enter(backend, err);
-    if (run(store, SQL_COMMIT, NULL, 0) < 0)
+    if (run(store, SQL_COMMIT, NULL, 0) < 0) {
+        sqlite_file_annul_commit(&store->file);
         return -1;
+    }
     accounts_commit(&store->accounts);
     return 0;
 }

@@ -166,6 +166,16 @@ int sqlite_file_open(struct sqlite_file *file, const char *path, struct error *e
     return 0;
 }
 
+/*
+ * When only its sync failed, the transaction lies whole at the end of the log, where recovery would
+ * find it. Any other write takes its place there, even one whose sync fails too.
+ */
+void sqlite_file_annul_commit(const struct sqlite_file *file)
+{
+    sqlite3_exec(file->db, "ROLLBACK", NULL, NULL, NULL);
+    sqlite3_exec(file->db, "PRAGMA user_version = " QUOTED(FORMAT_VERSION), NULL, NULL, NULL);
+}
+
 void sqlite_file_close(struct sqlite_file *file)
 {
     sqlite3_close(file->db);

@@ -24,6 +24,9 @@ int sqlite_file_open(struct sqlite_file *file, const char *path, struct error *e
 /* Every statement must have been finalized. */
 void sqlite_file_close(struct sqlite_file *file);
 
+/* Call after a failed COMMIT, so that a crash cannot bring that transaction to life. */
+void sqlite_file_annul_commit(const struct sqlite_file *file);
+
 /* Describes the connection's last failure as "cannot VERB NAME: cause", and returns -1. */
 int sqlite_file_error(const struct sqlite_file *file, const char *verb, struct error *err);
 
