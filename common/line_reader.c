@@ -1,6 +1,7 @@
 #include "common/line_reader.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <unistd.h>
 
 enum { READ_SIZE = 64 * 1024 };
@@ -35,6 +36,12 @@ void line_reader_fill(struct line_reader *reader)
         rc = error_sys(&reader->failure, "cannot read");
     reader->failed = rc < 0;
     reader->ended = rc == 0 && got == 0;
+}
+
+int line_reader_error(const struct line_reader *reader, struct error *err)
+{
+    return error_set(err, "standard input, line %" PRIu64 ": %s", reader->line_number + 1,
+                     reader->failure.text);
 }
 
 void line_reader_free(struct line_reader *reader)

@@ -25,12 +25,15 @@ enum line_status { LINE_READY, LINE_NEED_MORE, LINE_TOO_LONG, LINE_END, LINE_FAI
 /*
  * Takes a line from what has been read; *line is borrowed until the next line_reader_fill.
  * After LINE_TOO_LONG, *line is the beginning of that line, and reading goes on with the next.
- * LINE_FAILED comes after the last good line and is final; reader->failure says why.
+ * LINE_FAILED comes after the last good line and is final.
  */
 enum line_status line_reader_next(struct line_reader *reader, struct span *line);
 
 /* Reads once. Call it after LINE_NEED_MORE; it blocks unless fd is readable. */
 void line_reader_fill(struct line_reader *reader);
+
+/* Describes that failure, with its place in standard input, and returns -1. */
+int line_reader_error(const struct line_reader *reader, struct error *err);
 
 void line_reader_free(struct line_reader *reader);
 

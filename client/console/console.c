@@ -28,6 +28,7 @@ struct console {
     int stop_fd;
     bool is_terminal;
     struct line_reader script;
+    struct suspension *suspension;
 
     pthread_mutex_t lock; /* over the output, the editor, and what follows */
     struct completion command_names, names;
@@ -65,8 +66,9 @@ struct console *console_open(const char *prompt, const struct console_command *c
 
     for (size_t i = 0; command_at(console, i); i++)
         completion_add(&console->command_names, span_of(command_at(console, i)->name));
-    struct editor_setup setup = { prompt, &console->lock, stop_fd, &console->command_names,
-                                  &console->names };
+    struct editor_setup setup = { prompt,          &console->lock,
+                                  stop_fd,         &console->command_names,
+                                  &console->names, &console->suspension };
     console->is_terminal = editor_open(setup, err) == 0;
     if (console->is_terminal)
         return console;
@@ -80,8 +82,7 @@ int console_close(struct console *console, struct error *err)
     if (console->failed)
         rc = error_set(err, "%s", console->failure.text);
     else if (console->script.failed)
-        rc = error_set(err, "standard input, line %" PRIu64 ": %s", console->script.line_number + 1,
-                       console->script.failure.text);
+        rc = line_reader_error(&console->script, err);
     if (console->is_terminal)
         editor_close();
     completion_free(&console->command_names);
@@ -90,6 +91,11 @@ int console_close(struct console *console, struct error *err)
     pthread_mutex_destroy(&console->lock);
     free(console);
     return rc;
+}
+
+void console_on_suspension(struct console *console, struct suspension *suspension)
+{
+    console->suspension = suspension;
 }
 
 bool console_is_terminal(const struct console *console)

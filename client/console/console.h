@@ -22,12 +22,21 @@ struct console_input {
     bool cut_short;        /* the line was too long to be read whole */
 };
 
+/* Called on the main thread around Ctrl+Z on a terminal. `resume` is not, if it must then stop. */
+struct suspension {
+    void (*prepare)(struct suspension *suspension);
+    void (*resume)(struct suspension *suspension);
+};
+
 /* The prompt and the commands are borrowed. Main thread only. NULL on failure. */
 struct console *console_open(const char *prompt, const struct console_command *commands,
                              size_t command_count, int stop_fd, struct error *err);
 
 /* Frees it, once no other thread uses it. Returns -1 if reading or printing ever failed. */
 int console_close(struct console *console, struct error *err);
+
+/* It is borrowed. */
+void console_on_suspension(struct console *console, struct suspension *suspension);
 
 bool console_is_terminal(const struct console *console);
 

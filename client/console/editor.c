@@ -21,13 +21,15 @@ static struct {
     EditLine *line;
     History *history;
     int signal_pipe[2];
+    volatile sig_atomic_t must_suspend;
     bool on_screen;
     bool can_move_cursor;
 } editor;
 
 static void on_terminal_change(int signal_number)
 {
-    (void)signal_number;
+    if (signal_number == SIGTSTP)
+        editor.must_suspend = true;
     io_ring(editor.signal_pipe[1]);
 }
 
@@ -76,6 +78,35 @@ void editor_show(void)
         el_set(editor.line, EL_REFRESH);
 }
 
+static void call_unlocked(void (*hook)(struct suspension *suspension))
+{
+    pthread_mutex_unlock(editor.setup.lock);
+    hook(*editor.setup.suspension);
+    pthread_mutex_lock(editor.setup.lock);
+}
+
+static void suspend(void)
+{
+    const struct suspension *hooks = *editor.setup.suspension;
+    editor_hide();
+    editor.must_suspend = editor.on_screen = false;
+    if (hooks)
+        call_unlocked(hooks->prepare);
+    el_set(editor.line, EL_PREP_TERM, 0);
+    struct sigaction ours;
+    sigaction(SIGTSTP, &(struct sigaction){ .sa_handler = SIG_DFL }, &ours);
+    raise(SIGTSTP);
+    sigaction(SIGTSTP, &ours, NULL);
+    if (!io_pause(0,
+                  editor.setup.stop_fd)) /* killed in the background, so the terminal is not ours */
+        return;
+    el_set(editor.line, EL_PREP_TERM, 1); /* which waits for the foreground */
+    if (hooks)
+        call_unlocked(hooks->resume);
+    editor.on_screen = true;
+    editor_show();
+}
+
 /* After a resize, or a suspension during which the shell had the terminal. */
 static void take_terminal_again(void)
 {
@@ -100,9 +131,11 @@ static bool read_byte(char *byte)
         pthread_mutex_lock(editor.setup.lock);
         if (watched[0].revents)
             return false;
-        if (watched[1].revents)
+        if (editor.must_suspend)
+            suspend();
+        else if (watched[1].revents)
             take_terminal_again();
-        if (!watched[2].revents)
+        if (!watched[2].revents || watched[1].revents)
             continue;
         ssize_t got = read(STDIN_FILENO, byte, 1);
         if (got >= 0 || (errno != EINTR && errno != EAGAIN))
@@ -196,6 +229,7 @@ int editor_open(struct editor_setup setup, struct error *err)
     struct sigaction action = { .sa_handler = on_terminal_change, .sa_flags = SA_RESTART };
     sigaction(SIGWINCH, &action, NULL);
     sigaction(SIGCONT, &action, NULL);
+    sigaction(SIGTSTP, &action, NULL);
     return 0;
 }
 

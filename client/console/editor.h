@@ -8,7 +8,7 @@
 #include <pthread.h>
 
 #include "client/console/completion.h"
-#include "common/error.h"
+#include "client/console/console.h"
 
 /* All of it is borrowed until editor_close. */
 struct editor_setup {
@@ -16,6 +16,7 @@ struct editor_setup {
     pthread_mutex_t *lock;
     int stop_fd;
     const struct completion *first_words, *second_words;
+    struct suspension *const *suspension; /* may point at NULL */
 };
 
 /* Main thread only. */

@@ -9,6 +9,8 @@
 /* A user who keeps receiving does not keep a script running for more than this. */
 enum { LINGER_EXTRA_MS = 5000 };
 
+enum { REJOIN_TRIES = 5, REJOIN_PAUSE_MS = 20 };
+
 static const struct console_command commands[] = {
     { "REGISTER", "user", "create a user", OP_REGISTER },
     { "UNREGISTER", "user", "delete a user, and what is waiting for it", OP_UNREGISTER },
@@ -44,7 +46,13 @@ struct client {
     int stop_fd;
     struct console *console;
     struct inbox inbox;
+    struct suspension suspension;
     struct listener *listener; /* NULL unless a user is connected */
+    bool was_connected;        /* before the suspension */
+
+    /* Held over each CONNECT and DISCONNECT, since the listener's thread may make one too. */
+    pthread_mutex_t membership;
+    unsigned port; /* at which the server is meant to have the user; 0 once it is leaving */
     char user_bytes[MESSAGE_FIELD_MAX];
     struct span user;
 };
@@ -54,11 +62,29 @@ static bool is_connected_as(const struct client *client, struct span user)
     return client->listener && span_equal(client->user, user);
 }
 
+/* A request to stop must not cut these two short, or the user could be left connected. */
 static struct message_reply ask(const struct client *client, struct message_request request,
                                 struct error *err)
 {
+    bool must_finish = request.op == OP_CONNECT || request.op == OP_DISCONNECT;
     return exchange(client->settings.server, &request, clock_after(client->settings.timeout_ms),
-                    client->stop_fd, err);
+                    must_finish ? NO_CANCEL : client->stop_fd, err);
+}
+
+/* The server may not have noticed the refusal yet, and still count the user as connected. */
+static void rejoin(struct inbox *inbox, int stop_fd)
+{
+    struct client *client = CONTAINER_OF(inbox, struct client, inbox);
+    enum message_result result = RESULT_ALREADY_CONNECTED;
+    struct error ignored;
+    for (int i = 0; i < REJOIN_TRIES && result == RESULT_ALREADY_CONNECTED &&
+                    io_pause(REJOIN_PAUSE_MS, stop_fd) && io_pause(0, client->stop_fd);
+         i++) {
+        pthread_mutex_lock(&client->membership);
+        struct message_request request = { OP_CONNECT, client->user, .port = client->port };
+        result = client->port ? ask(client, request, &ignored).result : RESULT_FAILED;
+        pthread_mutex_unlock(&client->membership);
+    }
 }
 
 static void stop_listening(struct client *client)
@@ -90,15 +116,16 @@ static struct message_reply run_connect(struct client *client, struct span user,
         client->listener = listener_start(&client->inbox.handler, client->settings.timeout_ms, err);
     if (!client->listener)
         return failed;
-    struct message_reply reply = ask(
-        client,
-        (struct message_request){ OP_CONNECT, user, .port = listener_port(client->listener) }, err);
-    if (reply.result == RESULT_OK) {
-        memcpy(client->user_bytes, user.data, user.len);
-        client->user = (struct span){ client->user_bytes, user.len };
-    } else if (!again || reply.result == RESULT_NO_SUCH_USER) {
+    struct message_request request = { OP_CONNECT, user, .port = listener_port(client->listener) };
+    pthread_mutex_lock(&client->membership);
+    struct message_reply reply = ask(client, request, err);
+    bool stays = reply.result == RESULT_OK || (again && reply.result != RESULT_NO_SUCH_USER);
+    client->port = stays ? request.port : 0;
+    if (stays)
+        client->user = (struct span){ memmove(client->user_bytes, user.data, user.len), user.len };
+    pthread_mutex_unlock(&client->membership);
+    if (!stays)
         stop_listening(client);
-    }
     if (reply.result == RESULT_ALREADY_CONNECTED && !again)
         error_set(err, "if that client is gone, DISCONNECT %.*s and try again", SPAN_ARGS(user));
     return reply;
@@ -117,11 +144,16 @@ static struct message_reply run_send(struct client *client, struct span recipien
 static struct message_reply run_on_user(struct client *client, enum message_op op, struct span user,
                                         struct error *err)
 {
-    bool leaving = op != OP_REGISTER && is_connected_as(client, user);
-    if (leaving)
-        linger(client);
-    struct message_reply reply = ask(client, (struct message_request){ op, .user = user }, err);
-    if (leaving && (op == OP_DISCONNECT || reply.result != RESULT_FAILED))
+    struct message_request request = { op, .user = user };
+    if (op == OP_REGISTER || !is_connected_as(client, user))
+        return ask(client, request, err);
+    linger(client);
+    pthread_mutex_lock(&client->membership);
+    struct message_reply reply = ask(client, request, err);
+    bool stays = op == OP_UNREGISTER && reply.result == RESULT_FAILED;
+    client->port = stays ? client->port : 0;
+    pthread_mutex_unlock(&client->membership);
+    if (!stays)
         stop_listening(client);
     return reply;
 }
@@ -159,28 +191,42 @@ static void run_command(struct client *client, struct console_input input)
 
 static void leave(struct client *client)
 {
-    linger(client);
-    client->stop_fd = NO_CANCEL; /* this is what a request to stop asks for */
     struct error err;
-    struct message_request request = { OP_DISCONNECT, .user = client->user };
-    if (ask(client, request, &err).result == RESULT_FAILED)
+    if (client->listener &&
+        run_on_user(client, OP_DISCONNECT, client->user, &err).result == RESULT_FAILED)
         console_warn(client->console, "cannot disconnect %.*s: %s", SPAN_ARGS(client->user),
                      err.text);
-    stop_listening(client);
+}
+
+/* A stopped process still has its connections accepted, which a server takes for delivery. */
+static void leave_for_now(struct suspension *suspension)
+{
+    struct client *client = CONTAINER_OF(suspension, struct client, suspension);
+    client->was_connected = client->listener != NULL;
+    leave(client);
+}
+
+static void come_back(struct suspension *suspension)
+{
+    struct client *client = CONTAINER_OF(suspension, struct client, suspension);
+    struct error err;
+    if (client->was_connected && run_connect(client, client->user, &err).result != RESULT_OK)
+        console_warn(client->console, "%.*s is no longer connected here", SPAN_ARGS(client->user));
 }
 
 int commands_run(struct client_settings settings, int stop_fd, struct error *err)
 {
-    struct client client = { settings, .stop_fd = stop_fd };
+    struct client client = { settings, stop_fd, .suspension = { leave_for_now, come_back },
+                             .membership = PTHREAD_MUTEX_INITIALIZER };
     client.console = console_open("c> ", commands, ARRAY_LEN(commands), stop_fd, err);
     if (!client.console)
         return -1;
-    inbox_init(&client.inbox, client.console);
+    console_on_suspension(client.console, &client.suspension);
+    inbox_init(&client.inbox, client.console, rejoin);
     struct console_input input;
     while (console_read(client.console, &input))
         run_command(&client, input);
-    if (client.listener)
-        leave(&client);
+    leave(&client);
     inbox_destroy(&client.inbox);
     return console_close(client.console, err);
 }

@@ -1,6 +1,8 @@
 #include "client/message/inbox.h"
 
 #include <inttypes.h>
+#include <poll.h>
+#include <unistd.h>
 
 #include "common/clock.h"
 #include "common/io.h"
@@ -9,6 +11,9 @@
 
 /* Short, because another server may not reply until its callback has been taken. */
 enum { HOLD_MS = 200 };
+
+/* With HOLD_MS, less than the half second of silence that a server takes for a receipt. */
+enum { OUTPUT_PATIENCE_MS = 150 };
 
 static void wait_for_turn(struct inbox *inbox)
 {
@@ -25,6 +30,8 @@ static bool take(struct listener_handler *handler, const struct message_callback
 {
     struct inbox *inbox = CONTAINER_OF(handler, struct inbox, handler);
     wait_for_turn(inbox);
+    if (io_wait(STDOUT_FILENO, POLLOUT, clock_after(OUTPUT_PATIENCE_MS), NO_CANCEL) < 0)
+        return false;
     if (callback->kind == CALLBACK_ACK)
         return console_print(inbox->console, "c> SEND MESSAGE %" PRIu32 " OK\n", callback->id);
 
@@ -35,14 +42,21 @@ static bool take(struct listener_handler *handler, const struct message_callback
                          text_escape(callback->text, text, sizeof text));
 }
 
+static void recover(struct listener_handler *handler, int stop_fd)
+{
+    struct inbox *inbox = CONTAINER_OF(handler, struct inbox, handler);
+    if (io_wait(STDOUT_FILENO, POLLOUT, NO_DEADLINE, stop_fd) == 0)
+        inbox->rejoin(inbox, stop_fd);
+}
+
 static void complain(struct listener_handler *handler, const char *text)
 {
     console_warn(CONTAINER_OF(handler, struct inbox, handler)->console, "%s", text);
 }
 
-void inbox_init(struct inbox *inbox, struct console *console)
+void inbox_init(struct inbox *inbox, struct console *console, inbox_rejoin_fn *rejoin)
 {
-    *inbox = (struct inbox){ { take, complain }, .console = console };
+    *inbox = (struct inbox){ { take, recover, complain }, console, .rejoin = rejoin };
     pthread_mutex_init(&inbox->lock, NULL);
     thread_cond_init(&inbox->released);
 }

@@ -10,9 +10,18 @@
 #include "client/console/console.h"
 #include "client/message/listener.h"
 
+struct inbox;
+
+/*
+ * A callback that cannot be printed in time is refused, and so the server disconnects the user.
+ * This is called on the listener's thread once the output flows again.
+ */
+typedef void inbox_rejoin_fn(struct inbox *inbox, int stop_fd);
+
 struct inbox {
     struct listener_handler handler;
     struct console *console;
+    inbox_rejoin_fn *rejoin;
 
     pthread_mutex_t lock;
     pthread_cond_t released;
@@ -22,7 +31,7 @@ struct inbox {
 };
 
 /* The console is borrowed. */
-void inbox_init(struct inbox *inbox, struct console *console);
+void inbox_init(struct inbox *inbox, struct console *console, inbox_rejoin_fn *rejoin);
 void inbox_destroy(struct inbox *inbox);
 
 void inbox_hold(struct inbox *inbox);

@@ -57,7 +57,10 @@ static void hear(struct listener *listener, struct caller *caller)
     enum message_status status =
         message_decode_callback(message_wire_span(wire), got == 0, &callback, &fault);
     if (status == MESSAGE_READY) {
-        hang_up(caller, listener->handler->take(listener->handler, &callback));
+        bool taken = listener->handler->take(listener->handler, &callback);
+        hang_up(caller, taken);
+        if (!taken)
+            listener->handler->recover(listener->handler, listener->stop_pipe[0]);
     } else if (status == MESSAGE_INVALID || got < 0) {
         struct error complaint;
         error_set(&complaint, "ignored a callback from %s: %s",

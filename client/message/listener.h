@@ -7,10 +7,12 @@
 
 struct listener;
 
-/* Both run on the listener's thread. */
+/* All run on the listener's thread. */
 struct listener_handler {
     /* The callback is borrowed. Returning false resets the caller, so that it keeps the item. */
     bool (*take)(struct listener_handler *handler, const struct message_callback *callback);
+    /* Follows that reset. It may wait, until stop_fd is readable. */
+    void (*recover)(struct listener_handler *handler, int stop_fd);
     void (*complain)(struct listener_handler *handler, const char *text);
 };
 

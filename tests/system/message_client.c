@@ -1,6 +1,9 @@
 /* The `c>` client on a pipe, against our server and against other people's. */
+#include <fcntl.h>
+#include <poll.h>
 #include <signal.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "tests/support/message_peer.h"
@@ -165,6 +168,46 @@ TEST(leaves_a_message_on_the_server_if_it_cannot_print_it)
     ck_assert_int_eq(child_wait(client), 1);
     child_await_error(client, "No space left on device");
     assert_callback(connect_user(server, "bob"), "SEND_MESSAGE|ana|1|hola|");
+}
+
+TEST(leaves_messages_on_the_server_while_its_output_is_blocked)
+{
+    enum { COUNT = 40 };
+    struct child *server = server_start(NULL);
+    register_users(server, ARGS("ana", "bob"));
+    const char *text = repeated("t", 255), *expected = "c> CONNECT OK\n";
+    for (int id = 1; id <= COUNT; id++) {
+        ask(server, text_of("SEND|ana|bob|%s|", text));
+        expected = text_of("%sc> MESSAGE %d FROM ana:\n   %s\n   END\n", expected, id, text);
+    }
+    ck_assert_int_eq(mkfifo("pipe", 0600), 0);
+    int output = open("pipe", O_RDONLY | O_NONBLOCK);
+    fcntl(output, F_SETPIPE_SZ, 8192);
+    struct child *client =
+        client_start(server->port, (struct child_setup){ .output_path = "pipe" });
+    child_type(client, "CONNECT bob\n");
+    child_await_error(server, "cannot reach bob");
+    ck_assert_uint_lt(count_of(server_lines(server), "s> SEND MESSAGE"), COUNT);
+
+    for (struct span rest = span_of(expected); rest.len > 0;) {
+        char room[4096];
+        ck_assert_int_eq(io_wait(output, POLLIN, clock_after(PATIENCE_MS), NO_CANCEL), 0);
+        struct span got = { room, (size_t)read(output, room, MIN(rest.len, sizeof room)) };
+        assert_bytes(got, span_take(&rest, got.len));
+    }
+}
+
+TEST(an_interrupted_disconnect_still_disconnects)
+{
+    struct child *server = server_start(NULL);
+    register_users(server, ARGS("ana"));
+    struct child *client = client_start(
+        server->port, (struct child_setup){ .more_arguments = ARGS("--linger", "60000") });
+    child_type(client, "CONNECT ana\nDISCONNECT ana\n");
+    child_await_output(client, "c> CONNECT OK\n");
+    kill(client->pid, SIGINT);
+    ck_assert_int_eq(child_wait(client), 0);
+    assert_reply(server, "DISCONNECT|ana|", "2");
 }
 
 /* A server of someone else's, which never closes a connection. */

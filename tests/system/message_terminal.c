@@ -72,6 +72,19 @@ TEST(recalls_history_and_gives_help)
     screen_await(screen, "  QUIT                          leave; s\no do Ctrl+D and Ctrl+C\nc>");
 }
 
+/* With no shell above it the client is not really stopped, but does all else. */
+TEST(is_disconnected_while_suspended)
+{
+    struct child *server = server_start(NULL);
+    struct screen *screen = sit_down_as_ana(server);
+    screen_type(screen, "SEND");
+    screen_await(screen, "c> SEND");
+    screen_type(screen, "\032");
+    child_await_output(server, "s> DISCONNECT ana OK\ns> CONNECT ana OK\n");
+    ask(server, "SEND|bob|ana|hola|");
+    screen_await(screen, "   hola\n   END\nc> SEND");
+}
+
 static const char *const ways_out[] = { "QUIT\r", "\004", "SEND bob never entered\003" };
 
 TEST_EACH(leaves_disconnected_and_restores_the_terminal, ARRAY_LEN(ways_out))
