@@ -10,14 +10,21 @@ BUILD = build
 BIN = bin
 
 # A program is its sources, what it uses of common/ and protocol/, and its libraries.
-PROGRAMS = server client
+PROGRAMS = server client broker_tcp publisher_tcp subscriber_tcp yamqtt_server yamqtt_client
 server_SOURCES = $(wildcard server/message/*.c server/message/store/*.c)
 server_LIBRARIES = sqlite3
 client_SOURCES = $(wildcard client/message/*.c client/console/*.c)
 client_LIBRARIES = libedit
+broker_tcp_SOURCES = $(wildcard server/broker/*.c server/router/*.c)
+publisher_tcp_SOURCES = $(addprefix client/broker/,publisher.c publishing.c match.c)
+subscriber_tcp_SOURCES = client/broker/subscriber.c
+yamqtt_server_SOURCES = $(wildcard server/yamqtt/*.c server/router/*.c)
+yamqtt_client_SOURCES = $(wildcard client/yamqtt/*.c client/console/*.c)
+yamqtt_client_LIBRARIES = libedit
 
 TEST_PROGRAMS = unit system
-unit_SOURCES = $(wildcard tests/unit/*.c) server/message/store/accounts.c tests/support/runner.c tests/support/files.c
+unit_SOURCES = $(wildcard tests/unit/*.c) server/message/store/accounts.c \
+	server/message/reply_gate.c tests/support/runner.c tests/support/files.c
 unit_LIBRARIES = check
 system_SOURCES = $(wildcard tests/system/*.c tests/support/*.c)
 system_LIBRARIES = check sqlite3
@@ -49,13 +56,13 @@ all: $(PROGRAMS:%=$(BIN)/%) ## build every program into bin/; installs nothing
 
 run: ## install what is missing, build, and start the message server on PORT (8888)
 	@$(PACKAGES) install $(call packages_of,$(PROGRAMS))
-	@$(SUBMAKE) -s all
+	+@$(SUBMAKE) -s all
 	@echo 'In another terminal: $(BIN)/client -s localhost -p $(PORT)' >&2
 	@exec $(BIN)/server -p $(PORT)
 
 test: ## install what is missing, and run the unit and system tests
 	@$(PACKAGES) install $(call packages_of,$(PROGRAMS) $(TEST_PROGRAMS))
-	@$(SUBMAKE) -s check
+	+@$(SUBMAKE) -s check
 
 check: all $(TEST_PROGRAMS:%=$(BUILD)/%) $(BUILD)/faults.so ## run the tests; installs nothing
 	$(BUILD)/unit
@@ -71,12 +78,12 @@ COMMA = ,
 
 bench: ## measure beside the peers; ONLY=name picks one benchmark
 	@$(PACKAGES) install $(call packages_of,$(PROGRAMS) bench) $(BENCH_PACKAGES)
-	@$(SUBMAKE) -s all $(BUILD)/bench
+	+@$(SUBMAKE) -s all $(BUILD)/bench
 	@cd $(BUILD) && RECADO_BIN="$(abspath $(BIN))" ./bench $(ONLY)
 
 lint: ## run the formatter, the linters, and the compiler with -Werror
 	@$(PACKAGES) install $(call packages_of,$(PROGRAMS) $(TEST_PROGRAMS)) $(LINT_PACKAGES)
-	@$(SUBMAKE) -s -k lint-format lint-text lint-compiler $(C_FILES:%=lint-tidy/%)
+	+@$(SUBMAKE) -s -k lint-format lint-text lint-compiler $(C_FILES:%=lint-tidy/%)
 
 C_FILES = $(shell find common protocol server client tests -name '*.c')
 HEADERS = $(shell find common protocol server client tests -name '*.h')

@@ -16,6 +16,8 @@ char *buffer_reserve(struct buffer *buffer, size_t count)
         buffer->start = 0;
         buffer->end = len;
     }
+    if (buffer->data && buffer->capacity - buffer->end >= count)
+        return buffer->data + buffer->end;
     if (count > SIZE_MAX / 2 - buffer->end)
         return NULL;
     size_t capacity = MAX(buffer->capacity, FIRST_CAPACITY);

@@ -34,6 +34,17 @@ uint64_t options_number(const char *what, const char *text, uint64_t min, uint64
     return value;
 }
 
+static size_t spec_count(const struct command_line *line)
+{
+    return line->option_count + line->shared_option_count;
+}
+
+static const struct option_spec *spec_at(const struct command_line *line, size_t index)
+{
+    return index < line->option_count ? &line->options[index]
+                                      : &line->shared_options[index - line->option_count];
+}
+
 static void print_option(const struct option_spec *spec)
 {
     int width = spec->letter ? printf("  -%c, ", spec->letter) : printf("      ");
@@ -42,7 +53,7 @@ static void print_option(const struct option_spec *spec)
     if (spec->number && !spec->required && !spec->no_default)
         printf(" (%" PRIu64 ")", *spec->number);
     else if (spec->text && *spec->text)
-        printf(" (%s)", *spec->text);
+        printf(strchr(*spec->text, ' ') ? " ('%s')" : " (%s)", *spec->text);
     putchar('\n');
 }
 
@@ -55,8 +66,8 @@ static void print_help(const struct command_line *line)
         form += len + (form[len] == '\n');
     }
     printf("\n%s\n\nOptions, with their defaults:\n", line->summary);
-    for (size_t i = 0; i < line->option_count; i++)
-        print_option(&line->options[i]);
+    for (size_t i = 0; i < spec_count(line); i++)
+        print_option(spec_at(line, i));
     print_option(&(struct option_spec){ .name = "help", .help = "show this text" });
     print_option(&(struct option_spec){ .name = "version", .help = "show the version" });
 }
@@ -68,7 +79,7 @@ struct getopt_tables {
 
 static void build_tables(const struct command_line *line, struct getopt_tables *tables)
 {
-    if (line->option_count > MAX_OPTIONS)
+    if (spec_count(line) > MAX_OPTIONS)
         abort();
     *tables = (struct getopt_tables){
         .longs = { { "help", no_argument, NULL, CODE_HELP },
@@ -76,8 +87,8 @@ static void build_tables(const struct command_line *line, struct getopt_tables *
         .letters = ":",
     };
     char *letters = tables->letters + 1;
-    for (size_t i = 0; i < line->option_count; i++) {
-        const struct option_spec *spec = &line->options[i];
+    for (size_t i = 0; i < spec_count(line); i++) {
+        const struct option_spec *spec = spec_at(line, i);
         tables->longs[i + 2] =
             (struct option){ spec->name, spec->flag ? no_argument : required_argument, NULL,
                              CODE_FIRST_SPEC + (int)i };
@@ -92,8 +103,8 @@ static size_t index_for_code(const struct command_line *line, int code, const ch
 {
     if (code == ':')
         options_fail("%s needs a value", word);
-    for (size_t i = 0; i < line->option_count; i++)
-        if (code == line->options[i].letter || code == CODE_FIRST_SPEC + (int)i)
+    for (size_t i = 0; i < spec_count(line); i++)
+        if (code == spec_at(line, i)->letter || code == CODE_FIRST_SPEC + (int)i)
             return i;
     if (optopt >= CODE_HELP)
         options_fail("%.*s takes no value", (int)strcspn(word, "="), word);
@@ -149,7 +160,7 @@ int options_parse(const struct command_line *line, int argc, char **argv)
     optind = 0;
     while ((code = getopt_long(argc, argv, tables.letters, tables.longs, NULL)) != -1) {
         size_t i = index_for_code(line, code, argv[optind - 1]);
-        assign(&line->options[i], code, optarg);
+        assign(spec_at(line, i), code, optarg);
         given[i] = true;
     }
     if (argc - optind > line->max_operands)
@@ -157,8 +168,9 @@ int options_parse(const struct command_line *line, int argc, char **argv)
     if (argc - optind < line->min_operands)
         options_fail("too few arguments: expected %.*s", (int)strcspn(line->synopsis, "\n"),
                      line->synopsis);
-    for (size_t i = 0; i < line->option_count; i++)
-        if (line->options[i].required && !given[i])
-            options_fail("-%c %s is required", line->options[i].letter, line->options[i].argument);
+    for (size_t i = 0; i < spec_count(line); i++)
+        if (spec_at(line, i)->required && !given[i])
+            options_fail("-%c %s is required", spec_at(line, i)->letter,
+                         spec_at(line, i)->argument);
     return optind;
 }

@@ -28,6 +28,8 @@ struct command_line {
     const char *summary;
     const struct option_spec *options;
     size_t option_count;
+    const struct option_spec *shared_options; /* those of a whole family of programs */
+    size_t shared_option_count;
     int min_operands, max_operands;
 };
 

@@ -1,0 +1,62 @@
+/* The YAMQTT client: see recado-yamqtt_client(1). */
+#include <stdlib.h>
+
+#include "client/yamqtt/modes.h"
+#include "common/log.h"
+#include "common/options.h"
+#include "common/process.h"
+
+static const char *host = "localhost";
+static uint64_t port = YAMQTT_PORT, timeout_ms = 30000, feed, follow, count;
+static bool blocks;
+
+static const struct option_spec options[] = {
+    { "address", "HOST", "the server's name or address", 'a', .text = &host },
+    { "port", "PORT", "the server's port", 'p', .number = &port, 1, PORT_MAX },
+    { "blocks", NULL, "speak in 1,024-byte blocks", .flag = &blocks },
+    { "feed", "STREAM", "publish each line of standard input", 'f', .no_default = true,
+      .number = &feed, 1, UINT16_MAX },
+    { "subscribe", "STREAM", "print each message on a line", 's', .no_default = true,
+      .number = &follow, 1, UINT16_MAX },
+    { "count", "N", "with -s, exit after this many messages", .no_default = true, .number = &count,
+      1, UINT64_MAX },
+    { "timeout", "MS", "time for the server to take more, or close", .number = &timeout_ms, 1,
+      DAY_MS },
+};
+
+static const struct command_line command_line = {
+    "[-a HOST] [-p PORT] [--blocks] [-f STREAM | -s STREAM] [options]",
+    "Publishes lines, prints a stream, or with neither -f nor -s opens a console.",
+    options,
+    .option_count = ARRAY_LEN(options),
+};
+
+static int run(int stop_fd, struct error *err)
+{
+    struct yamqtt_link link = { .framing = blocks ? YAMQTT_BLOCKS : YAMQTT_FRAMES,
+                                .timeout_ms = timeout_ms };
+    int rc = uplink_open(&link.uplink, host, (unsigned)port, timeout_ms, stop_fd, err);
+    if (rc == 0 && feed)
+        rc = run_feeder(&link, (uint16_t)feed, err);
+    else if (rc == 0 && follow)
+        rc = run_follower(&link, (uint16_t)follow, count ? count : UINT64_MAX, err);
+    else if (rc == 0)
+        rc = run_console(&link, err);
+    uplink_close(&link.uplink);
+    return rc;
+}
+
+int main(int argc, char **argv)
+{
+    options_parse(&command_line, argc, argv);
+    if (feed && follow)
+        options_fail("give -f or -s, not both");
+    if (count && !follow)
+        options_fail("--count needs -s");
+    struct error err;
+    int stop_fd = process_init(&err);
+    if (stop_fd >= 0 && run(stop_fd, &err) == 0)
+        return EXIT_SUCCESS;
+    log_line("%s", err.text);
+    return EXIT_FAILURE;
+}

@@ -1,0 +1,33 @@
+/* The three ways of using the YAMQTT client. Main thread only. */
+#ifndef RECADO_CLIENT_YAMQTT_MODES_H
+#define RECADO_CLIENT_YAMQTT_MODES_H
+
+#include "common/uplink.h"
+#include "protocol/yamqtt.h"
+
+/* An open connection, borrowed by a mode until it returns. */
+struct yamqtt_link {
+    struct uplink uplink;
+    enum yamqtt_framing framing;
+    uint64_t timeout_ms;
+};
+
+int run_feeder(struct yamqtt_link *link, uint16_t stream, struct error *err);
+int run_follower(struct yamqtt_link *link, uint16_t stream, uint64_t count, struct error *err);
+int run_console(struct yamqtt_link *link, struct error *err);
+
+/* Takes the next whole message that has arrived. Its data is borrowed until the next read. */
+static inline bool link_take(struct yamqtt_link *link, struct yamqtt_message *message)
+{
+    const char *fault;
+    struct span rest = buffer_span(&link->uplink.in);
+    if (!yamqtt_decode(link->framing, &rest, message, &fault))
+        return false;
+    buffer_consume(&link->uplink.in, buffer_len(&link->uplink.in) - rest.len);
+    return true;
+}
+
+/* Room for any message's data when escaped; an original server's block may exceed 128 bytes. */
+enum { SHOWN_DATA_SIZE = 4 * 1024 + 1 };
+
+#endif

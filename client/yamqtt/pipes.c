@@ -1,0 +1,117 @@
+/* The modes for scripts: lines in, or lines out. */
+#include <inttypes.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#include "client/yamqtt/modes.h"
+#include "common/clock.h"
+#include "common/line_reader.h"
+#include "common/log.h"
+#include "common/text.h"
+
+enum { UNSENT_MAX = 256 * 1024 };
+
+static int queue(struct yamqtt_link *link, struct yamqtt_message message, struct error *err)
+{
+    if (!yamqtt_encode(link->framing, &message, &link->uplink.out))
+        return error_sys(err, "cannot queue a message");
+    return 0;
+}
+
+static int refusal(const struct yamqtt_message *message, struct error *err)
+{
+    return error_set(err, "the server refused: %.*s", SPAN_ARGS(message->data));
+}
+
+/* As uplink_wait, with an error from the server as a failure. */
+static enum uplink_event await(struct yamqtt_link *link, int other_fd, struct error *err)
+{
+    bool idle = other_fd >= 0 && buffer_len(&link->uplink.out) == 0;
+    enum uplink_event event = uplink_wait(&link->uplink, other_fd,
+                                          idle ? NO_DEADLINE : clock_after(link->timeout_ms), err);
+    for (struct yamqtt_message message; link_take(link, &message);) {
+        if (message.action == YAMQTT_ERROR) {
+            refusal(&message, err);
+            return UPLINK_FAILED;
+        }
+    }
+    return event;
+}
+
+/* There are no acknowledgements, but a server that closes after `d` has read all before it. */
+static int take_leave(struct yamqtt_link *link, struct error *err)
+{
+    if (queue(link, (struct yamqtt_message){ .action = YAMQTT_DISCONNECT }, err) < 0)
+        return -1;
+    enum uplink_event event;
+    while ((event = await(link, -1, err)) == UPLINK_MOVED)
+        continue;
+    return event == UPLINK_CLOSED && buffer_len(&link->uplink.out) == 0 ? 0 : -1;
+}
+
+static int read_more(struct yamqtt_link *link, struct line_reader *reader, struct error *err)
+{
+    bool has_room = buffer_len(&link->uplink.out) < UNSENT_MAX;
+    enum uplink_event event = await(link, has_room ? reader->fd : -1, err);
+    if (event == UPLINK_OTHER)
+        line_reader_fill(reader);
+    return event < UPLINK_TIMEOUT ? 0 : -1;
+}
+
+int run_feeder(struct yamqtt_link *link, uint16_t stream, struct error *err)
+{
+    static struct log_limit complaints;
+    struct line_reader reader = { STDIN_FILENO, .max_line = YAMQTT_DATA_MAX };
+    uint64_t left_out = 0;
+    struct span line;
+    int rc = 0;
+    enum line_status status;
+    while (rc == 0 && (status = line_reader_next(&reader, &line)) != LINE_END &&
+           status != LINE_FAILED) {
+        if (status == LINE_NEED_MORE) {
+            rc = read_more(link, &reader, err);
+        } else if (status == LINE_READY && !yamqtt_data_fault(link->framing, line)) {
+            rc = queue(link, (struct yamqtt_message){ YAMQTT_PUBLISH, stream, line }, err);
+        } else {
+            log_limited(&complaints, "line %" PRIu64 ": %s", reader.line_number,
+                        yamqtt_data_fault(link->framing, line));
+            left_out++;
+        }
+    }
+    rc = rc == 0 ? take_leave(link, err) : rc;
+    if (rc == 0 && reader.failed)
+        rc = line_reader_error(&reader, err);
+    else if (rc == 0 && left_out > 0)
+        rc = error_set(err, "%" PRIu64 " of %" PRIu64 " lines were not published", left_out,
+                       reader.line_number);
+    line_reader_free(&reader);
+    return rc;
+}
+
+int run_follower(struct yamqtt_link *link, uint16_t stream, uint64_t count, struct error *err)
+{
+    if (queue(link, (struct yamqtt_message){ YAMQTT_SUBSCRIBE, .stream = stream }, err) < 0)
+        return -1;
+    enum uplink_event event = UPLINK_MOVED;
+    while (count > 0 &&
+           (event = uplink_wait(&link->uplink, -1, NO_DEADLINE, err)) == UPLINK_MOVED) {
+        for (struct yamqtt_message message; count > 0 && link_take(link, &message);) {
+            char shown[SHOWN_DATA_SIZE];
+            if (message.action == YAMQTT_ERROR)
+                return refusal(&message, err);
+            if (message.action != YAMQTT_MESSAGE)
+                continue;
+            puts(text_escape(message.data, shown, sizeof shown));
+            count--;
+        }
+        if (fflush(stdout) != 0 || ferror(stdout))
+            return error_sys(err, "cannot write to standard output");
+    }
+    if (event != UPLINK_MOVED && event != UPLINK_STOPPED)
+        return -1;
+    struct error ignored; /* all that was wanted is printed; this is a courtesy */
+    link->uplink.stop_fd = -1;
+    link->timeout_ms = MIN(link->timeout_ms, 1000);
+    take_leave(link, &ignored);
+    return 0;
+}

@@ -1,0 +1,65 @@
+#include "common/conn_pool.h"
+
+#include <stdlib.h>
+
+enum { SPARE_BYTES_MAX = 16 * 1024 * 1024, SPARE_CAPACITY_MAX = 1024 * 1024 };
+
+bool conn_pool_init(struct conn_pool *pool, struct loop *loop, struct conn_limits limits)
+{
+    *pool =
+        (struct conn_pool){ loop, limits, .scratch = malloc(CONN_LEFTOVER_MAX + CONN_READ_SIZE) };
+    return pool->scratch != NULL;
+}
+
+void conn_pool_free(struct conn_pool *pool)
+{
+    while (!LIST_EMPTY(&pool->conns))
+        conn_finish_now(LIST_FIRST(&pool->conns));
+    while (pool->spare_count > 0)
+        buffer_free(&pool->spares[--pool->spare_count]);
+    free(pool->scratch);
+}
+
+bool pool_append(struct conn_pool *pool, struct buffer *buffer, struct span bytes)
+{
+    if (!buffer->data && bytes.len > 0 && pool->spare_count > 0) {
+        *buffer = pool->spares[--pool->spare_count];
+        pool->spare_bytes -= buffer->capacity;
+    }
+    if (!buffer_append(buffer, bytes))
+        return false;
+    pool->buffered += bytes.len;
+    return true;
+}
+
+void pool_consume(struct conn_pool *pool, struct buffer *buffer, size_t count)
+{
+    buffer_consume(buffer, count);
+    pool->buffered -= count;
+    if (buffer_len(buffer) > 0 || !buffer->data)
+        return;
+    if (pool->spare_count == SPARE_BUFFERS || buffer->capacity > SPARE_CAPACITY_MAX ||
+        pool->spare_bytes + buffer->capacity > SPARE_BYTES_MAX) {
+        buffer_free(buffer);
+        return;
+    }
+    pool->spares[pool->spare_count++] = *buffer;
+    pool->spare_bytes += buffer->capacity;
+    *buffer = (struct buffer){ 0 };
+}
+
+static size_t bytes_buffered(const struct conn *conn)
+{
+    /* A dead one's input is as good as gone, and the source's is in use. */
+    bool counts_input = conn->state != CONN_DEAD && conn != conn->pool->source;
+    return buffer_len(&conn->out) + (counts_input ? buffer_len(&conn->in) : 0);
+}
+
+struct conn *pool_largest(const struct conn_pool *pool)
+{
+    struct conn *largest = LIST_FIRST(&pool->conns), *conn;
+    LIST_FOREACH (conn, &pool->conns, in_pool)
+        if (bytes_buffered(conn) > bytes_buffered(largest))
+            largest = conn;
+    return bytes_buffered(largest) > 0 ? largest : NULL;
+}

@@ -1,0 +1,225 @@
+#include "server/router/router.h"
+
+#include <stdlib.h>
+
+/* Below this a run is not worth its system calls, however many subscribers there are. */
+enum { MIN_RUN = 4096 };
+
+/* It exists while it has subscribers. */
+struct topic {
+    struct table_link link;
+    struct topic_space *space;
+    TAILQ_HEAD(, subscription) subscriptions;
+    uint32_t subscriber_count, by_format[ROUTER_MAX_FORMATS];
+    size_t name_len;
+    char name[];
+};
+
+struct subscription_key {
+    struct subscriber *subscriber;
+    struct topic *topic;
+};
+
+struct subscription {
+    struct subscription_key key;
+    TAILQ_ENTRY(subscription) in_topic;
+    LIST_ENTRY(subscription) in_subscriber;
+    struct table_link link;
+};
+
+static struct span name_of(const struct table_link *link)
+{
+    const struct topic *topic = CONTAINER_OF(link, const struct topic, link);
+    return (struct span){ topic->name, topic->name_len };
+}
+
+static struct span key_of(const struct table_link *link)
+{
+    return KEY_OF(CONTAINER_OF(link, const struct subscription, link)->key);
+}
+
+bool router_init(struct router *router, size_t max_run, size_t max_fan_out)
+{
+    *router = (struct router){ .max_run = max_run, .max_fan_out = max_fan_out };
+    return table_init(&router->subscriptions, key_of);
+}
+
+void router_free(struct router *router)
+{
+    table_free(&router->subscriptions, NULL);
+    for (size_t i = 0; i < router->format_count; i++)
+        buffer_free(&router->runs[i]);
+}
+
+void router_add_format(struct router *router, struct wire_format *format)
+{
+    if (router->format_count == ROUTER_MAX_FORMATS)
+        abort();
+    format->index = router->format_count;
+    router->formats[router->format_count++] = format;
+}
+
+bool topic_space_init(struct topic_space *space)
+{
+    return table_init(&space->topics, name_of);
+}
+
+void topic_space_free(struct topic_space *space)
+{
+    table_free(&space->topics, NULL);
+}
+
+/* Subscriptions */
+
+static struct topic *find_topic(const struct topic_space *space, struct span name)
+{
+    struct table_link *link = table_find(&space->topics, name);
+    return link ? CONTAINER_OF(link, struct topic, link) : NULL;
+}
+
+static struct subscription *find_subscription(const struct router *router,
+                                              const struct subscriber *subscriber,
+                                              struct topic *topic)
+{
+    struct subscription_key key = { (struct subscriber *)subscriber, topic };
+    struct table_link *link = topic ? table_find(&router->subscriptions, KEY_OF(key)) : NULL;
+    return link ? CONTAINER_OF(link, struct subscription, link) : NULL;
+}
+
+static struct topic *add_topic(struct topic_space *space, struct span name)
+{
+    struct topic *topic = calloc(1, sizeof *topic + name.len);
+    if (!topic)
+        return NULL;
+    topic->space = space;
+    topic->name_len = name.len;
+    memcpy(topic->name, name.data, name.len);
+    TAILQ_INIT(&topic->subscriptions);
+    table_insert(&space->topics, &topic->link);
+    return topic;
+}
+
+bool router_subscribe(struct router *router, struct subscriber *subscriber,
+                      struct topic_space *space, struct span name)
+{
+    router_settle(router);
+    struct topic *topic = find_topic(space, name);
+    if (find_subscription(router, subscriber, topic))
+        return true;
+    struct subscription *subscription = malloc(sizeof *subscription);
+    if (!subscription || (!topic && !(topic = add_topic(space, name)))) {
+        free(subscription);
+        return false;
+    }
+    subscription->key = (struct subscription_key){ subscriber, topic };
+    table_insert(&router->subscriptions, &subscription->link);
+    TAILQ_INSERT_TAIL(&topic->subscriptions, subscription, in_topic);
+    LIST_INSERT_HEAD(&subscriber->subscriptions, subscription, in_subscriber);
+    subscriber->subscription_count++;
+    topic->subscriber_count++;
+    topic->by_format[subscriber->format->index]++;
+    return true;
+}
+
+static void end_subscription(struct router *router, struct subscription *subscription)
+{
+    struct topic *topic = subscription->key.topic;
+    struct subscriber *subscriber = subscription->key.subscriber;
+    table_remove(&router->subscriptions, &subscription->link);
+    TAILQ_REMOVE(&topic->subscriptions, subscription, in_topic);
+    LIST_REMOVE(subscription, in_subscriber);
+    free(subscription);
+    subscriber->subscription_count--;
+    topic->by_format[subscriber->format->index]--;
+    if (--topic->subscriber_count == 0) {
+        table_remove(&topic->space->topics, &topic->link);
+        free(topic);
+    }
+}
+
+void router_unsubscribe(struct router *router, struct subscriber *subscriber,
+                        const struct topic_space *space, struct span name)
+{
+    router_settle(router);
+    struct subscription *subscription =
+        find_subscription(router, subscriber, find_topic(space, name));
+    if (subscription)
+        end_subscription(router, subscription);
+}
+
+void router_unsubscribe_all(struct router *router, struct subscriber *subscriber)
+{
+    router_settle(router);
+    for (struct subscription *one = LIST_FIRST(&subscriber->subscriptions), *next; one;
+         one = next) {
+        next = LIST_NEXT(one, in_subscriber);
+        end_subscription(router, one);
+    }
+}
+
+bool router_is_subscribed(const struct router *router, const struct subscriber *subscriber,
+                          const struct topic_space *space, struct span name)
+{
+    return find_subscription(router, subscriber, find_topic(space, name)) != NULL;
+}
+
+/* Fan-out */
+
+static void hand_out(const struct router *router, const struct topic *topic)
+{
+    const struct subscription *subscription;
+    TAILQ_FOREACH (subscription, &topic->subscriptions, in_topic) {
+        struct subscriber *subscriber = subscription->key.subscriber;
+        if (subscriber != router->run_except)
+            subscriber->format->deliver(subscriber,
+                                        buffer_span(&router->runs[subscriber->format->index]));
+    }
+}
+
+void router_settle(struct router *router)
+{
+    if (!router->run_topic)
+        return;
+    hand_out(router, router->run_topic);
+    router->run_topic = NULL;
+    for (size_t i = 0; i < router->format_count; i++)
+        buffer_consume(&router->runs[i], buffer_len(&router->runs[i]));
+}
+
+static struct topic *join_run(struct router *router, const struct topic_space *space,
+                              const struct publication *publication)
+{
+    struct topic *topic = router->run_topic;
+    if (topic && topic->space == space && router->run_except == publication->except &&
+        span_equal(name_of(&topic->link), publication->topic))
+        return topic;
+    topic = find_topic(space, publication->topic);
+    if (!topic)
+        return NULL;
+    router_settle(router);
+    router->run_topic = topic;
+    router->run_except = publication->except;
+    router->run_limit =
+        MIN(router->max_run, MAX(router->max_fan_out / topic->subscriber_count, MIN_RUN));
+    return topic;
+}
+
+size_t router_publish(struct router *router, const struct topic_space *space,
+                      const struct publication *publication)
+{
+    const struct topic *topic = join_run(router, space, publication);
+    if (!topic)
+        return 0;
+    bool run_is_over = false;
+    for (size_t i = 0; i < router->format_count; i++) {
+        struct buffer *run = &router->runs[i];
+        if (topic->by_format[i] == 0)
+            continue;
+        if (!router->formats[i]->encode(router->formats[i], publication, run))
+            buffer_free(run);
+        run_is_over |= buffer_len(run) == 0 || buffer_len(run) >= router->run_limit;
+    }
+    if (run_is_over)
+        router_settle(router);
+    return topic->subscriber_count;
+}

@@ -1,0 +1,61 @@
+/*
+ * What every publish/subscribe daemon is made of: a loop, its connections, a router, the options
+ * for them, and a trace on standard output. Front ends borrow it. Main thread only.
+ */
+#ifndef RECADO_SERVER_ROUTER_STATION_H
+#define RECADO_SERVER_ROUTER_STATION_H
+
+#include "common/doorway.h"
+#include "common/options.h"
+#include "server/router/router.h"
+
+struct station_settings {
+    const char *bind, *poller;
+    bool quiet;
+    struct conn_limits limits;
+};
+
+/* These options set this variable, which holds their defaults until then. */
+extern struct station_settings station_settings;
+extern const struct option_spec station_options[8];
+
+enum { STATION_MAX_DOORWAYS = 8 };
+
+struct station {
+    struct loop *loop;
+    struct conn_pool pool;
+    struct router router;
+    struct topic_space topics;
+    bool quiet;
+
+    struct doorway *doorways[STATION_MAX_DOORWAYS];
+    size_t doorway_count;
+    struct task trace_flush;
+};
+
+/*
+ * Makes a station from station_settings, has `open_front_ends` add to it, serves until SIGINT or
+ * SIGTERM, and closes every connection. Returns the process's exit status.
+ */
+int station_run(int (*open_front_ends)(struct station *station, struct error *err));
+
+/* Opens a doorway, which must outlive station_run, and announces it as `what`. */
+int station_listen(struct station *station, struct doorway *doorway, unsigned port,
+                   const char *what, struct error *err);
+
+/* As conn_open, with a line in the trace. */
+int station_admit(struct station *station, struct conn *conn, int fd, struct endpoint peer,
+                  const struct conn_handler *handler);
+
+/* For a connection that has closed: ends its subscriptions, with a line in the trace. */
+void station_part(struct station *station, const struct conn *conn, struct subscriber *subscriber);
+
+/* Unless the station is quiet, prints the peer's address and both texts, escaped and shortened. */
+void station_trace(struct station *station, const struct conn *conn, const char *label,
+                   struct span bytes);
+void station_trace_reach(struct station *station, const struct conn *conn, size_t subscribers);
+
+/* A wire_format's `deliver`, for a format whose runs go out as they are. */
+void station_relay(struct conn *conn, struct span run);
+
+#endif
