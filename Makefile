@@ -24,11 +24,11 @@ yamqtt_client_LIBRARIES = libedit
 
 TEST_PROGRAMS = unit system
 unit_SOURCES = $(wildcard tests/unit/*.c) server/message/store/accounts.c \
-	server/message/reply_gate.c tests/support/runner.c tests/support/files.c
+	server/message/reply_gate.c server/router/router.c tests/support/runner.c tests/support/files.c
 unit_LIBRARIES = check
 system_SOURCES = $(wildcard tests/system/*.c tests/support/*.c)
 system_LIBRARIES = check sqlite3
-bench_SOURCES = $(wildcard tests/bench/*.c) $(addprefix tests/support/,child.c files.c peer.c)
+bench_SOURCES = $(wildcard tests/bench/*.c) $(addprefix tests/support/,child.c files.c peer.c pubsub_peer.c)
 
 # From pkg-config's name for a library to Debian's.
 sqlite3_PACKAGE = libsqlite3-dev
@@ -38,7 +38,7 @@ libraries_of = $(sort $(foreach program,$1,$($(program)_LIBRARIES)))
 packages_of = build-essential $(if $(call libraries_of,$1),pkg-config) \
 	$(foreach library,$(call libraries_of,$1),$($(library)_PACKAGE))
 LINT_PACKAGES = clang-format clang-tidy mandoc shellcheck
-BENCH_PACKAGES = redis-server
+BENCH_PACKAGES = redis-server nats-server mosquitto
 PACKAGES = CC='$(CC)' PKG_CONFIG='$(PKG_CONFIG)' .tools/packages
 
 BASE_FLAGS = -std=c11 -D_GNU_SOURCE -I. -pthread -Wall -Wextra -Wconversion

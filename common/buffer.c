@@ -4,11 +4,8 @@
 
 enum { FIRST_CAPACITY = 256 };
 
-char *buffer_reserve(struct buffer *buffer, size_t count)
+char *buffer_grow(struct buffer *buffer, size_t count)
 {
-    if (buffer->data && buffer->capacity - buffer->end >= count)
-        return buffer->data + buffer->end;
-
     /* Sliding only when it frees as much as it moves keeps appends linear in total. */
     size_t len = buffer_len(buffer);
     if (buffer->data && buffer->start >= len) {

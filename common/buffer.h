@@ -24,8 +24,15 @@ static inline struct span buffer_span(const struct buffer *buffer)
     return (struct span){ buffer->data ? buffer->data + buffer->start : "", buffer_len(buffer) };
 }
 
+/* The slow half of buffer_reserve. */
+char *buffer_grow(struct buffer *buffer, size_t count);
+
 /* Room for `count` more bytes; buffer_commit says how many were used. NULL: out of memory. */
-char *buffer_reserve(struct buffer *buffer, size_t count);
+static inline char *buffer_reserve(struct buffer *buffer, size_t count)
+{
+    bool fits = buffer->data && buffer->capacity - buffer->end >= count;
+    return fits ? buffer->data + buffer->end : buffer_grow(buffer, count);
+}
 
 static inline void buffer_commit(struct buffer *buffer, size_t count)
 {

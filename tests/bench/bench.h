@@ -10,6 +10,9 @@ enum { ROUNDS = 5, PAYLOAD_SIZE = 64 };
 void bench_message_send(void);
 void bench_message_delivery(void);
 void bench_message_large_store(void);
+void bench_pubsub_fan_out(void);
+void bench_pubsub_latency(void);
+void bench_pubsub_topics(void);
 
 /* Sorts the values, and returns the one that far along them: 0.5 for the median. */
 double quantile(double *values, size_t count, double fraction);
@@ -21,6 +24,9 @@ void print_target(const char *what, double value, enum bound bound, double targe
 
 /* Starts a server on a free port of 127.0.0.1, which "PORT" in an argument stands for. */
 struct child *start_listening(const char *program, bool foreign, const char *const *arguments);
+unsigned free_port(void);
+struct child *start_listening_at(unsigned port, const char *program, bool foreign,
+                                 const char *const *arguments);
 
 /* Runs `serve` on a listening socket in a process of its own, until stop_forked. */
 struct forked {

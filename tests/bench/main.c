@@ -17,6 +17,9 @@ static const struct {
     { "message-send", bench_message_send },
     { "message-delivery", bench_message_delivery },
     { "message-large-store", bench_message_large_store },
+    { "pubsub-fan-out", bench_pubsub_fan_out },
+    { "pubsub-latency", bench_pubsub_latency },
+    { "pubsub-topics", bench_pubsub_topics },
 };
 
 void fail_at(const char *file, int line, const char *format, ...)
@@ -45,7 +48,7 @@ double quantile(double *values, size_t count, double fraction)
 
 void print_figure(const char *what, double value, const char *unit)
 {
-    printf("  %-52s %12.*f %s\n", what, value < 100 ? 1 : 0, value, unit);
+    printf("  %-52s %12.*f %s\n", what, value < 10 ? 2 : value < 100 ? 1 : 0, value, unit);
 }
 
 void print_target(const char *what, double value, enum bound bound, double target)
@@ -61,11 +64,22 @@ static bool is_listening(unsigned port)
     return fd >= 0 && close(fd) == 0;
 }
 
-struct child *start_listening(const char *program, bool foreign, const char *const *arguments)
+unsigned free_port(void)
 {
     int probe = peer_bind("127.0.0.1");
     unsigned port = peer_port(probe);
     close(probe);
+    return port;
+}
+
+struct child *start_listening(const char *program, bool foreign, const char *const *arguments)
+{
+    return start_listening_at(free_port(), program, foreign, arguments);
+}
+
+struct child *start_listening_at(unsigned port, const char *program, bool foreign,
+                                 const char *const *arguments)
+{
     const char *filled[32] = { NULL };
     for (size_t i = 0; arguments[i]; i++)
         filled[i] = strcmp(arguments[i], "PORT") == 0 ? text_of("%u", port) : arguments[i];

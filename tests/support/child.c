@@ -165,13 +165,20 @@ size_t child_open_files(const struct child *child)
     return count;
 }
 
-uint64_t child_cpu_ms(const struct child *child)
+static uint64_t cpu_ms(const struct child *child)
 {
     clockid_t clock;
     struct timespec used;
     REQUIRE(clock_getcpuclockid(child->pid, &clock) == 0 && clock_gettime(clock, &used) == 0,
             "cannot read the processor time of %s", child->name);
     return (uint64_t)(used.tv_sec * 1000 + used.tv_nsec / 1000000);
+}
+
+void assert_idle(const struct child *child)
+{
+    uint64_t before = cpu_ms(child);
+    io_pause(200, NO_CANCEL); /* the span over which it is measured */
+    REQUIRE(cpu_ms(child) - before < 60, "%s is spinning", child->name);
 }
 
 uint64_t child_status(const struct child *child, const char *field)

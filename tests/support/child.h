@@ -59,7 +59,9 @@ void child_kill(struct child *child);
 void child_stop_all(void);
 
 size_t child_open_files(const struct child *child);
-uint64_t child_cpu_ms(const struct child *child);
+
+/* It must use next to no processor time for a moment. */
+void assert_idle(const struct child *child);
 
 /* A number from /proc/PID/status, such as "VmRSS" (in KiB) or "Threads". */
 uint64_t child_status(const struct child *child, const char *field);

@@ -183,9 +183,9 @@ void peer_expect_at(const char *file, int line, int fd, struct span want)
 {
     char shown[2][SHOWN_MAX];
     for (struct span rest = want; rest.len > 0;) {
-        char room[4096];
-        ssize_t got =
-            net_receive(fd, room, MIN(rest.len, sizeof room), clock_after(PATIENCE_MS), NO_CANCEL);
+        char room[64 * 1024];
+        ssize_t got = io_wait(fd, POLLIN, clock_after(PATIENCE_MS), NO_CANCEL);
+        got = got < 0 ? got : read(fd, room, MIN(rest.len, sizeof room));
         struct span piece = { room, (size_t)MAX(got, 0) };
         if (got <= 0 || memcmp(room, rest.data, piece.len) != 0)
             fail_at(file, line, "at byte %zu got \"%s\"%s, wanted \"%s\"", want.len - rest.len,

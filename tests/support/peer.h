@@ -28,7 +28,7 @@ void peer_send_and_settle(int fd, struct span bytes);
 struct span peer_take(int fd, size_t count);
 struct span peer_take_all(int fd);
 
-/* The next bytes must be these. */
+/* The next bytes must be these. It may also be a pipe. */
 void peer_expect_at(const char *file, int line, int fd, struct span want);
 #define peer_expect(fd, want) peer_expect_at(__FILE__, __LINE__, fd, want)
 

@@ -1,6 +1,5 @@
 /* The `c>` client on a pipe, against our server and against other people's. */
 #include <fcntl.h>
-#include <poll.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/stat.h>
@@ -189,12 +188,7 @@ TEST(leaves_messages_on_the_server_while_its_output_is_blocked)
     child_await_error(server, "cannot reach bob");
     ck_assert_uint_lt(count_of(server_lines(server), "s> SEND MESSAGE"), COUNT);
 
-    for (struct span rest = span_of(expected); rest.len > 0;) {
-        char room[4096];
-        ck_assert_int_eq(io_wait(output, POLLIN, clock_after(PATIENCE_MS), NO_CANCEL), 0);
-        struct span got = { room, (size_t)read(output, room, MIN(rest.len, sizeof room)) };
-        assert_bytes(got, span_take(&rest, got.len));
-    }
+    peer_expect(output, span_of(expected));
 }
 
 TEST(an_interrupted_disconnect_still_disconnects)

@@ -16,13 +16,6 @@ static void assert_chat_works(const struct child *server)
     assert_callback(ana, "SEND_MESS_ACK|1|");
 }
 
-static void assert_idle(const struct child *server)
-{
-    uint64_t before = child_cpu_ms(server);
-    io_pause(400, NO_CANCEL); /* the span over which it is measured */
-    ck_assert_uint_lt(child_cpu_ms(server) - before, 100);
-}
-
 TEST(silent_connections_delay_nobody)
 {
     struct child *server = server_start_with((struct child_setup){

@@ -4,7 +4,9 @@
 #include "tests/support/peer.h"
 #include "tests/support/runner.h"
 
-static const char *const programs[] = { "server", "client" };
+static const char *const programs[] = { "server",        "client",         "broker_tcp",
+                                        "publisher_tcp", "subscriber_tcp", "yamqtt_server",
+                                        "yamqtt_client" };
 
 static struct child *run(const char *program, const char *const *arguments, int status)
 {
@@ -48,6 +50,14 @@ static const struct {
     { "server", { "-p", "0", "--store", "" }, "--store needs a value" },
     { "client", { "-p", "1" }, "-s HOST is required" },
     { "client", { "-s", "localhost", "-p", "0" }, "from 1 to 65535" },
+    { "broker_tcp", { NULL }, "too few arguments" },
+    { "broker_tcp", { "0", "--poller", "poll" }, "select, epoll or auto" },
+    { "broker_tcp", { "0", "--separator", "," }, "must be ' ' or '|'" },
+    { "publisher_tcp", { "localhost", "1", "A" }, "name two teams" },
+    { "publisher_tcp", { "localhost", "1", "A|", "B" }, "cannot hold a bar" },
+    { "subscriber_tcp", { "localhost", "1", "" }, "the topic is empty" },
+    { "yamqtt_client", { "-s", "0" }, "from 1 to 65535" },
+    { "yamqtt_client", { "-s", "1", "-f", "1" }, "not both" },
 };
 
 TEST_EACH(explains_wrong_usage, ARRAY_LEN(misuses))

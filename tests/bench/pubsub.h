@@ -1,0 +1,39 @@
+/* One load generator for every publish/subscribe server, which checks each byte that arrives. */
+#ifndef RECADO_TESTS_BENCH_PUBSUB_H
+#define RECADO_TESTS_BENCH_PUBSUB_H
+
+#include "tests/bench/bench.h"
+#include "tests/support/pubsub_peer.h"
+
+/* How to start a server and speak to it. Topics are numbers, which all can name. */
+struct contender {
+    const char *name;
+    void (*start)(struct contender *contender);
+    int (*publisher)(unsigned port);
+    int (*subscriber)(unsigned port, unsigned topic); /* returns once it is subscribed */
+    void (*publication)(unsigned topic, const char *payload, struct buffer *out);
+    void (*delivery)(unsigned topic, const char *payload, struct buffer *out);
+    struct span keepalive; /* which the server may put between deliveries */
+
+    unsigned port;
+    struct child *child;
+    struct forked forked;
+};
+
+extern struct contender line_broker, yamqtt, nats, redis, mosquitto, bare_relay;
+
+void contender_stop(struct contender *contender);
+
+/* Deliveries a second, from one pipelining publisher that takes `topics` topics in turn. */
+double measure_fan_out(const struct contender *contender, size_t subscribers, unsigned topics);
+
+struct latency {
+    double p50_us, p99_us;
+};
+
+/* From publication to arrival, one message at a time. */
+struct latency measure_latency(const struct contender *contender);
+
+void append_text(struct buffer *out, const char *format, ...) PRINTF_LIKE(2, 3);
+
+#endif

@@ -1,0 +1,169 @@
+#include <errno.h>
+#include <poll.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/epoll.h>
+#include <unistd.h>
+
+#include "tests/bench/pubsub.h"
+
+enum {
+    CYCLE = 4096, /* payloads are numbered, and repeat after this many */
+    ROUND_MS = 700,
+    FIRST_WINDOW = 64,
+    MAX_WINDOW = 16384,
+    WINDOW_MS = 250,
+    READ_SIZE = 256 * 1024,
+    LATENCY_SAMPLES = 4000,
+};
+
+void append_text(struct buffer *out, const char *format, ...)
+{
+    enum { TEXT_MAX = 1024 };
+    char *room = buffer_reserve(out, TEXT_MAX);
+    REQUIRE(room, "out of memory");
+    va_list args;
+    va_start(args, format);
+    buffer_commit(out, (size_t)vsnprintf(room, TEXT_MAX, format, args));
+    va_end(args);
+}
+
+/* All messages are the same size, since topics run from 1 to 9. */
+struct script {
+    struct buffer published, delivered;
+    size_t published_size, delivered_size;
+};
+
+static struct script write_script(const struct contender *contender, unsigned topics)
+{
+    struct script script = { 0 };
+    for (unsigned i = 0; i < CYCLE; i++) {
+        char payload[PAYLOAD_SIZE + 1];
+        snprintf(payload, sizeof payload, "%0*u", PAYLOAD_SIZE, i);
+        contender->publication(1 + i % topics, payload, &script.published);
+        contender->delivery(1 + i % topics, payload, &script.delivered);
+    }
+    script.published_size = buffer_len(&script.published) / CYCLE;
+    script.delivered_size = buffer_len(&script.delivered) / CYCLE;
+    return script;
+}
+
+struct receiver {
+    int fd;
+    uint64_t bytes;
+    size_t keepalive_left;
+};
+
+static void check(const struct contender *contender, const struct script *script,
+                  struct receiver *receiver, struct span got)
+{
+    struct span cycle = buffer_span(&script->delivered);
+    while (got.len > 0) {
+        size_t skipped = MIN(got.len, receiver->keepalive_left);
+        receiver->keepalive_left -= span_take(&got, skipped).len;
+        size_t at = receiver->bytes % cycle.len, len = MIN(got.len, cycle.len - at);
+        if (memcmp(got.data, cycle.data + at, len) != 0) {
+            for (len = 0; got.data[len] == cycle.data[at + len];)
+                len++;
+            REQUIRE((at + len) % script->delivered_size == 0 && contender->keepalive.len > 0 &&
+                        got.data[len] == contender->keepalive.data[0],
+                    "%s delivered something wrong: %.80s", contender->name, got.data + len);
+            receiver->keepalive_left = contender->keepalive.len;
+        }
+        receiver->bytes += span_take(&got, len).len;
+    }
+}
+
+/* Replies to the publisher are read too, with `receiver` NULL, and discarded. */
+static void receive(const struct contender *contender, const struct script *script, int fd,
+                    struct receiver *receiver)
+{
+    static char room[READ_SIZE + 1];
+    ssize_t got = recv(fd, room, READ_SIZE, 0);
+    REQUIRE(got > 0 || (got < 0 && errno == EAGAIN), "%s cut a connection", contender->name);
+    if (got > 0 && receiver)
+        check(contender, script, receiver, (struct span){ room, (size_t)got });
+}
+
+static void free_script(struct script *script)
+{
+    buffer_free(&script->published);
+    buffer_free(&script->delivered);
+}
+
+/*
+ * The publisher stays at most a window ahead of the slowest subscriber, since some servers cut or
+ * drop rather than wait. The window grows to what the server delivers in WINDOW_MS.
+ */
+double measure_fan_out(const struct contender *contender, size_t subscribers, unsigned topics)
+{
+    struct script script = write_script(contender, topics);
+    struct span cycle = buffer_span(&script.published);
+    struct receiver *receivers = calloc(subscribers, sizeof *receivers);
+    REQUIRE(receivers, "out of memory");
+    int poller = epoll_create1(0), publisher = contender->publisher(contender->port);
+    epoll_ctl(poller, EPOLL_CTL_ADD, publisher, &(struct epoll_event){ EPOLLIN, { NULL } });
+    for (struct receiver *one = receivers; one < receivers + subscribers; one++) {
+        one->fd = contender->subscriber(contender->port, 1);
+        for (unsigned topic = 2; topic <= topics; topic++)
+            line_ask(one->fd, text_of("SUB+: %u\n", topic), "SUBOK\n");
+        epoll_ctl(poller, EPOLL_CTL_ADD, one->fd, &(struct epoll_event){ EPOLLIN, { one } });
+    }
+
+    uint64_t sent_bytes = 0, goal = FIRST_WINDOW, slowest = 0;
+    int64_t began = clock_ms();
+    while (slowest < goal) {
+        size_t at = sent_bytes % cycle.len;
+        size_t len = MIN(goal * script.published_size - sent_bytes, cycle.len - at);
+        ssize_t sent = len > 0 ? send(publisher, cycle.data + at, len, 0) : 0;
+        sent_bytes += (uint64_t)MAX(sent, 0);
+        struct epoll_event events[1024];
+        int count = epoll_wait(poller, events, ARRAY_LEN(events), sent > 0 ? 0 : PATIENCE_MS);
+        REQUIRE(count > 0 || sent > 0, "%s stopped delivering", contender->name);
+        for (int i = 0; i < count; i++) {
+            struct receiver *one = events[i].data.ptr;
+            receive(contender, &script, one ? one->fd : publisher, one);
+        }
+        uint64_t least = UINT64_MAX, elapsed = (uint64_t)(clock_ms() - began);
+        for (size_t i = 0; i < subscribers; i++)
+            least = MIN(least, receivers[i].bytes);
+        slowest = least / script.delivered_size;
+        uint64_t window = MIN(MAX(slowest * WINDOW_MS / (elapsed + 1), FIRST_WINDOW), MAX_WINDOW);
+        if (elapsed < ROUND_MS && goal - slowest <= window / 2)
+            goal = slowest + window;
+    }
+    double rate = (double)(goal * subscribers) * 1e3 / (double)(clock_ms() - began);
+    for (size_t i = 0; i < subscribers; i++)
+        net_abort(receivers[i].fd);
+    net_abort(publisher);
+    close(poller);
+    free(receivers);
+    free_script(&script);
+    return rate;
+}
+
+struct latency measure_latency(const struct contender *contender)
+{
+    static double waits[LATENCY_SAMPLES];
+    struct script script = write_script(contender, 1);
+    int publisher = contender->publisher(contender->port);
+    struct receiver receiver = { .fd = contender->subscriber(contender->port, 1) };
+    struct span unsent = buffer_span(&script.published);
+    for (size_t i = 0; i < LATENCY_SAMPLES; i++) {
+        int64_t began = clock_ns();
+        peer_send(publisher, span_take(&unsent, script.published_size));
+        while (receiver.bytes < (i + 1) * script.delivered_size) {
+            REQUIRE(io_wait(receiver.fd, POLLIN, clock_after(PATIENCE_MS), NO_CANCEL) == 0, "lost");
+            receive(contender, &script, receiver.fd, &receiver);
+        }
+        waits[i] = (double)(clock_ns() - began) / 1e3;
+        usleep(50); /* so that the next finds the server idle, whether or not it acknowledges */
+        receive(contender, &script, publisher, NULL);
+    }
+    net_abort(publisher);
+    net_abort(receiver.fd);
+    free_script(&script);
+    return (struct latency){ quantile(waits, LATENCY_SAMPLES, 0.5),
+                             quantile(waits, LATENCY_SAMPLES, 0.99) };
+}
