@@ -95,7 +95,8 @@ static void end_output(struct conn *conn)
 /* Returns how many bytes are dealt with. After a failure the input is still read to its end. */
 static size_t transmit(struct conn *conn, struct span bytes)
 {
-    ssize_t sent = send(conn->watch.fd, bytes.data, bytes.len, MSG_NOSIGNAL);
+    ssize_t sent = conn->transport ? conn->transport->send(conn->transport, bytes)
+                                   : send(conn->watch.fd, bytes.data, bytes.len, MSG_NOSIGNAL);
     if (sent < 0 && errno != EAGAIN) {
         conn->output_ended = conn->was_reset = true;
         conn->blocked = false;
@@ -189,7 +190,7 @@ void conn_close(struct conn *conn)
     if (conn->state != CONN_OPEN)
         return;
     conn->state = CONN_CLOSING;
-    conn->waiting = conn->replies_deferred = false;
+    conn->waiting = conn->paused = conn->replies_deferred = false;
     stop_being_held(conn);
     release_held(conn);
     loop_set_timer(conn->pool->loop, &conn->timer, conn->pool->limits.close_ms);
@@ -202,16 +203,20 @@ static void destroy(struct conn *conn)
     die(conn);
     loop_unqueue(pool->loop, &conn->upkeep);
     loop_watch(pool->loop, &conn->watch, 0);
+    if (conn->transport)
+        conn->transport->free(conn->transport);
     close(conn->watch.fd);
     LIST_REMOVE(conn, in_pool);
     pool->count--;
     conn->handler->closed(conn);
 }
 
-void conn_finish_now(struct conn *conn)
+void conn_pool_close_all(struct conn_pool *pool)
 {
-    flush(conn);
-    destroy(conn);
+    for (struct conn *conn; (conn = LIST_FIRST(&pool->conns));) {
+        flush(conn);
+        destroy(conn);
+    }
 }
 
 /* Input */
@@ -239,7 +244,7 @@ static void handle_input(struct conn *conn, struct span in)
     conn->handler->input(conn, &in, conn->input_ended && !conn->was_reset);
     pool->source = NULL;
 
-    if (conn->input_ended && !conn->waiting)
+    if (conn->input_ended && conn_may_go_on(conn))
         conn_close(conn);
     if (conn->state != CONN_OPEN)
         discard(conn, &conn->in);
@@ -257,7 +262,8 @@ static void receive(struct conn *conn)
 {
     struct conn_pool *pool = conn->pool;
     char *room = pool->scratch + CONN_LEFTOVER_MAX;
-    ssize_t got = recv(conn->watch.fd, room, CONN_READ_SIZE, 0);
+    ssize_t got = conn->transport ? conn->transport->receive(conn->transport, room, CONN_READ_SIZE)
+                                  : recv(conn->watch.fd, room, CONN_READ_SIZE, 0);
     if (got < 0 && errno == EAGAIN)
         return;
     conn->input_ended = got <= 0;
@@ -277,6 +283,13 @@ static void receive(struct conn *conn)
     }
 }
 
+void conn_pause(struct conn *conn, bool paused)
+{
+    conn->resuming |= conn->paused && !paused;
+    conn->paused = paused && conn->state == CONN_OPEN;
+    need_upkeep(conn);
+}
+
 /* The loop's calls */
 
 static void on_ready(struct watch *watch, unsigned events)
@@ -284,7 +297,7 @@ static void on_ready(struct watch *watch, unsigned events)
     struct conn *conn = CONTAINER_OF(watch, struct conn, watch);
     if (events & WATCH_WRITE)
         conn->blocked = false;
-    if ((events & WATCH_READ) && !conn->waiting && conn->state != CONN_DEAD)
+    if ((events & WATCH_READ) && (conn_may_go_on(conn) || conn->state == CONN_CLOSING))
         receive(conn);
     need_upkeep(conn);
 }
@@ -311,6 +324,7 @@ static void on_timer(struct timer *timer)
         stop_being_held(conn);
         if (holder)
             judge_holder(holder, conn->holder_had_sent);
+        conn->waiting = false;
         conn->resuming = true;
         need_upkeep(conn);
     }
@@ -319,8 +333,8 @@ static void on_timer(struct timer *timer)
 static void keep_up(struct task *task)
 {
     struct conn *conn = CONTAINER_OF(task, struct conn, upkeep);
-    if (conn->resuming && conn->state == CONN_OPEN) {
-        conn->resuming = conn->waiting = false;
+    if (conn->resuming && conn_may_go_on(conn)) {
+        conn->resuming = false;
         handle_input(conn, buffer_span(&conn->in));
         return; /* it has queued this task again */
     }
@@ -329,14 +343,16 @@ static void keep_up(struct task *task)
 
     /* Closing before the peer has would answer its last bytes with a reset, and lose ours. */
     if (conn->state == CONN_CLOSING && buffer_len(&conn->out) == 0) {
+        if (conn->transport && !conn->output_ended)
+            conn->transport->finish(conn->transport);
         if (conn->input_ended)
             conn->state = CONN_DEAD;
         else if (!conn->output_ended)
             shutdown(conn->watch.fd, SHUT_WR);
         conn->output_ended = true;
     }
-    unsigned events =
-        (conn->input_ended || conn->waiting ? 0U : WATCH_READ) | (conn->blocked ? WATCH_WRITE : 0U);
+    unsigned events = (conn->input_ended || conn->waiting || conn->paused ? 0U : WATCH_READ) |
+                      (conn->blocked ? WATCH_WRITE : 0U);
     if (conn->state != CONN_DEAD && loop_watch(conn->pool->loop, &conn->watch, events) < 0)
         conn_cut(conn, strerror(errno));
     if (conn->state == CONN_DEAD)

@@ -11,6 +11,8 @@
 #ifndef RECADO_COMMON_CONN_H
 #define RECADO_COMMON_CONN_H
 
+#include <sys/types.h>
+
 #include "common/address.h"
 #include "common/buffer.h"
 #include "common/loop.h"
@@ -23,6 +25,14 @@ struct conn_limits {
     uint64_t max_total;   /* bytes of input and output for all; past it the largest is cut */
     uint64_t hold_ms;
     uint64_t close_ms; /* for a closing connection to take some more of its output */
+};
+
+/* What stands between a connection and its socket, such as TLS. It acts as recv and send do. */
+struct transport {
+    ssize_t (*receive)(struct transport *transport, char *room, size_t size);
+    ssize_t (*send)(struct transport *transport, struct span bytes);
+    void (*finish)(struct transport *transport); /* no more will be sent */
+    void (*free)(struct transport *transport);
 };
 
 struct conn_handler {
@@ -56,8 +66,9 @@ struct conn_pool {
 struct conn {
     struct endpoint peer;
     bool replies_only; /* it gets nothing unasked, so its output matters less than its input */
-    const struct conn_handler *handler;
+    struct transport *transport; /* or NULL; the connection frees it */
 
+    const struct conn_handler *handler;
     struct conn_pool *pool;
     LIST_ENTRY(conn) in_pool;
     struct watch watch;
@@ -73,6 +84,7 @@ struct conn {
 
     enum { CONN_OPEN, CONN_CLOSING, CONN_DEAD } state;
     bool waiting;  /* input is not being handled: it is held, or has had its share of a turn */
+    bool paused;   /* by its owner */
     bool resuming; /* that wait is over */
     bool input_ended, was_reset;
     bool output_ended; /* whatever is written is dropped */
@@ -84,7 +96,10 @@ struct conn {
 /* False: out of memory. */
 bool conn_pool_init(struct conn_pool *pool, struct loop *loop, struct conn_limits limits);
 
-/* Closes every connection, after one last try at its output. */
+/* Closes every connection, after one last try at its output. Only outside the loop. */
+void conn_pool_close_all(struct conn_pool *pool);
+
+/* The same, and frees the rest. */
 void conn_pool_free(struct conn_pool *pool);
 
 /* Takes over fd, unless it fails: -1 with errno. */
@@ -93,18 +108,18 @@ int conn_open(struct conn *conn, struct conn_pool *pool, int fd, struct endpoint
 
 void conn_write(struct conn *conn, struct span bytes);
 
+/* While it is paused, its input is not read. */
+void conn_pause(struct conn *conn, bool paused);
+
 /* Takes no more input, and closes once the output has left. */
 void conn_close(struct conn *conn);
-
-/* Closes it now, after one last try at its output. Only outside the loop. */
-void conn_finish_now(struct conn *conn);
 
 /* Drops the output, resets the connection, and logs the reason. */
 void conn_cut(struct conn *conn, const char *reason);
 
 static inline bool conn_may_go_on(const struct conn *conn)
 {
-    return conn->state == CONN_OPEN && !conn->waiting;
+    return conn->state == CONN_OPEN && !conn->waiting && !conn->paused;
 }
 
 #endif

@@ -13,8 +13,7 @@ bool conn_pool_init(struct conn_pool *pool, struct loop *loop, struct conn_limit
 
 void conn_pool_free(struct conn_pool *pool)
 {
-    while (!LIST_EMPTY(&pool->conns))
-        conn_finish_now(LIST_FIRST(&pool->conns));
+    conn_pool_close_all(pool);
     while (pool->spare_count > 0)
         buffer_free(&pool->spares[--pool->spare_count]);
     free(pool->scratch);

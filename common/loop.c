@@ -111,10 +111,11 @@ void loop_unqueue(struct loop *loop, struct task *task)
     task->link.tqe_prev = NULL;
 }
 
-static int take_turn(struct loop *loop)
+int loop_turn(struct loop *loop, int64_t deadline)
 {
     struct poller_event ready[POLLER_MAX_EVENTS];
-    int64_t deadline = loop->timers.earliest ? loop->timers.earliest->due : NO_DEADLINE;
+    if (loop->timers.earliest)
+        deadline = MIN(deadline, loop->timers.earliest->due);
     int count = loop->poller->wait(loop->poller,
                                    TAILQ_EMPTY(&loop->tasks) ? clock_ms_until(deadline) : 0, ready);
     if (count < 0 && errno != EINTR)
@@ -145,7 +146,7 @@ int loop_run(struct loop *loop, int stop_fd, struct error *err)
     loop->stopping = false;
     int rc = loop_watch(loop, &loop->stop, WATCH_READ);
     while (rc == 0 && !loop->stopping)
-        rc = take_turn(loop);
+        rc = loop_turn(loop, NO_DEADLINE);
     if (rc < 0)
         error_sys(err, "cannot wait for events");
     loop_watch(loop, &loop->stop, 0);

@@ -37,6 +37,9 @@ void loop_free(struct loop *loop);
 /* Returns 0 when stop_fd becomes readable. */
 int loop_run(struct loop *loop, int stop_fd, struct error *err);
 
+/* One turn, which waits no later than the deadline. Returns 0, or -1 with errno. */
+int loop_turn(struct loop *loop, int64_t deadline);
+
 /*
  * Sets the events to watch for; with none, which cannot fail, the descriptor may be closed.
  * Returns 0, or -1 with errno: ERANGE if the loop is pinned to select() and fd is beyond it.

@@ -126,8 +126,12 @@ static void assign(const struct option_spec *spec, int code, const char *value)
         *spec->number = options_number(name, value, spec->min, spec->max);
     else if (value[0] == '\0')
         options_fail("%s needs a value", name);
-    else
+    else if (!spec->list)
         *spec->text = value;
+    else if (spec->list->count < OPTION_LIST_MAX)
+        spec->list->values[spec->list->count++] = value;
+    else
+        options_fail("%s is given more than %d times", name, OPTION_LIST_MAX);
 }
 
 /* This runs before any option is assigned, so that the help shows the true defaults. */

@@ -9,7 +9,15 @@
 
 enum { EXIT_USAGE = 2, PORT_MAX = 65535, DAY_MS = 24 * 60 * 60 * 1000 };
 
-/* Exactly one of flag, text and number is set. What it points at beforehand is the default. */
+enum { OPTION_LIST_MAX = 100 };
+
+struct option_list {
+    const char *values[OPTION_LIST_MAX];
+    size_t count;
+};
+
+/* Exactly one of flag, text, list and number is set. What it points at beforehand is the default.
+ */
 struct option_spec {
     const char *name;     /* after the two dashes */
     const char *argument; /* its name in the help; NULL for a flag */
@@ -19,6 +27,7 @@ struct option_spec {
     bool no_default; /* the number's first value only means "not given" */
     bool *flag;
     const char **text;
+    struct option_list *list;
     uint64_t *number;
     uint64_t min, max;
 };

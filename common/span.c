@@ -62,3 +62,29 @@ struct span span_from_number(uint64_t value, char storage[DECIMAL_MAX])
     } while (value > 0);
     return (struct span){ storage + start, DECIMAL_MAX - start };
 }
+
+struct span span_cut(struct span *span, char mark)
+{
+    if (span->len == 0)
+        return *span;
+    const char *found = memchr(span->data, mark, span->len);
+    struct span before = span_take(span, found ? (size_t)(found - span->data) : span->len);
+    span_take(span, found != NULL);
+    return before;
+}
+
+struct span span_trimmed(struct span span)
+{
+    span_skip_blanks(&span);
+    while (span.len > 0 && (span.data[span.len - 1] == ' ' || span.data[span.len - 1] == '\t'))
+        span.len--;
+    return span;
+}
+
+bool span_lists(struct span list, struct span word)
+{
+    while (list.len > 0)
+        if (span_equal_nocase(span_trimmed(span_cut(&list, ',')), word))
+            return true;
+    return false;
+}

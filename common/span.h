@@ -18,6 +18,9 @@ struct span {
     }
 #define SPAN(literal) ((struct span)BYTES(literal))
 
+/* An object's own bytes. To serve as a key, its type must have no padding. */
+#define BYTES_OF(object) ((struct span){ (const char *)&(object), sizeof(object) })
+
 /* The two arguments that printf takes for "%.*s". */
 #define SPAN_ARGS(span) (int)(span).len, (span).data
 
@@ -39,6 +42,24 @@ static inline struct span span_take(struct span *span, size_t count)
     span->len -= count;
     return taken;
 }
+
+/* Cuts off the prefix, if the span starts with it. */
+static inline bool span_take_prefix(struct span *span, struct span prefix)
+{
+    if (span->len < prefix.len || !span_equal((struct span){ span->data, prefix.len }, prefix))
+        return false;
+    span_take(span, prefix.len);
+    return true;
+}
+
+/* Cuts off all through the first `mark`, or everything, and returns what was before the mark. */
+struct span span_cut(struct span *span, char mark);
+
+/* Without spaces and tabs at either end. */
+struct span span_trimmed(struct span span);
+
+/* Whether a comma-separated list has the word, in any case. */
+bool span_lists(struct span list, struct span word);
 
 /* Ignores the case of ASCII letters, whatever the locale. */
 bool span_equal_nocase(struct span a, struct span b);

@@ -39,7 +39,4 @@ void table_remove(struct table *table, struct table_link *link);
 /* The thing after `link` in no particular order; the first for NULL, and NULL after the last. */
 struct table_link *table_next(const struct table *table, const struct table_link *link);
 
-/* An object's own bytes as a key. Its type must have no padding. */
-#define KEY_OF(object) ((struct span){ (const char *)&(object), sizeof(object) })
-
 #endif

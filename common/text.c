@@ -66,3 +66,51 @@ char *text_escape(struct span text, char *out, size_t size)
     out[used] = '\0';
     return out;
 }
+
+static bool is_well_formed(struct span text, bool controls_allowed)
+{
+    while (text.len > 0) {
+        uint32_t code = (unsigned char)text.data[0];
+        size_t len = code < 0x80 ? 1 : utf8_decode(text, &code);
+        if (len == 0 || (!controls_allowed && text_is_control(code)))
+            return false;
+        span_take(&text, len);
+    }
+    return true;
+}
+
+bool utf8_is_valid(struct span text)
+{
+    return is_well_formed(text, true);
+}
+
+bool text_is_printable(struct span text)
+{
+    return is_well_formed(text, false);
+}
+
+size_t utf8_count(struct span text)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < text.len; i++)
+        count += ((unsigned char)text.data[i] & 0xc0) != 0x80;
+    return count;
+}
+
+bool text_is_made_of(struct span text, const char *marks)
+{
+    for (size_t i = 0; i < text.len; i++) {
+        char byte = text.data[i];
+        bool plain = (byte >= '0' && byte <= '9') || ((byte | 0x20) >= 'a' && (byte | 0x20) <= 'z');
+        if (!plain && (byte == '\0' || !strchr(marks, byte)))
+            return false;
+    }
+    return true;
+}
+
+int hex_digit(char digit)
+{
+    if (digit >= '0' && digit <= '9')
+        return digit - '0';
+    return (digit | 0x20) >= 'a' && (digit | 0x20) <= 'f' ? (digit | 0x20) - 'a' + 10 : -1;
+}

@@ -12,6 +12,20 @@ size_t utf8_decode(struct span text, uint32_t *code);
 /* Writes one character, which must be at most U+10FFFF, and returns its length. */
 size_t utf8_encode(uint32_t code, char out[UTF8_MAX]);
 
+bool utf8_is_valid(struct span text);
+
+/* The characters of a valid text. */
+size_t utf8_count(struct span text);
+
+/* Valid UTF-8 with no control character. */
+bool text_is_printable(struct span text);
+
+/* Whether it holds only ASCII letters, digits and these marks. */
+bool text_is_made_of(struct span text, const char *marks);
+
+/* -1 if it is none. */
+int hex_digit(char digit);
+
 /* C0, DEL and C1. */
 bool text_is_control(uint32_t code);
 
