@@ -24,14 +24,6 @@ const char *line_topic_fault(struct span topic)
     return length_fault(topic);
 }
 
-static inline bool take_prefix(struct span *line, struct span prefix)
-{
-    if (line->len < prefix.len || memcmp(line->data, prefix.data, prefix.len) != 0)
-        return false;
-    span_take(line, prefix.len);
-    return true;
-}
-
 static inline bool take_keyword(struct span *line, struct span keyword)
 {
     struct span front = { line->data, MIN(line->len, keyword.len) };
@@ -111,7 +103,7 @@ bool line_encode_message(struct span topic, char separator, struct span text, st
 enum line_reply line_decode_reply(struct span line, struct span *rest)
 {
     *rest = line;
-    if (take_prefix(rest, SPAN("MSG: ")))
+    if (span_take_prefix(rest, SPAN("MSG: ")))
         return REPLY_MESSAGE;
     if (take_keyword(rest, SPAN("ERR")))
         return REPLY_ERROR;
@@ -123,6 +115,6 @@ enum line_reply line_decode_reply(struct span line, struct span *rest)
 bool line_message_on(struct span rest, struct span topic, struct span *text)
 {
     *text = rest;
-    return take_prefix(text, topic) &&
-           (text->len == 0 || take_prefix(text, SPAN(" ")) || take_prefix(text, SPAN("|")));
+    return span_take_prefix(text, topic) && (text->len == 0 || span_take_prefix(text, SPAN(" ")) ||
+                                             span_take_prefix(text, SPAN("|")));
 }

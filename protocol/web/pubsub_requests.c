@@ -1,0 +1,191 @@
+/* Decoding what a client sends on the JSON subprotocols. */
+#include "common/crypto/crypto.h"
+#include "common/json/json.h"
+#include "protocol/web/pubsub.h"
+
+enum { DEFAULT_IDLE_TIMEOUT_MS = 300000 };
+
+#define MEMBERS(X)                                                                               \
+    X(type)                                                                                      \
+    X(group) X(dataType) X(data) X(ackId) X(noEcho) X(sequenceId) X(event) X(ttlSeconds)         \
+        X(metadata) X(invocationId) X(target) X(stream) X(streamId) X(streamSequenceId) X(error) \
+            X(idleTimeoutMs) X(message) X(userErrorCode)
+
+/* The raw values of an object's members. One that is absent or null has NULL for its data. */
+struct members {
+#define DECLARE(name) struct span name;
+    MEMBERS(DECLARE)
+};
+
+static bool is_object(struct span value)
+{
+    return value.len > 0 && value.data[0] == '{';
+}
+
+static void read_members(struct span object, struct members *members)
+{
+    *members = (struct members){ 0 };
+    for (struct span name, value; json_take_member(&object, &name, &value);) {
+        json_unquote(name, &name);
+        if (span_equal(value, SPAN("null")))
+            continue;
+#define KEEP(member)                     \
+    if (span_equal(name, SPAN(#member))) \
+        members->member = value;
+        MEMBERS(KEEP)
+    }
+}
+
+static bool read_name(struct span value, bool (*is_valid)(struct span name), struct span *name)
+{
+    return json_unquote(value, name) && is_valid(*name);
+}
+
+static bool read_optional_number(struct span value, uint64_t max, uint64_t *number)
+{
+    return !value.data || span_to_number(value, max, number);
+}
+
+static bool read_choice(struct span value, const char *const *names, size_t count, size_t *choice)
+{
+    struct span word;
+    if (!json_unquote(value, &word))
+        return false;
+    for (*choice = 0; *choice < count; ++*choice)
+        if (names[*choice] && span_equal_nocase(word, span_of(names[*choice])))
+            return true;
+    return false;
+}
+
+/* It is relayed as it was written, so the check works on a copy. */
+static bool is_metadata(struct span object, struct writer *room)
+{
+    size_t total = 0;
+    put(writer_reset(room), object);
+    object = written(room);
+    if (!is_object(object))
+        return false;
+    for (struct span key, value; json_take_member(&object, &key, &value);
+         total += key.len + value.len)
+        if (!json_unquote(key, &key) || !json_unquote(value, &value) ||
+            !wps_is_metadata(key, value))
+            return false;
+    return total <= WPS_METADATA_MAX;
+}
+
+/* These return NULL, or the name of the member that is missing or invalid. */
+
+static const char *read_payload(const struct members *members, struct writer *room,
+                                struct wps_payload *payload)
+{
+    static const char *const names[] = {
+        [WPS_DATA_JSON] = "json", [WPS_DATA_TEXT] = "text", [WPS_DATA_BINARY] = "binary"
+    };
+    size_t type = WPS_DATA_JSON;
+    if (members->dataType.data && !read_choice(members->dataType, names, ARRAY_LEN(names), &type))
+        return "dataType";
+    if (members->metadata.data && !is_metadata(members->metadata, room))
+        return "metadata";
+    *payload = (struct wps_payload){ (enum wps_data_type)type, members->data, members->metadata };
+    if (!members->data.data ||
+        (type != WPS_DATA_JSON && !json_unquote(members->data, &payload->data)))
+        return "data";
+    if (type != WPS_DATA_BINARY)
+        return NULL;
+    bool decoded = put_unbase64(writer_reset(room), BASE64_PADDED, payload->data);
+    payload->data = written(room);
+    return decoded ? NULL : "data";
+}
+
+static const char *read_publication(const struct members *members, struct writer *room,
+                                    struct wps_request *request)
+{
+    uint64_t ttl;
+    request->no_echo = span_equal(members->noEcho, SPAN("true"));
+    if (members->noEcho.data && !request->no_echo && !span_equal(members->noEcho, SPAN("false")))
+        return "noEcho";
+    if (!read_optional_number(members->ttlSeconds, WPS_TTL_MAX, &ttl))
+        return "ttlSeconds";
+    if (!members->stream.data)
+        return read_payload(members, room, &request->payload);
+
+    struct members stream;
+    read_members(members->stream, &stream);
+    request->type = WPS_STREAM_START;
+    request->idle_timeout_ms = DEFAULT_IDLE_TIMEOUT_MS;
+    if (!read_optional_number(stream.idleTimeoutMs, INT32_MAX, &request->idle_timeout_ms) ||
+        request->idle_timeout_ms == 0)
+        return "idleTimeoutMs";
+    if (members->data.data || request->ack.given)
+        return "stream";
+    return read_name(stream.streamId, wps_is_user, &request->stream_id) ? NULL : "streamId";
+}
+
+static const char *read_stream_part(const struct members *members, struct writer *room,
+                                    struct wps_request *request)
+{
+    if (!read_name(members->streamId, wps_is_user, &request->stream_id))
+        return "streamId";
+    if (request->type == WPS_STREAM_END) {
+        struct members error;
+        read_members(members->error, &error);
+        request->has_error = members->error.data != NULL;
+        json_unquote(error.message, &request->error_message);
+        json_unquote(error.userErrorCode, &request->error_code);
+        return request->has_error && !is_object(members->error) ? "error" : NULL;
+    }
+    if (!members->streamSequenceId.data && !members->data.data)
+        return NULL; /* a keepalive */
+    if (!span_to_number(members->streamSequenceId, UINT64_MAX, &request->sequence_id))
+        return "streamSequenceId";
+    return read_payload(members, room, &request->payload);
+}
+
+static const char *read_request(const struct members *members, struct writer *room,
+                                struct wps_request *request)
+{
+    static const char *const types[] = {
+        "joinGroup",   "leaveGroup", "sendToGroup",      "event",      "ping",
+        "sequenceAck", "invoke",     "cancelInvocation", "streamData", "streamEnd"
+    };
+    size_t type;
+    if (!read_choice(members->type, types, ARRAY_LEN(types), &type))
+        return "type";
+    *request =
+        (struct wps_request){ (enum wps_request_type)type, .ack.given = members->ackId.data };
+    if (!read_optional_number(members->ackId, UINT64_MAX, &request->ack.value))
+        return "ackId";
+    if (type <= WPS_SEND_TO_GROUP && !read_name(members->group, wps_is_group, &request->group))
+        return "group";
+    if ((type == WPS_EVENT || type == WPS_INVOKE) &&
+        !read_name(members->event, wps_is_event, &request->event))
+        return "event";
+    if ((type == WPS_INVOKE || type == WPS_CANCEL_INVOCATION) &&
+        !read_name(members->invocationId, wps_is_user, &request->invocation_id))
+        return "invocationId";
+    if (type == WPS_INVOKE && !span_equal_nocase(members->target, SPAN("\"event\"")))
+        return "target";
+    if (type == WPS_EVENT || (type == WPS_INVOKE && members->data.data))
+        return read_payload(members, room, &request->payload);
+    if (type == WPS_SEND_TO_GROUP)
+        return read_publication(members, room, request);
+    if (type == WPS_STREAM_DATA || type == WPS_STREAM_END)
+        return read_stream_part(members, room, request);
+    if (type == WPS_SEQUENCE_ACK &&
+        !span_to_number(members->sequenceId, UINT64_MAX, &request->sequence_id))
+        return "sequenceId";
+    return NULL;
+}
+
+int wps_decode_request(struct span text, struct writer *room, struct wps_request *request,
+                       struct error *err)
+{
+    size_t at;
+    const char *fault = json_fault(text, &at);
+    if (fault)
+        return error_set(err, "Invalid JSON at byte %zu: %s.", at, fault);
+    struct members members;
+    read_members(text, &members);
+    const char *member = read_request(&members, room, request);
+    return member ? error_set(err, "The request's '%s' is missing or invalid.", member) : 0;
+}
