@@ -10,7 +10,8 @@ BUILD = build
 BIN = bin
 
 # A program is its sources, what it uses of common/ and protocol/, and its libraries.
-PROGRAMS = server client broker_tcp publisher_tcp subscriber_tcp yamqtt_server yamqtt_client
+PROGRAMS = server client broker_tcp publisher_tcp subscriber_tcp yamqtt_server yamqtt_client \
+	webpubsub
 server_SOURCES = $(wildcard server/message/*.c server/message/store/*.c)
 server_LIBRARIES = sqlite3
 client_SOURCES = $(wildcard client/message/*.c client/console/*.c)
@@ -21,34 +22,47 @@ subscriber_tcp_SOURCES = client/broker/subscriber.c
 yamqtt_server_SOURCES = $(wildcard server/yamqtt/*.c server/router/*.c)
 yamqtt_client_SOURCES = $(wildcard client/yamqtt/*.c client/console/*.c)
 yamqtt_client_LIBRARIES = libedit
+webpubsub_SOURCES = $(wildcard server/webpubsub/*.c server/router/*.c protocol/web/*.c \
+	$(addprefix common/,crypto/*.c fetch/*.c json/*.c tls/*.c))
+webpubsub_LIBRARIES = openssl libcurl libcjson wslay http_parser
 
 TEST_PROGRAMS = unit system
 unit_SOURCES = $(wildcard tests/unit/*.c) server/message/store/accounts.c \
 	server/message/reply_gate.c server/router/router.c tests/support/runner.c tests/support/files.c
 unit_LIBRARIES = check
 system_SOURCES = $(wildcard tests/system/*.c tests/support/*.c)
-system_LIBRARIES = check sqlite3
+system_LIBRARIES = check sqlite3 openssl libcjson
 bench_SOURCES = $(wildcard tests/bench/*.c) $(addprefix tests/support/,child.c files.c peer.c pubsub_peer.c)
 
 # From pkg-config's name for a library to Debian's.
 sqlite3_PACKAGE = libsqlite3-dev
 libedit_PACKAGE = libedit-dev
 check_PACKAGE = check
+openssl_PACKAGE = libssl-dev
+libcurl_PACKAGE = libcurl4-openssl-dev
+libcjson_PACKAGE = libcjson-dev
+wslay_PACKAGE = libwslay-dev
+http_parser_PACKAGE = libhttp-parser-dev
+UNKNOWN_TO_PKG_CONFIG = wslay http_parser
 libraries_of = $(sort $(foreach program,$1,$($(program)_LIBRARIES)))
 packages_of = build-essential $(if $(call libraries_of,$1),pkg-config) \
 	$(foreach library,$(call libraries_of,$1),$($(library)_PACKAGE))
-LINT_PACKAGES = clang-format clang-tidy mandoc shellcheck
+NODE_PACKAGES = nodejs npm
+INTEROP_PACKAGES = $(NODE_PACKAGES) chromium openssl
+LINT_PACKAGES = clang-format clang-tidy mandoc shellcheck $(NODE_PACKAGES)
 BENCH_PACKAGES = redis-server nats-server mosquitto
 PACKAGES = CC='$(CC)' PKG_CONFIG='$(PKG_CONFIG)' .tools/packages
 
 BASE_FLAGS = -std=c11 -D_GNU_SOURCE -I. -pthread -Wall -Wextra -Wconversion
-library_flags = $(if $2,$(shell $(PKG_CONFIG) $1 $2 2>/dev/null))
+ask_pkg_config = $(if $2,$(shell $(PKG_CONFIG) $1 $2 2>/dev/null))
+library_flags = $(call ask_pkg_config,$1,$(filter-out $(UNKNOWN_TO_PKG_CONFIG),$2)) \
+	$(if $(filter --libs,$1),$(addprefix -l,$(filter $(UNKNOWN_TO_PKG_CONFIG),$2)))
 objects_of = $(patsubst %.c,$(BUILD)/%.o,$1)
 SHARED_SOURCES = $(wildcard common/*.c protocol/*.c)
 MAN_PAGES = $(wildcard man/*.[1-8])
 SUBMAKE = $(MAKE) --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 
-.PHONY: all run test check lint sanitize bench install uninstall deps clean help FORCE
+.PHONY: all run test test-interop check lint sanitize bench install uninstall deps clean help FORCE
 .DELETE_ON_ERROR:
 .SUFFIXES:
 
@@ -67,6 +81,11 @@ test: ## install what is missing, and run the unit and system tests
 check: all $(TEST_PROGRAMS:%=$(BUILD)/%) $(BUILD)/faults.so ## run the tests; installs nothing
 	$(BUILD)/unit
 	RECADO_BIN="$(abspath $(BIN))" RECADO_FAULTS="$(abspath $(BUILD))/faults.so" $(BUILD)/system
+
+test-interop: ## install what is missing, and drive Microsoft's SDKs and a browser
+	@$(PACKAGES) install $(call packages_of,$(PROGRAMS)) $(INTEROP_PACKAGES)
+	+@$(SUBMAKE) -s all
+	RECADO_BIN="$(abspath $(BIN))" tests/interop/run
 
 sanitized = $(SUBMAKE) -s check BUILD=$(BUILD)/$1 BIN=$(BUILD)/$1/bin \
 	CFLAGS='-O1 -g -fno-omit-frame-pointer -fno-sanitize-recover=all -fsanitize=$2'
@@ -92,7 +111,8 @@ lint-format:
 	clang-format --dry-run -Werror $(C_FILES) $(HEADERS)
 lint-text:
 	mandoc -Tlint -Wwarning $(MAN_PAGES)
-	shellcheck .ci/run .tools/*
+	shellcheck .ci/run .tools/* tests/interop/run tests/interop/lint
+	tests/interop/lint
 lint-compiler:
 	+$(MAKE) all BUILD=$(BUILD)/lint BIN=$(BUILD)/lint/bin CFLAGS='-O2 -Werror'
 lint-tidy/%: FORCE
@@ -142,6 +162,8 @@ $(BUILD)/%.o: %.c $(BUILD)/flags
 	@mkdir -p $(@D)
 	$(CC) $(BASE_FLAGS) $(call library_flags,--cflags,$(LIBRARIES)) $(CPPFLAGS) $(CFLAGS) \
 		-MMD -MP -c -o $@ $<
+
+$(BUILD)/server/webpubsub/page.o: $(wildcard server/webpubsub/page/*)
 
 # Loaded into a server to make its disk fail or stall. It is never built with a sanitizer.
 $(BUILD)/faults.so: tests/faults/faults.c $(BUILD)/flags

@@ -9,24 +9,12 @@ static size_t word_count(const struct completion *completion)
     return MIN(completion->added, COMPLETION_MAX_WORDS);
 }
 
-static bool is_printable(struct span word)
-{
-    while (word.len > 0) {
-        uint32_t code = 0;
-        size_t len = utf8_decode(word, &code);
-        if (len == 0 || text_is_control(code))
-            return false;
-        span_take(&word, len);
-    }
-    return true;
-}
-
 void completion_add(struct completion *completion, struct span word)
 {
     for (size_t i = 0; i < word_count(completion); i++)
         if (span_equal(word, span_of(completion->words[i])))
             return;
-    char *copy = word.len > 0 && is_printable(word) ? strndup(word.data, word.len) : NULL;
+    char *copy = word.len > 0 && text_is_printable(word) ? strndup(word.data, word.len) : NULL;
     if (!copy)
         return;
     char **place = &completion->words[completion->added++ % COMPLETION_MAX_WORDS];

@@ -12,6 +12,7 @@
 #include <wchar.h>
 
 #include "common/io.h"
+#include "common/text.h"
 
 enum { HISTORY_LINES = 1000, DEFAULT_COLUMNS = 80 };
 
@@ -185,10 +186,7 @@ static unsigned char complete(EditLine *line, int key)
     char *completed = strndup(matches.words[0], matches.shared_len);
     if (!completed)
         return CC_ERROR;
-    int characters = 0;
-    for (size_t i = 0; i < word.len; i++)
-        characters += ((unsigned char)word.data[i] & 0xc0) != 0x80;
-    el_deletestr(line, characters);
+    el_deletestr(line, (int)utf8_count(word));
     el_insertstr(line, completed);
     if (matches.count == 1)
         el_insertstr(line, " ");

@@ -38,7 +38,7 @@ struct acceptor {
 
 static struct span address_of(const struct table_link *link)
 {
-    return KEY_OF(CONTAINER_OF(link, const struct host, link)->address);
+    return BYTES_OF(CONTAINER_OF(link, const struct host, link)->address);
 }
 
 static void *run_thread(void *argument);
@@ -47,7 +47,7 @@ static void *run_thread(void *argument);
 static struct host *count_connection(struct acceptor *acceptor, struct address address,
                                      const char **refusal)
 {
-    struct table_link *link = table_find(&acceptor->hosts, KEY_OF(address));
+    struct table_link *link = table_find(&acceptor->hosts, BYTES_OF(address));
     struct host *host = link ? CONTAINER_OF(link, struct host, link) : NULL;
     if (acceptor->connections >= acceptor->limits.max_connections) {
         *refusal = "--max-connections are open";

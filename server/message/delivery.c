@@ -50,7 +50,7 @@ static struct span user_of(const struct table_link *link)
 
 static struct span listener_of(const struct table_link *link)
 {
-    return KEY_OF(CONTAINER_OF(link, const struct courier, by_listener)->listener);
+    return BYTES_OF(CONTAINER_OF(link, const struct courier, by_listener)->listener);
 }
 
 static void free_courier(struct table_link *link)
@@ -66,7 +66,7 @@ static bool claim_listener(struct courier *courier, struct endpoint listener)
     struct delivery *delivery = courier->delivery;
     listener.address = address_canonical(listener.address);
     pthread_mutex_lock(&delivery->lock);
-    struct table_link *holder = table_find(&delivery->busy_listeners, KEY_OF(listener));
+    struct table_link *holder = table_find(&delivery->busy_listeners, BYTES_OF(listener));
     if (holder) {
         CONTAINER_OF(holder, struct courier, by_listener)->awaited = true;
         pthread_cond_wait(&delivery->listener_freed, &delivery->lock);

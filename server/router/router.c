@@ -35,7 +35,7 @@ static struct span name_of(const struct table_link *link)
 
 static struct span key_of(const struct table_link *link)
 {
-    return KEY_OF(CONTAINER_OF(link, const struct subscription, link)->key);
+    return BYTES_OF(CONTAINER_OF(link, const struct subscription, link)->key);
 }
 
 bool router_init(struct router *router, size_t max_run, size_t max_fan_out)
@@ -48,7 +48,7 @@ void router_free(struct router *router)
 {
     table_free(&router->subscriptions, NULL);
     for (size_t i = 0; i < router->format_count; i++)
-        buffer_free(&router->runs[i]);
+        writer_free(&router->runs[i]);
 }
 
 void router_add_format(struct router *router, struct wire_format *format)
@@ -82,7 +82,7 @@ static struct subscription *find_subscription(const struct router *router,
                                               struct topic *topic)
 {
     struct subscription_key key = { (struct subscriber *)subscriber, topic };
-    struct table_link *link = topic ? table_find(&router->subscriptions, KEY_OF(key)) : NULL;
+    struct table_link *link = topic ? table_find(&router->subscriptions, BYTES_OF(key)) : NULL;
     return link ? CONTAINER_OF(link, struct subscription, link) : NULL;
 }
 
@@ -149,12 +149,32 @@ void router_unsubscribe(struct router *router, struct subscriber *subscriber,
 
 void router_unsubscribe_all(struct router *router, struct subscriber *subscriber)
 {
+    router_leave_space(router, subscriber, NULL);
+}
+
+void router_leave_space(struct router *router, struct subscriber *subscriber,
+                        const struct topic_space *space)
+{
     router_settle(router);
     for (struct subscription *one = LIST_FIRST(&subscriber->subscriptions), *next; one;
          one = next) {
         next = LIST_NEXT(one, in_subscriber);
-        end_subscription(router, one);
+        if (!space || one->key.topic->space == space)
+            end_subscription(router, one);
     }
+}
+
+const struct subscription *router_first(const struct topic_space *space, struct span name)
+{
+    const struct topic *topic = find_topic(space, name);
+    return topic ? TAILQ_FIRST(&topic->subscriptions) : NULL;
+}
+
+struct subscriber *router_next(const struct subscription **cursor)
+{
+    const struct subscription *taken = *cursor;
+    *cursor = taken ? TAILQ_NEXT(taken, in_topic) : NULL;
+    return taken ? taken->key.subscriber : NULL;
 }
 
 bool router_is_subscribed(const struct router *router, const struct subscriber *subscriber,
@@ -165,14 +185,29 @@ bool router_is_subscribed(const struct router *router, const struct subscriber *
 
 /* Fan-out */
 
+static void deliver_run(const struct router *router, struct subscriber *subscriber)
+{
+    const struct writer *run = &router->runs[subscriber->format->index];
+    subscriber->format->deliver(subscriber, run->failed ? LOST_RUN : written(run));
+}
+
+/* Returns the run. */
+static struct writer *add_to_run(struct router *router, const struct wire_format *format,
+                                 const struct publication *publication)
+{
+    struct writer *run = &router->runs[format->index];
+    run->failed |= !format->encode(format, publication, &run->buffer);
+    return run;
+}
+
 static void hand_out(const struct router *router, const struct topic *topic)
 {
     const struct subscription *subscription;
     TAILQ_FOREACH (subscription, &topic->subscriptions, in_topic) {
         struct subscriber *subscriber = subscription->key.subscriber;
-        if (subscriber != router->run_except)
-            subscriber->format->deliver(subscriber,
-                                        buffer_span(&router->runs[subscriber->format->index]));
+        if (subscriber != router->run_except &&
+            (!router->audience || router->audience->includes(router->audience, subscriber)))
+            deliver_run(router, subscriber);
     }
 }
 
@@ -183,7 +218,7 @@ void router_settle(struct router *router)
     hand_out(router, router->run_topic);
     router->run_topic = NULL;
     for (size_t i = 0; i < router->format_count; i++)
-        buffer_consume(&router->runs[i], buffer_len(&router->runs[i]));
+        writer_reset(&router->runs[i]);
 }
 
 static struct topic *join_run(struct router *router, const struct topic_space *space,
@@ -212,14 +247,31 @@ size_t router_publish(struct router *router, const struct topic_space *space,
         return 0;
     bool run_is_over = false;
     for (size_t i = 0; i < router->format_count; i++) {
-        struct buffer *run = &router->runs[i];
-        if (topic->by_format[i] == 0)
-            continue;
-        if (!router->formats[i]->encode(router->formats[i], publication, run))
-            buffer_free(run);
-        run_is_over |= buffer_len(run) == 0 || buffer_len(run) >= router->run_limit;
+        if (topic->by_format[i] > 0)
+            run_is_over |=
+                buffer_len(&add_to_run(router, router->formats[i], publication)->buffer) >=
+                router->run_limit;
     }
     if (run_is_over)
         router_settle(router);
     return topic->subscriber_count;
+}
+
+void router_publish_among(struct router *router, const struct topic_space *space,
+                          const struct publication *publication, struct audience *audience)
+{
+    router_settle(router);
+    router->audience = audience;
+    router_publish(router, space, publication);
+    router_settle(router);
+    router->audience = NULL;
+}
+
+void router_send(struct router *router, struct subscriber *subscriber,
+                 const struct publication *publication)
+{
+    router_settle(router);
+    struct writer *run = add_to_run(router, subscriber->format, publication);
+    deliver_run(router, subscriber);
+    writer_reset(run);
 }

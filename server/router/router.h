@@ -11,34 +11,44 @@
 
 #include <sys/queue.h>
 
-#include "common/buffer.h"
 #include "common/table.h"
+#include "common/writer.h"
 
 enum { ROUTER_MAX_FORMATS = 8 };
 
 struct subscriber;
 struct topic;
+struct publication_details;
 
 /* A set of topic names, apart from every other set. Its owner frees it when it has no topics. */
 struct topic_space {
     struct table topics;
 };
 
+/* Picks among a topic's subscribers. It may only ask the router questions. */
+struct audience {
+    bool (*includes)(struct audience *audience, struct subscriber *subscriber);
+};
+
 struct publication {
     struct span topic, payload;
-    const struct subscriber *except; /* the sender, if it wants no echo */
+    const struct subscriber *except;           /* the sender, if it wants no echo */
+    const struct publication_details *details; /* for the formats of the front end that made it */
 };
+
+/* Stands for a run whose publications were lost for lack of memory. */
+#define LOST_RUN ((struct span){ NULL, 0 })
 
 /* A way of writing publications. Its owner keeps it for as long as the router. */
 struct wire_format {
-    /* Appends one publication to the run. False: out of memory, and the run is as it was. */
+    /* Appends one publication to the run. False: out of memory. */
     bool (*encode)(const struct wire_format *format, const struct publication *publication,
                    struct buffer *run);
 
     /*
      * Takes a run, which is borrowed, and is as `encode` left it: a format that numbers messages
-     * for each connection finds its own records there. An empty run means that publications were
-     * lost for lack of memory. It must not call the router.
+     * for each connection finds its own records there. It may be LOST_RUN. It must not call the
+     * router.
      */
     void (*deliver)(struct subscriber *subscriber, struct span run);
 
@@ -61,8 +71,9 @@ struct router {
 
     struct topic *run_topic; /* NULL between runs */
     const struct subscriber *run_except;
+    struct audience *audience;
     size_t run_limit;
-    struct buffer runs[ROUTER_MAX_FORMATS];
+    struct writer runs[ROUTER_MAX_FORMATS];
 };
 
 /*
@@ -84,12 +95,28 @@ void router_unsubscribe(struct router *router, struct subscriber *subscriber,
                         const struct topic_space *space, struct span topic);
 void router_unsubscribe_all(struct router *router, struct subscriber *subscriber);
 
+void router_leave_space(struct router *router, struct subscriber *subscriber,
+                        const struct topic_space *space);
+
+/*
+ * Takes the next of a topic's subscribers; NULL after the last. Start with router_first. Only the
+ * one just taken may be unsubscribed meanwhile.
+ */
+const struct subscription *router_first(const struct topic_space *space, struct span topic);
+struct subscriber *router_next(const struct subscription **cursor);
+
 bool router_is_subscribed(const struct router *router, const struct subscriber *subscriber,
                           const struct topic_space *space, struct span topic);
 
 /* Returns how many subscribers the topic has. The publication is borrowed only for the call. */
 size_t router_publish(struct router *router, const struct topic_space *space,
                       const struct publication *publication);
+
+/* These deliver at once, to some of the topic's subscribers, and to one whatever its topics. */
+void router_publish_among(struct router *router, const struct topic_space *space,
+                          const struct publication *publication, struct audience *audience);
+void router_send(struct router *router, struct subscriber *subscriber,
+                 const struct publication *publication);
 
 void router_settle(struct router *router);
 

@@ -86,13 +86,14 @@ int station_admit(struct station *station, struct conn *conn, int fd, struct end
 
 void station_part(struct station *station, const struct conn *conn, struct subscriber *subscriber)
 {
-    router_unsubscribe_all(&station->router, subscriber);
+    if (subscriber)
+        router_unsubscribe_all(&station->router, subscriber);
     station_trace(station, conn, "left", SPAN(""));
 }
 
 void station_relay(struct conn *conn, struct span run)
 {
-    if (run.len > 0)
+    if (run.data)
         conn_write(conn, run);
     else
         conn_cut(conn, "out of memory");
@@ -130,6 +131,8 @@ static int serve(struct station *station,
     process_exit_within(STOP_LIMIT_S);
     for (size_t i = 0; i < station->doorway_count; i++)
         doorway_close(station->doorways[i]);
+    if (station->farewell)
+        station->farewell->run(station->farewell);
     conn_pool_free(&station->pool);
     topic_space_free(&station->topics);
     router_free(&station->router);

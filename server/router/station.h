@@ -28,6 +28,9 @@ struct station {
     struct topic_space topics;
     bool quiet;
 
+    /* A front end may set it. It runs once the doorways are closed, and may turn the loop. */
+    struct task *farewell;
+
     struct doorway *doorways[STATION_MAX_DOORWAYS];
     size_t doorway_count;
     struct task trace_flush;
@@ -47,7 +50,7 @@ int station_listen(struct station *station, struct doorway *doorway, unsigned po
 int station_admit(struct station *station, struct conn *conn, int fd, struct endpoint peer,
                   const struct conn_handler *handler);
 
-/* For a connection that has closed: ends its subscriptions, with a line in the trace. */
+/* For a connection that has closed: ends the subscriptions, if any, with a line in the trace. */
 void station_part(struct station *station, const struct conn *conn, struct subscriber *subscriber);
 
 /* Unless the station is quiet, prints the peer's address and both texts, escaped and shortened. */

@@ -22,8 +22,8 @@ static void refuse(struct yamqtt_peer *peer, uint16_t stream, const char *cause)
 {
     struct buffer *reply = &peer->port->reply;
     router_settle(&peer->port->station->router); /* its own earlier messages come first */
-    encode_error(peer->port, stream, cause, reply);
-    station_relay(&peer->conn, buffer_span(reply));
+    bool encoded = encode_error(peer->port, stream, cause, reply);
+    station_relay(&peer->conn, encoded ? buffer_span(reply) : LOST_RUN);
     buffer_consume(reply, buffer_len(reply));
 }
 

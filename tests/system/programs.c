@@ -6,7 +6,7 @@
 
 static const char *const programs[] = { "server",        "client",         "broker_tcp",
                                         "publisher_tcp", "subscriber_tcp", "yamqtt_server",
-                                        "yamqtt_client" };
+                                        "yamqtt_client", "webpubsub" };
 
 static struct child *run(const char *program, const char *const *arguments, int status)
 {

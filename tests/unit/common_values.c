@@ -10,7 +10,7 @@ struct item {
 
 static struct span key_of(const struct table_link *link)
 {
-    return KEY_OF(CONTAINER_OF(link, const struct item, link)->key);
+    return BYTES_OF(CONTAINER_OF(link, const struct item, link)->key);
 }
 
 TEST(a_table_finds_exactly_what_it_holds)
@@ -25,7 +25,7 @@ TEST(a_table_finds_exactly_what_it_holds)
     for (uint32_t i = 0; i < ARRAY_LEN(items); i += 2)
         table_remove(&table, &items[i].link);
     for (uint32_t i = 0; i < ARRAY_LEN(items); i++)
-        REQUIRE(table_find(&table, KEY_OF(i)) == (i % 2 ? &items[i].link : NULL), "key %u", i);
+        REQUIRE(table_find(&table, BYTES_OF(i)) == (i % 2 ? &items[i].link : NULL), "key %u", i);
     size_t visited = 0;
     for (struct table_link *link = table_next(&table, NULL); link; link = table_next(&table, link))
         visited++;

@@ -1,0 +1,197 @@
+#include "server/webpubsub/client.h"
+
+#include <stdlib.h>
+
+#include "common/crypto/crypto.h"
+#include "server/webpubsub/peer.h"
+#include "server/webpubsub/streams.h"
+#include "server/webpubsub/upstream.h"
+
+static struct span id_of(const struct table_link *link)
+{
+    return span_of(CONTAINER_OF(link, const struct client, link)->id);
+}
+
+bool clients_init(struct service *service)
+{
+    return table_init(&service->clients, id_of);
+}
+
+static struct router *router_of(const struct client *client)
+{
+    return &client->service->station->router;
+}
+
+bool replace_text(char **place, struct span text)
+{
+    free(*place);
+    *place = strndup(text.data, text.len);
+    return *place != NULL;
+}
+
+static void finish(struct task *task)
+{
+    struct client *client = CONTAINER_OF(task, struct client, finale);
+    if (client->state == CLIENT_DOOMED) {
+        client_end(client, WS_POLICY, "Too many messages are unacknowledged.");
+        return;
+    }
+    hub_release(client->hub);
+    permissions_clear(&client->permissions);
+    buffer_free(&client->done_acks);
+    writer_free(&client->first_groups);
+    char *texts[] = { client->user,           client->subprotocol, client->mode_group,
+                      client->upstream_state, client->cookies,     client->awaited_invocation };
+    for (size_t i = 0; i < ARRAY_LEN(texts); i++)
+        free(texts[i]);
+    free(client);
+}
+
+static void on_recovery_missed(struct timer *timer)
+{
+    client_end(CONTAINER_OF(timer, struct client, recovery), WS_POLICY,
+               "The connection was not recovered in time.");
+}
+
+struct client *client_new(struct service *service, struct span hub)
+{
+    struct client *client = calloc(1, sizeof *client);
+    if (!client || !crypto_random_text(client->id, sizeof client->id) ||
+        !crypto_random_text(client->recovery_token, sizeof client->recovery_token) ||
+        !(client->hub = hub_hold(service, hub))) {
+        free(client);
+        return NULL;
+    }
+    client->service = service;
+    client->finale.run = finish;
+    client->recovery.fire = on_recovery_missed;
+    return client;
+}
+
+bool client_register(struct client *client)
+{
+    struct hub *hub = client->hub;
+    client->subscriber.format = &client->service->formats[client->kind].wire;
+    return router_subscribe(router_of(client), &client->subscriber, &hub->everyone, EVERYONE) &&
+           (!client->user || router_subscribe(router_of(client), &client->subscriber, &hub->users,
+                                              span_of(client->user)));
+}
+
+struct client *client_find(const struct hub *hub, struct span id)
+{
+    struct table_link *link = table_find(&hub->service->clients, id);
+    struct client *client = link ? CONTAINER_OF(link, struct client, link) : NULL;
+    return client && client->hub == hub && client->state == CLIENT_LIVE ? client : NULL;
+}
+
+struct writer *client_frame(const struct client *client)
+{
+    return writer_reset(&client->service->frame);
+}
+
+void client_send_frame(const struct client *client)
+{
+    if (client->peer && client->service->frame.failed)
+        conn_cut(&client->peer->conn, "out of memory");
+    else if (client->peer)
+        peer_send(client->peer, WS_TEXT, written(&client->service->frame));
+}
+
+static struct peer *detach(struct client *client)
+{
+    struct peer *peer = client->peer;
+    if (peer)
+        peer->client = NULL;
+    client->peer = NULL;
+    return peer;
+}
+
+void client_attach(struct client *client, struct peer *peer)
+{
+    router_settle(router_of(client));
+    if (client->state == CLIENT_APPLYING)
+        table_insert(&client->service->clients, &client->link);
+    else if (client->peer)
+        peer_close(detach(client), WS_POLICY, "The connection was recovered on another socket.");
+    client->state = CLIENT_LIVE;
+    client->peer = peer;
+    peer->client = client;
+    timer_cancel(&client->recovery);
+    conn_pause(&peer->conn, client->awaited_event != NULL);
+    if (client->kind == CLIENT_SIMPLE)
+        return;
+    put_wps_connected(client_frame(client), client->user, client->id,
+                      client->kind == CLIENT_RELIABLE ? client->recovery_token : NULL);
+    client_send_frame(client);
+    if (client->backlog.bytes == 0)
+        return;
+    struct writer replay = { 0 };
+    backlog_replay(&client->backlog, &replay);
+    station_relay(&peer->conn, replay.failed ? LOST_RUN : written(&replay));
+    writer_free(&replay);
+}
+
+void client_drop(struct client *client, const char *reason)
+{
+    detach(client);
+    if (client->kind == CLIENT_RELIABLE && client->state == CLIENT_LIVE)
+        loop_set_timer(client->service->station->loop, &client->recovery,
+                       client->service->limits.recovery_ms);
+    else
+        client_end(client, WS_NORMAL, reason);
+}
+
+void client_end(struct client *client, enum ws_close_code code, const char *reason)
+{
+    if (client->state == CLIENT_ENDED)
+        return;
+    router_unsubscribe_all(router_of(client), &client->subscriber);
+    bool was_admitted = client->state != CLIENT_APPLYING;
+    client->state = CLIENT_ENDED;
+    streams_abandon(client);
+    upstream_stop_awaiting(client);
+    if (was_admitted) {
+        table_remove(&client->service->clients, &client->link);
+        if (client->kind != CLIENT_SIMPLE) {
+            put_wps_disconnected(client_frame(client), reason);
+            client_send_frame(client);
+        }
+        if (client->peer)
+            peer_close(client->peer, code, reason);
+        upstream_report_disconnected(client, reason);
+    }
+    detach(client);
+    timer_cancel(&client->recovery);
+    backlog_acknowledge(&client->backlog, UINT64_MAX);
+    loop_queue(client->service->station->loop, &client->finale);
+}
+
+void client_doom(struct client *client)
+{
+    client->state = CLIENT_DOOMED;
+    backlog_acknowledge(&client->backlog, UINT64_MAX);
+    loop_queue(client->service->station->loop, &client->finale);
+}
+
+size_t client_group_count(const struct client *client)
+{
+    return client->subscriber.subscription_count - 1 - (client->user != NULL);
+}
+
+bool client_is_in(const struct client *client, struct span group)
+{
+    return router_is_subscribed(router_of(client), &client->subscriber, &client->hub->groups,
+                                group);
+}
+
+bool client_join(struct client *client, struct span group)
+{
+    if (client_group_count(client) >= client->service->limits.max_groups)
+        return client_is_in(client, group);
+    return router_subscribe(router_of(client), &client->subscriber, &client->hub->groups, group);
+}
+
+void client_leave(struct client *client, struct span group)
+{
+    router_unsubscribe(router_of(client), &client->subscriber, &client->hub->groups, group);
+}

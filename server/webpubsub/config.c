@@ -1,0 +1,222 @@
+#include "server/webpubsub/config.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "common/text.h"
+#include "common/text_file.h"
+#include "protocol/web/pubsub.h"
+
+enum { FILE_MAX = 1024 * 1024 };
+
+struct member_rule {
+    const char *name, *type_name;
+    cJSON_bool (*has_type)(const cJSON *value);
+};
+
+static const struct member_rule top_rules[] = {
+    { "endpoint", "a string", cJSON_IsString },
+    { "checkAudienceHost", "true or false", cJSON_IsBool },
+    { "secondaryKey", "a string", cJSON_IsString },
+    { "hubs", "an object", cJSON_IsObject },
+    { NULL, NULL, NULL },
+}, hub_rules[] = {
+    { "anonymous", "true or false", cJSON_IsBool },
+    { "eventHandlers", "an array", cJSON_IsArray },
+    { NULL, NULL, NULL },
+}, handler_rules[] = {
+    { "urlTemplate", "a string", cJSON_IsString },
+    { "systemEvents", "an array", cJSON_IsArray },
+    { "userEventPattern", "a string", cJSON_IsString },
+    { NULL, NULL, NULL },
+};
+
+static int check_members(const cJSON *object, const struct member_rule *rules, const char *what,
+                         struct error *err)
+{
+    if (!cJSON_IsObject(object))
+        return error_set(err, "%s must be an object", what);
+    for (const cJSON *member = object->child; member; member = member->next) {
+        const struct member_rule *rule = rules;
+        while (rule->name && strcmp(rule->name, member->string) != 0)
+            rule++;
+        if (!rule->name)
+            return error_set(err, "%s has the unknown member '%s'", what, member->string);
+        if (!rule->has_type(member))
+            return error_set(err, "'%s' must be %s", rule->name, rule->type_name);
+        if (json_member(object, rule->name) != member)
+            return error_set(err, "%s has '%s' twice", what, rule->name);
+    }
+    return 0;
+}
+
+static bool split_http_url(const char *text, struct url *url)
+{
+    return text && text_is_printable(span_of(text)) && !strchr(text, ' ') &&
+           url_split(span_of(text), url) && span_lists(SPAN("http,https"), url->scheme);
+}
+
+/* The URL may hold a secret, so the complaint leaves it out. */
+static int check_template(const char *template, const char *what, struct error *err)
+{
+    struct url url;
+    if (!split_http_url(template, &url))
+        return error_set(err, "%s must be an http or https URL", what);
+    if (memmem(url.authority.data, url.authority.len, "{event}", strlen("{event}")))
+        return error_set(err, "%s may not have {event} in its host", what);
+    return 0;
+}
+
+static int check_handler(const cJSON *handler, struct error *err)
+{
+    if (check_members(handler, handler_rules, "a handler", err) < 0)
+        return -1;
+    const cJSON *event, *events = json_member(handler, "systemEvents");
+    cJSON_ArrayForEach (event, events)
+        if (!cJSON_IsString(event) ||
+            !span_lists(SPAN("connect,connected,disconnected"), span_of(event->valuestring)))
+            return error_set(err, "'systemEvents' may hold connect, connected and disconnected");
+    return check_template(cJSON_GetStringValue(json_member(handler, "urlTemplate")),
+                          "'urlTemplate'", err);
+}
+
+static int check_hubs(const cJSON *hubs, struct error *err)
+{
+    const cJSON *hub, *handler;
+    cJSON_ArrayForEach (hub, hubs) {
+        struct error cause;
+        if (!wps_is_hub(span_of(hub->string)))
+            return error_set(err, "'%s' is no hub name: a letter, then letters, digits or _",
+                             hub->string);
+        if (cJSON_GetObjectItem(hubs, hub->string) != hub)
+            return error_set(err, "hub '%s' is there twice", hub->string);
+        int rc = check_members(hub, hub_rules, "it", &cause);
+        const cJSON *handlers = json_member(hub, "eventHandlers");
+        cJSON_ArrayForEach (handler, handlers)
+            rc = rc < 0 ? rc : check_handler(handler, &cause);
+        if (rc < 0)
+            return error_set(err, "hub '%s': %s", hub->string, cause.text);
+    }
+    return 0;
+}
+
+static int check_key(struct span key, const char *what, struct error *err)
+{
+    if (key.len < KEY_MIN || key.len > KEY_MAX ||
+        !text_is_made_of(key, "!\"#$%&'()*+,-./:<=>?@[\\]^_`{|}~"))
+        return error_set(err,
+                         "%s must be %d to %d ASCII characters, with no space or semicolon; "
+                         "make one with: openssl rand -hex 32",
+                         what, KEY_MIN, KEY_MAX);
+    return 0;
+}
+
+static int take_endpoint(struct config *config, const char *text, struct error *err)
+{
+    struct url url;
+    if (!split_http_url(text, &url) || url.path.len > 1 || url.query.len > 0 ||
+        strlen(text) >= sizeof config->endpoint_text)
+        return error_set(err, "'endpoint' must be like https://host:port, with no path");
+    snprintf(config->endpoint_text, sizeof config->endpoint_text, "%s://%.*s",
+             url.scheme.len == strlen("https") ? "https" : "http", SPAN_ARGS(url.authority));
+    config->has_endpoint = url_split(span_of(config->endpoint_text), &config->endpoint);
+    return 0;
+}
+
+static int take_document(struct config *config, struct span text, struct error *err)
+{
+    const cJSON *top = config->document = json_parse(text, err);
+    if (!top || check_members(top, top_rules, "the configuration", err) < 0)
+        return -1;
+    const char *endpoint = cJSON_GetStringValue(json_member(top, "endpoint"));
+    config->keys[1] = cJSON_GetStringValue(json_member(top, "secondaryKey"));
+    config->checks_audience_host = cJSON_IsTrue(json_member(top, "checkAudienceHost"));
+    if ((endpoint && take_endpoint(config, endpoint, err) < 0) ||
+        (config->keys[1] && check_key(span_of(config->keys[1]), "'secondaryKey'", err) < 0))
+        return -1;
+    return check_hubs(json_member(top, "hubs"), err);
+}
+
+static int take_key(struct config *config, struct span key, const char *source, struct error *err)
+{
+    while (key.len > 0 && (key.data[key.len - 1] == '\n' || key.data[key.len - 1] == '\r'))
+        key.len--;
+    key = span_trimmed(key);
+    if (check_key(key, source, err) < 0)
+        return -1;
+    memcpy(config->primary_key, key.data, key.len);
+    return 0;
+}
+
+int config_load(struct config *config, struct config_sources sources, struct error *err)
+{
+    static const char variable[] = "WEBPUBSUB_ACCESS_KEY";
+    struct buffer key = { 0 }, text = { 0 };
+    struct error cause;
+    config->keys[0] = config->primary_key;
+    config->upstream = sources.upstream;
+    int rc = sources.upstream ? check_template(sources.upstream, "--upstream", err) : 0;
+    if (rc == 0 && sources.key_file &&
+        (rc = text_file_read(sources.key_file, FILE_MAX, &key, err)) == 0)
+        rc = take_key(config, buffer_span(&key), sources.key_file, err);
+    else if (rc == 0 && getenv(variable))
+        rc = take_key(config, span_of(getenv(variable)), variable, err);
+    if (rc == 0 && sources.config_file &&
+        (rc = text_file_read(sources.config_file, FILE_MAX, &text, err)) == 0 &&
+        take_document(config, buffer_span(&text), &cause) < 0)
+        rc = error_set(err, "%s: %s", sources.config_file, cause.text);
+    buffer_free(&key);
+    buffer_free(&text);
+    return rc;
+}
+
+void config_free(struct config *config)
+{
+    cJSON_Delete(config->document);
+}
+
+void config_default_endpoint(struct config *config, bool tls, unsigned port)
+{
+    if (config->has_endpoint)
+        return;
+    snprintf(config->endpoint_text, sizeof config->endpoint_text, "http%s://localhost:%u",
+             tls ? "s" : "", port);
+    url_split(span_of(config->endpoint_text), &config->endpoint);
+}
+
+static const cJSON *hub_setting(const struct config *config, struct span name, const char *setting)
+{
+    const cJSON *hub, *hubs = json_member(config->document, "hubs");
+    cJSON_ArrayForEach (hub, hubs)
+        if (span_equal_nocase(span_of(hub->string), name))
+            return json_member(hub, setting);
+    return NULL;
+}
+
+bool config_admits_anonymous(const struct config *config, struct span hub)
+{
+    return cJSON_IsTrue(hub_setting(config, hub, "anonymous"));
+}
+
+static bool takes_event(const cJSON *handler, bool is_system, struct span event)
+{
+    const char *pattern = cJSON_GetStringValue(json_member(handler, "userEventPattern"));
+    if (!is_system)
+        return pattern &&
+               (span_lists(span_of(pattern), SPAN("*")) || span_lists(span_of(pattern), event));
+    const cJSON *name, *names = json_member(handler, "systemEvents");
+    cJSON_ArrayForEach (name, names)
+        if (span_equal_nocase(span_of(name->valuestring), event))
+            return true;
+    return false;
+}
+
+const char *config_handler(const struct config *config, struct span hub, bool is_system,
+                           struct span event)
+{
+    const cJSON *handler, *handlers = hub_setting(config, hub, "eventHandlers");
+    cJSON_ArrayForEach (handler, handlers)
+        if (takes_event(handler, is_system, event))
+            return cJSON_GetStringValue(json_member(handler, "urlTemplate"));
+    return config->upstream;
+}

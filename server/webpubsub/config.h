@@ -1,0 +1,40 @@
+/* What the operator has set: keys, the endpoint, hubs and their handlers. Main thread only. */
+#ifndef RECADO_SERVER_WEBPUBSUB_CONFIG_H
+#define RECADO_SERVER_WEBPUBSUB_CONFIG_H
+
+#include "common/json/json.h"
+#include "protocol/web/url.h"
+
+enum { KEY_MIN = 32, KEY_MAX = 1024 };
+
+/* The options' values. Each may be NULL. */
+struct config_sources {
+    const char *key_file, *config_file, *upstream;
+};
+
+/* Zero it first. Its strings are its own. */
+struct config {
+    char primary_key[KEY_MAX + 1]; /* empty if the operator gave none */
+    const char *keys[2];           /* the second may be NULL */
+    const char *upstream;
+    bool checks_audience_host;
+    bool has_endpoint;
+    char endpoint_text[512]; /* with no slash at its end */
+    struct url endpoint;
+    cJSON *document;
+};
+
+/* Call config_free even after a failure. */
+int config_load(struct config *config, struct config_sources sources, struct error *err);
+void config_free(struct config *config);
+
+/* Fills in the endpoint, unless the file has named one. */
+void config_default_endpoint(struct config *config, bool tls, unsigned port);
+
+bool config_admits_anonymous(const struct config *config, struct span hub);
+
+/* The URL template of the event's handler; NULL if it has none. */
+const char *config_handler(const struct config *config, struct span hub, bool is_system,
+                           struct span event);
+
+#endif

@@ -1,0 +1,115 @@
+#include "server/webpubsub/formats.h"
+
+#include "server/webpubsub/peer.h"
+
+static struct service *service_of(const struct wire_format *format)
+{
+    return CONTAINER_OF(format, const struct client_format, wire)->service;
+}
+
+static bool append_frame(struct buffer *run, enum ws_opcode opcode, struct span payload)
+{
+    char header[WS_HEADER_MAX];
+    return buffer_append(run, (struct span){ header, ws_header(opcode, payload.len, header) }) &&
+           buffer_append(run, payload);
+}
+
+static bool encode_simple(const struct wire_format *format, const struct publication *publication,
+                          struct buffer *run)
+{
+    enum wps_data_type type = publication->details->message.payload.type;
+    (void)format;
+    return type == WPS_NO_DATA ||
+           append_frame(run, type == WPS_DATA_BINARY ? WS_BINARY : WS_TEXT, publication->payload);
+}
+
+static bool encode_json(const struct wire_format *format, const struct publication *publication,
+                        struct buffer *run)
+{
+    struct writer *object = writer_reset(&service_of(format)->encoded);
+    put_wps_open_message(object, &publication->details->message);
+    put_text(object, "}");
+    return !object->failed && append_frame(run, WS_TEXT, written(object));
+}
+
+static bool encode_reliable(const struct wire_format *format, const struct publication *publication,
+                            struct buffer *run)
+{
+    struct service *service = service_of(format);
+    struct writer *object = writer_reset(&service->encoded);
+    kept_run_release(service->run_in_hand); /* that was the run before this */
+    service->run_in_hand = NULL;
+    put_wps_open_message(object, &publication->details->message);
+    return !object->failed && run_append_record(run, written(object));
+}
+
+static void deliver_as_is(struct subscriber *subscriber, struct span run)
+{
+    struct peer *peer = client_of(subscriber)->peer;
+    if (peer)
+        station_relay(&peer->conn, run);
+}
+
+/* Dooms the largest backlogs, so that those who acknowledge do not pay for those who do not. */
+static void keep_within_total(struct service *service)
+{
+    while (service->kept_bytes > station_settings.limits.max_total) {
+        struct client *largest = NULL;
+        for (struct table_link *link = NULL; (link = table_next(&service->clients, link));) {
+            struct client *client = CONTAINER_OF(link, struct client, link);
+            if (client->backlog.bytes > (largest ? largest->backlog.bytes : 0))
+                largest = client;
+        }
+        if (!largest)
+            return;
+        client_doom(largest);
+    }
+}
+
+static void deliver_numbered(struct subscriber *subscriber, struct span run)
+{
+    struct client *client = client_of(subscriber);
+    struct service *service = client->service;
+    struct backlog *backlog = &client->backlog;
+    if (client->state != CLIENT_LIVE)
+        return;
+    if (!service->run_in_hand && run.data)
+        service->run_in_hand = kept_run_new(run, &service->kept_bytes);
+    struct writer *frames = client->peer ? writer_reset(&service->numbered) : NULL;
+    if (!service->run_in_hand || !backlog_add(backlog, service->run_in_hand, frames) ||
+        backlog->last_id - backlog->acked > service->limits.max_unacked ||
+        backlog->bytes > service->limits.max_unacked_bytes)
+        client_doom(client);
+    else if (frames)
+        station_relay(&client->peer->conn, frames->failed ? LOST_RUN : written(frames));
+    keep_within_total(service);
+}
+
+void formats_add(struct service *service)
+{
+    static const struct wire_format formats[CLIENT_KINDS] = {
+        [CLIENT_SIMPLE] = { encode_simple, .deliver = deliver_as_is },
+        [CLIENT_JSON] = { encode_json, .deliver = deliver_as_is },
+        [CLIENT_RELIABLE] = { encode_reliable, .deliver = deliver_numbered },
+    };
+    for (size_t kind = 0; kind < CLIENT_KINDS; kind++) {
+        service->formats[kind] = (struct client_format){ formats[kind], service };
+        router_add_format(&service->station->router, &service->formats[kind].wire);
+    }
+}
+
+void publish_to_group(struct client *sender, struct wps_message message, bool no_echo)
+{
+    struct publication_details details = { message };
+    details.message.sender = sender->user;
+    struct publication publication = { message.group, message.payload.data,
+                                       no_echo ? &sender->subscriber : NULL, &details };
+    router_publish(&sender->service->station->router, &sender->hub->groups, &publication);
+}
+
+void send_to_client(struct client *client, struct wps_payload payload)
+{
+    struct publication_details details = { { .payload = payload } };
+    router_send(&client->service->station->router, &client->subscriber,
+                &(struct publication){ .payload = payload.data, .details = &details });
+}

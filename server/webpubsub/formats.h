@@ -1,0 +1,18 @@
+/* How messages are written for each kind of client. The station's thread only. */
+#ifndef RECADO_SERVER_WEBPUBSUB_FORMATS_H
+#define RECADO_SERVER_WEBPUBSUB_FORMATS_H
+
+#include "server/webpubsub/client.h"
+
+struct publication_details {
+    struct wps_message message;
+};
+
+void formats_add(struct service *service);
+
+/* Publishes to the message's group. It leaves with the run: see router.h. */
+void publish_to_group(struct client *sender, struct wps_message message, bool no_echo);
+
+void send_to_client(struct client *client, struct wps_payload payload);
+
+#endif

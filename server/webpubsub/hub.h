@@ -1,0 +1,27 @@
+/* A hub: three sets of topics that no other hub can reach. The station's thread only. */
+#ifndef RECADO_SERVER_WEBPUBSUB_HUB_H
+#define RECADO_SERVER_WEBPUBSUB_HUB_H
+
+#include "protocol/web/pubsub.h"
+#include "server/webpubsub/service.h"
+
+/* The one topic of a hub's `everyone`. */
+#define EVERYONE SPAN("*")
+
+/* It exists while it is held. */
+struct hub {
+    struct table_link link;
+    struct service *service;
+    size_t holders;
+    struct topic_space groups, users, everyone;
+    char name[WPS_HUB_MAX + 1]; /* in lower case */
+};
+
+/* False: out of memory. */
+bool hubs_init(struct service *service);
+
+/* The name must be valid. NULL: out of memory. */
+struct hub *hub_hold(struct service *service, struct span name);
+void hub_release(struct hub *hub);
+
+#endif

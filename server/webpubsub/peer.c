@@ -1,0 +1,242 @@
+#include "server/webpubsub/peer.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "server/webpubsub/admission.h"
+#include "server/webpubsub/page.h"
+#include "server/webpubsub/requests.h"
+#include "server/webpubsub/rest.h"
+
+enum { IDLE_HTTP_MS = 120000, SILENT_INTERVALS_ALLOWED = 2 };
+
+static void set_timer(struct peer *peer, uint64_t ms)
+{
+    loop_set_timer(peer->service->station->loop, &peer->timer, ms);
+}
+
+/* HTTP */
+
+static void trace_response(struct peer *peer, const struct http_request *request, unsigned status)
+{
+    char label[64];
+    snprintf(label, sizeof label, "%u %s ", status, request->method);
+    station_trace(peer->service->station, &peer->conn, label, request->path);
+}
+
+void peer_respond(struct peer *peer, struct response response)
+{
+    const struct http_request *request = http_reader_request(peer->reader);
+    bool stays = response.status == 101 || (request->keeps_alive && request->is_complete);
+    struct writer out = { 0 };
+    put_http_status(&out, response.status);
+    put(&out, response.headers);
+    put_text(&out, stays ? "" : "Connection: close\r\n");
+    if (response.content_type) {
+        put_text(&out, "Content-Type: ");
+        put_text(&out, response.content_type);
+        put_text(&out, "\r\n");
+    }
+    if (response.status != 101 && response.status != 204) {
+        put_text(&out, "Content-Length: ");
+        put_number(&out, response.body.len);
+        put_text(&out, "\r\n");
+    }
+    put_text(&out, "\r\n");
+    put(&out, strcmp(request->method, "HEAD") == 0 ? SPAN("") : response.body);
+    station_relay(&peer->conn, out.failed ? LOST_RUN : written(&out));
+    writer_free(&out);
+    trace_response(peer, request, response.status);
+
+    http_reader_free(peer->reader);
+    peer->reader = NULL;
+    peer->is_websocket = response.status == 101;
+    set_timer(peer, peer->is_websocket ? peer->service->limits.ping_ms : IDLE_HTTP_MS);
+    conn_pause(&peer->conn, false);
+    if (!stays)
+        conn_close(&peer->conn);
+}
+
+void peer_refuse(struct peer *peer, unsigned status, const char *code, const char *message)
+{
+    if (!code)
+        code = status == 401   ? "Error.Unauthorized"
+               : status == 404 ? "Error.NotFound"
+               : status == 409 ? "Error.Conflict"
+               : status >= 500 ? "Error.InternalServerError"
+                               : "Error.BadRequest";
+    char headers[160];
+    snprintf(headers, sizeof headers, "x-ms-error-code: %s\r\n%s", code,
+             status == 401   ? "WWW-Authenticate: Bearer\r\n"
+             : status == 426 ? "Sec-WebSocket-Version: 13\r\n"
+                             : "");
+    struct writer body = { 0 };
+    put_text(&body, "{\"code\":");
+    put_json_text(&body, code);
+    put_text(&body, ",\"message\":");
+    put_json_text(&body, message);
+    put_text(&body, ",\"target\":\"Request\"}");
+    peer_respond(peer,
+                 (struct response){ status, "application/json", span_of(headers), written(&body) });
+    writer_free(&body);
+}
+
+static bool is_under(struct span path, const char *first_segment)
+{
+    return span_take_prefix(&path, SPAN("/")) &&
+           span_equal(span_cut(&path, '/'), span_of(first_segment));
+}
+
+/* Only a REST request with a good token may make us hold its body. */
+static void consider_head(struct peer *peer, const struct http_request *request)
+{
+    const char *fault =
+        is_under(request->path, "api") ? rest_token_fault(peer->service, request) : NULL;
+    if (fault)
+        peer_refuse(peer, 401, NULL, fault);
+    else if (!request->is_complete && !rest_takes_body(request))
+        peer_refuse(peer, 400, NULL, "This request may have no body.");
+    else if (!request->is_complete && http_header_lists(request, "Expect", "100-continue"))
+        conn_write(&peer->conn, SPAN("HTTP/1.1 100 Continue\r\n\r\n"));
+}
+
+/* False: more input is needed. */
+static bool take_http(struct peer *peer, struct span *in)
+{
+    const struct service_limits *limits = &peer->service->limits;
+    if (!peer->reader && in->len == 0)
+        return false;
+    if (!peer->reader) {
+        peer->reader = http_reader_new(limits->max_header, limits->max_message);
+        if (!peer->reader) {
+            conn_cut(&peer->conn, "out of memory");
+            return false;
+        }
+        set_timer(peer, limits->handshake_ms);
+    }
+    const struct http_request *request = http_reader_request(peer->reader);
+    enum http_progress progress = http_read(peer->reader, in);
+    if (progress == HTTP_NEED_MORE)
+        return false;
+    if (progress == HTTP_FAULT) {
+        peer_refuse(peer, request->fault_status, NULL, request->fault);
+    } else if (progress == HTTP_HEAD_READ) {
+        consider_head(peer, request);
+    } else if (is_under(request->path, "api")) {
+        rest_handle(peer, request);
+    } else if (is_under(request->path, "client")) {
+        timer_cancel(&peer->timer); /* a connect event has a time limit of its own */
+        admission_begin(peer, request);
+    } else {
+        page_serve(peer, request);
+    }
+    return true;
+}
+
+/* WebSocket */
+
+void peer_send(struct peer *peer, enum ws_opcode opcode, struct span payload)
+{
+    char header[WS_HEADER_MAX];
+    conn_write(&peer->conn, (struct span){ header, ws_header(opcode, payload.len, header) });
+    conn_write(&peer->conn, payload);
+}
+
+void peer_close(struct peer *peer, unsigned code, const char *reason)
+{
+    char room[WS_CONTROL_MAX];
+    peer_send(peer, WS_CLOSE, ws_close_payload(code, reason, room));
+    conn_close(&peer->conn);
+}
+
+static void take_close(struct peer *peer, unsigned code)
+{
+    static const char reason[] = "The client closed the connection.";
+    router_settle(&peer->service->station->router);
+    peer_close(peer, code, "");
+    if (code == WS_NORMAL || code == WS_NO_CODE)
+        client_end(peer->client, WS_NORMAL, reason);
+    else
+        client_drop(peer->client, reason);
+}
+
+static bool take_frame(struct peer *peer, struct span *in)
+{
+    struct service *service = peer->service;
+    struct ws_message message;
+    service->kept_bytes -= buffer_len(&peer->assembly.fragments.buffer);
+    bool taken =
+        ws_decode(&service->decoder, &peer->assembly, in, service->limits.max_message, &message);
+    service->kept_bytes += buffer_len(&peer->assembly.fragments.buffer);
+    if (!taken)
+        return false;
+    if (message.fault)
+        client_end(peer->client, message.code, message.fault);
+    else if (message.opcode == WS_CLOSE)
+        take_close(peer, message.code);
+    else if (message.opcode == WS_PING)
+        peer_send(peer, WS_PONG, message.payload);
+    else if (message.opcode == WS_TEXT || message.opcode == WS_BINARY)
+        requests_handle(peer->client, message.opcode, message.payload);
+    else if (message.opcode == WS_CONTINUATION &&
+             service->kept_bytes > station_settings.limits.max_total)
+        client_end(peer->client, WS_TOO_BIG, "The server has no room for an unfinished message.");
+    return true;
+}
+
+/* The connection's calls */
+
+static void on_input(struct conn *conn, struct span *in, bool ended)
+{
+    struct peer *peer = CONTAINER_OF(conn, struct peer, conn);
+    (void)ended;
+    peer->silent_intervals = 0;
+    while (conn_may_go_on(conn) && (peer->is_websocket ? take_frame : take_http)(peer, in))
+        continue;
+    router_settle(&peer->service->station->router);
+}
+
+static void on_timer(struct timer *timer)
+{
+    struct peer *peer = CONTAINER_OF(timer, struct peer, timer);
+    if (!peer->is_websocket && peer->reader) {
+        peer_refuse(peer, 408, NULL, "The request took too long.");
+    } else if (!peer->is_websocket) {
+        conn_close(&peer->conn);
+    } else if (conn_may_go_on(&peer->conn) && ++peer->silent_intervals > SILENT_INTERVALS_ALLOWED) {
+        conn_cut(&peer->conn, "it answers no pings");
+    } else {
+        peer_send(peer, WS_PING, SPAN(""));
+        set_timer(peer, peer->service->limits.ping_ms);
+    }
+}
+
+static void on_closed(struct conn *conn)
+{
+    struct peer *peer = CONTAINER_OF(conn, struct peer, conn);
+    if (peer->client)
+        client_drop(peer->client, "The connection was lost.");
+    station_part(peer->service->station, conn, NULL);
+    peer->service->kept_bytes -= buffer_len(&peer->assembly.fragments.buffer);
+    writer_free(&peer->assembly.fragments);
+    timer_cancel(&peer->timer);
+    http_reader_free(peer->reader);
+    free(peer);
+}
+
+int peer_admit(struct doorway *doorway, int fd, struct endpoint from)
+{
+    static const struct conn_handler handler = { on_input, on_closed };
+    struct service *service = CONTAINER_OF(doorway, struct service, doorway);
+    struct peer *peer = calloc(1, sizeof *peer);
+    if (!peer || station_admit(service->station, &peer->conn, fd, from, &handler) < 0) {
+        free(peer);
+        return -1;
+    }
+    peer->service = service;
+    peer->timer.fire = on_timer;
+    set_timer(peer, service->limits.handshake_ms);
+    if (service->tls && !(peer->conn.transport = tls_accept(service->tls, fd)))
+        conn_cut(&peer->conn, "out of memory");
+    return 0;
+}

@@ -1,0 +1,39 @@
+/* One socket: HTTP requests, until one of them makes it a WebSocket. The station's thread only. */
+#ifndef RECADO_SERVER_WEBPUBSUB_PEER_H
+#define RECADO_SERVER_WEBPUBSUB_PEER_H
+
+#include "protocol/web/http.h"
+#include "server/webpubsub/service.h"
+
+/* It is freed when its connection closes. */
+struct peer {
+    struct conn conn;
+    struct service *service;
+    struct timer timer;
+    struct http_reader *reader; /* from a request's first byte until it is answered */
+    struct client *client;      /* from its application, until either ends */
+    struct ws_assembly assembly;
+    bool is_websocket;
+    unsigned char silent_intervals;
+};
+
+int peer_admit(struct doorway *doorway, int fd, struct endpoint from);
+
+struct response {
+    unsigned status;
+    const char *content_type; /* NULL if there is no body */
+    struct span headers;      /* more, each ending in CRLF */
+    struct span body;
+};
+
+/* These answer the request in hand, which is then gone. After 101 the peer is a WebSocket. */
+void peer_respond(struct peer *peer, struct response response);
+
+/* `code` is Azure's, such as "Error.BadRequest"; with NULL it follows from the status. */
+void peer_refuse(struct peer *peer, unsigned status, const char *code, const char *message);
+
+/* These two are for a WebSocket. */
+void peer_send(struct peer *peer, enum ws_opcode opcode, struct span payload);
+void peer_close(struct peer *peer, unsigned code, const char *reason);
+
+#endif

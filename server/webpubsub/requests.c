@@ -1,0 +1,148 @@
+#include "server/webpubsub/requests.h"
+
+#include <stdlib.h>
+
+#include "server/webpubsub/formats.h"
+#include "server/webpubsub/peer.h"
+#include "server/webpubsub/streams.h"
+#include "server/webpubsub/upstream.h"
+
+enum { ACKS_REMEMBERED = 1000 };
+
+static const struct wps_error success;
+
+static struct wps_error refusal(const char *name, const char *message)
+{
+    return (struct wps_error){ name, .message = span_of(message) };
+}
+
+static bool is_duplicate(const struct client *client, struct wps_ack_id ack)
+{
+    if (!ack.given || ack.value > client->highest_ack)
+        return false;
+    for (struct span rest = buffer_span(&client->done_acks); rest.len > 0;)
+        if (span_equal(span_take(&rest, sizeof ack.value), BYTES_OF(ack.value)))
+            return true;
+    return false;
+}
+
+static void acknowledge(struct client *client, struct wps_ack_id ack, struct wps_error error)
+{
+    if (!ack.given)
+        return;
+    if (!error.name) {
+        if (buffer_len(&client->done_acks) == ACKS_REMEMBERED * sizeof ack.value)
+            buffer_consume(&client->done_acks, sizeof ack.value);
+        buffer_append(&client->done_acks, BYTES_OF(ack.value));
+        client->highest_ack = MAX(client->highest_ack, ack.value);
+    }
+    put_wps_ack(client_frame(client), ack.value, error);
+    client_send_frame(client);
+}
+
+static void on_event_reply(struct client *client, const struct event_reply *reply)
+{
+    struct wps_error error =
+        reply->failure ? refusal("InternalServerError", reply->failure) : success;
+    if (client->peer)
+        conn_pause(&client->peer->conn, false);
+    if (client->awaited_invocation) {
+        put_wps_invoke_response(client_frame(client), span_of(client->awaited_invocation),
+                                &reply->payload, error);
+        client_send_frame(client);
+        free(client->awaited_invocation);
+        client->awaited_invocation = NULL;
+    } else if (reply->payload.type != WPS_NO_DATA) {
+        send_to_client(client, reply->payload);
+    }
+    acknowledge(client, client->awaited_ack, error);
+    if (reply->failure && client->kind == CLIENT_SIMPLE)
+        client_end(client, WS_SERVER_ERROR, reply->failure);
+}
+
+static void raise_event(struct client *client, struct span name, struct wps_payload payload)
+{
+    conn_pause(&client->peer->conn, true);
+    upstream_ask(client, false, name, payload, on_event_reply);
+}
+
+static struct wps_error act_on_group(struct client *client, const struct wps_request *request)
+{
+    bool sends = request->type == WPS_SEND_TO_GROUP;
+    if (!permissions_allow(&client->permissions, sends ? SEND_TO_GROUP : JOIN_LEAVE_GROUP,
+                           request->group))
+        return refusal("Forbidden", sends ? "The client may not send to that group."
+                                          : "The client may not join or leave that group.");
+    if (sends)
+        publish_to_group(client, (struct wps_message){ request->payload, .group = request->group },
+                         request->no_echo);
+    else if (request->type == WPS_LEAVE_GROUP)
+        client_leave(client, request->group);
+    else if (!client_join(client, request->group))
+        return refusal("Forbidden", "The connection is in too many groups.");
+    return success;
+}
+
+static void carry_out(struct client *client, const struct wps_request *request)
+{
+    struct wps_error outcome = success;
+    switch (request->type) {
+    case WPS_JOIN_GROUP:
+    case WPS_LEAVE_GROUP:
+    case WPS_SEND_TO_GROUP:
+        outcome = act_on_group(client, request);
+        break;
+    case WPS_INVOKE:
+    case WPS_EVENT:
+        client->awaited_ack = request->ack;
+        if (request->type == WPS_EVENT ||
+            replace_text(&client->awaited_invocation, request->invocation_id))
+            raise_event(client, request->event, request->payload);
+        else
+            client_end(client, WS_SERVER_ERROR, "Out of memory.");
+        return;
+    case WPS_PING:
+        put_text(client_frame(client), "{\"type\":\"pong\"}");
+        client_send_frame(client);
+        break;
+    case WPS_SEQUENCE_ACK:
+        backlog_acknowledge(&client->backlog, request->sequence_id);
+        break;
+    case WPS_CANCEL_INVOCATION: /* requests wait their turn, so the invocation is over by now */
+        break;
+    case WPS_STREAM_START:
+    case WPS_STREAM_DATA:
+    case WPS_STREAM_END:
+        streams_handle(client, request);
+        break;
+    }
+    acknowledge(client, request->ack, outcome);
+}
+
+static void handle_simple(struct client *client, struct wps_payload payload)
+{
+    if (!client->mode_group)
+        raise_event(client, SPAN("message"), payload);
+    else if (permissions_allow(&client->permissions, SEND_TO_GROUP, span_of(client->mode_group)))
+        publish_to_group(client,
+                         (struct wps_message){ payload, .group = span_of(client->mode_group) },
+                         client->mode_no_echo);
+    else
+        client_end(client, WS_POLICY, "The client may not send to its group.");
+}
+
+void requests_handle(struct client *client, enum ws_opcode opcode, struct span message)
+{
+    struct wps_request request;
+    struct error err;
+    if (client->kind == CLIENT_SIMPLE)
+        handle_simple(client,
+                      (struct wps_payload){ opcode == WS_TEXT ? WPS_DATA_TEXT : WPS_DATA_BINARY,
+                                            .data = message });
+    else if (wps_decode_request(message, &client->service->request_room, &request, &err) < 0)
+        client_end(client, WS_INVALID_DATA, err.text);
+    else if (is_duplicate(client, request.ack))
+        acknowledge(client, request.ack, refusal("Duplicate", "That ackId has been carried out."));
+    else
+        carry_out(client, &request);
+}

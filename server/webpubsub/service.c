@@ -1,0 +1,55 @@
+#include "server/webpubsub/service.h"
+
+#include "common/clock.h"
+#include "common/net.h"
+#include "server/webpubsub/formats.h"
+#include "server/webpubsub/peer.h"
+#include "server/webpubsub/upstream.h"
+
+enum { FAREWELL_MS = 2000 };
+
+static void say_farewell(struct task *task)
+{
+    struct service *service = CONTAINER_OF(task, struct service, farewell);
+    struct station *station = service->station;
+    for (struct table_link *link = table_next(&service->clients, NULL), *next; link; link = next) {
+        next = table_next(&service->clients, link);
+        client_end(CONTAINER_OF(link, struct client, link), WS_GOING_AWAY,
+                   "The server is stopping.");
+    }
+    conn_pool_close_all(&station->pool);
+    int64_t deadline = clock_after(FAREWELL_MS);
+    loop_turn(station->loop, 0);
+    while (service->upstream && upstream_is_busy(service->upstream) && clock_ms() < deadline)
+        loop_turn(station->loop, deadline);
+
+    upstream_free(service->upstream);
+    table_free(&service->clients, NULL);
+    table_free(&service->hubs, NULL);
+    kept_run_release(service->run_in_hand);
+    ws_decoder_free(&service->decoder);
+    writer_free(&service->request_room);
+    writer_free(&service->encoded);
+    writer_free(&service->numbered);
+    writer_free(&service->frame);
+}
+
+int service_open(struct service *service, struct station *station, unsigned port, struct error *err)
+{
+    service->station = station;
+    service->farewell.run = say_farewell;
+    station->farewell = &service->farewell;
+    service->doorway.admit = peer_admit;
+    if (!service->tls)
+        service->doorway.refusal = SPAN("HTTP/1.1 503 Service Unavailable\r\n"
+                                        "Connection: close\r\nContent-Length: 0\r\n\r\n");
+    formats_add(service);
+    if (!hubs_init(service) || !clients_init(service))
+        return error_sys(err, "cannot start");
+    if (!(service->upstream = upstream_new(service, err)) ||
+        station_listen(station, &service->doorway, port, "web", err) < 0)
+        return -1;
+    config_default_endpoint(service->config, service->tls != NULL,
+                            net_local_endpoint(service->doorway.watch.fd).port);
+    return 0;
+}

@@ -1,0 +1,45 @@
+/* Web PubSub as a front end of the router, and what its parts share. The station's thread only. */
+#ifndef RECADO_SERVER_WEBPUBSUB_SERVICE_H
+#define RECADO_SERVER_WEBPUBSUB_SERVICE_H
+
+#include "common/tls/tls.h"
+#include "protocol/web/websocket.h"
+#include "server/router/station.h"
+#include "server/webpubsub/config.h"
+
+struct service_limits {
+    uint64_t max_header, max_message, max_groups, max_unacked, max_unacked_bytes;
+    uint64_t handshake_ms, ping_ms, recovery_ms, upstream_ms, retry_ms;
+};
+
+enum client_kind { CLIENT_SIMPLE, CLIENT_JSON, CLIENT_RELIABLE, CLIENT_KINDS };
+
+struct client_format {
+    struct wire_format wire;
+    struct service *service;
+};
+
+/* Set the first three members and zero the rest. Its owner keeps it until station_run returns. */
+struct service {
+    struct config *config;
+    struct tls_server *tls; /* or NULL; borrowed, as the configuration is */
+    struct service_limits limits;
+
+    struct station *station;
+    struct doorway doorway;
+    struct task farewell;
+    struct table hubs, clients;
+    struct upstream *upstream;
+    struct client_format formats[CLIENT_KINDS];
+    struct kept_run *run_in_hand; /* the one being delivered to reliable clients */
+    size_t kept_bytes;            /* in backlogs and unfinished messages */
+
+    /* Room for the work of a moment. Each has one kind of user, so that none is reused in use. */
+    struct ws_decoder decoder;
+    struct writer request_room, encoded, numbered, frame;
+};
+
+int service_open(struct service *service, struct station *station, unsigned port,
+                 struct error *err);
+
+#endif

@@ -1,0 +1,138 @@
+#include "server/webpubsub/streams.h"
+
+#include <stdlib.h>
+
+#include "server/webpubsub/formats.h"
+
+enum { MAX_STREAMS = 100 };
+
+struct stream {
+    LIST_ENTRY(stream) link;
+    struct client *client;
+    struct timer idle;
+    uint64_t idle_timeout_ms, next_id;
+    bool no_echo;
+    struct span id, group;
+    char names[];
+};
+
+static const struct wps_error no_error,
+    forbidden = { "Forbidden", .message = BYTES("The client may not send to the stream's group.") };
+
+static void tell_closed(const struct client *client, struct span id, struct wps_error error)
+{
+    put_wps_stream_closed(client_frame(client), id, error);
+    client_send_frame(client);
+}
+
+static void tell_expected(const struct stream *stream, bool in_order)
+{
+    put_wps_stream_ack(client_frame(stream->client), stream->id, stream->next_id, in_order);
+    client_send_frame(stream->client);
+}
+
+static void publish(struct stream *stream, struct wps_payload payload, bool is_last,
+                    struct wps_error error)
+{
+    struct wps_stream_part part = { stream->id, stream->next_id++, is_last, error };
+    publish_to_group(stream->client,
+                     (struct wps_message){ payload, stream->group, .stream = &part },
+                     stream->no_echo);
+}
+
+static void end_stream(struct stream *stream, struct wps_error for_readers,
+                       struct wps_error for_writer)
+{
+    publish(stream, (struct wps_payload){ .type = WPS_NO_DATA }, true, for_readers);
+    router_settle(&stream->client->service->station->router);
+    if (stream->client->state == CLIENT_LIVE)
+        tell_closed(stream->client, stream->id, for_writer);
+    timer_cancel(&stream->idle);
+    LIST_REMOVE(stream, link);
+    free(stream);
+}
+
+static void on_idle(struct timer *timer)
+{
+    struct wps_error error = { "IdleTimeout",
+                               .message = SPAN("The stream was idle for too long.") };
+    end_stream(CONTAINER_OF(timer, struct stream, idle), error, error);
+}
+
+static void keep_alive(struct stream *stream)
+{
+    loop_set_timer(stream->client->service->station->loop, &stream->idle, stream->idle_timeout_ms);
+}
+
+static struct wps_error start_stream(struct client *client, const struct wps_request *request)
+{
+    if (!permissions_allow(&client->permissions, SEND_TO_GROUP, request->group))
+        return forbidden;
+    struct stream *stream = malloc(sizeof *stream + request->stream_id.len + request->group.len);
+    if (!stream)
+        return (struct wps_error){ "InternalServerError", .message = SPAN("Out of memory.") };
+    *stream = (struct stream){ .client = client,
+                               .idle.fire = on_idle,
+                               .next_id = 1,
+                               .idle_timeout_ms = request->idle_timeout_ms,
+                               .no_echo = request->no_echo };
+    char *group = mempcpy(stream->names, request->stream_id.data, request->stream_id.len);
+    stream->id = (struct span){ stream->names, request->stream_id.len };
+    stream->group =
+        (struct span){ memcpy(group, request->group.data, request->group.len), request->group.len };
+    LIST_INSERT_HEAD(&client->streams, stream, link);
+    keep_alive(stream);
+    tell_expected(stream, true);
+    return no_error;
+}
+
+static void continue_stream(struct stream *stream, const struct wps_request *request)
+{
+    keep_alive(stream);
+    if (request->payload.type == WPS_NO_DATA)
+        return;
+    bool in_order = request->sequence_id <= stream->next_id;
+    if (request->sequence_id == stream->next_id)
+        publish(stream, request->payload, false, no_error);
+    tell_expected(stream, in_order);
+}
+
+void streams_handle(struct client *client, const struct wps_request *request)
+{
+    struct stream *stream = LIST_FIRST(&client->streams);
+    size_t others = 0;
+    for (; stream && !span_equal(stream->id, request->stream_id); stream = LIST_NEXT(stream, link))
+        others++;
+
+    struct wps_error error = no_error;
+    if (request->type == WPS_STREAM_START && stream) {
+        struct wps_error reused = { "BadRequest",
+                                    .message = SPAN("The stream's id was used again.") };
+        end_stream(stream, reused, reused);
+    } else if (request->type == WPS_STREAM_START && others >= MAX_STREAMS) {
+        error = (struct wps_error){ "BadRequest", .message = SPAN("100 streams are open.") };
+    } else if (request->type == WPS_STREAM_START) {
+        error = start_stream(client, request);
+    } else if (!stream) {
+        error = (struct wps_error){ "StreamNotFound", .message = SPAN("No such stream is open.") };
+    } else if (!permissions_allow(&client->permissions, SEND_TO_GROUP, stream->group)) {
+        end_stream(stream, forbidden, forbidden);
+    } else if (request->type == WPS_STREAM_DATA) {
+        continue_stream(stream, request);
+    } else {
+        struct wps_error given = { "UserError", request->error_message, request->error_code };
+        end_stream(stream, request->has_error ? given : no_error, no_error);
+    }
+    if (error.name)
+        tell_closed(client, request->stream_id, error);
+}
+
+void streams_abandon(struct client *client)
+{
+    struct wps_error error = { "InternalServerError",
+                               .message = SPAN("The stream's writer has gone.") };
+    for (struct stream *stream = LIST_FIRST(&client->streams), *next; stream; stream = next) {
+        next = LIST_NEXT(stream, link);
+        end_stream(stream, error, error);
+    }
+}
