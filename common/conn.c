@@ -4,6 +4,7 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
+#include "common/clock.h"
 #include "common/conn_pool.h"
 #include "common/log.h"
 #include "common/net.h"
@@ -12,6 +13,9 @@ enum {
     WRITE_THROUGH = 8 * 1024, /* so much is worth a system call of its own, and saves a copy */
     CONGESTED = 256 * 1024,
     DEBT_ALLOWED = 64 * 1024, /* so that a light publisher is not held for a flood's sake */
+    GOOD_BYTES_PER_MS = 128,
+    BYTES_PER_HOLD_EARNED = 8 * 1024 * 1024,
+    MAX_HOLDS_EARNED = 10,
     WORK_PER_TURN = 32 * 1024 * 1024,
     DEFERRED_REPLIES_MAX = 1024 * 1024,
 };
@@ -30,8 +34,10 @@ static void discard(struct conn *conn, struct buffer *buffer)
 
 static void stop_being_held(struct conn *conn)
 {
-    if (conn->held_by)
-        LIST_REMOVE(conn, among_held);
+    if (!conn->held_by)
+        return;
+    LIST_REMOVE(conn, among_held);
+    conn->pool->held_count--;
     conn->held_by = NULL;
 }
 
@@ -63,22 +69,61 @@ static bool is_congested(const struct conn *conn)
     return buffer_len(&conn->out) > CONGESTED || is_near_a_limit(conn);
 }
 
+/* The more a peer has read, the larger its system's buffer, and the less often it shows progress.
+ */
+static int64_t stall_time(const struct conn *conn)
+{
+    uint64_t holds = MIN(1 + conn->sent / BYTES_PER_HOLD_EARNED, MAX_HOLDS_EARNED);
+    return conn->blocked_since + (int64_t)(holds * conn->pool->limits.hold_ms);
+}
+
+static void flush(struct conn *conn);
+
+/* A socket says that it is writable only when much has drained, so it is tried before the verdict.
+ */
+static bool has_stalled(struct conn *conn)
+{
+    if (!conn->stalled && conn->blocked && clock_ms() >= stall_time(conn)) {
+        flush(conn);
+        conn->stalled = conn->blocked && clock_ms() >= stall_time(conn);
+        need_upkeep(conn);
+    }
+    return conn->stalled;
+}
+
+static void hold(struct conn *source, struct conn *holder)
+{
+    uint64_t ms = holder->pool->limits.hold_ms;
+    LIST_INSERT_HEAD(&holder->holding, source, among_held);
+    source->held_by = holder;
+    source->pool->held_count++;
+    source->holder_had_sent = holder->sent;
+    source->debt = 0;
+    make_wait(source, holder->blocked ? MIN(ms, (uint64_t)clock_ms_until(stall_time(holder))) : ms);
+}
+
+/* Letting each publisher add more would soon cut a peer that is far behind but reading well. */
+static bool deserves_another_hold(struct conn *holder, uint64_t had_sent)
+{
+    const struct conn_limits *limits = &holder->pool->limits;
+    flush(holder);
+    need_upkeep(holder);
+    return buffer_len(&holder->out) > limits->max_pending / 2 &&
+           holder->sent - had_sent > limits->hold_ms * GOOD_BYTES_PER_MS;
+}
+
 static void charge_source(struct conn *conn, size_t count)
 {
     struct conn_pool *pool = conn->pool;
     struct conn *source = pool->source;
+    bool stalled = has_stalled(conn); /* even if the source is held, so that all stall together */
     if (!source || source->held_by || source->state != CONN_OPEN || conn->replies_only)
         return;
-    if (pool->limits.hold_ms > 0 && !conn->stalled && is_congested(conn) &&
-        ((source->debt += count) > DEBT_ALLOWED || is_near_a_limit(conn))) {
-        source->holder_had_sent = conn->sent;
-        LIST_INSERT_HEAD(&conn->holding, source, among_held);
-        source->held_by = conn;
-        source->debt = 0;
-        make_wait(source, pool->limits.hold_ms);
-    } else if ((pool->work += count) > WORK_PER_TURN && !source->waiting) {
+    if (pool->limits.hold_ms > 0 && !stalled && is_congested(conn) &&
+        ((source->debt += count) > DEBT_ALLOWED || is_near_a_limit(conn)))
+        hold(source, conn);
+    else if ((pool->work += count) > WORK_PER_TURN && !source->waiting)
         make_wait(source, 0);
-    }
 }
 
 /* Output */
@@ -103,6 +148,8 @@ static size_t transmit(struct conn *conn, struct span bytes)
         return bytes.len;
     }
     conn->blocked = sent < (ssize_t)bytes.len;
+    if (!conn->blocked || sent > 0 || conn->blocked_since == 0)
+        conn->blocked_since = conn->blocked ? clock_ms() : 0;
     if (sent <= 0)
         return 0;
     conn->sent += (size_t)sent;
@@ -302,28 +349,27 @@ static void on_ready(struct watch *watch, unsigned events)
     need_upkeep(conn);
 }
 
-/* A socket says that it is writable only when much has drained, so try it before judging. */
-static void judge_holder(struct conn *holder, uint64_t had_sent)
+static void on_close_overdue(struct conn *conn)
 {
-    flush(holder);
-    holder->stalled = holder->sent == had_sent;
-    if (holder->stalled)
-        release_held(holder);
-    need_upkeep(holder);
+    uint64_t had_sent = conn->sent;
+    flush(conn); /* which sets the timer again if it gets anywhere */
+    if (conn->sent > had_sent)
+        need_upkeep(conn);
+    else if (buffer_len(&conn->out) > 0)
+        conn_cut(conn, "it did not take its last output within --close-timeout");
+    else
+        die(conn);
 }
 
 static void on_timer(struct timer *timer)
 {
-    struct conn *conn = CONTAINER_OF(timer, struct conn, timer);
-    if (conn->state == CONN_CLOSING && buffer_len(&conn->out) > 0) {
-        conn_cut(conn, "it did not take its last output within --close-timeout");
-    } else if (conn->state == CONN_CLOSING) {
-        die(conn);
+    struct conn *conn = CONTAINER_OF(timer, struct conn, timer), *holder = conn->held_by;
+    stop_being_held(conn);
+    if (conn->state == CONN_CLOSING) {
+        on_close_overdue(conn);
+    } else if (holder && deserves_another_hold(holder, conn->holder_had_sent)) {
+        hold(conn, holder);
     } else {
-        struct conn *holder = conn->held_by;
-        stop_being_held(conn);
-        if (holder)
-            judge_holder(holder, conn->holder_had_sent);
         conn->waiting = false;
         conn->resuming = true;
         need_upkeep(conn);

@@ -5,8 +5,8 @@
  * to it: its owner hears `closed` at the end of a turn, so a fan-out may write to anyone safely.
  *
  * When one connection's input fills another's output, the first is held back until the second has
- * drained, for hold_ms at most. One that took nothing in all that time is not waited for again
- * until it does, and is cut when it passes max_pending.
+ * drained, for a bounded time: recado-pubsub(7) has the rules. One that has stalled is not waited
+ * for, and is cut when it passes max_pending.
  */
 #ifndef RECADO_COMMON_CONN_H
 #define RECADO_COMMON_CONN_H
@@ -49,12 +49,12 @@ struct conn_handler {
 
 enum { SPARE_BUFFERS = 1024 };
 
-/* What the connections of one loop share. Only conn.c and conn_pool.c look inside. */
+/* What the connections of one loop share. Only conn.c and conn_pool.c change it. */
 struct conn_pool {
     struct loop *loop;
     struct conn_limits limits;
     LIST_HEAD(, conn) conns;
-    size_t count, buffered;
+    size_t count, held_count, buffered;
     struct conn *source; /* whose input is being handled */
     size_t work;         /* bytes of output that this input has caused */
     char *scratch;       /* where input is read to, so that an idle connection needs no buffer */
@@ -80,6 +80,7 @@ struct conn {
     LIST_ENTRY(conn) among_held;
     LIST_HEAD(, conn) holding;
     uint64_t sent, holder_had_sent; /* bytes so far; and held_by's, when the hold began */
+    int64_t blocked_since;          /* with no progress; 0 if the last write went whole */
     size_t debt;                    /* bytes put on congested connections since the last hold */
 
     enum { CONN_OPEN, CONN_CLOSING, CONN_DEAD } state;

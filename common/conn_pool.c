@@ -2,7 +2,11 @@
 
 #include <stdlib.h>
 
-enum { SPARE_BYTES_MAX = 16 * 1024 * 1024, SPARE_CAPACITY_MAX = 1024 * 1024 };
+enum {
+    SMALL_CAPACITY = 4096,
+    SPARE_BYTES_MAX = 16 * 1024 * 1024,
+    SPARE_CAPACITY_MAX = 1024 * 1024
+};
 
 bool conn_pool_init(struct conn_pool *pool, struct loop *loop, struct conn_limits limits)
 {
@@ -19,9 +23,16 @@ void conn_pool_free(struct conn_pool *pool)
     free(pool->scratch);
 }
 
+/* Only bytes are counted against the limit, so the memory around them must stay in proportion. */
+static bool is_too_roomy(const struct buffer *buffer, size_t len)
+{
+    return buffer->capacity > SMALL_CAPACITY && buffer->capacity / 4 > len;
+}
+
 bool pool_append(struct conn_pool *pool, struct buffer *buffer, struct span bytes)
 {
-    if (!buffer->data && bytes.len > 0 && pool->spare_count > 0) {
+    if (!buffer->data && bytes.len > 0 && pool->spare_count > 0 &&
+        !is_too_roomy(&pool->spares[pool->spare_count - 1], bytes.len)) {
         *buffer = pool->spares[--pool->spare_count];
         pool->spare_bytes -= buffer->capacity;
     }
@@ -31,20 +42,28 @@ bool pool_append(struct conn_pool *pool, struct buffer *buffer, struct span byte
     return true;
 }
 
+static void retire(struct conn_pool *pool, struct buffer buffer)
+{
+    if (pool->spare_count == SPARE_BUFFERS || buffer.capacity > SPARE_CAPACITY_MAX ||
+        pool->spare_bytes + buffer.capacity > SPARE_BYTES_MAX) {
+        buffer_free(&buffer);
+        return;
+    }
+    buffer_consume(&buffer, buffer_len(&buffer));
+    pool->spares[pool->spare_count++] = buffer;
+    pool->spare_bytes += buffer.capacity;
+}
+
 void pool_consume(struct conn_pool *pool, struct buffer *buffer, size_t count)
 {
     buffer_consume(buffer, count);
     pool->buffered -= count;
-    if (buffer_len(buffer) > 0 || !buffer->data)
-        return;
-    if (pool->spare_count == SPARE_BUFFERS || buffer->capacity > SPARE_CAPACITY_MAX ||
-        pool->spare_bytes + buffer->capacity > SPARE_BYTES_MAX) {
-        buffer_free(buffer);
-        return;
+    struct buffer smaller = { 0 };
+    if (buffer->data && (buffer_len(buffer) == 0 || is_too_roomy(buffer, buffer_len(buffer))) &&
+        buffer_append(&smaller, buffer_span(buffer))) {
+        retire(pool, *buffer);
+        *buffer = smaller;
     }
-    pool->spares[pool->spare_count++] = *buffer;
-    pool->spare_bytes += buffer->capacity;
-    *buffer = (struct buffer){ 0 };
 }
 
 static size_t bytes_buffered(const struct conn *conn)

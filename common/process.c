@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <signal.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <sys/resource.h>
 #include <unistd.h>
@@ -10,8 +11,25 @@
 
 static int stop_pipe[2] = { -1, -1 };
 
+static atomic_uint stop_limit_s = 15;
+
+void process_stop_within(unsigned seconds)
+{
+    stop_limit_s = seconds;
+}
+
+/* It says nothing, since a blocked standard output or error is the likeliest cause. */
+static void on_overdue_stop(int signal_number)
+{
+    (void)signal_number;
+    _exit(EXIT_FAILURE);
+}
+
 void process_request_stop(void)
 {
+    unsigned seconds = atomic_exchange(&stop_limit_s, 0); /* a second request does not extend it */
+    if (seconds > 0)
+        alarm(seconds);
     io_ring(stop_pipe[1]);
 }
 
@@ -41,25 +59,13 @@ int process_init(struct error *err)
             return error_sys(err, "cannot open /dev/null");
     if (pipe2(stop_pipe, O_CLOEXEC | O_NONBLOCK) < 0)
         return error_sys(err, "cannot make a pipe");
+    signal(SIGALRM, on_overdue_stop);
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
     catch_stop_signal(SIGINT, SA_RESETHAND);
     /* Supervisors such as timeout(1) and make send SIGTERM twice without meaning it. */
     catch_stop_signal(SIGTERM, 0);
     return stop_pipe[0];
-}
-
-/* It says nothing, since a blocked standard output or error is the likeliest cause. */
-static void on_overdue_stop(int signal_number)
-{
-    (void)signal_number;
-    _exit(EXIT_FAILURE);
-}
-
-void process_exit_within(unsigned seconds)
-{
-    signal(SIGALRM, on_overdue_stop);
-    alarm(seconds);
 }
 
 size_t process_raise_file_limit(void)

@@ -18,8 +18,11 @@ void process_stop_on(int signal_number);
 /* Acts as SIGTERM does. Any thread. */
 void process_request_stop(void);
 
-/* Bounds a clean stop: if the process is still running after that time, it exits with status 1. */
-void process_exit_within(unsigned seconds);
+/*
+ * A process that is still running this long after a request to stop exits with status 1, so that a
+ * blocked output cannot make it unstoppable. Until this is called, it is 15 seconds.
+ */
+void process_stop_within(unsigned seconds);
 
 /* Raises the soft limit on open files to the hard one, and returns it. */
 size_t process_raise_file_limit(void);

@@ -13,7 +13,7 @@
 #include "common/uplink.h"
 #include "protocol/line.h"
 
-enum { FIRST_RETRY_MS = 100, LAST_RETRY_MS = 2000 };
+enum { FIRST_RETRY_MS = 100, LAST_RETRY_MS = 2000, STOP_LIMIT_S = 2 };
 
 static uint64_t messages_left = UINT64_MAX, timeout_ms = 10000;
 static bool shows_topic;
@@ -183,6 +183,7 @@ int main(int argc, char **argv)
             options_fail("%s", line_topic_fault(span_of(self.topics[i])));
 
     struct error err;
+    process_stop_within(STOP_LIMIT_S);
     int stop_fd = process_init(&err);
     int rc = stop_fd < 0 ? -1 : keep_following(&self, stop_fd, &err);
     buffer_free(&self.printed);

@@ -7,7 +7,9 @@
 #include "common/process.h"
 
 static const char *host = "localhost";
-static uint64_t port = YAMQTT_PORT, timeout_ms = 30000, feed, follow, count;
+static uint64_t port = YAMQTT_PORT, timeout_ms = 30000, feed, count;
+static struct option_list followed;
+static uint16_t streams[OPTION_LIST_MAX];
 static bool blocks;
 
 static const struct option_spec options[] = {
@@ -16,8 +18,8 @@ static const struct option_spec options[] = {
     { "blocks", NULL, "speak in 1,024-byte blocks", .flag = &blocks },
     { "feed", "STREAM", "publish each line of standard input", 'f', .no_default = true,
       .number = &feed, 1, UINT16_MAX },
-    { "subscribe", "STREAM", "print each message on a line", 's', .no_default = true,
-      .number = &follow, 1, UINT16_MAX },
+    { "subscribe", "STREAM", "print each message on a line; may be repeated", 's',
+      .list = &followed },
     { "count", "N", "with -s, exit after this many messages", .no_default = true, .number = &count,
       1, UINT64_MAX },
     { "timeout", "MS", "time for the server to take more, or close", .number = &timeout_ms, 1,
@@ -38,8 +40,8 @@ static int run(int stop_fd, struct error *err)
     int rc = uplink_open(&link.uplink, host, (unsigned)port, timeout_ms, stop_fd, err);
     if (rc == 0 && feed)
         rc = run_feeder(&link, (uint16_t)feed, err);
-    else if (rc == 0 && follow)
-        rc = run_follower(&link, (uint16_t)follow, count ? count : UINT64_MAX, err);
+    else if (rc == 0 && followed.count > 0)
+        rc = run_follower(&link, streams, followed.count, count ? count : UINT64_MAX, err);
     else if (rc == 0)
         rc = run_console(&link, err);
     uplink_close(&link.uplink);
@@ -49,9 +51,11 @@ static int run(int stop_fd, struct error *err)
 int main(int argc, char **argv)
 {
     options_parse(&command_line, argc, argv);
-    if (feed && follow)
+    for (size_t i = 0; i < followed.count; i++)
+        streams[i] = (uint16_t)options_number("-s", followed.values[i], 1, UINT16_MAX);
+    if (feed && followed.count > 0)
         options_fail("give -f or -s, not both");
-    if (count && !follow)
+    if (count && followed.count == 0)
         options_fail("--count needs -s");
     struct error err;
     int stop_fd = process_init(&err);

@@ -13,7 +13,8 @@ struct yamqtt_link {
 };
 
 int run_feeder(struct yamqtt_link *link, uint16_t stream, struct error *err);
-int run_follower(struct yamqtt_link *link, uint16_t stream, uint64_t count, struct error *err);
+int run_follower(struct yamqtt_link *link, const uint16_t *streams, size_t stream_count,
+                 uint64_t count, struct error *err);
 int run_console(struct yamqtt_link *link, struct error *err);
 
 /* Takes the next whole message that has arrived. Its data is borrowed until the next read. */

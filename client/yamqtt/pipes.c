@@ -20,6 +20,8 @@ static int queue(struct yamqtt_link *link, struct yamqtt_message message, struct
 
 static int refusal(const struct yamqtt_message *message, struct error *err)
 {
+    if (message->data.len == 0)
+        return error_set(err, "the server refused; with --blocks, -p must be its --block-port");
     return error_set(err, "the server refused: %.*s", SPAN_ARGS(message->data));
 }
 
@@ -88,10 +90,12 @@ int run_feeder(struct yamqtt_link *link, uint16_t stream, struct error *err)
     return rc;
 }
 
-int run_follower(struct yamqtt_link *link, uint16_t stream, uint64_t count, struct error *err)
+int run_follower(struct yamqtt_link *link, const uint16_t *streams, size_t stream_count,
+                 uint64_t count, struct error *err)
 {
-    if (queue(link, (struct yamqtt_message){ YAMQTT_SUBSCRIBE, .stream = stream }, err) < 0)
-        return -1;
+    for (size_t i = 0; i < stream_count; i++)
+        if (queue(link, (struct yamqtt_message){ YAMQTT_SUBSCRIBE, .stream = streams[i] }, err) < 0)
+            return -1;
     enum uplink_event event = UPLINK_MOVED;
     while (count > 0 &&
            (event = uplink_wait(&link->uplink, -1, NO_DEADLINE, err)) == UPLINK_MOVED) {

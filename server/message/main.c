@@ -13,7 +13,6 @@
 
 enum {
     RETRY_INTERVAL_MS = 500,
-    STOP_LIMIT_S = 15,
     OWN_DESCRIPTORS = 12, /* the standard three, the listener, the store's files, and spares */
     COUNT_MAX = 1000000000,
 };
@@ -94,7 +93,6 @@ static int serve(int listener, struct store *store, int stop_fd, struct error *e
         delivery_retry(delivery);
 
     process_request_stop();
-    process_exit_within(STOP_LIMIT_S);
     if (acceptor)
         acceptor_finish(acceptor);
     if (delivery)

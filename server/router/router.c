@@ -5,6 +5,8 @@
 /* Below this a run is not worth its system calls, however many subscribers there are. */
 enum { MIN_RUN = 4096 };
 
+enum { SHORT_RUN_DIVISOR = 16 };
+
 /* It exists while it has subscribers. */
 struct topic {
     struct table_link link;
@@ -236,6 +238,8 @@ static struct topic *join_run(struct router *router, const struct topic_space *s
     router->run_except = publication->except;
     router->run_limit =
         MIN(router->max_run, MAX(router->max_fan_out / topic->subscriber_count, MIN_RUN));
+    if (router->congestion && *router->congestion > 0)
+        router->run_limit = MIN(router->run_limit, router->max_run / SHORT_RUN_DIVISOR);
     return topic;
 }
 

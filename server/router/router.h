@@ -62,8 +62,11 @@ struct subscriber {
     size_t subscription_count;
 };
 
-/* Only router.c looks inside. */
+/* Only router.c looks past the first member. */
 struct router {
+    /* May be set. While it is not 0 runs are short, so that each publisher is stopped sooner. */
+    const size_t *congestion;
+
     struct table subscriptions;
     const struct wire_format *formats[ROUTER_MAX_FORMATS];
     size_t format_count;

@@ -119,16 +119,16 @@ static int serve(struct station *station,
 {
     /* A run must fit well within the limits, or one burst would cut those who keep up. */
     struct conn_limits limits = station_settings.limits;
-    int rc = -1;
+    int rc = 0;
     if (!conn_pool_init(&station->pool, station->loop, limits) ||
         !router_init(&station->router, MIN(MAX_RUN, limits.max_pending / 4),
                      MIN(MAX_FAN_OUT, limits.max_total / 8)) ||
         !topic_space_init(&station->topics))
-        error_sys(err, "cannot start");
-    else if (open_front_ends(station, err) == 0)
+        rc = error_sys(err, "cannot start");
+    station->router.congestion = &station->pool.held_count;
+    if (rc == 0 && (rc = open_front_ends(station, err)) == 0)
         rc = loop_run(station->loop, stop_fd, err);
 
-    process_exit_within(STOP_LIMIT_S);
     for (size_t i = 0; i < station->doorway_count; i++)
         doorway_close(station->doorways[i]);
     if (station->farewell)
@@ -146,6 +146,7 @@ int station_run(int (*open_front_ends)(struct station *station, struct error *er
     enum poller_choice poller = chosen_poller();
     setvbuf(stdout, NULL, _IOFBF, 0); /* a terminal too gets one write for each turn */
     process_raise_file_limit();
+    process_stop_within(STOP_LIMIT_S);
     int stop_fd = process_init(&err);
     station.quiet = station_settings.quiet;
     station.trace_flush.run = flush_trace;

@@ -57,6 +57,21 @@ TEST_POLLERS(the_subscriber_returns_with_the_broker)
     child_await_output(subscriber, "again\n");
 }
 
+TEST(the_subscriber_can_be_stopped_while_its_output_is_blocked)
+{
+    struct child *broker = broker_start(0, ARGS("--quiet"));
+    ck_assert_int_eq(mkfifo("pipe", 0600), 0);
+    int output = open("pipe", O_RDONLY | O_NONBLOCK);
+    struct child *subscriber =
+        start_at("subscriber_tcp", broker->port,
+                 (struct child_setup){ .arguments = ARGS("t"), .output_path = "pipe" });
+    child_await_error(subscriber, "subscribed");
+    child_wait(publish(broker->port, span_of(repeated("x", 500000))));
+    peer_expect(output, SPAN("x"));
+    kill(subscriber->pid, SIGTERM);
+    ck_assert_int_eq(child_wait(subscriber), 1);
+}
+
 TEST(both_fail_without_a_broker)
 {
     unsigned port = peer_port(peer_bind("127.0.0.1"));

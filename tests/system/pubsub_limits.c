@@ -112,7 +112,45 @@ TEST_SERVERS(cuts_only_the_subscriber_that_never_reads)
     ck_assert(peer_await_end(deaf));
     ck_assert_uint_eq(count_of(child_errors(server), "cut "), 1);
     child_await_error(server, text_of("cut 127.0.0.1:%u: it reads too slowly", peer_port(deaf)));
-    ck_assert_uint_lt(child_status(server, "VmHWM") - base_kib, 50 * 1024);
+    ck_assert_uint_lt(child_status(server, "VmHWM") - base_kib, 24 * 1024);
+}
+
+/* One wait after another would take longer than the test's patience. */
+TEST_POLLERS(waits_once_for_many_subscribers_that_never_read)
+{
+    start(_i, NULL);
+    for (int i = 0; i < 25; i++)
+        subscriber(1);
+    int reader = subscriber(1);
+    int64_t deadline = clock_after(PATIENCE_MS);
+    take_bursts(reader, start_flood(12 * MIB));
+    stop_flood();
+    ck_assert_int_lt(clock_ms(), deadline);
+}
+
+TEST_POLLERS(many_publishers_do_not_cut_a_subscriber_that_reads_well)
+{
+    start(_i, ARGS("--max-pending", "1000000", "--hold-time", "150"));
+    int reader = subscriber(1), publishers[8];
+    struct span burst = messages(true, 1, BURST), delivered = messages(false, 1, BURST);
+    size_t sent = 0;
+    for (size_t i = 0; i < ARRAY_LEN(publishers); i++)
+        publishers[i] = publisher();
+    for (size_t i = 0; i < ARRAY_LEN(publishers) * 14; i++, sent += delivered.len)
+        peer_send(publishers[i % ARRAY_LEN(publishers)], burst);
+    for (; sent > 0; sent -= peer_take(reader, delivered.len).len)
+        io_pause(12, NO_CANCEL); /* the slowness under test */
+}
+
+TEST_POLLERS(a_leftover_byte_does_not_keep_a_large_buffer)
+{
+    start_with(_i,
+               (struct child_setup){ .environment = ARGS("ASAN_OPTIONS=quarantine_size_mb=1") });
+    const char *line = text_of("PUB: x|%s\nP", repeated("x", 1000000));
+    uint64_t base_kib = child_status(server, "VmRSS");
+    for (int i = 0; i < 150; i++)
+        line_ask(publisher(), line, "ACK\n");
+    ck_assert_uint_lt(child_status(server, "VmRSS"), base_kib + 100 * 1024);
 }
 
 TEST_SERVERS(holds_a_publisher_back_for_a_subscriber_that_keeps_reading)
@@ -159,9 +197,18 @@ TEST_SERVERS(a_held_publisher_delays_nobody_and_spins_nothing)
 TEST_SERVERS(a_flood_starves_nobody)
 {
     start(_i, NULL);
+    int readers[20];
+    for (size_t i = 0; i < ARRAY_LEN(readers); i++)
+        readers[i] = subscriber(1);
+    struct span burst = messages(false, 1, BURST);
     start_flood(SIZE_MAX);
-    for (int i = 0; i < 20; i++)
+    for (int round = 0; round < 20; round++) {
         assert_others_are_served();
+        for (size_t i = 0; i < ARRAY_LEN(readers); i++)
+            peer_expect(readers[i], burst);
+    }
+    for (size_t i = 0; i < ARRAY_LEN(readers); i++)
+        close(readers[i]);
     stop_flood();
 }
 

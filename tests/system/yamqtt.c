@@ -101,10 +101,15 @@ TEST_POLLERS(serves_blocks_on_the_same_streams)
     peer_expect(blocks, yamqtt_blocks("e", "300", "the data is longer than 128 bytes", '\0'));
     peer_send(blocks, yamqtt_blocks("p", "65836", "x", '#'));
     peer_expect(blocks,
-                yamqtt_blocks("e", "0", "the stream is not a number from 0 to 65535", '\0'));
+                yamqtt_blocks("e", "0", "the stream is not a number from 1 to 65535", '\0'));
     peer_send(blocks, span_of(repeated("7", 3072)));
     peer_expect(blocks,
-                yamqtt_blocks("e", "0", "the stream is not a number from 0 to 65535", '\0'));
+                yamqtt_blocks("e", "0", "the stream is not a number from 1 to 65535", '\0'));
+    struct span one = yamqtt_blocks("p", "300", "again", '#');
+    for (int i = 0; i < 2000; i++)
+        peer_send(blocks, one);
+    for (int i = 0; i < 2000; i++)
+        peer_expect(blocks, yamqtt_blocks("m", "300", "again", '\0'));
     peer_send(blocks, yamqtt_blocks("d", "0", ".", '#'));
     ck_assert_uint_eq(peer_take_all(blocks).len, 0);
 }
@@ -119,8 +124,8 @@ static struct child *client_start(unsigned port, const char *const *arguments)
 TEST_POLLERS(the_client_pipes_lines_and_never_cuts_one)
 {
     struct child *server = yamqtt_start(_i, NULL);
-    struct child *follower =
-        client_start(announced_port(server, "blocks"), ARGS("--blocks", "-s", "7", "--count", "3"));
+    struct child *follower = client_start(announced_port(server, "blocks"),
+                                          ARGS("--blocks", "-s", "7", "-s", "8", "--count", "3"));
     child_await_output(server, "> s 7");
     struct child *feeder = client_start(server->port, ARGS("-a", "127.0.0.1", "-f", "7"));
     const char *longest = repeated("x", 128);
