@@ -33,6 +33,7 @@ unit_LIBRARIES = check
 system_SOURCES = $(wildcard tests/system/*.c tests/support/*.c)
 system_LIBRARIES = check sqlite3 openssl libcjson
 bench_SOURCES = $(wildcard tests/bench/*.c) $(addprefix tests/support/,child.c files.c peer.c pubsub_peer.c)
+bench_LIBRARIES = openssl
 
 # From pkg-config's name for a library to Debian's.
 sqlite3_PACKAGE = libsqlite3-dev
@@ -50,7 +51,7 @@ packages_of = build-essential $(if $(call libraries_of,$1),pkg-config) \
 NODE_PACKAGES = nodejs npm
 INTEROP_PACKAGES = $(NODE_PACKAGES) chromium openssl
 LINT_PACKAGES = clang-format clang-tidy mandoc shellcheck $(NODE_PACKAGES)
-BENCH_PACKAGES = redis-server nats-server mosquitto
+BENCH_PACKAGES = redis-server nats-server mosquitto openssl
 PACKAGES = CC='$(CC)' PKG_CONFIG='$(PKG_CONFIG)' .tools/packages
 
 BASE_FLAGS = -std=c11 -D_GNU_SOURCE -I. -pthread -Wall -Wextra -Wconversion

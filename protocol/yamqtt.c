@@ -39,7 +39,7 @@ static const char *decode_blocks(struct span *in, struct yamqtt_message *message
     if (action.len == 1)
         message->action = action.data[0];
     if (!is_number && message->action != YAMQTT_DISCONNECT && message->action != YAMQTT_ERROR)
-        return "the stream is not a number from 0 to 65535";
+        return "the stream is not a number from 1 to 65535";
     return message->action == YAMQTT_PUBLISH ? yamqtt_data_fault(YAMQTT_BLOCKS, data) : NULL;
 }
 

@@ -13,6 +13,7 @@ void bench_message_large_store(void);
 void bench_pubsub_fan_out(void);
 void bench_pubsub_latency(void);
 void bench_pubsub_topics(void);
+void bench_webpubsub(void);
 
 /* Sorts the values, and returns the one that far along them: 0.5 for the median. */
 double quantile(double *values, size_t count, double fraction);

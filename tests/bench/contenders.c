@@ -77,12 +77,7 @@ static int nats_client(unsigned port, const char *commands)
 {
     int fd = peer_connect(port);
     peer_send(fd, span_of(text_of("CONNECT {\"verbose\":false}\r\n%sPING\r\n", commands)));
-    for (char seen[2048] = "", *end = seen; !strstr(seen, "PONG\r\n");) {
-        ssize_t got = net_receive(fd, end, (size_t)(seen + sizeof seen - 1 - end),
-                                  clock_after(PATIENCE_MS), NO_CANCEL);
-        REQUIRE(got > 0, "NATS said %s", seen);
-        end += got;
-    }
+    wire_skip_through(fd, "PONG\r\n");
     return fd;
 }
 

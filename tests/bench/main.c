@@ -20,6 +20,7 @@ static const struct {
     { "pubsub-fan-out", bench_pubsub_fan_out },
     { "pubsub-latency", bench_pubsub_latency },
     { "pubsub-topics", bench_pubsub_topics },
+    { "webpubsub", bench_webpubsub },
 };
 
 void fail_at(const char *file, int line, const char *format, ...)

@@ -9,21 +9,29 @@ enum { LINES, YAMQTT, NATS, REDIS, MOSQUITTO, LIMIT, CONTENDERS, IDLE = 10000 };
 static struct contender *const contenders[CONTENDERS] = { &line_broker, &yamqtt,    &nats,
                                                           &redis,       &mosquitto, &bare_relay };
 
+void compare_fan_out(struct contender *const *rivals, size_t count, size_t subscribers,
+                     double *rates)
+{
+    double rounds[CONTENDERS][ROUNDS];
+    REQUIRE(count <= CONTENDERS, "too many contenders");
+    for (size_t round = 0; round < ROUNDS; round++)
+        for (size_t i = 0; i < count; i++)
+            rounds[i][round] = measure_fan_out(rivals[i], subscribers, 1);
+    for (size_t i = 0; i < count; i++) {
+        rates[i] = quantile(rounds[i], ROUNDS, 0.5);
+        print_figure(text_of("to %zu: %s", subscribers, rivals[i]->name), rates[i] / 1e6,
+                     "million/s");
+    }
+}
+
 void bench_pubsub_fan_out(void)
 {
     static const size_t crowds[] = { 1, 100, 1000 };
     for (size_t i = 0; i < CONTENDERS; i++)
         contenders[i]->start(contenders[i]);
     for (const size_t *crowd = crowds; crowd < crowds + ARRAY_LEN(crowds); crowd++) {
-        double rounds[CONTENDERS][ROUNDS], rates[CONTENDERS];
-        for (size_t round = 0; round < ROUNDS; round++)
-            for (size_t i = 0; i < CONTENDERS; i++)
-                rounds[i][round] = measure_fan_out(contenders[i], *crowd, 1);
-        for (size_t i = 0; i < CONTENDERS; i++) {
-            rates[i] = quantile(rounds[i], ROUNDS, 0.5);
-            print_figure(text_of("to %zu: %s", *crowd, contenders[i]->name), rates[i] / 1e6,
-                         "million/s");
-        }
+        double rates[CONTENDERS];
+        compare_fan_out(contenders, CONTENDERS, *crowd, rates);
         for (size_t i = LINES; i <= YAMQTT; i++) {
             print_target(text_of("%s / the better of NATS and Redis", contenders[i]->name),
                          rates[i] / MAX(rates[NATS], rates[REDIS]), AT_LEAST, *crowd == 1 ? 2 : 3);
@@ -46,13 +54,15 @@ static void stay_idle(int listener)
     pause();
 }
 
-static struct forked gather_idle_crowd(const struct contender *contender)
+struct forked gather_idle_crowd(const struct contender *contender, double *bytes_each)
 {
+    uint64_t before = child_status(contender->child, "VmRSS");
     crowded = contender;
     struct forked crowd = start_forked(stay_idle);
     int fd = peer_connect(crowd.port);
     peer_await_end(fd);
     close(fd);
+    *bytes_each = (double)(child_status(contender->child, "VmRSS") - before) * 1024 / IDLE;
     return crowd;
 }
 
@@ -86,9 +96,8 @@ void bench_pubsub_latency(void)
         contenders[i]->start(contenders[i]);
     compare_latencies("alone");
     for (size_t i = 0; i < LIMIT; i++) {
-        uint64_t before = child_status(contenders[i]->child, "VmRSS");
-        crowds[i] = gather_idle_crowd(contenders[i]);
-        double each = (double)(child_status(contenders[i]->child, "VmRSS") - before) * 1024 / IDLE;
+        double each;
+        crowds[i] = gather_idle_crowd(contenders[i], &each);
         const char *label = text_of("bytes for an idle subscriber: %s", contenders[i]->name);
         if (i <= YAMQTT)
             print_target(label, each, AT_MOST, 1024);

@@ -1,0 +1,92 @@
+#include "tests/bench/wire.h"
+
+#include <errno.h>
+#include <openssl/ssl.h>
+#include <poll.h>
+
+static SSL *sessions[1 << 16];
+
+static SSL **session_of(int fd)
+{
+    REQUIRE((size_t)fd < ARRAY_LEN(sessions), "too many descriptors");
+    return &sessions[fd];
+}
+
+static void await(int fd, short events)
+{
+    REQUIRE(io_wait(fd, events, clock_after(PATIENCE_MS), NO_CANCEL) == 0, "the server is stuck");
+}
+
+int wire_start_tls(int fd)
+{
+    static SSL_CTX *context;
+    context = context ? context : SSL_CTX_new(TLS_client_method());
+    SSL *ssl = *session_of(fd) = SSL_new(context);
+    SSL_set_fd(ssl, fd);
+    SSL_set_mode(ssl, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER);
+    while (SSL_connect(ssl) != 1) {
+        REQUIRE(SSL_want_read(ssl), "the TLS handshake failed");
+        await(fd, POLLIN);
+    }
+    return fd;
+}
+
+static ssize_t outcome(const SSL *ssl, size_t moved)
+{
+    errno = SSL_want_nothing(ssl) ? ECONNRESET : EAGAIN;
+    return moved > 0 ? (ssize_t)moved : -1;
+}
+
+ssize_t wire_receive(int fd, char *room, size_t size)
+{
+    SSL *ssl = *session_of(fd);
+    if (!ssl)
+        return recv(fd, room, size, 0);
+    size_t total = 0;
+    for (size_t got; size - total >= SSL3_RT_MAX_PLAIN_LENGTH &&
+                     SSL_read_ex(ssl, room + total, size - total, &got) == 1;)
+        total += got;
+    return outcome(ssl, total);
+}
+
+ssize_t wire_send(int fd, struct span bytes)
+{
+    SSL *ssl = *session_of(fd);
+    if (!ssl)
+        return send(fd, bytes.data, bytes.len, 0);
+    size_t total = 0;
+    for (size_t sent;
+         total < bytes.len && SSL_write_ex(ssl, bytes.data + total, bytes.len - total, &sent) == 1;)
+        total += sent;
+    return outcome(ssl, total);
+}
+
+void wire_send_all(int fd, struct span bytes)
+{
+    while (bytes.len > 0) {
+        ssize_t sent = wire_send(fd, bytes);
+        REQUIRE(sent > 0 || errno == EAGAIN, "the server cut a connection");
+        if (sent > 0)
+            span_take(&bytes, (size_t)sent);
+        else
+            await(fd, POLLOUT);
+    }
+}
+
+void wire_skip_through(int fd, const char *ending)
+{
+    char seen[2 * SSL3_RT_MAX_PLAIN_LENGTH];
+    for (size_t len = 0; !memmem(seen, len, ending, strlen(ending));) {
+        await(fd, POLLIN);
+        ssize_t got = wire_receive(fd, seen + len, sizeof seen - len);
+        REQUIRE(got > 0 || (got < 0 && errno == EAGAIN), "the server said %.*s", (int)len, seen);
+        len += (size_t)MAX(got, 0);
+    }
+}
+
+void wire_abort(int fd)
+{
+    SSL_free(*session_of(fd));
+    *session_of(fd) = NULL;
+    net_abort(fd);
+}

@@ -1,0 +1,21 @@
+/* A benchmark's sockets, any of which may have TLS on it. Main thread only. */
+#ifndef RECADO_TESTS_BENCH_WIRE_H
+#define RECADO_TESTS_BENCH_WIRE_H
+
+#include "tests/support/peer.h"
+
+/* Shakes hands, without checking the certificate, and returns fd. */
+int wire_start_tls(int fd);
+
+/* As recv and send. */
+ssize_t wire_receive(int fd, char *room, size_t size);
+ssize_t wire_send(int fd, struct span bytes);
+
+void wire_send_all(int fd, struct span bytes);
+
+/* Discards a short reply, which must end with this text. */
+void wire_skip_through(int fd, const char *ending);
+
+void wire_abort(int fd);
+
+#endif
