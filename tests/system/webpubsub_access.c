@@ -41,7 +41,6 @@ static const struct {
     { ACCESS_KEY, HS256, "{'aud':'http://localhost?/client/hubs/chat'," LATER "}", 401 },
     { ACCESS_KEY, HS256, "{'aud':'http://localhost/api/hubs/chat'," LATER "}", 401 },
     { ACCESS_KEY, HS256, "{" CHAT "," LATER ",'webpubsub.group':['g',' ']}", 400 },
-    { ACCESS_KEY, HS256, "{" CHAT "," LATER ",'webpubsub.group':['g\\u0000']}", 400 },
     { ACCESS_KEY, HS256, "{" CHAT "," LATER ",'webpubsub.group':'g\\r\\nh'}", 400 },
 };
 
@@ -53,8 +52,11 @@ TEST(admits_a_client_by_its_token)
         ck_assert_msg(status == tokens[i].status, "%s %s: got %d", tokens[i].header,
                       tokens[i].claims, status);
     }
-    ck_assert_int_eq(status_with(token_for("/client/hubs/chat", "'sub':'a\\u0000b'")) / 100, 4);
-    ck_assert_int_eq(status_with(token_for("/client/hubs/chat", "'sub':'a\\r\\nX: 1'")) / 100, 4);
+    static const char *const bad_names[] = { "'sub':'a\\u0000b'", "'sub':'a\\r\\nX: 1'",
+                                             "'webpubsub.group':['g\\u0000']",
+                                             "'role':'webpubsub.sendToGroup\\u0000.a'" };
+    for (size_t i = 0; i < ARRAY_LEN(bad_names); i++)
+        ck_assert_int_eq(status_with(token_for("/client/hubs/chat", bad_names[i])) / 100, 4);
     rest_expect(404, "HEAD groups/g");
 }
 
@@ -175,8 +177,6 @@ static const struct {
     { ".", "a", false },
     { "s", "a", false },
     { "x", "a", false },
-    { "\\u0000", "a", false },
-    { ".a\\u0000b", "a", false },
     { ".a.*", "a.*", true },
     { ".a.*", "a.b", false },
     { "s.a.*", "a.b", true },

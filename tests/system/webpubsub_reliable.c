@@ -208,3 +208,40 @@ TEST(delivers_the_reply_to_an_event_that_was_pending_at_the_drop)
     ck_assert_msg(strstr(ack, "true") || strstr(ack, "Duplicate"), "got %s", ack);
     ck_assert(handler_is_left_alone());
 }
+
+TEST(does_not_end_a_reliable_client_for_the_unfinished_messages_of_others)
+{
+    enum { HOARDERS = 4, TOTAL = 1024 * 1024 };
+    web_start(_i, ARGS("--max-total", text_of("%d", TOTAL)));
+    struct web_client client = web_open(RELIABLE, "");
+    for (int i = 0; i < HOARDERS; i++) {
+        struct web_client hoarder = web_open(PUBSUB, "");
+        web_send(hoarder, TEXT, span_of(repeated(" ", TOTAL / HOARDERS)));
+        web_send(hoarder, FIN | PING, SPAN(""));
+        ck_assert(!peer_is_quiet(hoarder.fd, PATIENCE_MS));
+    }
+    for (int n = 1; n <= 2; n++) {
+        rest_send(text_of("%d", n), "connections/%s/:send", client.id);
+        expect_numbered(client, n, n);
+    }
+}
+
+/* The writer has the most unacknowledged when the end of its stream takes the total past the limit.
+ */
+TEST(ends_a_stream_writer_only_once_when_the_total_is_reached)
+{
+    web_start(_i, ARGS("--max-total", "1048576"));
+    const char *group = repeated("g", 1000);
+    struct web_client writer = web_open(RELIABLE, ALL_ROLES);
+    struct web_client reader = web_open(RELIABLE, text_of("'webpubsub.group':'%s'", group));
+    web_say(writer, "{'type':'sendToGroup','group':'%s','stream':{'streamId':'s'}}", group);
+    web_frame(writer, TEXT);
+    for (int i = 0; i < 8; i++) {
+        rest_send(repeated("x", 1048576 / 8 - 150), "connections/%s/:send", writer.id);
+        web_frame(writer, TEXT);
+    }
+    rest_expect(204, "DELETE connections/%s", writer.id);
+    ck_assert_int_eq(web_close_code(writer), 1000);
+    ck_assert_ptr_nonnull(strstr(web_frame(reader, TEXT).data, "endOfStream"));
+    rest_expect(200, "HEAD connections/%s", reader.id);
+}
