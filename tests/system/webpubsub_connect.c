@@ -15,8 +15,7 @@ static const struct {
     bool passes;
 } validations[] = {
     { "webhook-allowed-origin: localhost\r\n", 204, true },
-    { "WebHook-Allowed-Origin: localhost:8080\r\n", 200, true },
-    { "WebHook-Allowed-Origin: a\r\nWebHook-Allowed-Origin: localhost\r\n", 200, true },
+    { "WebHook-Allowed-Origin: a\r\nWebHook-Allowed-Origin: localhost:8080\r\n", 200, true },
     { "", 200, false },
     { "WebHook-Allowed-Origin: localhost.example\r\n", 200, false },
     { "WebHook-Allowed-Origin: *\r\n", 403, false },

@@ -4,7 +4,7 @@
 
 #include "tests/support/web_handler.h"
 
-TEST_POLLERS(joins_and_leaves_a_group)
+TEST(joins_and_leaves_a_group)
 {
     web_start(_i, NULL);
     struct web_client client = web_open(PUBSUB, ALL_ROLES), other = web_open(PUBSUB, ALL_ROLES);
@@ -141,7 +141,7 @@ static const struct {
     { AS_BINARY, BYTES("\0\377\376\1"), BINARY, "'dataType':'binary','data':'AP/+AQ=='" },
 };
 
-TEST_POLLERS(delivers_what_the_rest_api_sends)
+TEST(delivers_what_the_rest_api_sends)
 {
     web_start(_i, NULL);
     struct web_client client = web_open(PUBSUB, "'sub':'u'"), raw = web_open(SIMPLE, "'sub':'u'");

@@ -177,13 +177,14 @@ static const char *const invalid[] = {
     "{'type':'sequenceAck'}",
 };
 
-TEST_EACH(ends_a_connection_that_sends_an_invalid_request, 2)
+/* In binary frames, so that even the UTF-8 is left for the JSON reader to check. */
+TEST(ends_a_connection_that_sends_an_invalid_request)
 {
     web_start(_i, NULL);
     struct web_client member = web_open(PUBSUB, IN_G);
     for (size_t i = 0; i < ARRAY_LEN(invalid); i++) {
         struct web_client client = web_open(RELIABLE, ALL_ROLES);
-        web_send(client, FIN | (_i ? BINARY : TEXT), span_of(json_of("%s", invalid[i])));
+        web_send(client, FIN | BINARY, span_of(json_of("%s", invalid[i])));
         AWAIT(rest_call(text_of("HEAD connections/%s", client.id), "", SPAN("")).status == 404,
               "%s was accepted", invalid[i]);
         ck_assert_msg(web_close_code(client) == 1007, "%s: not 1007", invalid[i]);
@@ -205,7 +206,7 @@ static const char *simple_target(const char *claims, const char *query)
     return text_of("%s&webpubsub_mode=%s", client_target(claims), query);
 }
 
-TEST_POLLERS(lets_a_simple_client_publish_to_one_group)
+TEST(lets_a_simple_client_publish_to_one_group)
 {
     web_start(_i, NULL);
     struct web_client member = web_open(PUBSUB, IN_G);

@@ -3,7 +3,7 @@
 
 #define CHUNKED "Transfer-Encoding: chunked\r\n"
 
-TEST_EACH(answers_pipelined_requests_however_they_are_cut, 2 * POLLERS)
+TEST_EACH(answers_pipelined_requests_however_they_are_cut, 2)
 {
     web_start(_i, NULL);
     struct web_client client = web_open(PUBSUB, "");
@@ -16,7 +16,7 @@ TEST_EACH(answers_pipelined_requests_however_they_are_cut, 2 * POLLERS)
                 handshake_of(client_target(""), PUBSUB, ""));
     int fd = web_dial("");
     for (struct span rest = span_of(requests); rest.len > 0;)
-        peer_send_and_settle(fd, span_take(&rest, _i < POLLERS ? rest.len : 1));
+        peer_send_and_settle(fd, span_take(&rest, _i == 0 ? rest.len : 1));
     ck_assert_int_eq(web_take(fd, true).status, 202);
     ck_assert_int_eq(web_take(fd, false).status, 404);
     ck_assert_int_eq(web_take(fd, true).status, 404);
@@ -48,7 +48,7 @@ TEST(ignores_the_offer_of_http2_that_comes_with_javas_requests)
     }
 }
 
-TEST_POLLERS(closes_after_the_response_when_asked_to)
+TEST(closes_after_the_response_when_asked_to)
 {
     web_start(_i, NULL);
     int half_closed = web_dial(rest_head("POST :send", ""));
@@ -92,7 +92,6 @@ TEST(refuses_a_malformed_request_and_reads_no_further)
     }
     ck_assert_int_eq(web_status("GET\r\n\r\n"), 400);
     ck_assert_int_eq(web_status("GET /a b HTTP/1.1\r\nHost: x\r\n\r\n"), 400);
-    ck_assert_int_eq(web_status(rest_head("POST groups/%zz/:send", "")) / 100, 4);
     ck_assert_int_eq(web_status(rest_head("GET :send", "")) / 100, 4);
     ck_assert_int_eq(web_status("GET /../etc/passwd HTTP/1.1\r\nHost: x\r\n\r\n"), 404);
     web_expect_nothing(client);

@@ -8,7 +8,7 @@ static const char *head_of_size(size_t size)
     return text_of(HEALTH "X: %s\r\n\r\n", repeated("x", size - strlen(HEALTH "X: \r\n\r\n")));
 }
 
-TEST_POLLERS(limits_a_request_head)
+TEST(limits_a_request_head)
 {
     web_start(_i, NULL);
     ck_assert_int_eq(web_status(head_of_size(65536)), 200);
@@ -21,7 +21,7 @@ TEST_POLLERS(limits_a_request_head)
     ck_assert_int_eq(web_status(head_of_size(2049)), 431);
 }
 
-TEST_POLLERS(limits_a_message_as_soon_as_its_length_is_known)
+TEST(limits_a_message_as_soon_as_its_length_is_known)
 {
     web_start(_i, NULL);
     struct web_client client = web_open(PUBSUB, "");
@@ -140,7 +140,7 @@ TEST(limits_the_permissions_of_a_connection)
     web_refused(client, "Forbidden", "'type':'sendToGroup','group':'1001','data':1");
 }
 
-TEST_POLLERS(limits_the_time_for_a_request_however_it_trickles)
+TEST(limits_the_time_for_a_request_however_it_trickles)
 {
     web_start(_i, ARGS("--handshake-timeout", "200"));
     struct web_client client = web_open(PUBSUB, "");

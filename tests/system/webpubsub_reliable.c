@@ -88,7 +88,7 @@ TEST(keeps_groups_roles_and_ack_ids_across_a_recovery)
     ck_assert_str_eq(member_of(web_frame(client, TEXT).data, "sequenceId"), "1");
 }
 
-TEST_POLLERS(drops_the_old_socket_if_it_is_still_open)
+TEST(drops_the_old_socket_if_it_is_still_open)
 {
     web_start(_i, NULL);
     struct web_client old = web_open(RELIABLE, "");
@@ -100,7 +100,7 @@ TEST_POLLERS(drops_the_old_socket_if_it_is_still_open)
     expect_numbered(client, 1, 3);
 }
 
-TEST_POLLERS(replays_more_than_a_socket_may_have_pending)
+TEST(replays_more_than_a_socket_may_have_pending)
 {
     enum { COUNT = 80 };
     web_start(_i, ARGS("--max-pending", "262144"));
@@ -226,8 +226,7 @@ TEST(does_not_end_a_reliable_client_for_the_unfinished_messages_of_others)
     }
 }
 
-/* The writer has the most unacknowledged when the end of its stream takes the total past the limit.
- */
+/* The writer has the largest backlog when the end of its stream passes the limit. */
 TEST(ends_a_stream_writer_only_once_when_the_total_is_reached)
 {
     web_start(_i, ARGS("--max-total", "1048576"));

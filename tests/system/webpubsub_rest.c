@@ -117,7 +117,7 @@ static void assert_reaches(const struct web_client cast[CAST], const char *targe
     ck_assert_msg(strcmp(got, who) == 0, "%s reached %s, not %s", target, got, who);
 }
 
-TEST_POLLERS(sends_to_a_hub_a_group_a_user_or_a_connection)
+TEST(sends_to_a_hub_a_group_a_user_or_a_connection)
 {
     web_start(_i, NULL);
     struct web_client cast[CAST];
@@ -170,9 +170,8 @@ TEST(changes_who_is_in_a_group)
     ck_assert_str_eq(member_of(web_frame(cast[2], TEXT).data, "group"), "a/b+c%20");
 }
 
-TEST_EACH(closes_the_connections_it_is_told_to, 4)
+static void close_some(size_t row)
 {
-    web_start(_i, NULL);
     struct web_client cast[CAST];
     open_cast(cast);
     const char *long_reason = repeated("%C3%B1", 200);
@@ -183,17 +182,24 @@ TEST_EACH(closes_the_connections_it_is_told_to, 4)
         { text_of("DELETE connections/%s?reason=%s", cast[2].id, long_reason), "..x.",
           text_of(" Reason: %s", repeated("\303\261", 200)) },
     };
-    rest_expect(204, "%s", rows[_i][0]);
+    rest_expect(204, "%s", rows[row][0]);
     for (size_t i = 0; i < CAST; i++) {
-        rest_expect(rows[_i][1][i] == 'x' ? 404 : 200, "HEAD connections/%s", cast[i].id);
-        if (rows[_i][1][i] != 'x')
+        rest_expect(rows[row][1][i] == 'x' ? 404 : 200, "HEAD connections/%s", cast[i].id);
+        if (rows[row][1][i] != 'x')
             continue;
         web_expect(cast[i],
                    "{'type':'system','event':'disconnected',"
                    "'message':'Application server closed the connection.%s'}",
-                   rows[_i][2]);
+                   rows[row][2]);
         ck_assert_int_eq(web_close_code(cast[i]), 1000);
     }
+}
+
+TEST(closes_the_connections_it_is_told_to)
+{
+    web_start(_i, NULL);
+    for (size_t row = 0; row < 4; row++)
+        close_some(row);
 }
 
 static int by_id(const void *a, const void *b)

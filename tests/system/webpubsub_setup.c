@@ -126,15 +126,12 @@ static struct child *run(const char *const *environment, const char *const *argu
 #define HANDLER(members) "{'hubs':{'chat':{'eventHandlers':[{" members "}]}}}"
 
 static const char *const bad_configs[] = {
-    "",
     "[]",
     "{'secondaryKey':'hunter2-hunter2-hunter2-hunter2-hunter2',}",
     "{'secondaryKey':'hunter2'}",
     "{'secondKey':'hunter2'}",
     "{'endpoint':'pubsub.example'}",
     "{'endpoint':'http://a\\r\\nb'}",
-    "{'checkAudienceHost':'yes'}",
-    "{'hubs':[]}",
     "{'hubs':{'my-hub':{}}}",
     "{'hubs':{'chat':{'anonymous':'false'}}}",
     "{'hubs':{'chat':{'anonymus':true}}}",

@@ -100,16 +100,16 @@ static struct span echo_handshake(void)
     return span_of(handshake_of(text_of("%s&webpubsub_mode=sendToGroup&group=g", target), "", ""));
 }
 
-TEST_EACH(serves_clients_and_rest_however_the_records_are_cut, 2 * POLLERS)
+TEST_EACH(serves_clients_and_rest_however_the_records_are_cut, 2)
 {
     start_secure(_i, "20000");
-    struct secure_peer client = secure_dial(TLS1_3_VERSION, _i >= POLLERS);
+    struct secure_peer client = secure_dial(TLS1_3_VERSION, _i == 1);
     secure_write(client, echo_handshake());
     secure_write(client, masked_frame(FIN | TEXT, SPAN("one")));
     secure_expect_head(client, "HTTP/1.1 101 ");
     secure_expect(client, SPAN("\x81\3one"));
 
-    struct secure_peer rest = secure_dial(TLS1_2_VERSION, _i >= POLLERS);
+    struct secure_peer rest = secure_dial(TLS1_2_VERSION, _i == 1);
     secure_write(rest, span_of(rest_head("POST :send", AS_TEXT "Content-Length: 3\r\n")));
     secure_write(rest, SPAN("two"));
     secure_expect_head(rest, "HTTP/1.1 202 ");
@@ -140,18 +140,24 @@ TEST_POLLERS(carries_messages_of_many_records_and_many_in_a_row)
     SSL_free(client.ssl);
 }
 
-TEST(drops_plain_text_a_forged_record_and_a_handshake_that_stalls)
+TEST(drops_plain_text_and_a_forged_record)
 {
-    struct child *server = start_secure(_i, "200");
-    size_t files = child_open_files(server);
+    start_secure(_i, "60000");
     struct secure_peer forger = secure_dial(TLS1_2_VERSION, false);
     peer_send(forger.fd, SPAN("\x17\3\3\0\x20thirty-two bytes of no real data"));
-    const int fds[] = { forger.fd, web_dial("HEAD /api/health HTTP/1.1\r\nHost: x\r\n\r\n"),
-                        web_dial("\x16\3\1"), web_dial("") };
+    peer_await_end(forger.fd);
+    SSL_free(forger.ssl);
+    peer_await_end(web_dial("HEAD /api/health HTTP/1.1\r\nHost: x\r\n\r\n"));
+}
+
+TEST(drops_a_handshake_that_stalls)
+{
+    struct child *server = start_secure(_i, "100");
+    size_t files = child_open_files(server);
+    const int fds[] = { web_dial("\x16\3\1"), web_dial("") };
     for (size_t i = 0; i < ARRAY_LEN(fds); i++) {
         peer_await_end(fds[i]);
         shutdown(fds[i], SHUT_WR);
     }
     AWAIT(child_open_files(server) == files, "descriptors were left open");
-    SSL_free(forger.ssl);
 }

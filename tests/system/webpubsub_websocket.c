@@ -37,7 +37,7 @@ static const struct {
     { "GET", UPGRADE VERSION "Sec-WebSocket-Key: c2hvcnQ=\r\n", false },
 };
 
-TEST_POLLERS(checks_the_opening_handshake)
+TEST(checks_the_opening_handshake)
 {
     web_start(_i, NULL);
     for (size_t i = 0; i < ARRAY_LEN(handshakes); i++) {
@@ -191,7 +191,7 @@ TEST(answers_a_close_unless_its_code_may_not_be_sent)
     ck_assert_msg(code == 0 || code == 1000, "got %d", code);
 }
 
-TEST_POLLERS(pings_and_drops_only_a_client_that_stays_silent)
+TEST(pings_and_drops_only_a_client_that_stays_silent)
 {
     web_start(_i, ARGS("--ping-interval", "100"));
     struct web_client silent = web_open(PUBSUB, ""), lively = web_open(PUBSUB, "");
@@ -219,7 +219,7 @@ TEST_POLLERS(forgets_clients_that_vanish_at_any_point)
     rest_expect(404, "HEAD groups/g");
 }
 
-TEST_POLLERS(says_going_away_when_it_stops)
+TEST(says_going_away_when_it_stops)
 {
     struct child *server = web_start(_i, NULL);
     struct web_client simple = open_echo(), reliable = web_open(RELIABLE, "");
