@@ -199,7 +199,7 @@ void conn_write(struct conn *conn, struct span bytes)
         if (!conn->blocked)
             span_take(&bytes, transmit(conn, bytes));
     }
-    if (buffer_len(&conn->out) + bytes.len > pool->limits.max_pending) {
+    if (buffer_len(&conn->out) + bytes.len > pool->limits.max_pending + conn->extra_pending) {
         overflow(conn);
     } else if (!pool_append(pool, &conn->out, bytes)) {
         conn_cut(conn, "out of memory");

@@ -62,11 +62,12 @@ struct conn_pool {
     size_t spare_count, spare_bytes;
 };
 
-/* Its owner embeds it, and may use the first three members. */
+/* Its owner embeds it, and may use the first four members. */
 struct conn {
     struct endpoint peer;
     bool replies_only; /* it gets nothing unasked, so its output matters less than its input */
     struct transport *transport; /* or NULL; the connection frees it */
+    size_t extra_pending;        /* output that it may have beyond max_pending */
 
     const struct conn_handler *handler;
     struct conn_pool *pool;

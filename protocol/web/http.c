@@ -97,6 +97,9 @@ static int on_head_end(http_parser *parser)
     reader->head_ended = true;
     reader->request.method = http_method_str(parser->method);
     reader->request.keeps_alive = parser->http_minor > 0 && http_should_keep_alive(parser);
+    struct span coding = http_header(&reader->request, "Transfer-Encoding");
+    if (coding.data && !span_equal_nocase(coding, SPAN("chunked")))
+        return fail(reader, 400, "The only transfer coding is chunked.");
     if (parser->flags & F_CONTENTLENGTH && parser->content_length > reader->max_body)
         return fail(reader, 400, "The body is too large.");
     return 0;

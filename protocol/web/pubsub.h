@@ -17,6 +17,7 @@ enum { WPS_HUB_MAX = 128, WPS_NAME_MAX = 1024, WPS_TTL_MAX = 300, WPS_METADATA_M
 
 bool wps_is_hub(struct span name);
 bool wps_is_event(struct span name);
+bool wps_is_name(struct span name); /* of a stream, an invocation or a pattern */
 bool wps_is_group(struct span name);
 bool wps_is_user(struct span name);
 bool wps_is_metadata(struct span key, struct span value);

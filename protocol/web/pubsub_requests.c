@@ -5,12 +5,13 @@
 
 enum { DEFAULT_IDLE_TIMEOUT_MS = 300000 };
 
-#define MEMBERS(X)                                                                               \
-    X(type)                                                                                      \
-    X(group)                                                                                     \
-    X(dataType)                                                                                  \
-    X(data) X(ackId) X(noEcho) X(sequenceId) X(event) X(ttlSeconds) X(metadata) X(invocationId)  \
-        X(target) X(stream) X(streamId) X(streamSequenceId) X(error) X(idleTimeoutMs) X(message) \
+#define MEMBERS(X)                                                                                \
+    X(type)                                                                                       \
+    X(group)                                                                                      \
+    X(dataType)                                                                                   \
+    X(data)                                                                                       \
+    X(ackId) X(noEcho) X(sequenceId) X(event) X(ttlSeconds) X(metadata) X(invocationId) X(target) \
+        X(stream) X(streamId) X(streamSequenceId) X(error) X(idleTimeoutMs) X(message)            \
             X(userErrorCode)
 
 /* The raw values of an object's members. One that is absent or null has NULL for its data. */
@@ -120,13 +121,13 @@ static const char *read_publication(const struct members *members, struct writer
         return "idleTimeoutMs";
     if (members->data.data || request->ack.given)
         return "stream";
-    return read_name(stream.streamId, wps_is_user, &request->stream_id) ? NULL : "streamId";
+    return read_name(stream.streamId, wps_is_name, &request->stream_id) ? NULL : "streamId";
 }
 
 static const char *read_stream_part(const struct members *members, struct writer *room,
                                     struct wps_request *request)
 {
-    if (!read_name(members->streamId, wps_is_user, &request->stream_id))
+    if (!read_name(members->streamId, wps_is_name, &request->stream_id))
         return "streamId";
     if (request->type == WPS_STREAM_END) {
         struct members error;
@@ -163,7 +164,7 @@ static const char *read_request(const struct members *members, struct writer *ro
         !read_name(members->event, wps_is_event, &request->event))
         return "event";
     if ((type == WPS_INVOKE || type == WPS_CANCEL_INVOCATION) &&
-        !read_name(members->invocationId, wps_is_user, &request->invocation_id))
+        !read_name(members->invocationId, wps_is_name, &request->invocation_id))
         return "invocationId";
     if (type == WPS_INVOKE && !span_equal_nocase(members->target, SPAN("\"event\"")))
         return "target";

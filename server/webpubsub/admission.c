@@ -99,7 +99,7 @@ static const char *take_identity(struct client *client, const cJSON *user, const
     if (user && user->valuestring[0] != '\0' &&
         (!wps_is_user(span_of(user->valuestring)) ||
          !replace_text(&client->user, span_of(user->valuestring))))
-        return "The user id is too long, or holds a control character.";
+        return "The user id is too long, holds a control character, or has a blank at an end.";
     if (roles)
         permissions_clear(&client->permissions);
     for (const cJSON *role = NULL; (role = claim_next(roles, role));)

@@ -117,7 +117,6 @@ void client_attach(struct client *client, struct peer *peer)
     client->peer = peer;
     peer->client = client;
     timer_cancel(&client->recovery);
-    conn_pause(&peer->conn, client->awaited_event != NULL);
     if (client->kind == CLIENT_SIMPLE)
         return;
     put_wps_connected(client_frame(client), client->user, client->id,
@@ -127,6 +126,7 @@ void client_attach(struct client *client, struct peer *peer)
         return;
     struct writer replay = { 0 };
     backlog_replay(&client->backlog, &replay);
+    peer->conn.extra_pending = written(&replay).len;
     station_relay(&peer->conn, replay.failed ? LOST_RUN : written(&replay));
     writer_free(&replay);
 }
@@ -168,7 +168,8 @@ void client_end(struct client *client, enum ws_close_code code, const char *reas
 
 void client_doom(struct client *client)
 {
-    client->state = CLIENT_DOOMED;
+    if (client->state == CLIENT_LIVE) /* not one whose streams client_end is ending */
+        client->state = CLIENT_DOOMED;
     backlog_acknowledge(&client->backlog, UINT64_MAX);
     loop_queue(client->service->station->loop, &client->finale);
 }

@@ -40,7 +40,7 @@ struct client {
     LIST_HEAD(, stream) streams;
 
     /* Of upstream.c. */
-    struct event *awaited_event; /* until it is answered, no request is read */
+    struct event *awaited_event; /* until it is answered, later requests wait */
     uint64_t event_count;
     char *upstream_state, *cookies;
 };

@@ -8,7 +8,7 @@
 #include "server/webpubsub/requests.h"
 #include "server/webpubsub/rest.h"
 
-enum { IDLE_HTTP_MS = 120000, SILENT_INTERVALS_ALLOWED = 2 };
+enum { IDLE_HTTP_MS = 120000, SILENT_INTERVALS_ALLOWED = 2, OUT_OF_TURN_MAX = 512 };
 
 static void set_timer(struct peer *peer, uint64_t ms)
 {
@@ -160,14 +160,37 @@ static void take_close(struct peer *peer, unsigned code)
         client_drop(peer->client, reason);
 }
 
+/* Behind a slow event, what keeps a connection alive is still taken. All else pauses the socket. */
+static bool take_frame_out_of_turn(struct peer *peer, struct span *in)
+{
+    struct span ahead = *in;
+    struct ws_assembly unused = { .opcode = WS_CONTINUATION };
+    struct ws_message message;
+    bool whole = ws_decode(&peer->service->decoder, &unused, &ahead, OUT_OF_TURN_MAX, &message);
+    writer_free(&unused.fragments);
+    if (!whole)
+        return false;
+    enum ws_opcode opcode = message.fault ? WS_CLOSE : message.opcode;
+    if (opcode == WS_PING)
+        peer_send(peer, WS_PONG, message.payload);
+    if (opcode == WS_PING || opcode == WS_PONG ||
+        (opcode == WS_TEXT && requests_handle_out_of_turn(peer->client, message.payload)))
+        *in = ahead;
+    else
+        conn_pause(&peer->conn, true);
+    return true;
+}
+
 static bool take_frame(struct peer *peer, struct span *in)
 {
+    if (peer->client->awaited_event)
+        return take_frame_out_of_turn(peer, in);
     struct service *service = peer->service;
     struct ws_message message;
-    service->kept_bytes -= buffer_len(&peer->assembly.fragments.buffer);
+    service->fragment_bytes -= buffer_len(&peer->assembly.fragments.buffer);
     bool taken =
         ws_decode(&service->decoder, &peer->assembly, in, service->limits.max_message, &message);
-    service->kept_bytes += buffer_len(&peer->assembly.fragments.buffer);
+    service->fragment_bytes += buffer_len(&peer->assembly.fragments.buffer);
     if (!taken)
         return false;
     if (message.fault)
@@ -179,7 +202,7 @@ static bool take_frame(struct peer *peer, struct span *in)
     else if (message.opcode == WS_TEXT || message.opcode == WS_BINARY)
         requests_handle(peer->client, message.opcode, message.payload);
     else if (message.opcode == WS_CONTINUATION &&
-             service->kept_bytes > station_settings.limits.max_total)
+             service->fragment_bytes > station_settings.limits.max_total)
         client_end(peer->client, WS_TOO_BIG, "The server has no room for an unfinished message.");
     return true;
 }
@@ -189,10 +212,11 @@ static bool take_frame(struct peer *peer, struct span *in)
 static void on_input(struct conn *conn, struct span *in, bool ended)
 {
     struct peer *peer = CONTAINER_OF(conn, struct peer, conn);
-    (void)ended;
     peer->silent_intervals = 0;
     while (conn_may_go_on(conn) && (peer->is_websocket ? take_frame : take_http)(peer, in))
         continue;
+    if (ended && peer->client && peer->client->awaited_event) /* so its events keep their order */
+        conn_pause(conn, true);
     router_settle(&peer->service->station->router);
 }
 
@@ -217,7 +241,7 @@ static void on_closed(struct conn *conn)
     if (peer->client)
         client_drop(peer->client, "The connection was lost.");
     station_part(peer->service->station, conn, NULL);
-    peer->service->kept_bytes -= buffer_len(&peer->assembly.fragments.buffer);
+    peer->service->fragment_bytes -= buffer_len(&peer->assembly.fragments.buffer);
     writer_free(&peer->assembly.fragments);
     timer_cancel(&peer->timer);
     http_reader_free(peer->reader);

@@ -34,7 +34,7 @@ static bool is_valid_pattern(struct span pattern)
         if (pattern.data[i] == '\\' && (++i == pattern.len || !strchr("*?\\", pattern.data[i])))
             return false;
     }
-    return stars <= MAX_STARS && wps_is_user(pattern);
+    return stars <= MAX_STARS && wps_is_name(pattern);
 }
 
 /* Keeps every place in the name that the pattern so far can reach, so it never backtracks. */

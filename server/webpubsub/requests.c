@@ -40,6 +40,12 @@ static void acknowledge(struct client *client, struct wps_ack_id ack, struct wps
     client_send_frame(client);
 }
 
+static void forget_invocation(struct client *client)
+{
+    free(client->awaited_invocation);
+    client->awaited_invocation = NULL;
+}
+
 static void on_event_reply(struct client *client, const struct event_reply *reply)
 {
     struct wps_error error =
@@ -50,20 +56,13 @@ static void on_event_reply(struct client *client, const struct event_reply *repl
         put_wps_invoke_response(client_frame(client), span_of(client->awaited_invocation),
                                 &reply->payload, error);
         client_send_frame(client);
-        free(client->awaited_invocation);
-        client->awaited_invocation = NULL;
+        forget_invocation(client);
     } else if (reply->payload.type != WPS_NO_DATA) {
         send_to_client(client, reply->payload);
     }
     acknowledge(client, client->awaited_ack, error);
     if (reply->failure && client->kind == CLIENT_SIMPLE)
         client_end(client, WS_SERVER_ERROR, reply->failure);
-}
-
-static void raise_event(struct client *client, struct span name, struct wps_payload payload)
-{
-    conn_pause(&client->peer->conn, true);
-    upstream_ask(client, false, name, payload, on_event_reply);
 }
 
 static struct wps_error act_on_group(struct client *client, const struct wps_request *request)
@@ -97,7 +96,7 @@ static void carry_out(struct client *client, const struct wps_request *request)
         client->awaited_ack = request->ack;
         if (request->type == WPS_EVENT ||
             replace_text(&client->awaited_invocation, request->invocation_id))
-            raise_event(client, request->event, request->payload);
+            upstream_ask(client, false, request->event, request->payload, on_event_reply);
         else
             client_end(client, WS_SERVER_ERROR, "Out of memory.");
         return;
@@ -108,7 +107,12 @@ static void carry_out(struct client *client, const struct wps_request *request)
     case WPS_SEQUENCE_ACK:
         backlog_acknowledge(&client->backlog, request->sequence_id);
         break;
-    case WPS_CANCEL_INVOCATION: /* requests wait their turn, so the invocation is over by now */
+    case WPS_CANCEL_INVOCATION:
+        if (client->awaited_invocation &&
+            span_equal(request->invocation_id, span_of(client->awaited_invocation))) {
+            upstream_cancel(client);
+            forget_invocation(client);
+        }
         break;
     case WPS_STREAM_START:
     case WPS_STREAM_DATA:
@@ -122,7 +126,7 @@ static void carry_out(struct client *client, const struct wps_request *request)
 static void handle_simple(struct client *client, struct wps_payload payload)
 {
     if (!client->mode_group)
-        raise_event(client, SPAN("message"), payload);
+        upstream_ask(client, false, SPAN("message"), payload, on_event_reply);
     else if (permissions_allow(&client->permissions, SEND_TO_GROUP, span_of(client->mode_group)))
         publish_to_group(client,
                          (struct wps_message){ payload, .group = span_of(client->mode_group) },
@@ -145,4 +149,17 @@ void requests_handle(struct client *client, enum ws_opcode opcode, struct span m
         acknowledge(client, request.ack, refusal("Duplicate", "That ackId has been carried out."));
     else
         carry_out(client, &request);
+}
+
+bool requests_handle_out_of_turn(struct client *client, struct span message)
+{
+    struct wps_request request;
+    struct error ignored;
+    if (client->kind == CLIENT_SIMPLE ||
+        wps_decode_request(message, &client->service->request_room, &request, &ignored) < 0 ||
+        (request.type != WPS_SEQUENCE_ACK && request.type != WPS_PING &&
+         request.type != WPS_CANCEL_INVOCATION))
+        return false;
+    carry_out(client, &request);
+    return true;
 }

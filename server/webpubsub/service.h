@@ -31,8 +31,8 @@ struct service {
     struct table hubs, clients;
     struct upstream *upstream;
     struct client_format formats[CLIENT_KINDS];
-    struct kept_run *run_in_hand; /* the one being delivered to reliable clients */
-    size_t kept_bytes;            /* in backlogs and unfinished messages */
+    struct kept_run *run_in_hand;      /* the one being delivered to reliable clients */
+    size_t kept_bytes, fragment_bytes; /* of all backlogs; of all unfinished messages */
 
     /* Room for the work of a moment. Each has one kind of user, so that none is reused in use. */
     struct ws_decoder decoder;

@@ -88,6 +88,13 @@ void upstream_stop_awaiting(struct client *client)
     client->awaited_event = NULL;
 }
 
+void upstream_cancel(struct client *client)
+{
+    if (client->awaited_event)
+        free_event(client->awaited_event);
+    client->awaited_event = NULL;
+}
+
 static void conclude(struct event *event, const struct event_reply *reply)
 {
     struct client *client = event->client;

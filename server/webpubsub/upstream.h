@@ -28,7 +28,10 @@ bool upstream_is_busy(const struct upstream *upstream);
  */
 void upstream_ask(struct client *client, bool is_system, struct span name,
                   struct wps_payload payload, event_reply_fn *on_reply);
+
+/* The first lets the awaited event, if there is one, go on unheard; the second breaks it off. */
 void upstream_stop_awaiting(struct client *client);
+void upstream_cancel(struct client *client);
 
 void upstream_report_connected(struct client *client);
 void upstream_report_disconnected(struct client *client, const char *reason);

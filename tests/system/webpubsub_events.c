@@ -137,6 +137,29 @@ TEST_POLLERS(delays_only_the_connection_whose_event_is_slow)
     ck_assert_str_eq(member_of(web_frame(other, TEXT).data, "data"), "later");
 }
 
+TEST(takes_acknowledgements_pings_and_a_cancellation_behind_a_slow_event)
+{
+    handler_start("", ARGS("--max-unacked", "2"));
+    struct web_client client = web_open(RELIABLE, ALL_ROLES);
+    web_say(client, "{'type':'invoke','invocationId':'i','target':'event','event':'slow'}");
+    struct web_call held = handler_event("slow");
+    for (int id = 1; id <= 5; id++) {
+        rest_send("meanwhile", ":send");
+        ck_assert_str_eq(member_of(web_frame(client, TEXT).data, "sequenceId"), text_of("%d", id));
+        web_say(client, "{'type':'sequenceAck','sequenceId':%d}", id);
+        web_expect_nothing(client);
+    }
+    web_say(client, "{'type':'cancelInvocation','invocationId':'i'}");
+    web_ask(client, "'type':'joinGroup','group':'g'");
+    peer_await_end(held.fd);
+}
+
+TEST(refuses_a_user_id_that_a_header_would_trim)
+{
+    web_start(0, NULL);
+    ck_assert_int_eq(web_status(handshake_of(client_target("'sub':' admin'"), PUBSUB, "")), 400);
+}
+
 TEST(closes_a_connection_from_inside_its_own_event)
 {
     handler_start("'disconnected'", NULL);
