@@ -17,9 +17,8 @@ enum { WPS_HUB_MAX = 128, WPS_NAME_MAX = 1024, WPS_TTL_MAX = 300, WPS_METADATA_M
 
 bool wps_is_hub(struct span name);
 bool wps_is_event(struct span name);
-bool wps_is_name(struct span name); /* of a stream, an invocation or a pattern */
 bool wps_is_group(struct span name);
-bool wps_is_user(struct span name);
+bool wps_is_name(struct span name); /* of a user, a stream or an invocation */
 bool wps_is_metadata(struct span key, struct span value);
 
 enum wps_data_type { WPS_NO_DATA, WPS_DATA_JSON, WPS_DATA_TEXT, WPS_DATA_BINARY };

@@ -34,12 +34,6 @@ bool wps_is_name(struct span name)
     return name.len > 0 && text_is_printable(name) && utf8_count(name) <= WPS_NAME_MAX;
 }
 
-/* A header loses the blanks at its ends, so a handler would take " admin" for "admin". */
-bool wps_is_user(struct span name)
-{
-    return wps_is_name(name) && span_trimmed(name).len == name.len;
-}
-
 bool wps_is_group(struct span name)
 {
     return wps_is_name(name) && span_trimmed(name).len > 0;

@@ -5,14 +5,14 @@
 
 enum { DEFAULT_IDLE_TIMEOUT_MS = 300000 };
 
-#define MEMBERS(X)                                                                                \
-    X(type)                                                                                       \
-    X(group)                                                                                      \
-    X(dataType)                                                                                   \
-    X(data)                                                                                       \
-    X(ackId) X(noEcho) X(sequenceId) X(event) X(ttlSeconds) X(metadata) X(invocationId) X(target) \
-        X(stream) X(streamId) X(streamSequenceId) X(error) X(idleTimeoutMs) X(message)            \
-            X(userErrorCode)
+#define MEMBERS(X)                                                                                 \
+    X(type)                                                                                        \
+    X(group)                                                                                       \
+    X(dataType)                                                                                    \
+    X(data)                                                                                        \
+    X(ackId)                                                                                       \
+    X(noEcho) X(sequenceId) X(event) X(ttlSeconds) X(metadata) X(invocationId) X(target) X(stream) \
+        X(streamId) X(streamSequenceId) X(error) X(idleTimeoutMs) X(message) X(userErrorCode)
 
 /* The raw values of an object's members. One that is absent or null has NULL for its data. */
 struct members {

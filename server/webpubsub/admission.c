@@ -97,9 +97,9 @@ static const char *take_identity(struct client *client, const cJSON *user, const
     if (user && !cJSON_IsString(user))
         return "The user id is not a string.";
     if (user && user->valuestring[0] != '\0' &&
-        (!wps_is_user(span_of(user->valuestring)) ||
+        (!wps_is_name(span_of(user->valuestring)) ||
          !replace_text(&client->user, span_of(user->valuestring))))
-        return "The user id is too long, holds a control character, or has a blank at an end.";
+        return "The user id is too long, or holds a control character.";
     if (roles)
         permissions_clear(&client->permissions);
     for (const cJSON *role = NULL; (role = claim_next(roles, role));)

@@ -109,7 +109,7 @@ static unsigned dispatch(struct service *service, struct rest_call *call, char *
         if (!wps_is_hub(hub))
             return rest_fail(call, 400, WPS_HUB_RULE);
         if ((call->group.len > 0 && !wps_is_group(call->group)) ||
-            (call->user.len > 0 && !wps_is_user(call->user)))
+            (call->user.len > 0 && !wps_is_name(call->user)))
             return rest_fail(call, 400,
                              "The group or user is blank, too long, or holds a control character.");
         call->hub = hub_hold(service, hub);

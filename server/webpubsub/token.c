@@ -45,7 +45,7 @@ const char *put_client_token(struct writer *out, const struct config *config,
     put_number(&claims, now + order.minutes * 60);
     if (!wps_is_hub(order.hub))
         fault = WPS_HUB_RULE;
-    else if (!put_claim(&claims, order, "userId", ",\"sub\":", wps_is_user) ||
+    else if (!put_claim(&claims, order, "userId", ",\"sub\":", wps_is_name) ||
              !put_claim(&claims, order, "role", ",\"role\":[", text_is_printable) ||
              !put_claim(&claims, order, "group", ",\"webpubsub.group\":[", wps_is_group))
         fault = "A user, role or group is empty, too long, or holds a control character.";

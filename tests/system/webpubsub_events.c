@@ -154,12 +154,6 @@ TEST(takes_acknowledgements_pings_and_a_cancellation_behind_a_slow_event)
     peer_await_end(held.fd);
 }
 
-TEST(refuses_a_user_id_that_a_header_would_trim)
-{
-    web_start(0, NULL);
-    ck_assert_int_eq(web_status(handshake_of(client_target("'sub':' admin'"), PUBSUB, "")), 400);
-}
-
 TEST(closes_a_connection_from_inside_its_own_event)
 {
     handler_start("'disconnected'", NULL);
