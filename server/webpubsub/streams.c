@@ -4,7 +4,7 @@
 
 #include "server/webpubsub/formats.h"
 
-enum { MAX_STREAMS = 100 };
+enum { MAX_STREAMS = 100, CLOSING_MS = 50 };
 
 struct stream {
     LIST_ENTRY(stream) link;
@@ -12,6 +12,7 @@ struct stream {
     struct timer idle;
     uint64_t idle_timeout_ms, next_id;
     bool no_echo;
+    bool closing; /* it has ended, and only its writer is still to be told */
     struct span id, group;
     char names[];
 };
@@ -40,13 +41,28 @@ static void publish(struct stream *stream, struct wps_payload payload, bool is_l
                      stream->no_echo);
 }
 
-static void end_stream(struct stream *stream, struct wps_error for_readers,
-                       struct wps_error for_writer)
+static void publish_end(struct stream *stream, struct wps_error error)
 {
-    publish(stream, (struct wps_payload){ .type = WPS_NO_DATA }, true, for_readers);
+    publish(stream, (struct wps_payload){ .type = WPS_NO_DATA }, true, error);
     router_settle(&stream->client->service->station->router);
+}
+
+/* Node's client fails end() if streamClosed overtakes the completion of its own TLS write, as it
+ * does on loopback. So the writer is told a little later. */
+static void begin_closing(struct stream *stream, struct wps_error for_readers)
+{
+    stream->closing = true;
+    loop_set_timer(stream->client->service->station->loop, &stream->idle, CLOSING_MS);
+    publish_end(stream, for_readers);
+}
+
+/* `error` is ignored if the stream is closing. */
+static void end_stream(struct stream *stream, struct wps_error error)
+{
+    if (!stream->closing)
+        publish_end(stream, error);
     if (stream->client->state == CLIENT_LIVE)
-        tell_closed(stream->client, stream->id, for_writer);
+        tell_closed(stream->client, stream->id, stream->closing ? no_error : error);
     timer_cancel(&stream->idle);
     LIST_REMOVE(stream, link);
     free(stream);
@@ -56,7 +72,7 @@ static void on_idle(struct timer *timer)
 {
     struct wps_error error = { "IdleTimeout",
                                .message = SPAN("The stream was idle for too long.") };
-    end_stream(CONTAINER_OF(timer, struct stream, idle), error, error);
+    end_stream(CONTAINER_OF(timer, struct stream, idle), error);
 }
 
 static void keep_alive(struct stream *stream)
@@ -97,8 +113,26 @@ static void continue_stream(struct stream *stream, const struct wps_request *req
     tell_expected(stream, in_order);
 }
 
+/* Ends a closing stream early if it has this id, or takes up the last place. */
+static void make_way(struct client *client, struct span id)
+{
+    size_t count = 0;
+    struct stream *oldest = NULL, *stream;
+    LIST_FOREACH (stream, &client->streams, link) {
+        if (stream->closing && span_equal(stream->id, id)) {
+            end_stream(stream, no_error);
+            return;
+        }
+        oldest = stream->closing ? stream : oldest;
+        count++;
+    }
+    if (oldest && count >= MAX_STREAMS)
+        end_stream(oldest, no_error);
+}
+
 void streams_handle(struct client *client, const struct wps_request *request)
 {
+    make_way(client, request->stream_id);
     struct stream *stream = LIST_FIRST(&client->streams);
     size_t others = 0;
     for (; stream && !span_equal(stream->id, request->stream_id); stream = LIST_NEXT(stream, link))
@@ -108,7 +142,7 @@ void streams_handle(struct client *client, const struct wps_request *request)
     if (request->type == WPS_STREAM_START && stream) {
         struct wps_error reused = { "BadRequest",
                                     .message = SPAN("The stream's id was used again.") };
-        end_stream(stream, reused, reused);
+        end_stream(stream, reused);
     } else if (request->type == WPS_STREAM_START && others >= MAX_STREAMS) {
         error = (struct wps_error){ "BadRequest", .message = SPAN("100 streams are open.") };
     } else if (request->type == WPS_STREAM_START) {
@@ -116,12 +150,12 @@ void streams_handle(struct client *client, const struct wps_request *request)
     } else if (!stream) {
         error = (struct wps_error){ "StreamNotFound", .message = SPAN("No such stream is open.") };
     } else if (!permissions_allow(&client->permissions, SEND_TO_GROUP, stream->group)) {
-        end_stream(stream, forbidden, forbidden);
+        end_stream(stream, forbidden);
     } else if (request->type == WPS_STREAM_DATA) {
         continue_stream(stream, request);
     } else {
         struct wps_error given = { "UserError", request->error_message, request->error_code };
-        end_stream(stream, request->has_error ? given : no_error, no_error);
+        begin_closing(stream, request->has_error ? given : no_error);
     }
     if (error.name)
         tell_closed(client, request->stream_id, error);
@@ -133,6 +167,6 @@ void streams_abandon(struct client *client)
                                .message = SPAN("The stream's writer has gone.") };
     for (struct stream *stream = LIST_FIRST(&client->streams), *next; stream; stream = next) {
         next = LIST_NEXT(stream, link);
-        end_stream(stream, error, error);
+        end_stream(stream, error);
     }
 }
