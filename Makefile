@@ -61,9 +61,9 @@ library_flags = $(call ask_pkg_config,$1,$(filter-out $(UNKNOWN_TO_PKG_CONFIG),$
 objects_of = $(patsubst %.c,$(BUILD)/%.o,$1)
 SHARED_SOURCES = $(wildcard common/*.c protocol/*.c)
 MAN_PAGES = $(wildcard man/*.[1-8])
-SUBMAKE = $(MAKE) --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
+SUBMAKE = $(MAKE) --no-print-directory --output-sync $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 
-.PHONY: all run test test-interop check lint sanitize bench install uninstall deps clean help FORCE
+.PHONY: all run test test-interop check check-unit lint sanitize bench install uninstall deps clean help FORCE
 .DELETE_ON_ERROR:
 .SUFFIXES:
 
@@ -79,9 +79,13 @@ test: ## install what is missing, and run the unit and system tests
 	@$(PACKAGES) install $(call packages_of,$(PROGRAMS) $(TEST_PROGRAMS))
 	+@$(SUBMAKE) -s check
 
-check: all $(TEST_PROGRAMS:%=$(BUILD)/%) $(BUILD)/faults.so ## run the tests; installs nothing
-	$(BUILD)/unit
-	RECADO_BIN="$(abspath $(BIN))" RECADO_FAULTS="$(abspath $(BUILD))/faults.so" $(BUILD)/system
+# Tests spend most of their time waiting, so the system's run in two halves side by side.
+check: check-unit check-system/0 check-system/1 ## run the tests; installs nothing
+check-unit: $(BUILD)/unit
+	$<
+check-system/%: all $(BUILD)/system $(BUILD)/faults.so FORCE
+	RECADO_HALF=$* RECADO_BIN="$(abspath $(BIN))" RECADO_FAULTS="$(abspath $(BUILD))/faults.so" \
+		$(BUILD)/system
 
 test-interop: ## install what is missing, and drive Microsoft's SDKs and a browser
 	@$(PACKAGES) install $(call packages_of,$(PROGRAMS)) $(INTEROP_PACKAGES)
@@ -112,7 +116,7 @@ lint-format:
 	clang-format --dry-run -Werror $(C_FILES) $(HEADERS)
 lint-text:
 	mandoc -Tlint -Wwarning $(MAN_PAGES)
-	shellcheck .ci/run .tools/* tests/interop/run tests/interop/lint
+	shellcheck .ci/run .tools/* $(addprefix tests/interop/,install lint run)
 	tests/interop/lint
 lint-compiler:
 	+$(MAKE) all BUILD=$(BUILD)/lint BIN=$(BUILD)/lint/bin CFLAGS='-O2 -Werror'

@@ -67,8 +67,12 @@ void runner_add(const TTest *test, size_t rows)
     static Suite *suite;
     static char names[64][64];
     static size_t suite_count;
+    static size_t test_count;
     if (!runner)
         runner = srunner_create(NULL);
+    const char *half = getenv("RECADO_HALF");
+    if (half && (test_count++ % 2 == 0) != (half[0] == '0'))
+        return;
     if (!file || strcmp(file, test->file) != 0) {
         file = test->file;
         const char *base = strrchr(file, '/') + 1;
@@ -96,7 +100,9 @@ int main(void)
     signal(SIGPIPE, SIG_IGN);
     process_raise_file_limit();
     srunner_run_all(runner, CK_ENV);
-    bool passed = srunner_ntests_run(runner) > 0 && srunner_ntests_failed(runner) == 0;
+    bool may_be_empty = getenv("CK_RUN_SUITE") || getenv("CK_RUN_CASE");
+    bool passed =
+        (may_be_empty || srunner_ntests_run(runner) > 0) && srunner_ntests_failed(runner) == 0;
     srunner_free(runner);
     if (passed)
         remove_tree(scratch);
