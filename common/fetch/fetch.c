@@ -36,6 +36,9 @@ static void act(struct fetcher *fetcher, curl_socket_t fd, int events)
             curl_easy_getinfo(fetch->handle, CURLINFO_RESPONSE_CODE, &fetch->status);
         fetch->failure =
             fetch->too_large ? "the reply is too large" : curl_easy_strerror(news->data.result);
+        if (news->data.result == CURLE_PEER_FAILED_VERIFICATION)
+            fetch->failure =
+                "its certificate is for another name, or is not trusted; see SSL_CERT_FILE";
         stop(fetcher, fetch);
         fetch->done(fetch);
     }

@@ -154,6 +154,8 @@ static struct filter_node *parse_literal(struct parser *parser)
                   token.data);
     advance(parser);
     struct filter_node *node = make(parser, F_LITERAL, NULL);
+    if (!value.text.data)
+        value.text = SPAN("");
     if (node)
         node->value = value;
     return node;

@@ -1,16 +1,16 @@
 #include "common/text.h"
 #include "protocol/web/filter_tree.h"
 
-static const struct filter_value null = { .type = TYPE_NULL };
+static const struct filter_value null = { TYPE_NULL, .text = BYTES("") };
 
 static struct filter_value truth(bool holds)
 {
-    return (struct filter_value){ TYPE_BOOL, .number = holds };
+    return (struct filter_value){ TYPE_BOOL, holds, null.text };
 }
 
 static struct filter_value integer(int64_t number)
 {
-    return (struct filter_value){ TYPE_INT, .number = number };
+    return (struct filter_value){ TYPE_INT, number, null.text };
 }
 
 static struct filter_value string(struct span text)
@@ -119,7 +119,7 @@ static struct filter_value evaluate(struct filter *filter, const struct filter_n
 {
     if (!node->operands) {
         if (node->op == F_GROUPS)
-            return (struct filter_value){ TYPE_GROUPS, .number = (int64_t)subject->group_count };
+            return (struct filter_value){ TYPE_GROUPS, (int64_t)subject->group_count, null.text };
         return node->op == F_USER       ? optional(subject->user)
                : node->op == F_ID       ? optional(subject->id)
                : node->op == F_PROTOCOL ? optional(subject->protocol)

@@ -11,7 +11,8 @@
 #define WPS_JSON "json.webpubsub.azure.v1"
 #define WPS_RELIABLE "json.reliable.webpubsub.azure.v1"
 #define WPS_METADATA_HEADER "x-webpubsub-metadata-"
-#define WPS_HUB_RULE "A hub's name is a letter, then up to 127 letters, digits or underscores."
+#define WPS_HUB_RULE \
+    "A hub's name is a letter, then up to 127 letters, digits or any of _,.[]` but no hyphen."
 
 enum { WPS_HUB_MAX = 128, WPS_NAME_MAX = 1024, WPS_TTL_MAX = 300, WPS_METADATA_MAX = 8192 };
 

@@ -5,24 +5,30 @@
 
 enum { DEFAULT_IDLE_TIMEOUT_MS = 300000 };
 
-#define MEMBERS(X)                                                                                 \
-    X(type)                                                                                        \
-    X(group)                                                                                       \
-    X(dataType)                                                                                    \
-    X(data)                                                                                        \
-    X(ackId)                                                                                       \
-    X(noEcho) X(sequenceId) X(event) X(ttlSeconds) X(metadata) X(invocationId) X(target) X(stream) \
-        X(streamId) X(streamSequenceId) X(error) X(idleTimeoutMs) X(message) X(userErrorCode)
-
 /* The raw values of an object's members. One that is absent or null has NULL for its data. */
 struct members {
-#define DECLARE(name) struct span name;
-    MEMBERS(DECLARE)
+    struct span type, group, dataType, data, ackId, noEcho, sequenceId, event, ttlSeconds, metadata;
+    struct span invocationId, target, stream, streamId, streamSequenceId, idleTimeoutMs;
+    struct span error, message, userErrorCode;
+};
+
+#define MEMBER(name) BYTES(#name), offsetof(struct members, name)
+static const struct member_place {
+    struct span name;
+    size_t offset;
+} places[] = {
+    { MEMBER(type) },          { MEMBER(group) },        { MEMBER(dataType) },
+    { MEMBER(data) },          { MEMBER(ackId) },        { MEMBER(noEcho) },
+    { MEMBER(sequenceId) },    { MEMBER(event) },        { MEMBER(ttlSeconds) },
+    { MEMBER(metadata) },      { MEMBER(invocationId) }, { MEMBER(target) },
+    { MEMBER(stream) },        { MEMBER(streamId) },     { MEMBER(streamSequenceId) },
+    { MEMBER(idleTimeoutMs) }, { MEMBER(error) },        { MEMBER(message) },
+    { MEMBER(userErrorCode) },
 };
 
 static bool is_object(struct span value)
 {
-    return value.len > 0 && value.data[0] == '{';
+    return value.data && value.len > 0 && value.data[0] == '{';
 }
 
 static void read_members(struct span object, struct members *members)
@@ -30,12 +36,11 @@ static void read_members(struct span object, struct members *members)
     *members = (struct members){ 0 };
     for (struct span name, value; json_take_member(&object, &name, &value);) {
         json_unquote(name, &name);
-        if (span_equal(value, SPAN("null")))
-            continue;
-#define KEEP(member)                     \
-    if (span_equal(name, SPAN(#member))) \
-        members->member = value;
-        MEMBERS(KEEP)
+        const struct member_place *place = places, *end = places + ARRAY_LEN(places);
+        while (place < end && !span_equal(name, place->name))
+            place++;
+        if (place < end && !span_equal(value, SPAN("null")))
+            memcpy((char *)members + place->offset, &value, sizeof value);
     }
 }
 

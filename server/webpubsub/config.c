@@ -76,8 +76,13 @@ static int check_handler(const cJSON *handler, struct error *err)
         if (!cJSON_IsString(event) ||
             !span_lists(SPAN("connect,connected,disconnected"), span_of(event->valuestring)))
             return error_set(err, "'systemEvents' may hold connect, connected and disconnected");
-    return check_template(cJSON_GetStringValue(json_member(handler, "urlTemplate")),
-                          "'urlTemplate'", err);
+    if (check_template(cJSON_GetStringValue(json_member(handler, "urlTemplate")), "'urlTemplate'",
+                       err) < 0)
+        return -1;
+    if (!events && !json_member(handler, "userEventPattern"))
+        return error_set(
+            err, "a handler needs 'systemEvents' or 'userEventPattern', or it gets nothing");
+    return 0;
 }
 
 static int check_hubs(const cJSON *hubs, struct error *err)
@@ -86,7 +91,7 @@ static int check_hubs(const cJSON *hubs, struct error *err)
     cJSON_ArrayForEach (hub, hubs) {
         struct error cause;
         if (!wps_is_hub(span_of(hub->string)))
-            return error_set(err, "'%s' is no hub name: a letter, then letters, digits or _",
+            return error_set(err, "'%s' is no hub name: a letter, then letters, digits or _,.[]`",
                              hub->string);
         if (cJSON_GetObjectItem(hubs, hub->string) != hub)
             return error_set(err, "hub '%s' is there twice", hub->string);
@@ -102,6 +107,8 @@ static int check_hubs(const cJSON *hubs, struct error *err)
 
 static int check_key(struct span key, const char *what, struct error *err)
 {
+    if (memmem(key.data, key.len, "AccessKey=", strlen("AccessKey=")))
+        return error_set(err, "%s holds a connection string; give only its AccessKey", what);
     if (key.len < KEY_MIN || key.len > KEY_MAX ||
         !text_is_made_of(key, "!\"#$%&'()*+,-./:<=>?@[\\]^_`{|}~"))
         return error_set(err,
@@ -151,6 +158,7 @@ static int take_key(struct config *config, struct span key, const char *source, 
 int config_load(struct config *config, struct config_sources sources, struct error *err)
 {
     static const char variable[] = "WEBPUBSUB_ACCESS_KEY";
+    const char *from_environment = getenv(variable);
     struct buffer key = { 0 }, text = { 0 };
     struct error cause;
     config->keys[0] = config->primary_key;
@@ -159,8 +167,8 @@ int config_load(struct config *config, struct config_sources sources, struct err
     if (rc == 0 && sources.key_file &&
         (rc = text_file_read(sources.key_file, FILE_MAX, &key, err)) == 0)
         rc = take_key(config, buffer_span(&key), sources.key_file, err);
-    else if (rc == 0 && getenv(variable))
-        rc = take_key(config, span_of(getenv(variable)), variable, err);
+    else if (rc == 0 && from_environment)
+        rc = take_key(config, span_of(from_environment), variable, err);
     if (rc == 0 && sources.config_file &&
         (rc = text_file_read(sources.config_file, FILE_MAX, &text, err)) == 0 &&
         take_document(config, buffer_span(&text), &cause) < 0)

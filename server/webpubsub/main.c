@@ -86,7 +86,8 @@ static int print_client_url(struct error *err)
         wishes[order.wish_count++] =
             (struct http_field){ SPAN("group"), span_of(groups.values[i]) };
     if (config.primary_key[0] == '\0')
-        return error_set(err, "set WEBPUBSUB_ACCESS_KEY to the server's key, or give --key-file");
+        return error_set(err, "set WEBPUBSUB_ACCESS_KEY to the AccessKey of the server's "
+                              "connection string, or give --key-file");
 
     config_default_endpoint(&config, url_has_tls, (unsigned)port);
     struct writer token = { 0 };

@@ -29,7 +29,7 @@ void page_serve(struct peer *peer, const struct http_request *request)
         if (span_equal(request->path, span_of(files[i].path)) &&
             span_lists(SPAN("GET,HEAD"), span_of(request->method))) {
             peer_respond(peer, (struct response){ 200, files[i].content_type, span_of(headers),
-                                                  span_of(files[i].text) });
+                                                  span_of(files[i].text), NULL });
             return;
         }
     }

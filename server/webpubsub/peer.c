@@ -17,11 +17,14 @@ static void set_timer(struct peer *peer, uint64_t ms)
 
 /* HTTP */
 
-static void trace_response(struct peer *peer, const struct http_request *request, unsigned status)
+static void trace_response(struct peer *peer, const struct http_request *request,
+                           struct response response)
 {
     char label[64];
-    snprintf(label, sizeof label, "%u %s ", status, request->method);
+    snprintf(label, sizeof label, "%u %s ", response.status, request->method);
     station_trace(peer->service->station, &peer->conn, label, request->path);
+    if (response.cause)
+        station_trace(peer->service->station, &peer->conn, "refused: ", span_of(response.cause));
 }
 
 void peer_respond(struct peer *peer, struct response response)
@@ -46,7 +49,7 @@ void peer_respond(struct peer *peer, struct response response)
     put(&out, strcmp(request->method, "HEAD") == 0 ? SPAN("") : response.body);
     station_relay(&peer->conn, out.failed ? LOST_RUN : written(&out));
     writer_free(&out);
-    trace_response(peer, request, response.status);
+    trace_response(peer, request, response);
 
     http_reader_free(peer->reader);
     peer->reader = NULL;
@@ -76,8 +79,8 @@ void peer_refuse(struct peer *peer, unsigned status, const char *code, const cha
     put_text(&body, ",\"message\":");
     put_json_text(&body, message);
     put_text(&body, ",\"target\":\"Request\"}");
-    peer_respond(peer,
-                 (struct response){ status, "application/json", span_of(headers), written(&body) });
+    peer_respond(peer, (struct response){ status, "application/json", span_of(headers),
+                                          written(&body), message });
     writer_free(&body);
 }
 

@@ -24,6 +24,7 @@ struct response {
     const char *content_type; /* NULL if there is no body */
     struct span headers;      /* more, each ending in CRLF */
     struct span body;
+    const char *cause; /* of a refusal, for the trace */
 };
 
 /* These answer the request in hand, which is then gone. After 101 the peer is a WebSocket. */

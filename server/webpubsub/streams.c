@@ -113,31 +113,34 @@ static void continue_stream(struct stream *stream, const struct wps_request *req
     tell_expected(stream, in_order);
 }
 
-/* Ends a closing stream early if it has this id, or takes up the last place. */
-static void make_way(struct client *client, struct span id)
+/* A closing stream is ended early if it has this id, or takes up the last place. */
+static struct stream *find_open(struct client *client, struct span id, size_t *others)
 {
-    size_t count = 0;
-    struct stream *oldest = NULL, *stream;
+    struct stream *found = NULL, *closing = NULL, *stream;
+    *others = 0;
     LIST_FOREACH (stream, &client->streams, link) {
-        if (stream->closing && span_equal(stream->id, id)) {
-            end_stream(stream, no_error);
-            return;
+        if (span_equal(stream->id, id)) {
+            found = stream;
+        } else {
+            closing = stream->closing ? stream : closing;
+            ++*others;
         }
-        oldest = stream->closing ? stream : oldest;
-        count++;
     }
-    if (oldest && count >= MAX_STREAMS)
-        end_stream(oldest, no_error);
+    if (found && !found->closing)
+        return found;
+    if (found) {
+        end_stream(found, no_error);
+    } else if (closing && *others >= MAX_STREAMS) {
+        end_stream(closing, no_error);
+        --*others;
+    }
+    return NULL;
 }
 
 void streams_handle(struct client *client, const struct wps_request *request)
 {
-    make_way(client, request->stream_id);
-    struct stream *stream = LIST_FIRST(&client->streams);
-    size_t others = 0;
-    for (; stream && !span_equal(stream->id, request->stream_id); stream = LIST_NEXT(stream, link))
-        others++;
-
+    size_t others;
+    struct stream *stream = find_open(client, request->stream_id, &others);
     struct wps_error error = no_error;
     if (request->type == WPS_STREAM_START && stream) {
         struct wps_error reused = { "BadRequest",

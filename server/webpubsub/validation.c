@@ -128,9 +128,9 @@ static void on_answer(struct fetch *fetch)
                     fetch->failure);
     else if (!allowed)
         log_limited(&failures,
-                    "validation of %s failed: status %ld, where a 2xx with "
-                    "WebHook-Allowed-Origin: * or %.*s is needed",
+                    "validation of %s failed: status %ld %s WebHook-Allowed-Origin: * or %.*s",
                     url_shown(validation->url).text, fetch->status,
+                    fetch->status / 100 == 2 ? "came without" : "is not a 2xx with",
                     SPAN_ARGS(*validation->validator->origin));
     fetch_clear(validation->validator->fetcher, fetch);
     decide(validation, allowed);
