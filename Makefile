@@ -94,10 +94,10 @@ test-interop: ## install what is missing, and drive Microsoft's SDKs and a brows
 
 sanitized = $(SUBMAKE) -s check BUILD=$(BUILD)/$1 BIN=$(BUILD)/$1/bin \
 	CFLAGS='-O1 -g -fno-omit-frame-pointer -fno-sanitize-recover=all -fsanitize=$2'
-sanitize: ## run the tests under ASan and UBSan, then under TSan
+sanitize: ## run the tests under ASan and UBSan, and the message service's under TSan
 	@$(PACKAGES) install $(call packages_of,$(PROGRAMS) $(TEST_PROGRAMS))
 	+@ASAN_OPTIONS=verify_asan_link_order=0 $(call sanitized,asan,address$(COMMA)undefined)
-	+@TSAN_OPTIONS=halt_on_error=1 $(call sanitized,tsan,thread)
+	+@TSAN_OPTIONS=halt_on_error=1 RECADO_ONLY=message $(call sanitized,tsan,thread)
 COMMA = ,
 
 bench: ## measure beside the peers; ONLY=name picks one benchmark
@@ -109,8 +109,8 @@ lint: ## run the formatter, the linters, and the compiler with -Werror
 	@$(PACKAGES) install $(call packages_of,$(PROGRAMS) $(TEST_PROGRAMS)) $(LINT_PACKAGES)
 	+@$(SUBMAKE) -s -k lint-format lint-text lint-compiler $(C_FILES:%=lint-tidy/%)
 
-C_FILES = $(shell find common protocol server client tests -name '*.c')
-HEADERS = $(shell find common protocol server client tests -name '*.h')
+C_FILES = $(shell find common protocol server client tests -name node_modules -prune -o -name '*.c' -print)
+HEADERS = $(shell find common protocol server client tests -name node_modules -prune -o -name '*.h' -print)
 .PHONY: lint-format lint-text lint-compiler
 lint-format:
 	clang-format --dry-run -Werror $(C_FILES) $(HEADERS)

@@ -70,8 +70,9 @@ void runner_add(const TTest *test, size_t rows)
     static size_t test_count;
     if (!runner)
         runner = srunner_create(NULL);
-    const char *half = getenv("RECADO_HALF");
-    if (half && (test_count++ % 2 == 0) != (half[0] == '0'))
+    const char *half = getenv("RECADO_HALF"), *only = getenv("RECADO_ONLY");
+    if ((only && !strstr(test->file, only)) ||
+        (half && (test_count++ % 2 == 0) != (half[0] == '0')))
         return;
     if (!file || strcmp(file, test->file) != 0) {
         file = test->file;
@@ -100,7 +101,7 @@ int main(void)
     signal(SIGPIPE, SIG_IGN);
     process_raise_file_limit();
     srunner_run_all(runner, CK_ENV);
-    bool may_be_empty = getenv("CK_RUN_SUITE") || getenv("CK_RUN_CASE");
+    bool may_be_empty = getenv("RECADO_ONLY") || getenv("CK_RUN_SUITE") || getenv("CK_RUN_CASE");
     bool passed =
         (may_be_empty || srunner_ntests_run(runner) > 0) && srunner_ntests_failed(runner) == 0;
     srunner_free(runner);

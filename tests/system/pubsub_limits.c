@@ -83,7 +83,8 @@ static void *keep_flooding(void *argument)
 
 static size_t start_flood(size_t bytes)
 {
-    size_t bursts = flood.bursts_left = bytes / messages(true, 1, BURST).len;
+    size_t bursts = bytes / messages(true, 1, BURST).len;
+    flood.bursts_left = bursts;
     flood.fd = publisher();
     ck_assert_int_eq(thread_start(&flood.thread, keep_flooding, NULL), 0);
     return bursts;
