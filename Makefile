@@ -63,7 +63,8 @@ SHARED_SOURCES = $(wildcard common/*.c protocol/*.c)
 MAN_PAGES = $(wildcard man/*.[1-8])
 SUBMAKE = $(MAKE) --no-print-directory --output-sync $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 
-.PHONY: all run test test-interop check check-unit lint sanitize bench install uninstall deps clean help FORCE
+.PHONY: all run test test-interop check check-unit lint sanitize bench install uninstall deps clean help \
+	needs FORCE
 .DELETE_ON_ERROR:
 .SUFFIXES:
 
@@ -150,20 +151,22 @@ $2: $(call objects_of,$($1_SOURCES)) $(BUILD)/librecado.a
 	@mkdir -p $$(@D)
 	$$(CC) -pthread $$(CFLAGS) $$(LDFLAGS) -o $$@ $$^ \
 		$$(call library_flags,--libs,$($1_LIBRARIES)) $$(LDLIBS)
-$(call objects_of,$($1_SOURCES)): LIBRARIES += $($1_LIBRARIES)
-$(call objects_of,$($1_SOURCES)): | needs/$1
+$2: LIBRARIES = $($1_LIBRARIES)
 endef
 $(foreach name,$(PROGRAMS),$(eval $(call program_rules,$(name),$(BIN)/$(name))))
 $(foreach name,$(TEST_PROGRAMS) bench,$(eval $(call program_rules,$(name),$(BUILD)/$(name))))
 
-needs/%: FORCE
-	@$(PACKAGES) check $(call packages_of,$(if $(filter all,$(or $(MAKECMDGOALS),all)),$(PROGRAMS),$*))
+# Programs share objects, so the packages to ask for follow from the goals, not from an object.
+GOALS = $(notdir $(or $(MAKECMDGOALS),all))
+needs:
+	@$(PACKAGES) check $(call packages_of,$(GOALS) $(if $(filter all install check,$(GOALS)),$(PROGRAMS)) \
+		$(if $(filter check,$(GOALS)),$(TEST_PROGRAMS)))
 
 $(BUILD)/librecado.a: $(call objects_of,$(SHARED_SOURCES))
 	@rm -f $@
 	$(AR) rcs $@ $^
 
-$(BUILD)/%.o: %.c $(BUILD)/flags
+$(BUILD)/%.o: %.c $(BUILD)/flags | needs
 	@mkdir -p $(@D)
 	$(CC) $(BASE_FLAGS) $(call library_flags,--cflags,$(LIBRARIES)) $(CPPFLAGS) $(CFLAGS) \
 		-MMD -MP -c -o $@ $<
