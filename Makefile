@@ -11,7 +11,7 @@ BIN = bin
 
 # A program is its sources, what it uses of common/ and protocol/, and its libraries.
 PROGRAMS = server client broker_tcp publisher_tcp subscriber_tcp yamqtt_server yamqtt_client \
-	webpubsub
+	webpubsub zmq_coordinator zmq_broker zmq_clock zmq_admin zmq_client
 server_SOURCES = $(wildcard server/message/*.c server/message/store/*.c)
 server_LIBRARIES = sqlite3
 client_SOURCES = $(wildcard client/message/*.c client/console/*.c)
@@ -25,15 +25,28 @@ yamqtt_client_LIBRARIES = libedit
 webpubsub_SOURCES = $(wildcard server/webpubsub/*.c server/router/*.c protocol/web/*.c \
 	$(addprefix common/,crypto/*.c fetch/*.c json/*.c tls/*.c))
 webpubsub_LIBRARIES = openssl libcurl libcjson wslay http_parser
+CHAT_SOURCES = $(wildcard protocol/chat/*.c common/json/*.c)
+chat_daemon = $(wildcard server/zmq/*.c server/zmq/$1/*.c server/router/*.c) $(CHAT_SOURCES)
+zmq_coordinator_SOURCES = $(call chat_daemon,coordinator) $(wildcard common/zmq/*.c)
+zmq_coordinator_LIBRARIES = libcjson libzmq
+zmq_broker_SOURCES = $(call chat_daemon,broker) $(wildcard common/zmq/*.c)
+zmq_broker_LIBRARIES = libcjson libzmq
+zmq_clock_SOURCES = $(call chat_daemon,clock)
+zmq_clock_LIBRARIES = libcjson
+zmq_admin_SOURCES = $(call chat_daemon,admin) $(wildcard common/zmq/*.c server/site/*.c) \
+	protocol/web/http.c protocol/web/url.c
+zmq_admin_LIBRARIES = libcjson libzmq http_parser
+zmq_client_SOURCES = $(wildcard client/zmq/*.c client/console/*.c common/zmq/*.c) $(CHAT_SOURCES)
+zmq_client_LIBRARIES = libcjson libzmq libedit
 
 TEST_PROGRAMS = unit system
 unit_SOURCES = $(wildcard tests/unit/*.c) server/message/store/accounts.c \
 	server/message/reply_gate.c server/router/router.c tests/support/runner.c tests/support/files.c
 unit_LIBRARIES = check
 system_SOURCES = $(wildcard tests/system/*.c tests/support/*.c)
-system_LIBRARIES = check sqlite3 openssl libcjson
+system_LIBRARIES = check sqlite3 openssl libcjson libzmq
 bench_SOURCES = $(wildcard tests/bench/*.c) $(addprefix tests/support/,child.c files.c peer.c pubsub_peer.c)
-bench_LIBRARIES = openssl
+bench_LIBRARIES = openssl libzmq
 
 # From pkg-config's name for a library to Debian's.
 sqlite3_PACKAGE = libsqlite3-dev
@@ -42,6 +55,7 @@ check_PACKAGE = check
 openssl_PACKAGE = libssl-dev
 libcurl_PACKAGE = libcurl4-openssl-dev
 libcjson_PACKAGE = libcjson-dev
+libzmq_PACKAGE = libzmq3-dev
 wslay_PACKAGE = libwslay-dev
 http_parser_PACKAGE = libhttp-parser-dev
 UNKNOWN_TO_PKG_CONFIG = wslay http_parser
@@ -49,7 +63,7 @@ libraries_of = $(sort $(foreach program,$1,$($(program)_LIBRARIES)))
 packages_of = build-essential $(if $(call libraries_of,$1),pkg-config) \
 	$(foreach library,$(call libraries_of,$1),$($(library)_PACKAGE))
 NODE_PACKAGES = nodejs npm
-INTEROP_PACKAGES = $(NODE_PACKAGES) chromium openssl
+INTEROP_PACKAGES = $(NODE_PACKAGES) chromium openssl python3-zmq
 LINT_PACKAGES = clang-format clang-tidy mandoc shellcheck $(NODE_PACKAGES)
 BENCH_PACKAGES = redis-server nats-server mosquitto openssl
 PACKAGES = CC='$(CC)' PKG_CONFIG='$(PKG_CONFIG)' .tools/packages
@@ -63,7 +77,7 @@ SHARED_SOURCES = $(wildcard common/*.c protocol/*.c)
 MAN_PAGES = $(wildcard man/*.[1-8])
 SUBMAKE = $(MAKE) --no-print-directory --output-sync $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 
-.PHONY: all run test test-interop check check-unit lint sanitize bench install uninstall deps clean help \
+.PHONY: all run run-zmq test test-interop check check-unit lint sanitize bench install uninstall deps clean help \
 	needs FORCE
 .DELETE_ON_ERROR:
 .SUFFIXES:
@@ -75,6 +89,12 @@ run: ## install what is missing, build, and start the message server on PORT (88
 	+@$(SUBMAKE) -s all
 	@echo 'In another terminal: $(BIN)/client -s localhost -p $(PORT)' >&2
 	@exec $(BIN)/server -p $(PORT)
+
+run-zmq: ## install what is missing, build, and run the built-in ZeroMQ chat cluster
+	@$(PACKAGES) install $(call packages_of,$(ZMQ_PROGRAMS))
+	+@$(SUBMAKE) -s $(ZMQ_PROGRAMS:%=$(BIN)/%)
+	@exec .tools/run-zmq $(BIN)
+ZMQ_PROGRAMS = $(filter zmq_%,$(PROGRAMS))
 
 test: ## install what is missing, and run the unit and system tests
 	@$(PACKAGES) install $(call packages_of,$(PROGRAMS) $(TEST_PROGRAMS))

@@ -15,6 +15,13 @@ int64_t clock_ms(void)
     return clock_ns() / 1000000;
 }
 
+int64_t clock_date_ms(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    return (int64_t)now.tv_sec * 1000 + now.tv_nsec / 1000000;
+}
+
 int64_t clock_after(uint64_t ms)
 {
     return clock_ms() + (int64_t)ms;

@@ -9,6 +9,9 @@
 int64_t clock_ns(void);
 int64_t clock_ms(void);
 
+/* The one call here that reads the calendar: milliseconds since 1970. Not for deadlines. */
+int64_t clock_date_ms(void);
+
 /* The deadline that lies `ms` from now. */
 int64_t clock_after(uint64_t ms);
 

@@ -167,20 +167,56 @@ const cJSON *json_member(const cJSON *object, const char *name)
     return cJSON_IsNull(member) ? NULL : member;
 }
 
-static bool take_raw(struct span *rest, struct span *raw)
+static const char *take_value(struct span *rest, struct span *raw)
 {
     bool has_nul = false;
     skip_space(rest);
     *raw = *rest;
-    const char *fault = skip_value(rest, 0, &has_nul);
+    const char *fault = skip_value(rest, 1, &has_nul);
     raw->len -= rest->len;
-    return !fault;
+    return fault;
 }
 
 bool json_take_member(struct span *rest, struct span *name, struct span *value)
 {
-    return (take_mark(rest, '{') || take_mark(rest, ',')) && take_raw(rest, name) &&
-           take_mark(rest, ':') && take_raw(rest, value);
+    return (take_mark(rest, '{') || take_mark(rest, ',')) && !take_value(rest, name) &&
+           take_mark(rest, ':') && !take_value(rest, value);
+}
+
+bool json_take_element(struct span *rest, struct span *value)
+{
+    return (take_mark(rest, '[') || take_mark(rest, ',')) && !take_value(rest, value);
+}
+
+static const char *pick_member(struct span *rest, const struct span *names, size_t count,
+                               struct span *values)
+{
+    struct span name, value;
+    if (take_value(rest, &name) || name.data[0] != '"')
+        return "expected a string";
+    const char *fault = take_mark(rest, ':') ? take_value(rest, &value) : "expected a colon";
+    for (size_t i = 0; !fault && i < count; i++)
+        if (json_is(name, names[i]))
+            values[i] = value;
+    return fault;
+}
+
+const char *json_pick(struct span text, const struct span *names, size_t count, struct span *values)
+{
+    memset(values, 0, count * sizeof *values);
+    if (!take_mark(&text, '{'))
+        return "expected a JSON object";
+    if (!take_mark(&text, '}')) {
+        do {
+            const char *fault = pick_member(&text, names, count, values);
+            if (fault)
+                return fault;
+        } while (take_mark(&text, ','));
+        if (!take_mark(&text, '}'))
+            return "expected a comma or a closing bracket";
+    }
+    skip_space(&text);
+    return text.len == 0 ? NULL : "more text after the value";
 }
 
 /* Half a surrogate pair has no UTF-8. */
@@ -197,9 +233,46 @@ static uint32_t take_character(struct span *in)
     return code >> 11 == 0x1b ? REPLACEMENT : code;
 }
 
+static bool is_string(struct span value)
+{
+    return value.len >= 2 && value.data[0] == '"';
+}
+
+/* One byte, or what one escape stands for, which is then in `room`. */
+static struct span take_decoded(struct span *in, char room[UTF8_MAX])
+{
+    if (span_take_prefix(in, SPAN("\\")))
+        return (struct span){ room, utf8_encode(take_character(in), room) };
+    return span_take(in, 1);
+}
+
+bool json_is(struct span value, struct span text)
+{
+    if (!is_string(value))
+        return false;
+    char room[UTF8_MAX];
+    struct span in = { value.data + 1, value.len - 2 };
+    while (in.len > 0 && text.len > 0) {
+        if (in.data[0] == '\\' ? !span_take_prefix(&text, take_decoded(&in, room))
+                               : span_take(&in, 1).data[0] != span_take(&text, 1).data[0])
+            return false;
+    }
+    return in.len == 0 && text.len == 0;
+}
+
+void put_json_unquoted(struct writer *writer, struct span value)
+{
+    char room[UTF8_MAX];
+    if (!is_string(value))
+        put(writer, value);
+    else
+        for (struct span in = { value.data + 1, value.len - 2 }; in.len > 0;)
+            put(writer, take_decoded(&in, room));
+}
+
 bool json_unquote(struct span value, struct span *text)
 {
-    if (value.len < 2 || value.data[0] != '"')
+    if (!is_string(value))
         return false;
     struct span in = *text = (struct span){ value.data + 1, value.len - 2 };
     char *out = memchr(in.data, '\\', in.len);

@@ -28,6 +28,22 @@ const cJSON *json_member(const cJSON *object, const char *name);
  */
 bool json_take_member(struct span *rest, struct span *name, struct span *value);
 
+/* The same for an array. */
+bool json_take_element(struct span *rest, struct span *value);
+
+/*
+ * Checks a text that must be an object, and in the same pass finds the raw values of some members.
+ * One that is absent has NULL for its `data`. Returns NULL, or what is wrong.
+ */
+const char *json_pick(struct span text, const struct span *names, size_t count,
+                      struct span *values);
+
+/* Whether a raw value of a checked text is this string. */
+bool json_is(struct span value, struct span text);
+
+/* Writes what a raw string of a checked text stands for. Any other value is written as it is. */
+void put_json_unquoted(struct writer *writer, struct span value);
+
 /* Decodes a raw string of a checked text, overwriting its bytes. False if it is no string. */
 bool json_unquote(struct span value, struct span *text);
 

@@ -55,17 +55,22 @@ static void flush_trace(struct task *task)
     fflush(stdout);
 }
 
-void station_trace(struct station *station, const struct conn *conn, const char *label,
-                   struct span bytes)
+void station_note(struct station *station, const char *who, const char *label, struct span bytes)
 {
     if (station->quiet)
         return;
     char shown[2][ESCAPED_SIZE(TRACE_MAX)];
     struct span beginning = span_take(&bytes, MIN(bytes.len, TRACE_MAX));
-    printf("%s %s%s%s\n", endpoint_text(conn->peer).text,
-           text_escape(span_of(label), shown[0], sizeof shown[0]),
+    printf("%s %s%s%s\n", who, text_escape(span_of(label), shown[0], sizeof shown[0]),
            text_escape(beginning, shown[1], sizeof shown[1]), bytes.len > 0 ? "..." : "");
     loop_queue(station->loop, &station->trace_flush);
+}
+
+void station_trace(struct station *station, const struct conn *conn, const char *label,
+                   struct span bytes)
+{
+    if (!station->quiet)
+        station_note(station, endpoint_text(conn->peer).text, label, bytes);
 }
 
 void station_trace_reach(struct station *station, const struct conn *conn, size_t subscribers)
@@ -99,6 +104,12 @@ void station_relay(struct conn *conn, struct span run)
         conn_cut(conn, "out of memory");
 }
 
+void station_announce(struct station *station, const char *what, int listener)
+{
+    printf("listening for %s on %s\n", what, endpoint_text(net_local_endpoint(listener)).text);
+    loop_queue(station->loop, &station->trace_flush);
+}
+
 int station_listen(struct station *station, struct doorway *doorway, unsigned port,
                    const char *what, struct error *err)
 {
@@ -107,9 +118,7 @@ int station_listen(struct station *station, struct doorway *doorway, unsigned po
     station->doorways[station->doorway_count++] = doorway;
     if (doorway_open(doorway, &station->pool, station_settings.bind, port, err) < 0)
         return -1;
-    printf("listening for %s on %s\n", what,
-           endpoint_text(net_local_endpoint(doorway->watch.fd)).text);
-    loop_queue(station->loop, &station->trace_flush);
+    station_announce(station, what, doorway->watch.fd);
     return 0;
 }
 

@@ -46,6 +46,9 @@ int station_run(int (*open_front_ends)(struct station *station, struct error *er
 int station_listen(struct station *station, struct doorway *doorway, unsigned port,
                    const char *what, struct error *err);
 
+/* Only the announcement, for a socket that the front end serves itself. */
+void station_announce(struct station *station, const char *what, int listener);
+
 /* As conn_open, with a line in the trace. */
 int station_admit(struct station *station, struct conn *conn, int fd, struct endpoint peer,
                   const struct conn_handler *handler);
@@ -53,9 +56,10 @@ int station_admit(struct station *station, struct conn *conn, int fd, struct end
 /* For a connection that has closed: ends the subscriptions, if any, with a line in the trace. */
 void station_part(struct station *station, const struct conn *conn, struct subscriber *subscriber);
 
-/* Unless the station is quiet, prints the peer's address and both texts, escaped and shortened. */
+/* Unless the station is quiet, prints who it is about and both texts, escaped and shortened. */
 void station_trace(struct station *station, const struct conn *conn, const char *label,
                    struct span bytes);
+void station_note(struct station *station, const char *who, const char *label, struct span bytes);
 void station_trace_reach(struct station *station, const struct conn *conn, size_t subscribers);
 
 /* A wire_format's `deliver`, for a format whose runs go out as they are. */

@@ -1,0 +1,284 @@
+#include "common/zmq/zsocket.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#include "common/net.h"
+
+enum {
+    MESSAGES_PER_TURN = 512,
+    MAX_SOCKETS = 16384,
+    KEEPALIVE_IDLE_S = 60,
+    KEEPALIVE_EVERY_S = 10
+};
+
+static int error_zmq(struct error *err, const char *what)
+{
+    return error_set(err, "%s: %s", what, zmq_strerror(errno));
+}
+
+int zcontext_open(struct zcontext *context, struct loop *loop, struct error *err)
+{
+    *context = (struct zcontext){ loop, zmq_ctx_new() };
+    if (!context->handle)
+        return error_zmq(err, "cannot start ZeroMQ");
+    zmq_ctx_set(context->handle, ZMQ_MAX_SOCKETS, MAX_SOCKETS);
+    return 0;
+}
+
+void zcontext_close(struct zcontext *context)
+{
+    while (context->handle && zmq_ctx_term(context->handle) < 0 && errno == EINTR)
+        continue;
+    context->handle = NULL;
+}
+
+/* A signal can interrupt libzmq even when it is told not to wait. */
+static bool receive_frame(void *handle, zmq_msg_t *frame)
+{
+    zmq_msg_init(frame);
+    while (zmq_msg_recv(frame, handle, ZMQ_DONTWAIT) < 0)
+        if (errno != EINTR)
+            return false;
+    return true;
+}
+
+static bool send_frame(void *handle, zmq_msg_t *frame, bool more)
+{
+    while (zmq_msg_send(frame, handle, ZMQ_DONTWAIT | (more ? ZMQ_SNDMORE : 0)) < 0)
+        if (errno != EINTR)
+            return false;
+    return true;
+}
+
+static bool receive_message(void *handle, struct zmessage *message)
+{
+    message->count = 0;
+    for (bool more = true; more; message->count++) {
+        zmq_msg_t extra;
+        bool is_kept = message->count < ZMESSAGE_MAX_FRAMES;
+        zmq_msg_t *frame = is_kept ? &message->frames[message->count] : &extra;
+        if (!receive_frame(handle, frame))
+            break;
+        more = zmq_msg_more(frame);
+        if (!is_kept)
+            zmq_msg_close(frame);
+    }
+    return message->count > 0;
+}
+
+static void release_message(struct zmessage *message)
+{
+    for (size_t i = 0; i < MIN(message->count, ZMESSAGE_MAX_FRAMES); i++)
+        zmq_msg_close(&message->frames[i]);
+}
+
+/* The descriptor signals only a change, and any call on the socket may swallow that signal. */
+static void recheck_soon(struct zsocket *socket)
+{
+    if (!socket->recheck.place)
+        loop_set_timer(socket->loop, &socket->recheck, 0);
+}
+
+/* Unlike a failed receive, this always takes in libzmq's news, and so clears the descriptor. */
+static bool has_input(void *handle)
+{
+    int events = 0;
+    size_t size = sizeof events;
+    while (zmq_getsockopt(handle, ZMQ_EVENTS, &events, &size) < 0 && errno == EINTR)
+        continue;
+    return events & ZMQ_POLLIN;
+}
+
+void zsocket_catch_up(struct zsocket *socket)
+{
+    if (!socket->handle || !has_input(socket->handle))
+        return;
+    struct zmessage message;
+    for (int i = 0;
+         i < MESSAGES_PER_TURN && socket->handle && receive_message(socket->handle, &message);
+         i++) {
+        socket->received(socket, &message);
+        release_message(&message);
+    }
+    if (socket->handle)
+        recheck_soon(socket);
+}
+
+static void on_ready(struct watch *watch, unsigned events)
+{
+    (void)events;
+    zsocket_catch_up(CONTAINER_OF(watch, struct zsocket, watch));
+}
+
+static void on_recheck(struct timer *timer)
+{
+    zsocket_catch_up(CONTAINER_OF(timer, struct zsocket, recheck));
+}
+
+static void go_down(struct zsocket *socket)
+{
+    zsocket_catch_up(socket); /* a peer's last words count */
+    zsocket_close(socket, 0);
+    socket->changed(socket, false);
+}
+
+static void on_connecting_timeout(struct timer *timer)
+{
+    go_down(CONTAINER_OF(timer, struct zsocket, connecting));
+}
+
+static void on_news(struct watch *watch, unsigned events)
+{
+    struct zsocket *socket = CONTAINER_OF(watch, struct zsocket, monitor_watch);
+    (void)events;
+    struct zmessage news;
+    while (socket->monitor && has_input(socket->monitor) &&
+           receive_message(socket->monitor, &news)) {
+        uint16_t event;
+        memcpy(&event, zmessage_frame(&news, 0).data, sizeof event);
+        release_message(&news);
+        if (event != ZMQ_EVENT_HANDSHAKE_SUCCEEDED) {
+            go_down(socket);
+            return;
+        }
+        timer_cancel(&socket->connecting);
+        socket->changed(socket, true);
+    }
+}
+
+static int watch_handle(struct loop *loop, void *handle, struct watch *watch, struct error *err)
+{
+    size_t size = sizeof watch->fd;
+    if (zmq_getsockopt(handle, ZMQ_FD, &watch->fd, &size) < 0 ||
+        loop_watch(loop, watch, WATCH_READ) < 0)
+        return error_zmq(err, "cannot watch a socket");
+    return 0;
+}
+
+int zsocket_open(struct zsocket *socket, struct zcontext *context, int type, struct error *err)
+{
+    *socket = (struct zsocket){ socket->received,
+                                socket->changed,
+                                context->loop,
+                                context->handle,
+                                zmq_socket(context->handle, type),
+                                .watch.ready = on_ready,
+                                .monitor_watch.ready = on_news,
+                                .recheck.fire = on_recheck,
+                                .connecting.fire = on_connecting_timeout };
+    if (!socket->handle)
+        return error_zmq(err, "cannot make a socket");
+    zsocket_set(socket, ZMQ_TCP_KEEPALIVE, 1);
+    zsocket_set(socket, ZMQ_TCP_KEEPALIVE_IDLE, KEEPALIVE_IDLE_S);
+    zsocket_set(socket, ZMQ_TCP_KEEPALIVE_INTVL, KEEPALIVE_EVERY_S);
+    recheck_soon(socket);
+    return watch_handle(socket->loop, socket->handle, &socket->watch, err);
+}
+
+void zsocket_set(struct zsocket *socket, int option, int value)
+{
+    zmq_setsockopt(socket->handle, option, &value, sizeof value);
+}
+
+int zsocket_listen(struct zsocket *socket, const char *host, unsigned port, struct error *err)
+{
+    /* Our own listener takes names and both families, and its errors read like the others'. */
+    int listener = net_listen(host, port, err);
+    if (listener < 0)
+        return -1;
+    int64_t limit = ZSOCKET_HARD_LIMIT;
+    zmq_setsockopt(socket->handle, ZMQ_MAXMSGSIZE, &limit, sizeof limit);
+    zsocket_set(socket, ZMQ_USE_FD, listener);
+    if (zmq_bind(socket->handle, "tcp://*:0") == 0)
+        return listener;
+    error_zmq(err, "cannot listen");
+    close(listener);
+    return -1;
+}
+
+static int start_monitor(struct zsocket *socket, struct error *err)
+{
+    static _Atomic uint64_t monitors;
+    char name[64];
+    snprintf(name, sizeof name, "inproc://monitor-%" PRIu64, monitors++);
+    int events = ZMQ_EVENT_HANDSHAKE_SUCCEEDED | ZMQ_EVENT_DISCONNECTED | ZMQ_EVENT_CONNECT_RETRIED;
+    if (!(socket->monitor = zmq_socket(socket->context, ZMQ_PAIR)) ||
+        zmq_connect(socket->monitor, name) < 0 ||
+        zmq_socket_monitor(socket->handle, name, events) < 0)
+        return error_zmq(err, "cannot make a socket");
+    has_input(socket->monitor); /* it signals only after it has been found empty */
+    return watch_handle(socket->loop, socket->monitor, &socket->monitor_watch, err);
+}
+
+int zsocket_connect(struct zsocket *socket, const char *host, unsigned port, struct error *err)
+{
+    char address[320];
+    bool is_ipv6 = strchr(host, ':');
+    snprintf(address, sizeof address, is_ipv6 ? "tcp://[%s]:%u" : "tcp://%s:%u", host, port);
+    zsocket_set(socket, ZMQ_IPV6, is_ipv6);
+    if (start_monitor(socket, err) < 0)
+        return -1;
+    if (zmq_connect(socket->handle, address) < 0)
+        return error_set(err, "cannot connect to %s: %s", address, zmq_strerror(errno));
+    loop_set_timer(socket->loop, &socket->connecting, ZSOCKET_CONNECT_MS);
+    return 0;
+}
+
+static void close_handle(struct loop *loop, void *handle, struct watch *watch, int linger_ms)
+{
+    loop_watch(loop, watch, 0);
+    zmq_setsockopt(handle, ZMQ_LINGER, &linger_ms, sizeof linger_ms);
+    zmq_close(handle);
+}
+
+void zsocket_close(struct zsocket *socket, int linger_ms)
+{
+    if (!socket->handle)
+        return;
+    timer_cancel(&socket->recheck);
+    timer_cancel(&socket->connecting);
+    if (socket->monitor) {
+        /* First, or libzmq's own thread could block for ever on news that nobody takes. */
+        zmq_socket_monitor(socket->handle, NULL, 0);
+        close_handle(socket->loop, socket->monitor, &socket->monitor_watch, 0);
+    }
+    close_handle(socket->loop, socket->handle, &socket->watch, linger_ms);
+    socket->handle = socket->monitor = NULL;
+}
+
+bool zsocket_send(struct zsocket *socket, const struct span *frames, size_t count)
+{
+    /* All are made first, so that a lack of memory cannot leave half a message in the socket. */
+    struct zmessage message = { 0 };
+    while (message.count < count &&
+           zmq_msg_init_size(&message.frames[message.count], frames[message.count].len) == 0) {
+        struct span bytes = frames[message.count];
+        if (bytes.len > 0)
+            memcpy(zmq_msg_data(&message.frames[message.count]), bytes.data, bytes.len);
+        message.count++;
+    }
+    bool sent = message.count == count && zsocket_forward(socket, &message);
+    release_message(&message);
+    return sent;
+}
+
+bool zsocket_forward(struct zsocket *socket, struct zmessage *message)
+{
+    bool sent = true;
+    for (size_t i = 0; sent && i < message->count; i++)
+        sent = send_frame(socket->handle, &message->frames[i], i + 1 < message->count);
+    recheck_soon(socket);
+    return sent;
+}
+
+void zsocket_subscribe(struct zsocket *socket, struct span prefix, bool wanted)
+{
+    while (zmq_setsockopt(socket->handle, wanted ? ZMQ_SUBSCRIBE : ZMQ_UNSUBSCRIBE, prefix.data,
+                          prefix.len) < 0 &&
+           errno == EINTR)
+        continue;
+    recheck_soon(socket);
+}
