@@ -26,10 +26,10 @@ webpubsub_SOURCES = $(wildcard server/webpubsub/*.c server/router/*.c protocol/w
 	$(addprefix common/,crypto/*.c fetch/*.c json/*.c tls/*.c))
 webpubsub_LIBRARIES = openssl libcurl libcjson wslay http_parser
 CHAT_SOURCES = $(wildcard protocol/chat/*.c common/json/*.c)
-chat_daemon = $(wildcard server/zmq/*.c server/zmq/$1/*.c server/router/*.c) $(CHAT_SOURCES)
-zmq_coordinator_SOURCES = $(call chat_daemon,coordinator) $(wildcard common/zmq/*.c)
+chat_daemon = server/zmq/daemon.c $(wildcard server/zmq/$1/*.c server/router/*.c) $(CHAT_SOURCES)
+zmq_coordinator_SOURCES = $(call chat_daemon,coordinator) server/zmq/control_port.c $(wildcard common/zmq/*.c)
 zmq_coordinator_LIBRARIES = libcjson libzmq
-zmq_broker_SOURCES = $(call chat_daemon,broker) $(wildcard common/zmq/*.c)
+zmq_broker_SOURCES = $(call chat_daemon,broker) server/zmq/control_port.c $(wildcard common/zmq/*.c)
 zmq_broker_LIBRARIES = libcjson libzmq
 zmq_clock_SOURCES = $(call chat_daemon,clock)
 zmq_clock_LIBRARIES = libcjson

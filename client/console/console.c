@@ -11,16 +11,20 @@
 #include "common/clock.h"
 #include "common/io.h"
 #include "common/line_reader.h"
-#include "common/log.h"
 #include "common/process.h"
 
 enum { MAX_LINE = 64 * 1024, HELP_COLUMN = 28, SHOWN_WORD_MAX = 40 };
 
-static const struct console_command own_commands[] = {
-    { "HELP", "", "show this list", 0 },
-    { "QUIT", "", "leave; so do Ctrl+D and Ctrl+C", 0 },
-};
-static const struct console_command *const help = &own_commands[0], *const quit = &own_commands[1];
+enum { HELP, QUIT, OWN_COMMANDS };
+#define OWN_COMMANDS_NAMED(help, quit)                    \
+    {                                                     \
+        { help, "", "show this list", 0 },                \
+        {                                                 \
+            quit, "", "leave; so do Ctrl+D and Ctrl+C", 0 \
+        }                                                 \
+    }
+static const struct console_command word_commands[] = OWN_COMMANDS_NAMED("HELP", "QUIT"),
+                                    slash_commands[] = OWN_COMMANDS_NAMED("/help", "/quit");
 
 struct console {
     const struct console_command *commands;
@@ -29,6 +33,7 @@ struct console {
     bool is_terminal;
     struct line_reader script;
     struct suspension *suspension;
+    const struct console_command *own, *plain_line;
 
     pthread_mutex_t lock; /* over the output, the editor, and what follows */
     struct completion command_names, names;
@@ -42,7 +47,7 @@ static const struct console_command *command_at(const struct console *console, s
     if (index < console->command_count)
         return &console->commands[index];
     index -= console->command_count;
-    return index < ARRAY_LEN(own_commands) ? &own_commands[index] : NULL;
+    return index < OWN_COMMANDS ? &console->own[index] : NULL;
 }
 
 struct console *console_open(const char *prompt, const struct console_command *commands,
@@ -60,6 +65,10 @@ struct console *console_open(const char *prompt, const struct console_command *c
         .script = { STDIN_FILENO, .max_line = MAX_LINE },
         .command_names.ignores_case = true,
     };
+    for (size_t i = 0; i < command_count; i++)
+        if (strcmp(commands[i].name, CONSOLE_PLAIN_LINE) == 0)
+            console->plain_line = &commands[i];
+    console->own = console->plain_line ? slash_commands : word_commands;
     pthread_mutex_init(&console->lock, NULL);
     if (!isatty(STDIN_FILENO) || !isatty(STDOUT_FILENO))
         return console;
@@ -132,8 +141,9 @@ static void print_help(struct console *console)
 {
     const struct console_command *command;
     for (size_t i = 0; (command = command_at(console, i)); i++)
-        console_print(console, "  %s %-*s %s\n", command->name,
-                      HELP_COLUMN - (int)strlen(command->name), command->arguments, command->help);
+        console_print(console, "  %s%s%-*s %s\n", command->name, command->name[0] ? " " : "",
+                      HELP_COLUMN + !command->name[0] - (int)strlen(command->name),
+                      command->arguments, command->help);
 }
 
 static void complain_of_unknown(struct console *console, struct span word)
@@ -142,8 +152,8 @@ static void complain_of_unknown(struct console *console, struct span word)
     if (!console->is_terminal)
         snprintf(place, sizeof place, "line %" PRIu64 ": ", console->script.line_number);
     word.len = MIN(word.len, SHOWN_WORD_MAX);
-    console_warn(console, "%sunknown command '%.*s'; HELP lists the commands", place,
-                 SPAN_ARGS(word));
+    console_warn(console, "%sunknown command '%.*s'; %s lists the commands", place, SPAN_ARGS(word),
+                 console->own[HELP].name);
 }
 
 bool console_read(struct console *console, struct console_input *input)
@@ -152,16 +162,20 @@ bool console_read(struct console *console, struct console_input *input)
         enum line_status status = read_line(console, &input->arguments);
         if (status != LINE_READY && status != LINE_TOO_LONG)
             return false;
-        struct span word = span_take_word(&input->arguments);
+        struct span line = input->arguments, word = span_take_word(&input->arguments);
+        if (word.len == 0)
+            continue;
         input->cut_short = status == LINE_TOO_LONG;
         input->command = find_command(console, word);
-        if (input->command == quit)
+        if (console->plain_line && word.data[0] != '/')
+            *input = (struct console_input){ console->plain_line, line, input->cut_short };
+        if (input->command == &console->own[QUIT])
             return false;
-        if (input->command == help)
+        if (input->command == &console->own[HELP])
             print_help(console);
         else if (input->command)
             return true;
-        else if (word.len > 0)
+        else
             complain_of_unknown(console, word);
     }
 }
@@ -189,19 +203,34 @@ bool console_print(struct console *console, const char *format, ...)
     return printed;
 }
 
-void console_warn(struct console *console, const char *format, ...)
+static void warn(struct console *console, struct log_limit *limit, const char *format, va_list args)
 {
     char text[1000];
-    va_list args;
-    va_start(args, format);
     vsnprintf(text, sizeof text, format, args);
-    va_end(args);
-
     pthread_mutex_lock(&console->lock);
     editor_hide();
-    log_line("%s", text);
+    if (limit)
+        log_limited(limit, "%s", text);
+    else
+        log_line("%s", text);
     editor_show();
     pthread_mutex_unlock(&console->lock);
+}
+
+void console_warn(struct console *console, const char *format, ...)
+{
+    va_list args;
+    va_start(args, format);
+    warn(console, NULL, format, args);
+    va_end(args);
+}
+
+void console_warn_limited(struct console *console, struct log_limit *limit, const char *format, ...)
+{
+    va_list args;
+    va_start(args, format);
+    warn(console, limit, format, args);
+    va_end(args);
 }
 
 void console_remember(struct console *console, struct span name)

@@ -1,12 +1,14 @@
 /*
  * The console of an interactive client. On a terminal it has a prompt, editing, history and
  * completion; on a pipe or a file it reads lines and shows no prompt. It deals with blank lines,
- * unknown commands, HELP and QUIT itself. A process has at most one.
+ * unknown commands, HELP and QUIT itself: /help and /quit, if the client takes plain lines. A
+ * process has at most one.
  */
 #ifndef RECADO_CLIENT_CONSOLE_CONSOLE_H
 #define RECADO_CLIENT_CONSOLE_CONSOLE_H
 
 #include "common/error.h"
+#include "common/log.h"
 #include "common/span.h"
 
 struct console;
@@ -15,6 +17,10 @@ struct console_command {
     const char *name, *arguments, *help;
     int tag; /* the client's own */
 };
+
+/* In a client's table, a command with this name takes every line that does not start with a slash.
+ */
+#define CONSOLE_PLAIN_LINE ""
 
 struct console_input {
     const struct console_command *command;
@@ -51,8 +57,10 @@ bool console_read(struct console *console, struct console_input *input);
  */
 bool console_print(struct console *console, const char *format, ...) PRINTF_LIKE(2, 3);
 
-/* As log_line, above the line being typed. */
+/* As log_line and log_limited, above the line being typed. */
 void console_warn(struct console *console, const char *format, ...) PRINTF_LIKE(2, 3);
+void console_warn_limited(struct console *console, struct log_limit *limit, const char *format, ...)
+    PRINTF_LIKE(3, 4);
 
 /* Offers a name for completion after a command. */
 void console_remember(struct console *console, struct span name);

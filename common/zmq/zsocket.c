@@ -96,6 +96,8 @@ void zsocket_catch_up(struct zsocket *socket)
 {
     if (!socket->handle || !has_input(socket->handle))
         return;
+    if (socket->before_batch)
+        socket->before_batch(socket);
     struct zmessage message;
     for (int i = 0;
          i < MESSAGES_PER_TURN && socket->handle && receive_message(socket->handle, &message);
@@ -162,6 +164,7 @@ int zsocket_open(struct zsocket *socket, struct zcontext *context, int type, str
 {
     *socket = (struct zsocket){ socket->received,
                                 socket->changed,
+                                socket->before_batch,
                                 context->loop,
                                 context->handle,
                                 zmq_socket(context->handle, type),

@@ -46,6 +46,9 @@ struct zsocket {
     /* For one that connects. Once it is down it has been closed, and may be freed. */
     void (*changed)(struct zsocket *socket, bool is_up);
 
+    /* May be set. Called before each run of `received`. */
+    void (*before_batch)(struct zsocket *socket);
+
     struct loop *loop;
     void *context, *handle, *monitor; /* NULL unless it is open */
     struct watch watch, monitor_watch;

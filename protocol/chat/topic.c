@@ -41,6 +41,13 @@ enum topic_kind topic_kind(struct span topic)
     return span_take_prefix(&topic, SPAN(GROUP_MARK)) ? TOPIC_IS_GROUP : TOPIC_IS_USER;
 }
 
+struct span topic_addressee(struct span topic)
+{
+    span_take_prefix(&topic, SPAN(MESSAGE_PREFIX));
+    span_take_prefix(&topic, SPAN(GROUP_MARK));
+    return topic;
+}
+
 const char *topic_fault(struct span topic)
 {
     return topic.len == 0              ? "is empty"

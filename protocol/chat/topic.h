@@ -29,6 +29,9 @@ struct topic_name topic_of_group(struct span group);
 
 enum topic_kind topic_kind(struct span topic);
 
+/* The user or the group whose topic it is. It borrows from the topic. */
+struct span topic_addressee(struct span topic);
+
 /* These return NULL, or why the name cannot be used, in words that follow "it". */
 const char *topic_fault(struct span topic);
 const char *group_name_fault(struct span name);

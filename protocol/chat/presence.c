@@ -1,0 +1,105 @@
+#include "protocol/chat/presence.h"
+
+#include <stdlib.h>
+
+#include "common/base.h"
+
+struct user {
+    struct table_link link;
+    int64_t heard;
+    char name[];
+};
+
+static struct user *user_of(const struct table_link *link)
+{
+    return CONTAINER_OF(link, struct user, link);
+}
+
+static struct span name_of(const struct table_link *link)
+{
+    return span_of(user_of(link)->name);
+}
+
+static void release(struct table_link *link)
+{
+    free(user_of(link));
+}
+
+bool presence_init(struct presence *presence, uint64_t online_ms)
+{
+    *presence = (struct presence){ .online_ms = online_ms };
+    return table_init(&presence->users, name_of);
+}
+
+void presence_free(struct presence *presence)
+{
+    table_free(&presence->users, release);
+}
+
+/* One heard far ahead was heard before our own clock was set back. */
+static bool is_recent(const struct presence *presence, int64_t date, int64_t now)
+{
+    return (uint64_t)llabs(now - date) < presence->online_ms;
+}
+
+static void forget_the_absent(struct presence *presence, int64_t now)
+{
+    presence->swept_at = now;
+    for (struct table_link *link = table_next(&presence->users, NULL), *next; link; link = next) {
+        next = table_next(&presence->users, link);
+        if (!is_recent(presence, user_of(link)->heard, now)) {
+            table_remove(&presence->users, link);
+            release(link);
+        }
+    }
+}
+
+static struct user *add_user(struct presence *presence, struct span name)
+{
+    struct user *user =
+        presence->users.count < PRESENCE_MAX_USERS ? calloc(1, sizeof *user + name.len + 1) : NULL;
+    if (user) {
+        memcpy(user->name, name.data, name.len);
+        table_insert(&presence->users, &user->link);
+    }
+    return user;
+}
+
+bool presence_hear(struct presence *presence, struct span name, int64_t date, int64_t now)
+{
+    if (!is_recent(presence, presence->swept_at, now))
+        forget_the_absent(presence, now);
+    date = MIN(date, now);
+    if (!is_recent(presence, date, now))
+        return false;
+    struct table_link *link = table_find(&presence->users, name);
+    bool was_online = link && is_recent(presence, user_of(link)->heard, now);
+    struct user *user = link ? user_of(link) : add_user(presence, name);
+    if (user)
+        user->heard = was_online ? MAX(user->heard, date) : date;
+    return user && !was_online;
+}
+
+bool presence_is_online(const struct presence *presence, struct span name, int64_t now)
+{
+    struct table_link *link = table_find(&presence->users, name);
+    return link && is_recent(presence, user_of(link)->heard, now);
+}
+
+static int compare_names(const void *a, const void *b)
+{
+    return strcmp(*(const char *const *)a, *(const char *const *)b);
+}
+
+const char **presence_list(const struct presence *presence, int64_t now)
+{
+    const char **names = calloc(presence->users.count + 1, sizeof *names);
+    if (!names)
+        return NULL;
+    size_t count = 0;
+    for (struct table_link *link = NULL; (link = table_next(&presence->users, link));)
+        if (is_recent(presence, user_of(link)->heard, now))
+            names[count++] = user_of(link)->name;
+    qsort(names, count, sizeof *names, compare_names);
+    return names;
+}
