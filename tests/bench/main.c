@@ -21,6 +21,7 @@ static const struct {
     { "pubsub-latency", bench_pubsub_latency },
     { "pubsub-topics", bench_pubsub_topics },
     { "webpubsub", bench_webpubsub },
+    { "chat", bench_chat },
 };
 
 void fail_at(const char *file, int line, const char *format, ...)

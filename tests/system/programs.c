@@ -6,7 +6,9 @@
 
 static const char *const programs[] = { "server",        "client",         "broker_tcp",
                                         "publisher_tcp", "subscriber_tcp", "yamqtt_server",
-                                        "yamqtt_client", "webpubsub" };
+                                        "yamqtt_client", "webpubsub",      "zmq_coordinator",
+                                        "zmq_broker",    "zmq_clock",      "zmq_admin",
+                                        "zmq_client" };
 
 static struct child *run(const char *program, const char *const *arguments, int status)
 {
@@ -58,6 +60,8 @@ static const struct {
     { "subscriber_tcp", { "localhost", "1", "" }, "the topic is empty" },
     { "yamqtt_client", { "-s", "0" }, "from 1 to 65535" },
     { "yamqtt_client", { "-s", "1", "-f", "1" }, "not both" },
+    { "zmq_broker", { "9" }, "has no broker '9'" },
+    { "zmq_client", { "two words" }, "must be one word" },
 };
 
 TEST_EACH(explains_wrong_usage, ARRAY_LEN(misuses))
