@@ -191,7 +191,7 @@ $(BUILD)/%.o: %.c $(BUILD)/flags | needs
 	$(CC) $(BASE_FLAGS) $(call library_flags,--cflags,$(LIBRARIES)) $(CPPFLAGS) $(CFLAGS) \
 		-MMD -MP -c -o $@ $<
 
-$(BUILD)/server/webpubsub/page.o: $(wildcard server/webpubsub/page/*)
+$(BUILD)/server/webpubsub/page.o: $(wildcard server/webpubsub/page/*) server/site/base.css
 
 # Loaded into a server to make its disk fail or stall. It is never built with a sanitizer.
 $(BUILD)/faults.so: tests/faults/faults.c $(BUILD)/flags

@@ -235,11 +235,36 @@ bool http_is_token(struct span text)
     return text.len > 0 && text_is_made_of(text, "!#$%&'*+-.^_`|~");
 }
 
-void put_http_status(struct writer *writer, unsigned status)
+static void put_status(struct writer *writer, unsigned status)
 {
     put_text(writer, "HTTP/1.1 ");
     put_number(writer, status);
     put_text(writer, " ");
     put_text(writer, http_status_str((enum http_status)status));
     put_text(writer, "\r\n");
+}
+
+bool http_stays_open(const struct http_request *request, struct http_response response)
+{
+    return response.status == 101 || (request->keeps_alive && request->is_complete);
+}
+
+struct span put_http_head(struct writer *writer, const struct http_request *request,
+                          struct http_response response)
+{
+    put_status(writer, response.status);
+    put(writer, response.headers);
+    put_text(writer, http_stays_open(request, response) ? "" : "Connection: close\r\n");
+    if (response.content_type) {
+        put_text(writer, "Content-Type: ");
+        put_text(writer, response.content_type);
+        put_text(writer, "\r\n");
+    }
+    if (response.status != 101 && response.status != 204) {
+        put_text(writer, "Content-Length: ");
+        put_number(writer, response.body.len);
+        put_text(writer, "\r\n");
+    }
+    put_text(writer, "\r\n");
+    return strcmp(request->method, "HEAD") == 0 ? SPAN("") : response.body;
 }

@@ -52,6 +52,20 @@ bool http_header_lists(const struct http_request *request, const char *name, con
 
 bool http_is_token(struct span text);
 
-void put_http_status(struct writer *writer, unsigned status);
+/* Everything in it is borrowed. */
+struct http_response {
+    unsigned status;
+    const char *content_type; /* NULL if there is no body */
+    struct span headers;      /* more, each ending in CRLF */
+    struct span body;
+    const char *cause; /* of a refusal, for the trace */
+};
+
+/* Whether the connection outlasts this response. If not, its head says so. */
+bool http_stays_open(const struct http_request *request, struct http_response response);
+
+/* Returns what must follow the head: the body, or nothing if the request was HEAD. */
+struct span put_http_head(struct writer *writer, const struct http_request *request,
+                          struct http_response response);
 
 #endif

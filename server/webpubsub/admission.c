@@ -51,7 +51,7 @@ static void upgrade(struct peer *peer, const struct http_request *request, struc
     put_text(&headers, subprotocol.len > 0 ? "\r\nSec-WebSocket-Protocol: " : "");
     put(&headers, subprotocol);
     put_text(&headers, "\r\n");
-    peer_respond(peer, (struct response){ 101, .headers = written(&headers) });
+    peer_respond(peer, (struct http_response){ 101, .headers = written(&headers) });
     writer_free(&headers);
 }
 

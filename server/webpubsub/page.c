@@ -1,37 +1,25 @@
 #include "server/webpubsub/page.h"
 
-/* The assembler reads the file, so the build needs no tool to turn it into C. */
-#define EMBED(name, file)                                                             \
-    __asm__(".pushsection .rodata\n.globl " #name "\n.hidden " #name "\n" #name ":\n" \
-            ".incbin \"server/webpubsub/page/" file "\"\n.byte 0\n.popsection");      \
-    extern const char name[]
+#include "protocol/web/static_file.h"
 
-EMBED(page_html, "index.html");
-EMBED(page_script, "page.js");
-EMBED(page_style, "page.css");
+EMBED(page_html, "server/webpubsub/page/index.html");
+EMBED(page_script, "server/webpubsub/page/page.js");
+EMBED(page_style, "server/webpubsub/page/page.css");
+EMBED(page_base_style, "server/site/base.css");
 
-static const struct {
-    const char *path, *content_type, *text;
-} files[] = {
-    { "/", "text/html; charset=utf-8", page_html },
-    { "/page.js", "text/javascript; charset=utf-8", page_script },
-    { "/page.css", "text/css; charset=utf-8", page_style },
+static const struct static_file files[] = {
+    { "/", MEDIA_HTML, page_html },
+    { "/page.js", MEDIA_SCRIPT, page_script },
+    { "/page.css", MEDIA_STYLE, page_style },
+    { "/base.css", MEDIA_STYLE, page_base_style },
 };
-
-static const char headers[] =
-    "Content-Security-Policy: default-src 'none'; script-src 'self'; style-src 'self'; "
-    "img-src data:; connect-src ws: wss:; frame-ancestors 'none'\r\n"
-    "X-Content-Type-Options: nosniff\r\nCache-Control: no-cache\r\n";
 
 void page_serve(struct peer *peer, const struct http_request *request)
 {
-    for (size_t i = 0; i < ARRAY_LEN(files); i++) {
-        if (span_equal(request->path, span_of(files[i].path)) &&
-            span_lists(SPAN("GET,HEAD"), span_of(request->method))) {
-            peer_respond(peer, (struct response){ 200, files[i].content_type, span_of(headers),
-                                                  span_of(files[i].text), NULL });
-            return;
-        }
-    }
-    peer_refuse(peer, 404, NULL, "There is nothing at this path.");
+    static const struct static_files page = { files, ARRAY_LEN(files), PAGE_HEADERS("ws: wss:") };
+    struct http_response response;
+    if (static_file_response(&page, request, &response))
+        peer_respond(peer, response);
+    else
+        peer_refuse(peer, 404, NULL, "There is nothing at this path.");
 }

@@ -18,7 +18,7 @@ static void set_timer(struct peer *peer, uint64_t ms)
 /* HTTP */
 
 static void trace_response(struct peer *peer, const struct http_request *request,
-                           struct response response)
+                           struct http_response response)
 {
     char label[64];
     snprintf(label, sizeof label, "%u %s ", response.status, request->method);
@@ -27,26 +27,12 @@ static void trace_response(struct peer *peer, const struct http_request *request
         station_trace(peer->service->station, &peer->conn, "refused: ", span_of(response.cause));
 }
 
-void peer_respond(struct peer *peer, struct response response)
+void peer_respond(struct peer *peer, struct http_response response)
 {
     const struct http_request *request = http_reader_request(peer->reader);
-    bool stays = response.status == 101 || (request->keeps_alive && request->is_complete);
+    bool stays = http_stays_open(request, response);
     struct writer out = { 0 };
-    put_http_status(&out, response.status);
-    put(&out, response.headers);
-    put_text(&out, stays ? "" : "Connection: close\r\n");
-    if (response.content_type) {
-        put_text(&out, "Content-Type: ");
-        put_text(&out, response.content_type);
-        put_text(&out, "\r\n");
-    }
-    if (response.status != 101 && response.status != 204) {
-        put_text(&out, "Content-Length: ");
-        put_number(&out, response.body.len);
-        put_text(&out, "\r\n");
-    }
-    put_text(&out, "\r\n");
-    put(&out, strcmp(request->method, "HEAD") == 0 ? SPAN("") : response.body);
+    put(&out, put_http_head(&out, request, response));
     station_relay(&peer->conn, out.failed ? LOST_RUN : written(&out));
     writer_free(&out);
     trace_response(peer, request, response);
@@ -79,8 +65,8 @@ void peer_refuse(struct peer *peer, unsigned status, const char *code, const cha
     put_text(&body, ",\"message\":");
     put_json_text(&body, message);
     put_text(&body, ",\"target\":\"Request\"}");
-    peer_respond(peer, (struct response){ status, "application/json", span_of(headers),
-                                          written(&body), message });
+    peer_respond(peer, (struct http_response){ status, "application/json", span_of(headers),
+                                               written(&body), message });
     writer_free(&body);
 }
 

@@ -19,16 +19,8 @@ struct peer {
 
 int peer_admit(struct doorway *doorway, int fd, struct endpoint from);
 
-struct response {
-    unsigned status;
-    const char *content_type; /* NULL if there is no body */
-    struct span headers;      /* more, each ending in CRLF */
-    struct span body;
-    const char *cause; /* of a refusal, for the trace */
-};
-
 /* These answer the request in hand, which is then gone. After 101 the peer is a WebSocket. */
-void peer_respond(struct peer *peer, struct response response);
+void peer_respond(struct peer *peer, struct http_response response);
 
 /* `code` is Azure's, such as "Error.BadRequest"; with NULL it follows from the status. */
 void peer_refuse(struct peer *peer, unsigned status, const char *code, const char *message);

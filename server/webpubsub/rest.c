@@ -131,7 +131,7 @@ void rest_handle(struct peer *peer, const struct http_request *request)
     if (status >= 400 && call.error.text[0] != '\0')
         peer_refuse(peer, status, call.error_code, call.error.text);
     else
-        peer_respond(peer, (struct response){
+        peer_respond(peer, (struct http_response){
                                status, written(&call.body).len > 0 ? "application/json" : NULL,
                                .body = written(&call.body) });
     if (call.hub)
