@@ -34,7 +34,7 @@ zmq_broker_LIBRARIES = libcjson libzmq
 zmq_clock_SOURCES = $(call chat_daemon,clock)
 zmq_clock_LIBRARIES = libcjson
 zmq_admin_SOURCES = $(call chat_daemon,admin) $(wildcard common/zmq/*.c server/site/*.c) \
-	protocol/web/http.c protocol/web/url.c
+	$(addprefix protocol/web/,http.c static_file.c url.c)
 zmq_admin_LIBRARIES = libcjson libzmq http_parser
 zmq_client_SOURCES = $(wildcard client/zmq/*.c client/console/*.c common/zmq/*.c) $(CHAT_SOURCES)
 zmq_client_LIBRARIES = libcjson libzmq libedit
@@ -192,6 +192,7 @@ $(BUILD)/%.o: %.c $(BUILD)/flags | needs
 		-MMD -MP -c -o $@ $<
 
 $(BUILD)/server/webpubsub/page.o: $(wildcard server/webpubsub/page/*) server/site/base.css
+$(BUILD)/server/zmq/admin/page.o: $(wildcard server/zmq/admin/page/*) server/site/base.css
 
 # Loaded into a server to make its disk fail or stall. It is never built with a sanitizer.
 $(BUILD)/faults.so: tests/faults/faults.c $(BUILD)/flags
