@@ -58,6 +58,7 @@ const ui = {
     topics: byId("topics", HTMLElement),
     moreTopics: byId("more-topics", HTMLButtonElement),
     topicsNote: byId("topics-note", HTMLElement),
+    queue: byId("queue", HTMLElement),
     queueTitle: byId("queue-title", HTMLElement),
     queueCount: byId("queue-count", HTMLElement),
     empty: byId("empty", HTMLButtonElement),
@@ -457,6 +458,12 @@ addEventListener("keydown", enterFilter);
 for (const list of [ui.brokers, ui.topics]) {
     list.addEventListener("keydown", (event) => moveFocus(list, event));
 }
+ui.topics.addEventListener("click", (event) => {
+    // On a narrow screen the queue is out of sight. A keyboard's user keeps the focus in view.
+    if (event.detail > 0 && event.target instanceof HTMLAnchorElement) {
+        ui.queue.scrollIntoView({ block: "nearest" });
+    }
+});
 ui.filter.addEventListener("keydown", leaveFilter);
 ui.filter.addEventListener("input", () => {
     view.topicRows = ROWS_AT_A_TIME;
