@@ -41,8 +41,9 @@ zmq_client_LIBRARIES = libcjson libzmq libedit
 
 TEST_PROGRAMS = unit system
 unit_SOURCES = $(wildcard tests/unit/*.c) server/message/store/accounts.c \
-	server/message/reply_gate.c server/router/router.c tests/support/runner.c tests/support/files.c
-unit_LIBRARIES = check
+	server/message/reply_gate.c server/router/router.c tests/support/runner.c tests/support/files.c \
+	protocol/chat/date.c $(wildcard common/json/*.c)
+unit_LIBRARIES = check libcjson
 system_SOURCES = $(wildcard tests/system/*.c tests/support/*.c)
 system_LIBRARIES = check sqlite3 openssl libcjson libzmq
 bench_SOURCES = $(wildcard tests/bench/*.c) $(addprefix tests/support/,child.c files.c peer.c pubsub_peer.c)
