@@ -65,7 +65,7 @@ packages_of = build-essential $(if $(call libraries_of,$1),pkg-config) \
 	$(foreach library,$(call libraries_of,$1),$($(library)_PACKAGE))
 NODE_PACKAGES = nodejs npm
 INTEROP_PACKAGES = $(NODE_PACKAGES) chromium openssl python3-zmq
-LINT_PACKAGES = clang-format clang-tidy mandoc shellcheck $(NODE_PACKAGES)
+LINT_PACKAGES = clang-format clang-tidy mandoc shellcheck flake8 $(NODE_PACKAGES)
 BENCH_PACKAGES = redis-server nats-server mosquitto openssl
 PACKAGES = CC='$(CC)' PKG_CONFIG='$(PKG_CONFIG)' .tools/packages
 
@@ -109,7 +109,7 @@ check-system/%: all $(BUILD)/system $(BUILD)/faults.so FORCE
 	RECADO_HALF=$* RECADO_BIN="$(abspath $(BIN))" RECADO_FAULTS="$(abspath $(BUILD))/faults.so" \
 		$(BUILD)/system
 
-test-interop: ## install what is missing, and drive Microsoft's SDKs and a browser
+test-interop: ## install what is missing, and drive Microsoft's SDKs, a browser and pyzmq
 	@$(PACKAGES) install $(call packages_of,$(PROGRAMS)) $(INTEROP_PACKAGES)
 	+@$(SUBMAKE) -s all
 	RECADO_BIN="$(abspath $(BIN))" tests/interop/run
@@ -139,6 +139,7 @@ lint-format:
 lint-text:
 	mandoc -Tlint -Wwarning $(MAN_PAGES)
 	shellcheck .ci/run .tools/* $(addprefix tests/interop/,install lint run)
+	flake8 --max-line-length 100 tests/interop/zmq
 	tests/interop/lint
 lint-compiler:
 	+$(MAKE) all BUILD=$(BUILD)/lint BIN=$(BUILD)/lint/bin CFLAGS='-O2 -Werror'
