@@ -1,4 +1,4 @@
-// Headless Chromium, on the built-in page.
+// Headless Chromium, on the built-in pages.
 import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
@@ -25,14 +25,17 @@ export function launchBrowser() {
     });
 }
 
-/** Opens the page. The test fails if a script throws or the page breaks its security policy. */
-export async function openPage(t, browser, url, options = {}) {
+/**
+ * A blank tab. The test fails if a script throws or the page breaks its security policy: that is,
+ * on any error in the console but the `tolerated` ones.
+ */
+export async function openTab(t, browser, tolerated, options = {}) {
     const page = await browser.newPage({ ignoreHTTPSErrors: true, ...options });
     const faults = [];
     page.setDefaultTimeout(PATIENCE_MS);
     page.on("pageerror", (error) => faults.push(error.message));
     page.on("console", (message) => {
-        if (message.type() === "error" && !message.text().startsWith("WebSocket connection")) {
+        if (message.type() === "error" && !tolerated.test(message.text())) {
             faults.push(message.text());
         }
     });
@@ -40,6 +43,12 @@ export async function openPage(t, browser, url, options = {}) {
         await page.close();
         assert.deepEqual(faults, []);
     });
+    return page;
+}
+
+/** Opens the Web PubSub page. */
+export async function openPage(t, browser, url, options = {}) {
+    const page = await openTab(t, browser, /^WebSocket connection/, options);
     await page.goto(url);
 
     const press = (name) => page.getByRole("button", { name, exact: true }).click();

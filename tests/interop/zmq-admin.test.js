@@ -1,0 +1,151 @@
+// The chat system's admin page, as a person uses it.
+import assert from "node:assert/strict";
+import { after, before, test } from "node:test";
+import { launchBrowser, openTab } from "./support/browser.js";
+import { startCluster } from "./support/chat.js";
+import { until } from "./support/wait.js";
+
+let browser;
+before(async () => (browser = await launchBrowser()));
+after(() => browser.close());
+
+const REFRESH_MS = 2000;
+
+async function openAdmin(t, cluster, choice = {}, options = {}) {
+    const page = await openTab(t, browser, /^Failed to load resource: .*(504|net::)/, options);
+    await page.clock.install();
+    await page.goto(`${cluster.url}#${new URLSearchParams(choice)}`);
+    return {
+        page,
+        press: (name) => page.getByRole("button", { name, exact: true }).click(),
+        follow: (name) => page.getByRole("link", { name }).click(),
+        texts: (selector) => page.locator(selector).allTextContents(),
+        sees: (text) => page.getByText(text).waitFor(),
+
+        /** The same, for what only a refresh can bring. The page's clock is hurried along. */
+        seesInTime: (text) =>
+            until(async () => {
+                await page.clock.fastForward(REFRESH_MS);
+                return page.getByText(text).isVisible();
+            }, `the page to show ${text}`),
+    };
+}
+
+test("a person finds a queue, watches it grow, and empties it", async (t) => {
+    const cluster = await startCluster(t);
+    const user = await openAdmin(t, cluster);
+    await user.sees("2 of 2 brokers answering");
+    await user.sees("This broker has no topics yet.");
+
+    await cluster.type("ana", "/to bob hola", "/to bob ¿qué tal?", "for everyone");
+    await user.follow(`Broker ${await cluster.holder("message/bob", 2)}`);
+    await user.seesInTime("message/bob");
+    await user.follow("message/bob");
+    await user.sees("2 messages");
+    await cluster.type("eva", "/to bob hola");
+    await user.seesInTime("3 messages");
+    assert.deepEqual(await user.texts(".sender"), ["ana", "ana", "eva"]);
+    assert.deepEqual(await user.texts(".text"), ["hola", "¿qué tal?", "hola"]);
+
+    await user.press("Empty queue…");
+    await user.press("Cancel");
+    await user.page.reload();
+    await user.sees("3 messages");
+    await user.press("Empty queue…");
+    await user.press("Empty queue");
+    await user.sees("The queue is empty.");
+    await cluster.holder("message/bob", 0);
+    await cluster.holder("message/all", 1);
+});
+
+test("markup in a topic, a sender and a message stays text, on a narrow screen", async (t) => {
+    const cluster = await startCluster(t);
+    const [sender, recipient] = ["<b>ana</b>", "<i>ñ/../?#%41&+</i>"];
+    const text = `<img src=x onerror="throw 1">&amp;${"w".repeat(300)}`;
+    const topic = `message/${recipient}`;
+    await cluster.type(sender, `/to ${recipient} ${text}`);
+    const broker = await cluster.holder(topic, 1);
+    const viewport = { width: 320, height: 640 };
+    const user = await openAdmin(t, cluster, { broker }, { viewport, colorScheme: "dark" });
+    await user.follow(topic);
+    await user.sees("1 message");
+    await user.press("Empty queue…");
+    assert.deepEqual(await user.texts("#queue-title, .sender, .text, #confirm-topic"), [
+        topic,
+        sender,
+        text,
+        topic,
+    ]);
+    assert.equal(await user.page.locator("b, i, img").count(), 0);
+    assert.equal(await user.page.locator("html").evaluate((html) => html.scrollWidth), 320);
+    await user.press("Empty queue");
+    await cluster.holder(topic, 0);
+});
+
+test("the keyboard reaches one topic among thousands, and the oldest of a long queue", async (t) => {
+    const cluster = await startCluster(t);
+    await cluster.type("ana", ...Array.from({ length: 250 }, (_, n) => `/to zoe number ${n}`));
+    const broker = await cluster.holder("message/zoe", 250);
+    const user = await openAdmin(t, cluster, { broker });
+    const { page } = user;
+    const crowd = Array.from({ length: 20000 }, (_, n) => `message/user${n}`);
+    await page.route("**/topics", (route) =>
+        route.fulfill({
+            json: { exito: true, resultados: { listaTopicos: [...crowd, "message/zoe"] } },
+        }),
+    );
+    await user.seesInTime("20,001 topics");
+    assert.equal(await page.locator("#topics a").count(), 200);
+    await user.press("Show more topics");
+    assert.equal(await page.locator("#topics a").count(), 400);
+
+    await page.keyboard.type("/nobody");
+    await user.sees("No topic matches the filter.");
+    await page.keyboard.press("Control+A");
+    await page.keyboard.type("USER1999");
+    await user.sees("11 of 20,001 topics");
+    for (const key of ["ArrowDown", "End", "ArrowUp", "Enter"]) {
+        await page.keyboard.press(key);
+    }
+    await user.sees("does not have this topic");
+    assert.deepEqual(await user.texts(":focus"), ["message/user19998"]);
+
+    await page.keyboard.type("/zoe\n");
+    await user.sees("250 messages");
+    await user.press("Show older messages");
+    await user.sees("number 0");
+    await page.keyboard.press("/");
+    for (const key of ["Tab", "Tab", "Enter", "Tab", "Enter"]) {
+        await page.keyboard.press(key);
+    }
+    await user.sees("The queue is empty.");
+    assert.deepEqual(await user.texts(":focus"), ["message/zoe"]);
+});
+
+test("the page says what is away, and recovers by itself", async (t) => {
+    const cluster = await startCluster(t);
+    await cluster.type("ana", "/to bob hola");
+    const broker = await cluster.holder("message/bob", 1);
+    const user = await openAdmin(t, cluster, { broker, topic: "message/bob" });
+    await user.press("Empty queue…");
+    await cluster.brokers[broker].stop();
+    await user.press("Empty queue");
+    await user.page.getByRole("alert").getByText(`Broker ${broker} cannot be reached.`).waitFor();
+    await user.press("Cancel");
+    await user.seesInTime("1 of 2 brokers answering");
+    await user.sees("Not answering");
+
+    await cluster.admin.stop();
+    await user.seesInTime(/^The admin server cannot be reached.$/);
+    await cluster.start("zmq_broker", broker);
+    await cluster.start("zmq_admin");
+    await user.seesInTime("2 of 2 brokers answering");
+});
+
+test("a broker that hangs keeps nobody from the others", async (t) => {
+    const cluster = await startCluster(t, ["--broker-timeout", "600000"]);
+    cluster.brokers[1].child.kill("SIGSTOP");
+    const user = await openAdmin(t, cluster);
+    await user.follow("Broker 2");
+    await user.sees("This broker has no topics yet.");
+});
