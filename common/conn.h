@@ -16,6 +16,7 @@
 #include "common/address.h"
 #include "common/buffer.h"
 #include "common/loop.h"
+#include "common/transport.h"
 
 struct conn;
 
@@ -25,14 +26,6 @@ struct conn_limits {
     uint64_t max_total;   /* bytes of input and output for all; past it the largest is cut */
     uint64_t hold_ms;
     uint64_t close_ms; /* for a closing connection to take some more of its output */
-};
-
-/* What stands between a connection and its socket, such as TLS. It acts as recv and send do. */
-struct transport {
-    ssize_t (*receive)(struct transport *transport, char *room, size_t size);
-    ssize_t (*send)(struct transport *transport, struct span bytes);
-    void (*finish)(struct transport *transport); /* no more will be sent */
-    void (*free)(struct transport *transport);
 };
 
 struct conn_handler {

@@ -3,9 +3,9 @@
 #include "common/frame.h"
 #include "common/text.h"
 
-enum { CODE_COUNT = 4, MAX_ARGUMENTS = 3 };
+enum { CODE_COUNT = 4, MAX_ARGUMENTS = 4 };
 
-enum argument { ARG_NONE, ARG_USER, ARG_RECIPIENT, ARG_TEXT, ARG_PORT };
+enum argument { ARG_NONE, ARG_USER, ARG_RECIPIENT, ARG_TEXT, ARG_PORT, ARG_FILE };
 
 static const struct operation {
     const char *name;
@@ -28,10 +28,24 @@ static const struct operation {
                   { ARG_USER, ARG_RECIPIENT, ARG_TEXT },
                   2,
                   { RESULT_OK, RESULT_NO_SUCH_USER } },
+    [OP_SENDATTACH] = { "SENDATTACH",
+                        { ARG_USER, ARG_RECIPIENT, ARG_TEXT, ARG_FILE },
+                        2,
+                        { RESULT_OK, RESULT_NO_SUCH_USER } },
+    [OP_USERS] = { "USERS", { ARG_USER }, 2, { RESULT_OK, RESULT_NOT_CONNECTED } },
 };
 
-static const char message_callback_name[] = "SEND_MESSAGE";
-static const char ack_callback_name[] = "SEND_MESS_ACK";
+static const struct callback_form {
+    const char *name;
+    enum message_callback_kind kind;
+    bool has_file;
+} callback_forms[] = {
+    { "SEND_MESSAGE", CALLBACK_MESSAGE, false }, { "SEND_MESSAGE_ATTACH", CALLBACK_MESSAGE, true },
+    { "SEND_MESS_ACK", CALLBACK_ACK, false },    { "SEND_MESS_ATTACH_ACK", CALLBACK_ACK, true },
+    { "GET_FILE", CALLBACK_GET_FILE, true },
+};
+
+static const char file_too_long[] = "the file's name is longer than 255 bytes";
 static const char name_too_long[] = "the name is longer than 255 bytes";
 static const char text_too_long[] = "the text is longer than 255 bytes";
 static const char bad_port[] = "the port is not a number from 1 to 65535";
@@ -58,6 +72,13 @@ const char *message_text_fault(struct span text)
     if (text.len > MESSAGE_FIELD_MAX)
         return text_too_long;
     return text.len > 0 && memchr(text.data, '\0', text.len) ? "the text holds a NUL byte" : NULL;
+}
+
+const char *message_file_fault(struct span file)
+{
+    if (file.len == 0 || file.len > MESSAGE_FIELD_MAX)
+        return file.len == 0 ? "the file's name is empty" : file_too_long;
+    return memchr(file.data, '\0', file.len) ? "the file's name holds a NUL byte" : NULL;
 }
 
 uint32_t message_next_id(uint32_t last)
@@ -95,6 +116,8 @@ static const char *argument_fault(enum argument argument, const struct message_r
         return message_name_fault(request->recipient);
     case ARG_TEXT:
         return message_text_fault(request->text);
+    case ARG_FILE:
+        return message_file_fault(request->file);
     case ARG_PORT:
         return request->port >= 1 && request->port <= UINT16_MAX ? NULL : bad_port;
     case ARG_NONE:
@@ -123,6 +146,8 @@ static enum frame_status take_argument(struct span *in, enum argument argument,
         request->recipient = field;
     else if (argument == ARG_TEXT)
         request->text = field;
+    else if (argument == ARG_FILE)
+        request->file = field;
     else if (span_to_number(field, UINT16_MAX, &port))
         request->port = (unsigned)port;
     return status;
@@ -133,7 +158,7 @@ enum message_status message_decode_request(struct span in, bool ended,
 {
     static const char *const too_long[] = {
         [ARG_NONE] = unknown_operation, [ARG_USER] = name_too_long, [ARG_RECIPIENT] = name_too_long,
-        [ARG_TEXT] = text_too_long,     [ARG_PORT] = bad_port,
+        [ARG_TEXT] = text_too_long,     [ARG_PORT] = bad_port,      [ARG_FILE] = file_too_long,
     };
 
     *request = (struct message_request){ .op = OP_UNKNOWN };
@@ -142,6 +167,8 @@ enum message_status message_decode_request(struct span in, bool ended,
     for (size_t op = OP_REGISTER; op < ARRAY_LEN(operations) && status == FRAME_READY; op++)
         if (span_equal(name, span_of(operations[op].name)))
             request->op = (enum message_op)op;
+    if (status == FRAME_READY && span_equal(name, SPAN("CONNECTEDUSERS")))
+        request->op = OP_USERS;
 
     const enum argument *arguments = operations[request->op].arguments;
     enum argument last = ARG_NONE;
@@ -169,10 +196,12 @@ const char *message_encode_request(const struct message_request *request, struct
     put_field(wire, request->user);
     if (request->op == OP_CONNECT)
         put_number(wire, request->port);
-    if (request->op == OP_SEND) {
+    if (message_op_sends(request->op)) {
         put_field(wire, request->recipient);
         put_field(wire, request->text);
     }
+    if (request->op == OP_SENDATTACH)
+        put_field(wire, request->file);
     return NULL;
 }
 
@@ -183,7 +212,10 @@ static enum frame_status take_last_field(struct span *in, bool ended, size_t max
                                          struct span *field)
 {
     enum frame_status status = frame_field(in, max, field);
-    return status == FRAME_NEED_MORE && ended ? FRAME_READY : status;
+    if (status != FRAME_NEED_MORE || !ended)
+        return status;
+    span_take(in, in->len);
+    return FRAME_READY;
 }
 
 static enum message_status status_of(enum frame_status status, bool ended)
@@ -203,11 +235,17 @@ static bool parse_id(struct span digits, uint32_t *id)
 
 /* Replies */
 
+static bool has_number(enum message_op op, enum message_result result)
+{
+    return result == RESULT_OK && (message_op_sends(op) || op == OP_USERS);
+}
+
 enum message_status message_decode_reply(struct span in, bool ended, enum message_op op,
                                          struct message_reply *reply)
 {
     if (in.len == 0)
         return status_of(FRAME_NEED_MORE, ended);
+    size_t whole_len = in.len;
     unsigned code = (unsigned char)span_take(&in, 1).data[0];
     bool as_digit = code >= '0';
     if (as_digit)
@@ -218,7 +256,7 @@ enum message_status message_decode_reply(struct span in, bool ended, enum messag
     *reply = (struct message_reply){
         .result = code < operation->failure_code ? operation->results[code] : RESULT_FAILED,
     };
-    if (op != OP_SEND || reply->result != RESULT_OK)
+    if (!has_number(op, reply->result))
         return MESSAGE_READY;
 
     /* A server that writes the result as a digit may end it like any other string. */
@@ -227,6 +265,7 @@ enum message_status message_decode_reply(struct span in, bool ended, enum messag
     struct span id;
     enum message_status status =
         status_of(take_last_field(&in, ended, MESSAGE_FIELD_MAX, &id), ended);
+    reply->len = whole_len - in.len;
     return status == MESSAGE_READY && !parse_id(id, &reply->id) ? MESSAGE_INVALID : status;
 }
 
@@ -238,7 +277,7 @@ void message_encode_reply(enum message_op op, struct message_reply reply, struct
         code++;
     wire->bytes[0] = (char)code;
     wire->len = 1;
-    if (op == OP_SEND && reply.result == RESULT_OK)
+    if (has_number(op, reply.result))
         put_number(wire, reply.id);
 }
 
@@ -279,17 +318,25 @@ enum message_status message_decode_callback(struct span in, bool ended,
                                             struct message_callback *callback, const char **fault)
 {
     *callback = (struct message_callback){ .kind = CALLBACK_MESSAGE };
-    struct span name, id = { 0 };
+    struct span name, id = SPAN("0");
     enum frame_status status = frame_field(&in, MESSAGE_FIELD_MAX, &name);
-    if (status == FRAME_READY && is_callback_name(name, message_callback_name)) {
-        status = take_message(&in, ended, callback, &id);
-    } else if (status == FRAME_READY && is_callback_name(name, ack_callback_name)) {
-        callback->kind = CALLBACK_ACK;
-        status = take_ack(&in, ended, &id);
-    } else if (status == FRAME_READY) {
+    const struct callback_form *form = callback_forms, *end = form + ARRAY_LEN(callback_forms);
+    while (form < end && !is_callback_name(name, form->name))
+        form++;
+    if (status == FRAME_READY && form == end) {
         *fault = unknown_operation;
         return MESSAGE_INVALID;
     }
+    if (status == FRAME_READY) {
+        bool may_end = ended && !form->has_file;
+        callback->kind = form->kind;
+        status = form->kind == CALLBACK_MESSAGE ? take_message(&in, may_end, callback, &id)
+                 : form->kind == CALLBACK_ACK
+                     ? take_ack(&in, may_end, &id)
+                     : frame_field(&in, MESSAGE_FIELD_MAX, &callback->sender);
+    }
+    if (status == FRAME_READY && form->has_file)
+        status = take_last_field(&in, ended, MESSAGE_FIELD_MAX, &callback->file);
     if (status == FRAME_READY && !parse_id(id, &callback->id)) {
         *fault = "the id is not a number";
         return MESSAGE_INVALID;
@@ -300,14 +347,18 @@ enum message_status message_decode_callback(struct span in, bool ended,
 
 void message_encode_callback(const struct message_callback *callback, struct message_wire *wire)
 {
+    const struct callback_form *form = callback_forms;
+    bool has_file = callback->file.len > 0 || callback->kind == CALLBACK_GET_FILE;
+    while (form->kind != callback->kind || form->has_file != has_file)
+        form++;
     wire->len = 0;
-    if (callback->kind == CALLBACK_ACK) {
-        put_field(wire, SPAN(ack_callback_name));
+    put_field(wire, span_of(form->name));
+    if (callback->kind != CALLBACK_ACK)
+        put_field(wire, callback->sender);
+    if (callback->kind != CALLBACK_GET_FILE)
         put_number(wire, callback->id);
-        return;
-    }
-    put_field(wire, SPAN(message_callback_name));
-    put_field(wire, callback->sender);
-    put_number(wire, callback->id);
-    put_field(wire, callback->text);
+    if (callback->kind == CALLBACK_MESSAGE)
+        put_field(wire, callback->text);
+    if (has_file)
+        put_field(wire, callback->file);
 }

@@ -27,22 +27,38 @@ static inline struct span message_wire_span(const struct message_wire *wire)
     return (struct span){ wire->bytes, wire->len };
 }
 
-/* What is wrong with a name or a text, as a static string; NULL if nothing is. */
+/* What is wrong with a name, a text or a file's name, as a static string; NULL if nothing is. */
 const char *message_name_fault(struct span name);
 const char *message_text_fault(struct span text);
+const char *message_file_fault(struct span file);
 
 /* The id that a sender's counter gives after `last`. It is never 0. */
 uint32_t message_next_id(uint32_t last);
 
 /* Requests, from a client to the server. */
 
-enum message_op { OP_UNKNOWN, OP_REGISTER, OP_UNREGISTER, OP_CONNECT, OP_DISCONNECT, OP_SEND };
+enum message_op {
+    OP_UNKNOWN,
+    OP_REGISTER,
+    OP_UNREGISTER,
+    OP_CONNECT,
+    OP_DISCONNECT,
+    OP_SEND,
+    OP_SENDATTACH,
+    OP_USERS,
+};
+
+static inline bool message_op_sends(enum message_op op)
+{
+    return op == OP_SEND || op == OP_SENDATTACH;
+}
 
 struct message_request {
     enum message_op op;
     struct span user; /* for SEND, the sender */
     struct span recipient, text;
     unsigned port;
+    struct span file;
 };
 
 const char *message_op_name(enum message_op op);
@@ -68,7 +84,8 @@ enum message_result {
 
 struct message_reply {
     enum message_result result;
-    uint32_t id; /* of an accepted SEND */
+    uint32_t id; /* of an accepted message; for USERS, how many entries follow */
+    size_t len;  /* of the reply, without those entries; only the decoder sets it */
 };
 
 enum message_status message_decode_reply(struct span in, bool ended, enum message_op op,
@@ -80,12 +97,14 @@ void message_encode_reply(enum message_op op, struct message_reply reply,
 
 /* Callbacks, from the server to a client's listener. */
 
-enum message_callback_kind { CALLBACK_MESSAGE, CALLBACK_ACK };
+/* The last comes from another client, who is then the `sender`. */
+enum message_callback_kind { CALLBACK_MESSAGE, CALLBACK_ACK, CALLBACK_GET_FILE };
 
 struct message_callback {
     enum message_callback_kind kind;
     uint32_t id;
     struct span sender, text; /* of a message; at most MESSAGE_FIELD_MAX bytes to encode */
+    struct span file;         /* empty unless there is an attachment */
 };
 
 /* Accepts the spellings of other servers. On MESSAGE_INVALID, *fault says why. */

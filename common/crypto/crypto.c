@@ -33,6 +33,48 @@ bool crypto_random_text(char *text, size_t size)
     return true;
 }
 
+bool crypto_scrypt(struct span password, struct span salt, unsigned log2_n, unsigned r, unsigned p,
+                   char key[SHA256_SIZE])
+{
+    return EVP_PBE_scrypt(password.data, password.len, (const unsigned char *)salt.data, salt.len,
+                          (uint64_t)1 << log2_n, r, p, UINT32_MAX, (unsigned char *)key,
+                          SHA256_SIZE) == 1;
+}
+
+struct hex_digest crypto_hex(const char digest[SHA256_SIZE])
+{
+    struct hex_digest hex = { "" };
+    for (size_t i = 0; i < sizeof hex.text - 1; i++)
+        hex.text[i] = "0123456789abcdef"[(unsigned char)digest[i / 2] >> (i % 2 ? 0 : 4) & 15];
+    return hex;
+}
+
+struct hex_digest crypto_sha256(struct span bytes)
+{
+    struct sha256 state = { 0 };
+    sha256_add(&state, bytes);
+    return sha256_finish(&state);
+}
+
+void sha256_add(struct sha256 *state, struct span bytes)
+{
+    if (!state->context && !state->failed)
+        state->failed = !(state->context = EVP_MD_CTX_new()) ||
+                        EVP_DigestInit(state->context, EVP_sha256()) != 1;
+    state->failed = state->failed || EVP_DigestUpdate(state->context, bytes.data, bytes.len) != 1;
+}
+
+struct hex_digest sha256_finish(struct sha256 *state)
+{
+    char digest[SHA256_SIZE];
+    sha256_add(state, SPAN(""));
+    bool is_good =
+        !state->failed && EVP_DigestFinal(state->context, (unsigned char *)digest, NULL) == 1;
+    EVP_MD_CTX_free(state->context);
+    *state = (struct sha256){ 0 };
+    return is_good ? crypto_hex(digest) : (struct hex_digest){ "" };
+}
+
 bool crypto_equal(struct span a, struct span b)
 {
     return a.len == b.len && CRYPTO_memcmp(a.data, b.data, a.len) == 0;

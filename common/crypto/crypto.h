@@ -6,12 +6,30 @@
 
 enum { SHA1_SIZE = 20, SHA256_SIZE = 32 };
 
-/* False, in these three, if OpenSSL fails. */
+/* False, in these four, if OpenSSL fails. */
 bool crypto_sha1(struct span bytes, char digest[SHA1_SIZE]);
 bool crypto_hmac_sha256(struct span key, struct span bytes, char digest[SHA256_SIZE]);
 
 /* Fills `text` with size - 1 random letters and digits, and a NUL. */
 bool crypto_random_text(char *text, size_t size);
+
+bool crypto_scrypt(struct span password, struct span salt, unsigned log2_n, unsigned r, unsigned p,
+                   char key[SHA256_SIZE]);
+
+/* A SHA-256 in lower-case hexadecimal. It is empty if OpenSSL failed. */
+struct hex_digest {
+    char text[2 * SHA256_SIZE + 1];
+};
+struct hex_digest crypto_hex(const char digest[SHA256_SIZE]);
+struct hex_digest crypto_sha256(struct span bytes);
+
+/* The same, in pieces, on one thread at a time. Zero it first; finishing frees and zeroes it. */
+struct sha256 {
+    struct evp_md_ctx_st *context;
+    bool failed;
+};
+void sha256_add(struct sha256 *state, struct span bytes);
+struct hex_digest sha256_finish(struct sha256 *state);
 
 /* Takes the same time wherever they differ. */
 bool crypto_equal(struct span a, struct span b);

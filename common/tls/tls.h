@@ -1,8 +1,15 @@
-/* The server's side of TLS, by OpenSSL, as a transport for conn.h. The loop's thread only. */
+/* TLS by OpenSSL, as a transport. A server or a client may be shared by threads. */
 #ifndef RECADO_COMMON_TLS_TLS_H
 #define RECADO_COMMON_TLS_TLS_H
 
-#include "common/conn.h"
+#include "common/crypto/crypto.h"
+#include "common/error.h"
+#include "common/transport.h"
+
+/* A certificate's SHA-256, as openssl(1) prints it. */
+struct fingerprint_text {
+    char text[3 * SHA256_SIZE];
+};
 
 struct tls_server;
 
@@ -12,7 +19,34 @@ struct tls_server *tls_server_new(const char *chain_path, const char *key_path, 
 /* It may be NULL. */
 void tls_server_free(struct tls_server *server);
 
+struct fingerprint_text tls_server_fingerprint(const struct tls_server *server);
+
 /* Wraps an accepted socket; the handshake happens as it is read. NULL: out of memory. */
 struct transport *tls_accept(struct tls_server *server, int fd);
+
+/* For a thread that would rather wait for the handshake. */
+int tls_shake_hands(struct transport *transport, int64_t deadline, int cancel_fd,
+                    struct error *err);
+
+/* Unless the certificate is there, makes it and its key, self-signed for this machine's names. */
+int tls_ensure_certificate(const char *chain_path, const char *key_path, struct error *err);
+
+struct tls_client;
+
+/* Takes 64 hexadecimal digits, with or without colons. */
+bool tls_parse_fingerprint(const char *text, struct hex_digest *digest);
+
+/*
+ * Trusts that one certificate, unless `pinned` is empty; or else the authorities in the file; or
+ * with NULL, the system's. NULL on failure.
+ */
+struct tls_client *tls_client_new(struct hex_digest pinned, const char *ca_path, struct error *err);
+
+/* It may be NULL. */
+void tls_client_free(struct tls_client *client);
+
+/* Shakes hands, and verifies the server. NULL on failure, with errno EPERM if it is not trusted. */
+struct transport *tls_connect(struct tls_client *client, int fd, const char *host, int64_t deadline,
+                              int cancel_fd, struct error *err);
 
 #endif

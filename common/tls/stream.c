@@ -1,16 +1,14 @@
-#include "common/tls/tls.h"
+#include "common/tls/stream.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <openssl/err.h>
-#include <openssl/ssl.h>
+#include <poll.h>
 #include <stdlib.h>
 
+#include "common/io.h"
 #include "common/log.h"
 #include "common/net.h"
-
-struct tls_server {
-    SSL_CTX *context;
-};
 
 struct tls_transport {
     struct transport transport;
@@ -19,7 +17,7 @@ struct tls_transport {
     bool ended;
 };
 
-static const char *last_reason(void)
+const char *tls_last_reason(void)
 {
     unsigned long code = ERR_get_error();
     const char *reason =
@@ -28,37 +26,37 @@ static const char *last_reason(void)
     return reason ? reason : "unknown error";
 }
 
-struct tls_server *tls_server_new(const char *chain_path, const char *key_path, struct error *err)
+SSL_CTX *tls_context_new(const SSL_METHOD *method)
 {
-    struct tls_server *server = malloc(sizeof *server);
-    SSL_CTX *context = SSL_CTX_new(TLS_server_method());
-    if (!server || !context) {
-        error_set(err, "cannot set up TLS: out of memory");
-    } else if (SSL_CTX_use_certificate_chain_file(context, chain_path) != 1) {
-        error_set(err, "cannot use %s as a PEM certificate: %s", chain_path, last_reason());
-    } else if (SSL_CTX_use_PrivateKey_file(context, key_path, SSL_FILETYPE_PEM) != 1 ||
-               SSL_CTX_check_private_key(context) != 1) {
-        error_set(err, "cannot use %s as the PEM key of %s: %s", key_path, chain_path,
-                  last_reason());
-    } else {
-        SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
-        /* Every protocol above this marks its own ends, so a bare close is not an attack. */
-        SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION | SSL_OP_IGNORE_UNEXPECTED_EOF);
-        SSL_CTX_set_mode(context, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_RELEASE_BUFFERS |
-                                      SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER);
-        server->context = context;
-        return server;
-    }
-    SSL_CTX_free(context);
-    free(server);
-    return NULL;
+    SSL_CTX *context = SSL_CTX_new(method);
+    if (!context)
+        return NULL;
+    SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
+    /* Every protocol above this marks its own ends, so a bare close is not an attack. */
+    SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION | SSL_OP_IGNORE_UNEXPECTED_EOF);
+    SSL_CTX_set_mode(context, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_RELEASE_BUFFERS |
+                                  SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER);
+    return context;
 }
 
-void tls_server_free(struct tls_server *server)
+struct hex_digest tls_fingerprint_of(const X509 *certificate)
 {
-    if (server)
-        SSL_CTX_free(server->context);
-    free(server);
+    char digest[SHA256_SIZE];
+    bool is_good =
+        certificate && X509_digest(certificate, EVP_sha256(), (unsigned char *)digest, NULL) == 1;
+    return is_good ? crypto_hex(digest) : (struct hex_digest){ "" };
+}
+
+struct fingerprint_text tls_fingerprint_text(struct hex_digest digest)
+{
+    struct fingerprint_text shown = { "" };
+    char *out = shown.text;
+    for (size_t i = 0; digest.text[i]; i++) {
+        if (i > 0 && i % 2 == 0)
+            *out++ = ':';
+        *out++ = (char)toupper((unsigned char)digest.text[i]);
+    }
+    return shown;
 }
 
 static struct tls_transport *self_of(struct transport *transport)
@@ -71,7 +69,7 @@ static void note_stop(struct tls_transport *self)
     static struct log_limit failures;
     int error = SSL_get_error(self->ssl, 0);
     if (error == SSL_ERROR_SSL)
-        log_limited(&failures, "TLS failed: %s", last_reason());
+        log_limited(&failures, "TLS failed: %s", tls_last_reason());
     if (error == SSL_ERROR_ZERO_RETURN)
         self->ended = true;
     else if (error != SSL_ERROR_WANT_READ && error != SSL_ERROR_WANT_WRITE)
@@ -130,16 +128,31 @@ static void free_transport(struct transport *transport)
     free(self_of(transport));
 }
 
-struct transport *tls_accept(struct tls_server *server, int fd)
+struct transport *tls_wrap(SSL *ssl, int fd)
 {
-    struct tls_transport *self = malloc(sizeof *self);
-    SSL *ssl = self ? SSL_new(server->context) : NULL;
-    if (!ssl || SSL_set_fd(ssl, fd) != 1) {
+    struct tls_transport *self = ssl ? malloc(sizeof *self) : NULL;
+    if (!self || SSL_set_fd(ssl, fd) != 1) {
         SSL_free(ssl);
         free(self);
         return NULL;
     }
-    SSL_set_accept_state(ssl);
     *self = (struct tls_transport){ { receive, transmit, finish, free_transport }, .ssl = ssl };
     return &self->transport;
+}
+
+int tls_shake_hands(struct transport *transport, int64_t deadline, int cancel_fd, struct error *err)
+{
+    SSL *ssl = self_of(transport)->ssl;
+    ERR_clear_error();
+    for (int rc; (rc = SSL_do_handshake(ssl)) != 1;) {
+        int error = SSL_get_error(ssl, rc);
+        if (error == SSL_ERROR_SSL)
+            return error_set(err, "TLS failed: %s", tls_last_reason());
+        if (error != SSL_ERROR_WANT_READ && error != SSL_ERROR_WANT_WRITE)
+            return error_set(err, "TLS failed: the connection was closed");
+        if (io_wait(SSL_get_fd(ssl), error == SSL_ERROR_WANT_READ ? POLLIN : POLLOUT, deadline,
+                    cancel_fd) < 0)
+            return error_sys(err, "TLS failed");
+    }
+    return 0;
 }

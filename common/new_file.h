@@ -1,0 +1,30 @@
+/*
+ * A file that appears under its name only when it is whole and synced, and never in the place of
+ * another. Until then it is .recado-XXXXXX.part in the same directory. One thread at a time.
+ */
+#ifndef RECADO_COMMON_NEW_FILE_H
+#define RECADO_COMMON_NEW_FILE_H
+
+#include <sys/types.h>
+
+#include "common/error.h"
+#include "common/span.h"
+
+struct new_file {
+    const char *path, *name; /* borrowed; the second is the last part of the first */
+    int directory, fd;
+    char temporary[sizeof ".recado-XXXXXX.part"]; /* empty unless it exists */
+};
+
+/* Call new_file_close even after a failure. The umask applies to the mode. */
+int new_file_open(struct new_file *file, const char *path, mode_t mode, struct error *err);
+int new_file_write(struct new_file *file, struct span bytes, struct error *err);
+int new_file_commit(struct new_file *file, struct error *err);
+
+/* Removes it, unless it was committed. */
+void new_file_close(struct new_file *file);
+
+/* Opens the directory that holds `path`, and points *name at the last part of the path. */
+int open_parent(const char *path, int flags, const char **name);
+
+#endif
