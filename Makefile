@@ -12,10 +12,11 @@ BIN = bin
 # A program is its sources, what it uses of common/ and protocol/, and its libraries.
 PROGRAMS = server client broker_tcp publisher_tcp subscriber_tcp yamqtt_server yamqtt_client \
 	webpubsub zmq_coordinator zmq_broker zmq_clock zmq_admin zmq_client
-server_SOURCES = $(wildcard server/message/*.c server/message/store/*.c)
-server_LIBRARIES = sqlite3
-client_SOURCES = $(wildcard client/message/*.c client/console/*.c)
-client_LIBRARIES = libedit
+TLS_SOURCES = $(wildcard common/crypto/*.c common/tls/*.c)
+server_SOURCES = $(wildcard server/message/*.c server/message/*/*.c) $(TLS_SOURCES)
+server_LIBRARIES = sqlite3 openssl
+client_SOURCES = $(wildcard client/message/*.c client/message/*/*.c client/console/*.c) $(TLS_SOURCES)
+client_LIBRARIES = libedit openssl
 broker_tcp_SOURCES = $(wildcard server/broker/*.c server/router/*.c)
 publisher_tcp_SOURCES = $(addprefix client/broker/,publisher.c publishing.c match.c)
 subscriber_tcp_SOURCES = client/broker/subscriber.c

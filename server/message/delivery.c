@@ -30,6 +30,7 @@ struct courier {
 struct delivery {
     struct store *store;
     struct reply_gate *gate;
+    struct roster *roster;
     struct delivery_settings settings;
     int stop_fd;
     struct store_visitor waker;
@@ -93,7 +94,10 @@ static void give_up_on_listener(struct courier *courier, const struct parcel *pa
 {
     static struct log_limit failures;
     struct span user = stored_span(&courier->user);
-    enum message_result result = store_unreachable(courier->delivery->store, user, parcel).result;
+    enum message_result result =
+        store_do(courier->delivery->store,
+                 (struct store_op){ STORE_HANG_UP, user, .by.session = parcel->session.stamp })
+            .result;
     if (result == RESULT_FAILED)
         io_pause(TROUBLE_RETRY_MS, courier->delivery->stop_fd);
     if (result != RESULT_OK)
@@ -132,10 +136,10 @@ static bool deliver(struct courier *courier, const struct parcel *parcel)
         return false;
 
     struct message_wire wire;
-    message_encode_callback(&(struct message_callback){ parcel->kind, parcel->id,
-                                                        stored_span(&parcel->sender),
-                                                        stored_span(&parcel->text) },
-                            &wire);
+    message_encode_callback(
+        &(struct message_callback){ parcel->kind, parcel->id, stored_span(&parcel->sender),
+                                    stored_span(&parcel->text), stored_span(&parcel->file) },
+        &wire);
     int rc = callback_send(parcel->session.listener, message_wire_span(&wire),
                            delivery->settings.timeouts, &courier->habit, delivery->stop_fd);
     int cause = errno;
@@ -147,32 +151,31 @@ static bool deliver(struct courier *courier, const struct parcel *parcel)
 
 /*
  * Records `done`, unless it is NULL, and fetches the next parcel. While the store is failing this
- * waits, because going on would repeat `done`. False if the server stops meanwhile.
+ * waits, because going on would repeat `done`. False if there is none, or the server stops.
  */
 static bool advance(struct courier *courier, const struct parcel *done, struct parcel *next)
 {
     struct delivery *delivery = courier->delivery;
     struct span user = stored_span(&courier->user);
-    struct store_outcome outcome;
+    struct store_op ops[] = { { STORE_DELIVERED, user, .parcel = done },
+                              { STORE_PARCELS, user, .parcels = next, .room = 1 } };
     do
-        outcome = done ? store_delivered(delivery->store, user, done, next)
-                       : store_next_parcel(delivery->store, user, next);
-    while (outcome.result != RESULT_OK && io_pause(TROUBLE_RETRY_MS, delivery->stop_fd));
-    if (outcome.result != RESULT_OK)
+        store_run(delivery->store, done ? ops : ops + 1, done ? 2 : 1);
+    while (ops[1].outcome.result != RESULT_OK && io_pause(TROUBLE_RETRY_MS, delivery->stop_fd));
+    if (ops[1].outcome.result != RESULT_OK)
         return false;
     if (done && done->kind == CALLBACK_MESSAGE)
         report_sent(done->id, stored_span(&done->sender), user);
-    if (done && outcome.due)
+    if (done && ops[0].outcome.due)
         delivery_wake(delivery, stored_span(&done->sender));
-    return true;
+    return ops[1].outcome.count > 0;
 }
 
 static void deliver_all_due(struct courier *courier)
 {
     struct parcel parcel, done;
     bool delivered = false;
-    while (advance(courier, delivered ? &done : NULL, &parcel) && parcel.stamp != 0 &&
-           !courier->delivery->stopping) {
+    while (advance(courier, delivered ? &done : NULL, &parcel) && !courier->delivery->stopping) {
         delivered = deliver(courier, &parcel);
         done = parcel;
     }
@@ -237,6 +240,8 @@ static void hire_courier(struct delivery *delivery, struct span user)
 
 void delivery_wake(struct delivery *delivery, struct span user)
 {
+    if (roster_ring(delivery->roster, user))
+        return;
     pthread_mutex_lock(&delivery->lock);
     struct table_link *link = table_find(&delivery->couriers, user);
     if (link) {
@@ -249,22 +254,24 @@ void delivery_wake(struct delivery *delivery, struct span user)
     pthread_mutex_unlock(&delivery->lock);
 }
 
-static void wake_visited(struct store_visitor *visitor, struct span user)
+static void wake_visited(struct store_visitor *visitor, struct span user, struct endpoint listener)
 {
+    (void)listener;
     delivery_wake(CONTAINER_OF(visitor, struct delivery, waker), user);
 }
 
 void delivery_retry(struct delivery *delivery)
 {
     if (atomic_exchange(&delivery->missed_a_user, false) &&
-        store_each_due(delivery->store, &delivery->waker).result != RESULT_OK)
+        store_do(delivery->store, (struct store_op){ STORE_EACH_DUE, .visitor = &delivery->waker })
+                .result != RESULT_OK)
         delivery->missed_a_user = true;
     pthread_mutex_lock(&delivery->lock);
     start_couriers(delivery, delivery->settings.max_couriers);
     pthread_mutex_unlock(&delivery->lock);
 }
 
-struct delivery *delivery_start(struct store *store, struct reply_gate *gate,
+struct delivery *delivery_start(struct store *store, struct reply_gate *gate, struct roster *roster,
                                 struct delivery_settings settings, int stop_fd, struct error *err)
 {
     struct delivery *delivery = malloc(sizeof *delivery);
@@ -273,7 +280,7 @@ struct delivery *delivery_start(struct store *store, struct reply_gate *gate,
         return NULL;
     }
     *delivery = (struct delivery){
-        store, gate, settings, stop_fd, { wake_visited }, .missed_a_user = true
+        store, gate, roster, settings, stop_fd, { wake_visited }, .missed_a_user = true
     };
     pthread_mutex_init(&delivery->lock, NULL);
     pthread_cond_init(&delivery->listener_freed, NULL);

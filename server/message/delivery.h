@@ -7,7 +7,7 @@
 
 #include "server/message/callback.h"
 #include "server/message/reply_gate.h"
-#include "server/message/store.h"
+#include "server/message/roster.h"
 
 struct delivery;
 
@@ -18,13 +18,13 @@ struct delivery_settings {
 };
 
 /*
- * Resumes whatever the store owes to connected users. The store and the gate are borrowed until
+ * Resumes whatever the store owes to connected users. The first three are borrowed until
  * delivery_finish. Couriers start no new callback once stop_fd is readable. NULL on failure.
  */
-struct delivery *delivery_start(struct store *store, struct reply_gate *gate,
+struct delivery *delivery_start(struct store *store, struct reply_gate *gate, struct roster *roster,
                                 struct delivery_settings settings, int stop_fd, struct error *err);
 
-/* Says that the user may be owed something. Never waits. Any thread. */
+/* Says that the user may be owed something, on either port. Never waits. Any thread. */
 void delivery_wake(struct delivery *delivery, struct span user);
 
 /* Starts couriers that could not be started before. Call it now and then, from any thread. */

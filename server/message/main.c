@@ -1,33 +1,30 @@
 /* The message server: see recado-server(8). */
 #include <stdlib.h>
-#include <unistd.h>
 
-#include "common/io.h"
 #include "common/log.h"
-#include "common/net.h"
 #include "common/options.h"
-#include "common/process.h"
-#include "common/thread.h"
-#include "server/message/report.h"
-#include "server/message/request.h"
+#include "server/message/login/password.h"
+#include "server/message/operator/commands.h"
 
-enum {
-    RETRY_INTERVAL_MS = 500,
-    OWN_DESCRIPTORS = 12, /* the standard three, the listener, the store's files, and spares */
-    COUNT_MAX = 1000000000,
-};
+#define GIB ((uint64_t)1 << 30)
+#define CENTURY_MS ((uint64_t)36525 * DAY_MS)
 
-static struct {
-    uint64_t port, request_timeout_ms;
-    const char *bind, *store;
-    bool quiet;
-    struct store_limits store_limits;
-    struct acceptor_limits acceptor_limits;
-    struct delivery_settings delivery;
-} settings = {
-    .store = "recado.db",
+enum { COUNT_MAX = 1000000000 };
+
+static bool has_no_classic_port;
+static struct service_settings settings = {
+    NO_PORT,
+    NO_PORT,
+    .store = DEFAULT_STORE,
     .request_timeout_ms = 10000,
-    .store_limits = { .max_users = 1000000, .max_pending = 100000, .max_acks = 1000000 },
+    .idle_timeout_ms = 60000,
+    .store_limits = { .max_users = 1000000,
+                      .max_pending = 100000,
+                      .max_acks = 1000000,
+                      .quota = 4 * GIB,
+                      .total_quota = 16 * GIB,
+                      .file_lifetime_ms = 7 * DAY_MS },
+    .guard = { .max_attempts = 10, .cost = SCRYPT_DEFAULT_COST },
     .acceptor_limits = { .max_connections = 4096, .max_per_address = 1024 },
     .delivery = { { .connect_ms = 5000, .silence_ms = 500 },
                   .grace_ms = 1000,
@@ -35,11 +32,24 @@ static struct {
 };
 
 static const struct option_spec options[] = {
-    { "port", "PORT", "listen on this port; 0 takes a free one", 'p', .required = true,
-      .number = &settings.port, .max = PORT_MAX },
+    { "port", "PORT", "the classic port; 0 takes a free one", 'p', .no_default = true,
+      .number = &settings.classic_port, .max = PORT_MAX },
+    { "tls-port", "PORT", "the login port", .no_default = true, .number = &settings.login_port,
+      .max = PORT_MAX },
+    { "tls-cert", "FILE", "its certificate chain, in place of one made here",
+      .text = &settings.tls_chain },
+    { "tls-key", "FILE", "and its private key", .text = &settings.tls_key },
+    { "no-classic", NULL, "leave the classic port closed", .flag = &has_no_classic_port },
+    { "no-registration", NULL, "refuse REGISTER", .flag = &settings.refuses_registration },
     { "bind", "ADDRESS", "listen on this address only", .text = &settings.bind },
     { "store", "PATH", "the store's file, or 'memory'", .text = &settings.store },
     { "quiet", NULL, "print no line for each message", .flag = &settings.quiet },
+    { "quota", "BYTES", "attachments waiting from one sender",
+      .number = &settings.store_limits.quota, 0, INT64_MAX / 2 },
+    { "total-quota", "BYTES", "attachments waiting from all",
+      .number = &settings.store_limits.total_quota, 0, INT64_MAX / 2 },
+    { "file-lifetime", "MS", "time until an attachment expires",
+      .number = &settings.store_limits.file_lifetime_ms, 1, CENTURY_MS },
     { "max-users", "N", "registered users", .number = &settings.store_limits.max_users, 1,
       COUNT_MAX },
     { "max-pending", "N", "messages waiting for one user",
@@ -52,6 +62,12 @@ static const struct option_spec options[] = {
       .number = &settings.acceptor_limits.max_per_address, 1, COUNT_MAX },
     { "max-callbacks", "N", "users being called back at once",
       .number = &settings.delivery.max_couriers, 1, COUNT_MAX },
+    { "max-attempts", "N", "wrong passwords in a minute from one address",
+      .number = &settings.guard.max_attempts, 1, COUNT_MAX },
+    { "scrypt-cost", "N", "scrypt's N, as a power of two", .number = &settings.guard.cost, 1,
+      SCRYPT_MAX_COST },
+    { "idle-timeout", "MS", "silence after which a login is closed",
+      .number = &settings.idle_timeout_ms, 1, DAY_MS },
     { "request-timeout", "MS", "time to send a request", .number = &settings.request_timeout_ms, 1,
       DAY_MS },
     { "callback-timeout", "MS", "time to reach a listener",
@@ -63,67 +79,28 @@ static const struct option_spec options[] = {
 };
 
 static const struct command_line command_line = {
-    "-p PORT [options]",
+    "-p PORT [--tls-port PORT] [options]\n--no-classic --tls-port PORT "
+    "[options]\nadd-user|reset-user|remove-user [--store PATH] USER",
     "Stores messages for registered users, and forwards them when they are connected.",
     options,
     .option_count = ARRAY_LEN(options),
 };
 
-/* Connections may take only part of the descriptors, so that callbacks can still be made. */
-static uint64_t descriptors_for_connections(size_t limit)
-{
-    return limit > OWN_DESCRIPTORS + 2 ? (limit - OWN_DESCRIPTORS) * 3 / 4 : 2;
-}
-
-static int serve(int listener, struct store *store, int stop_fd, struct error *err)
-{
-    struct reply_gate gate;
-    reply_gate_init(&gate);
-    report_start(net_public_endpoint(listener), settings.quiet);
-    struct delivery *delivery = delivery_start(store, &gate, settings.delivery, stop_fd, err);
-    struct request_service service = {
-        { request_serve }, store, &gate, delivery, settings.request_timeout_ms, stop_fd,
-    };
-    struct acceptor *acceptor = delivery ? acceptor_start(listener, &service.handler,
-                                                          settings.acceptor_limits, stop_fd, err)
-                                         : NULL;
-    int rc = acceptor ? 0 : -1;
-
-    while (acceptor && io_pause(RETRY_INTERVAL_MS, stop_fd))
-        delivery_retry(delivery);
-
-    process_request_stop();
-    if (acceptor)
-        acceptor_finish(acceptor);
-    if (delivery)
-        delivery_finish(delivery);
-    reply_gate_destroy(&gate);
-    return rc;
-}
-
-static int run(struct error *err)
-{
-    int stop_fd = process_init(err);
-    if (stop_fd < 0)
-        return -1;
-    settings.acceptor_limits.max_threads = descriptors_for_connections(process_raise_file_limit());
-    thread_prefer_throughput();
-    int listener = net_listen(settings.bind, (unsigned)settings.port, err);
-    if (listener < 0)
-        return -1;
-    struct store *store = store_open(settings.store, settings.store_limits, err);
-    int rc = store ? serve(listener, store, stop_fd, err) : -1;
-    if (store)
-        store_close(store);
-    close(listener);
-    return rc;
-}
-
 int main(int argc, char **argv)
 {
+    operator_run_if_asked(argc, argv, &settings);
     options_parse(&command_line, argc, argv);
+    if (has_no_classic_port)
+        settings.classic_port = NO_PORT;
+    else if (settings.classic_port == NO_PORT)
+        options_fail("-p PORT is required%s",
+                     settings.login_port == NO_PORT ? "" : ", or --no-classic");
+    if (settings.login_port == NO_PORT && (has_no_classic_port || settings.tls_chain))
+        options_fail("%s needs --tls-port", has_no_classic_port ? "--no-classic" : "--tls-cert");
+    if (!settings.tls_chain != !settings.tls_key)
+        options_fail("--tls-cert and --tls-key go together");
     struct error err;
-    if (run(&err) == 0)
+    if (service_run(&settings, &err) == 0)
         return EXIT_SUCCESS;
     log_line("%s", err.text);
     return EXIT_FAILURE;

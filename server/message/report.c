@@ -32,8 +32,11 @@ void report_start(struct endpoint listening, bool quiet)
 void report_operation(enum message_op op, struct span user, bool succeeded)
 {
     char name[SHOWN_NAME_SIZE];
-    print("s> %s %s %s\n", message_op_name(op), text_escape(user, name, sizeof name),
-          succeeded ? "OK" : "FAIL");
+    if (op == OP_USERS)
+        print("s> CONNECTEDUSERS %s\n", succeeded ? "OK" : "FAIL");
+    else
+        print("s> %s %s %s\n", message_op_name(op), text_escape(user, name, sizeof name),
+              succeeded ? "OK" : "FAIL");
 }
 
 static void report_message(const char *before, uint32_t id, struct span sender,

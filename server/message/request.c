@@ -5,22 +5,25 @@
 #include "common/clock.h"
 #include "common/log.h"
 #include "common/net.h"
+#include "protocol/user_list.h"
 #include "server/message/report.h"
 
 /* How long a client that has its reply may go on sending before it is cut off. */
 enum { DRAIN_MS = 1000 };
 
+static const struct store_outcome failed = { .result = RESULT_FAILED };
+
 /* MESSAGE_NEED_MORE: there is nothing to answer. */
-static enum message_status read_request(const struct request_service *service, int fd,
+static enum message_status read_request(const struct office *office, int fd,
                                         struct message_wire *wire, struct message_request *request,
                                         const char **fault)
 {
-    int64_t deadline = clock_after(service->timeout_ms);
+    int64_t deadline = clock_after(office->request_timeout_ms);
     enum message_status status = MESSAGE_NEED_MORE;
     wire->len = 0;
     while (status == MESSAGE_NEED_MORE) {
         ssize_t got = net_receive(fd, wire->bytes + wire->len, sizeof wire->bytes - wire->len,
-                                  deadline, service->stop_fd);
+                                  deadline, office->stop_fd);
         bool timed_out = got < 0 && errno == ETIMEDOUT;
         if (got <= 0 && wire->len == 0)
             break;
@@ -32,72 +35,104 @@ static enum message_status read_request(const struct request_service *service, i
     return status;
 }
 
-static struct store_outcome ask_store(struct store *store, const struct message_request *request,
-                                      struct address from)
+struct user_list {
+    struct store_visitor visitor;
+    struct writer entries;
+};
+
+static void list_user(struct store_visitor *visitor, struct span user, struct endpoint listener)
 {
-    switch (request->op) {
-    case OP_REGISTER:
-        return store_register(store, request->user, from);
-    case OP_UNREGISTER:
-        return store_unregister(store, request->user);
-    case OP_CONNECT:
-        return store_connect(store, request->user, (struct endpoint){ from, request->port });
-    case OP_DISCONNECT:
-        return store_disconnect(store, request->user, from);
-    case OP_SEND:
-        return store_enqueue(store, request->user, request->recipient, request->text);
-    case OP_UNKNOWN:
-        break;
+    put_listed_user(&CONTAINER_OF(visitor, struct user_list, visitor)->entries, user, listener);
+}
+
+static struct store_outcome ask_store(const struct office *office,
+                                      const struct message_request *request, struct address from,
+                                      struct user_list *list)
+{
+    static struct log_limit refusals;
+    static const enum store_op_kind kinds[] = {
+        [OP_REGISTER] = STORE_REGISTER, [OP_UNREGISTER] = STORE_UNREGISTER,
+        [OP_CONNECT] = STORE_CONNECT,   [OP_DISCONNECT] = STORE_DISCONNECT,
+        [OP_SEND] = STORE_ENQUEUE,      [OP_SENDATTACH] = STORE_ENQUEUE,
+        [OP_USERS] = STORE_LIST_USERS,
+    };
+    if (request->op == OP_REGISTER && office->refuses_registration) {
+        log_limited(&refusals, "cannot register %.*s: --no-registration", SPAN_ARGS(request->user));
+        return failed;
     }
-    return (struct store_outcome){ .result = RESULT_FAILED };
+    struct store_op op = { kinds[request->op],
+                           request->user,
+                           .peer = { from, request->port },
+                           .recipient = request->recipient,
+                           request->text,
+                           request->file,
+                           .visitor = &list->visitor };
+    store_run(office->store, &op, 1);
+    return list->entries.failed ? failed : op.outcome;
 }
 
 /* The line comes first, so that the lines of one client's requests keep their order. */
-static void answer(int fd, const struct message_request *request, struct store_outcome outcome)
+static void answer(const struct office *office, int fd, const struct message_request *request,
+                   struct store_outcome outcome, struct span entries)
 {
-    if (request->op != OP_SEND && request->op != OP_UNKNOWN)
+    if (!message_op_sends(request->op) && request->op != OP_UNKNOWN)
         report_operation(request->op, request->user, outcome.result == RESULT_OK);
     else if (outcome.result == RESULT_OK && !outcome.due)
         report_stored(outcome.id, request->user, request->recipient);
 
     struct message_wire wire;
-    message_encode_reply(request->op, (struct message_reply){ outcome.result, outcome.id }, &wire);
-    net_send_last(fd, message_wire_span(&wire)); /* if the client has left, the deed still stands */
+    uint32_t number = request->op == OP_USERS ? (uint32_t)outcome.count : outcome.id;
+    message_encode_reply(request->op, (struct message_reply){ outcome.result, .id = number },
+                         &wire);
+    if (outcome.result != RESULT_OK || entries.len == 0) {
+        net_send_last(fd,
+                      message_wire_span(&wire)); /* if the client has left, the deed still stands */
+        return;
+    }
+    int64_t deadline = clock_after(office->request_timeout_ms);
+    if (net_send_all(fd, message_wire_span(&wire), deadline) == 0)
+        net_send_all(fd, entries, deadline);
+    shutdown(fd, SHUT_WR);
 }
 
-static void carry_out(const struct request_service *service, int fd,
-                      const struct message_request *request, struct address from)
+static void carry_out(const struct office *office, int fd, const struct message_request *request,
+                      struct address from)
 {
-    struct span target = request->op == OP_SEND ? request->recipient : request->user;
+    struct span target = message_op_sends(request->op) ? request->recipient : request->user;
+    struct user_list list = { .visitor.visit = list_user };
     struct reply_hold hold;
-    reply_gate_hold(service->gate, &hold, target);
-    struct store_outcome outcome = ask_store(service->store, request, from);
-    answer(fd, request, outcome);
-    reply_gate_release(service->gate, &hold, outcome.stamp);
+    bool may_cause_callback = request->op != OP_USERS; /* whose long reply must hold nothing up */
+    if (may_cause_callback)
+        reply_gate_hold(office->gate, &hold, target);
+    struct store_outcome outcome = ask_store(office, request, from, &list);
+    answer(office, fd, request, outcome, written(&list.entries));
+    if (may_cause_callback)
+        reply_gate_release(office->gate, &hold, outcome.stamp);
     if (outcome.due)
-        delivery_wake(service->delivery, target);
+        delivery_wake(office->delivery, target);
+    writer_free(&list.entries);
 }
 
 void request_serve(struct connection_handler *handler, int fd, struct endpoint peer)
 {
     static struct log_limit faults;
-    const struct request_service *service = CONTAINER_OF(handler, struct request_service, handler);
+    const struct office *office = CONTAINER_OF(handler, struct request_service, handler)->office;
     struct message_wire wire;
     struct message_request request;
     const char *fault = NULL;
-    enum message_status status = read_request(service, fd, &wire, &request, &fault);
+    enum message_status status = read_request(office, fd, &wire, &request, &fault);
     if (status == MESSAGE_NEED_MORE) {
         shutdown(fd, SHUT_WR);
         return;
     }
     if (status == MESSAGE_READY) {
-        carry_out(service, fd, &request, peer.address);
+        carry_out(office, fd, &request, peer.address);
     } else {
         log_limited(&faults, "refused a request from %s: %s", address_text(peer.address).text,
                     fault);
-        answer(fd, &request, (struct store_outcome){ .result = RESULT_FAILED });
+        answer(office, fd, &request, failed, SPAN(""));
     }
     /* This client may have much more to say, and not read its reply until it has said it. */
     if (status != MESSAGE_READY || wire.len == sizeof wire.bytes)
-        net_drain(fd, clock_after(DRAIN_MS), service->stop_fd);
+        net_drain(fd, clock_after(DRAIN_MS), office->stop_fd);
 }

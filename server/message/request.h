@@ -3,16 +3,12 @@
 #define RECADO_SERVER_MESSAGE_REQUEST_H
 
 #include "server/message/acceptor.h"
-#include "server/message/delivery.h"
+#include "server/message/office.h"
 
 /* Set handler.serve to request_serve. The rest is borrowed, and shared by all threads. */
 struct request_service {
     struct connection_handler handler;
-    struct store *store;
-    struct reply_gate *gate;
-    struct delivery *delivery;
-    uint64_t timeout_ms;
-    int stop_fd;
+    const struct office *office;
 };
 
 void request_serve(struct connection_handler *handler, int fd, struct endpoint peer);

@@ -1,17 +1,18 @@
 /*
  * The users and what is waiting for them, as whole operations. Each is atomic, and returns only
  * when what it changed is synced to disk. Operations that arrive together share one sync.
- * RESULT_FAILED means that nothing changed; the store has then logged the cause.
+ * RESULT_FAILED means that nothing changed.
  *
- * Any thread may call any operation. Arguments are borrowed for the length of the call.
+ * Any thread may run any operation. What it points at is borrowed for the length of the call.
  *
- * A stamp places an event in the store's history: a later event has a greater stamp. Stamps are
- * comparable within one run of the server.
+ * A stamp places an event in the store's history: a later event has a greater stamp. A user's
+ * parcels keep theirs, and their order, across restarts.
  */
 #ifndef RECADO_SERVER_MESSAGE_STORE_H
 #define RECADO_SERVER_MESSAGE_STORE_H
 
 #include "common/address.h"
+#include "common/buffer.h"
 #include "common/error.h"
 #include "protocol/message.h"
 
@@ -19,8 +20,10 @@ struct store;
 
 struct store_limits {
     uint64_t max_users;
-    uint64_t max_pending; /* messages for one user */
-    uint64_t max_acks;    /* acknowledgements for one user */
+    uint64_t max_pending;        /* messages for one user */
+    uint64_t max_acks;           /* acknowledgements for one user */
+    uint64_t quota, total_quota; /* bytes of attachments, from one sender and from all */
+    uint64_t file_lifetime_ms;
 };
 
 /* A name or a text that owns its bytes. */
@@ -43,60 +46,109 @@ static inline void stored_set(struct stored_field *field, struct span bytes)
 
 /* The time from a user's CONNECT to its disconnection. */
 struct session {
-    uint64_t stamp; /* 0: the user is not connected */
-    int64_t began;  /* by clock_ms(); 0 if that was before the restart */
-    struct endpoint listener;
+    uint64_t stamp;           /* 0: the user is not connected */
+    int64_t began;            /* by clock_ms(); 0 if that was before the restart */
+    struct endpoint listener; /* all zero on the login port */
 };
 
-/* The oldest message or acknowledgement that a connected user is owed. */
+/* A message or an acknowledgement that a connected user is owed. */
 struct parcel {
-    uint64_t stamp;                 /* 0: there is none */
+    uint64_t stamp;
     int64_t sender_key, target_key; /* unlike a name, a key never passes to a later user */
     struct session session;
     enum message_callback_kind kind;
     uint32_t id;
-    struct stored_field sender, text;
+    struct stored_field sender, text, file;
+};
+
+/* A file that is kept in the store, in chunks of LOGIN_CHUNK bytes. */
+struct attachment {
+    int64_t key;
+    uint64_t size;
+    struct stored_field digest;
+};
+
+/* `visit` must not call the store. */
+struct store_visitor {
+    void (*visit)(struct store_visitor *visitor, struct span user, struct endpoint listener);
+};
+
+/* By what right an operation acts for its user. All zero is the classic port's. */
+struct authority {
+    uint64_t session;     /* the stamp of a login; RESULT_NOT_CONNECTED once it is over */
+    struct span password; /* the stored hash that a password has matched; it outranks `session` */
+    bool is_operator;
+};
+
+/* Beside each kind are the members that it uses besides `user`, and what `due` is about. */
+enum store_op_kind {
+    STORE_REGISTER,     /* peer, and `password` if it has one */
+    STORE_UNREGISTER,   /* by */
+    STORE_CONNECT,      /* by, and `peer` as its listener or else `token`. Due: the user */
+    STORE_RESUME,       /* token. Due: the user */
+    STORE_DISCONNECT,   /* by, peer */
+    STORE_HANG_UP,      /* by.session, which ends if it has not; a token stays good */
+    STORE_GET_PASSWORD, /* fills in *hash, which is empty for a classic user */
+    STORE_SET_PASSWORD, /* by, password. Ends any session but by.session */
+    STORE_ENQUEUE,      /* by, recipient, text, file; on a login, serial and attachment. Due: the
+                           recipient */
+    STORE_PARCELS,    /* by.session; fills in up to `room` parcels whose stamps are above `after` */
+    STORE_DELIVERED,  /* deletes *parcel, and queues a message's acknowledgement. Due: its sender */
+    STORE_LIST_USERS, /* by; visits all who are connected */
+    STORE_EACH_DUE,   /* no user; visits the connected who are owed something */
+
+    STORE_BEGIN_UPLOAD,   /* by, recipient, file, attachment->size; sets its key */
+    STORE_PUT_CHUNK,      /* by, attachment, index, chunk */
+    STORE_ABANDON_UPLOAD, /* by */
+    STORE_FIND_FILE,      /* by, `recipient` as the sender, file; fills in *attachment */
+    STORE_GET_CHUNK,      /* by, attachment, index; appends to *out */
+    STORE_DELETE_FILE,    /* by, attachment */
+    STORE_SWEEP, /* no user; frees a little of what is deleted or expired. Due: there is more */
 };
 
 struct store_outcome {
     enum message_result result;
-    uint32_t id;    /* of an accepted message */
-    uint64_t stamp; /* of an accepted message, or of a new session */
-    bool due;       /* the user whom this concerns is connected and is owed something */
+    const char *reason; /* of a refusal: static, and fit for the peer to see */
+    uint32_t id;        /* of an accepted message */
+    uint64_t stamp;     /* of a newly accepted message, or of a new session */
+    size_t count;       /* of the parcels fetched or deleted, or the users visited */
+    bool due;           /* that user is connected, and is owed something */
 };
 
-/* `location` is a file's path, or "memory". NULL on failure. */
+struct store_op {
+    enum store_op_kind kind;
+    struct span user;
+    struct authority by;
+    struct endpoint peer;
+    struct span password, token; /* hashes, never the secrets themselves */
+    struct span recipient, text, file, chunk;
+    uint64_t serial, after, index;
+    struct parcel *parcels;
+    size_t room;
+    const struct parcel *parcel;
+    struct attachment *attachment;
+    struct stored_field *hash;
+    struct store_visitor *visitor;
+    struct buffer *out;
+    struct store_outcome outcome;
+};
+
+/* Whether `location` is a file's path. The other choice is "memory". */
+bool store_is_file(const char *location);
+
+/* NULL on failure. */
 struct store *store_open(const char *location, struct store_limits limits, struct error *err);
 
 /* No other call may be running. */
 void store_close(struct store *store);
 
-struct store_outcome store_register(struct store *store, struct span user, struct address from);
-struct store_outcome store_unregister(struct store *store, struct span user);
-struct store_outcome store_connect(struct store *store, struct span user, struct endpoint listener);
-struct store_outcome store_disconnect(struct store *store, struct span user, struct address from);
+/* Runs them in order, in one transaction, and sets their outcomes. */
+void store_run(struct store *store, struct store_op *ops, size_t count);
 
-/* `due` concerns the recipient. */
-struct store_outcome store_enqueue(struct store *store, struct span sender, struct span recipient,
-                                   struct span text);
-
-struct store_outcome store_next_parcel(struct store *store, struct span user, struct parcel *next);
-
-/*
- * Deletes `done`, queues the acknowledgement of a message, and then acts as store_next_parcel.
- * `due` concerns the sender of `done`.
- */
-struct store_outcome store_delivered(struct store *store, struct span user,
-                                     const struct parcel *done, struct parcel *next);
-
-/* Ends the session in which `failed` was fetched. RESULT_NOT_CONNECTED: it was over already. */
-struct store_outcome store_unreachable(struct store *store, struct span user,
-                                       const struct parcel *failed);
-
-/* Names each connected user who is owed something. `visit` must not call the store. */
-struct store_visitor {
-    void (*visit)(struct store_visitor *visitor, struct span user);
-};
-struct store_outcome store_each_due(struct store *store, struct store_visitor *visitor);
+static inline struct store_outcome store_do(struct store *store, struct store_op op)
+{
+    store_run(store, &op, 1);
+    return op.outcome;
+}
 
 #endif

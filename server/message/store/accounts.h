@@ -12,15 +12,22 @@
 #include "common/table.h"
 #include "server/message/store.h"
 
+/* What a user has sent. Serials are those of its latest login, and 0 on the classic port. */
+struct counter {
+    uint32_t last_id;
+    uint64_t serial; /* of that message */
+    uint64_t stored; /* bit n: whether the serial n before that one was stored */
+};
+
 /* All that a transaction can change. */
 struct account_state {
     struct session session;
-    uint64_t newest_sent; /* the row that last moved last_id, whether or not it still exists */
-    uint32_t last_id;
+    uint64_t newest_sent; /* the row that last moved the counter, whether or not it still exists */
+    struct counter counter;
     uint32_t first, end;  /* the part of `rows` that is still owed */
     uint32_t acks;        /* how many of those are acknowledgements */
     bool listener_unused; /* the session dates from before the restart, and has had no callback */
-    bool registered;
+    bool registered, has_password;
 };
 
 struct account {

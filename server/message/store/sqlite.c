@@ -1,19 +1,19 @@
-/* The store's operations on SQLite. A pending row's number is its stamp. */
+/* The engine on SQLite. A pending row's number is its stamp. */
 #include <stdlib.h>
 
 #include "common/clock.h"
-#include "common/log.h"
-#include "server/message/store/backend.h"
+#include "server/message/store/engine.h"
 #include "server/message/store/sqlite_load.h"
 
 enum statement {
-    SQL_BEGIN,
+    SQL_BEGIN = SHARED_SQL_COUNT,
     SQL_COMMIT,
     SQL_ROLLBACK,
     SQL_ADD_USER,
     SQL_DELETE_USER,
     SQL_SET_LISTENER,
     SQL_SET_COUNTER,
+    SQL_SET_CONFIRMED,
     SQL_ADD_PENDING,
     SQL_GET_PENDING,
     SQL_DELETE_PENDING,
@@ -27,41 +27,45 @@ static const char *const statement_texts[SQL_COUNT] = {
     [SQL_ADD_USER] = "INSERT INTO users (name, home) VALUES (?, ?)",
     [SQL_DELETE_USER] = "DELETE FROM users WHERE key = ?",
     [SQL_SET_LISTENER] = "UPDATE users SET listener = ?2, port = ?3 WHERE key = ?1",
-    [SQL_SET_COUNTER] = "UPDATE users SET last_id = ?2, counted_row = ?3 WHERE key = ?1",
-    [SQL_ADD_PENDING] = "INSERT INTO pending VALUES (?, ?, ?, ?, ?, ?)",
-    [SQL_GET_PENDING] = "SELECT sender_key, id, sender, text FROM pending WHERE row = ?",
+    [SQL_SET_COUNTER] =
+        "UPDATE users SET last_id = ?2, counted_row = ?3, serial = ?4, stored = ?5 WHERE key = ?1",
+    [SQL_SET_CONFIRMED] = "UPDATE users SET confirmed_row = ?2 WHERE key = ?1",
+    [SQL_ADD_PENDING] = "INSERT INTO pending VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+    [SQL_GET_PENDING] = "SELECT row, sender_key, id, sender, text, file FROM pending WHERE row = ?",
     [SQL_DELETE_PENDING] = "DELETE FROM pending WHERE row = ?",
 };
 
 struct sqlite_store {
-    struct store_backend backend;
+    struct engine engine;
     struct sqlite_file file;
     sqlite3_stmt *statements[SQL_COUNT];
+    sqlite3_stmt *last_run; /* which lends `row` its bytes */
+    struct value row[MAX_COLUMNS];
     struct accounts accounts;
-    struct store_limits limits;
     uint64_t last_stamp;
-    struct error *err; /* of the call in progress */
 };
 
-struct value {
-    enum { VALUE_NULL, VALUE_NUMBER, VALUE_BYTES, VALUE_TEXT } type;
-    int64_t number;
-    struct span bytes;
-};
-
-#define NUMBER(n) ((struct value){ VALUE_NUMBER, .number = (int64_t)(n) })
-#define BLOB(span) ((struct value){ VALUE_BYTES, .bytes = (span) })
-#define TEXT(string) ((struct value){ VALUE_TEXT, .bytes = span_of(string) })
-
-/* Runs a statement that gives no rows, on the values listed. Parameters after those are NULL. */
-#define RUN(store, statement, ...)                         \
-    run(store, statement, (struct value[]){ __VA_ARGS__ }, \
-        ARRAY_LEN(((struct value[]){ __VA_ARGS__ })))
-
-static int run(struct sqlite_store *store, enum statement which, const struct value *values,
-               size_t count)
+static struct sqlite_store *store_of(struct engine *engine)
 {
-    sqlite3_stmt *statement = store->statements[which];
+    return CONTAINER_OF(engine, struct sqlite_store, engine);
+}
+
+static void fail(struct sqlite_store *store, const char *verb)
+{
+    struct error cause;
+    sqlite_file_error(&store->file, verb, &cause);
+    engine_fail(&store->engine, &cause);
+}
+
+static void run_out_of_memory(struct sqlite_store *store)
+{
+    struct error cause;
+    error_set(&cause, "cannot update %s: out of memory", store->file.name);
+    engine_fail(&store->engine, &cause);
+}
+
+static void bind_values(sqlite3_stmt *statement, const struct value *values, size_t count)
+{
     for (size_t i = 0; i < count; i++) {
         int place = (int)i + 1, len = (int)values[i].bytes.len;
         if (values[i].type == VALUE_NUMBER)
@@ -71,291 +75,234 @@ static int run(struct sqlite_store *store, enum statement which, const struct va
         else if (values[i].type == VALUE_TEXT)
             sqlite3_bind_text(statement, place, values[i].bytes.data, len, SQLITE_STATIC);
     }
-    int rc = 0;
-    if (sqlite3_step(statement) != SQLITE_DONE)
-        rc = sqlite_file_error(&store->file, "write to", store->err);
-    sqlite3_reset(statement);
-    sqlite3_clear_bindings(statement);
-    return rc;
 }
 
-static int out_of_memory(const struct sqlite_store *store)
+static void release_last_run(struct sqlite_store *store)
 {
-    return error_set(store->err, "cannot update %s: out of memory", store->file.name);
+    if (!store->last_run)
+        return;
+    if (sqlite3_reset(store->last_run) != SQLITE_OK)
+        fail(store, "write to");
+    sqlite3_clear_bindings(store->last_run);
+    store->last_run = NULL;
 }
 
-static int touch(struct sqlite_store *store, struct account *account)
+/* As `query` in engine.h. Parameters after those given are NULL. */
+static const struct value *run(struct sqlite_store *store, unsigned which,
+                               const struct value *values, size_t count)
 {
-    return accounts_touch(&store->accounts, account) ? 0 : out_of_memory(store);
+    release_last_run(store);
+    if (store->engine.failed)
+        return NULL;
+    sqlite3_stmt *statement = store->last_run = store->statements[which];
+    bind_values(statement, values, count);
+    int status = sqlite3_step(statement);
+    if (status != SQLITE_ROW && status != SQLITE_DONE)
+        fail(store, sqlite3_column_count(statement) > 0 && sqlite3_stmt_readonly(statement)
+                        ? "read"
+                        : "write to");
+    if (status != SQLITE_ROW)
+        return NULL;
+    sqlite_read_row(statement, store->row);
+    return store->row;
 }
 
-static int refuse(struct store_op *op, enum message_result result)
+#define RUN(store, which, ...) run(store, which, VALUES(__VA_ARGS__))
+
+static const struct value *query(struct engine *engine, enum shared_sql which,
+                                 const struct value *values, size_t count)
 {
-    op->outcome.result = result;
-    return 0;
+    return run(store_of(engine), which, values, count);
 }
 
-static bool is_due(const struct account *account)
+static void reclaim(struct engine *engine)
 {
-    return account->state.session.stamp != 0 && account_owed(account) > 0;
+    struct sqlite_store *store = store_of(engine);
+    release_last_run(store);
+    if (!engine->failed && sqlite3_exec(store->file.db, "PRAGMA incremental_vacuum(1024)", NULL,
+                                        NULL, NULL) != SQLITE_OK)
+        fail(store, "write to");
+}
+
+/* Users */
+
+static bool touch(struct engine *engine, struct account *user)
+{
+    if (!accounts_touch(&store_of(engine)->accounts, user))
+        run_out_of_memory(store_of(engine));
+    return !engine->failed;
+}
+
+static struct account *by_name(struct engine *engine, struct span name)
+{
+    return accounts_by_name(&store_of(engine)->accounts, name);
+}
+
+static struct account *by_key(struct engine *engine, int64_t key)
+{
+    return accounts_by_key(&store_of(engine)->accounts, key);
+}
+
+static uint64_t count_users(struct engine *engine)
+{
+    return store_of(engine)->accounts.by_name.count;
+}
+
+static struct account *add_user(struct engine *engine, struct span name, struct address home)
+{
+    struct sqlite_store *store = store_of(engine);
+    struct address_text text = address_text(home);
+    RUN(store, SQL_ADD_USER, BLOB(name), TEXT(text.text));
+    if (engine->failed)
+        return NULL;
+    struct account *user =
+        accounts_add(&store->accounts, sqlite3_last_insert_rowid(store->file.db), name, home);
+    if (!user)
+        run_out_of_memory(store);
+    return user;
+}
+
+static size_t each_connected(struct engine *engine, bool only_due, struct store_visitor *visitor)
+{
+    size_t count = 0;
+    const struct account *account;
+    for (size_t i = 0; (account = accounts_at(&store_of(engine)->accounts, i)); i++) {
+        if (account->state.session.stamp != 0 && (!only_due || account_owed(account) > 0)) {
+            visitor->visit(visitor, account_name(account), account->state.session.listener);
+            count++;
+        }
+    }
+    return count;
+}
+
+static void save_counter(struct engine *engine, struct account *user)
+{
+    const struct counter *counter = &user->state.counter;
+    RUN(store_of(engine), SQL_SET_COUNTER, NUMBER(user->key), NUMBER(counter->last_id),
+        NUMBER(user->state.newest_sent), NUMBER(counter->serial), NUMBER(counter->stored));
+}
+
+/* A login ends with the process, so only a listener is written down. */
+static void set_session(struct engine *engine, struct account *user,
+                        const struct endpoint *listener)
+{
+    struct sqlite_store *store = store_of(engine);
+    if (!touch(engine, user))
+        return;
+    bool had_listener = user->state.session.listener.port != 0;
+    user->state.session = listener ? (struct session){ ++store->last_stamp, clock_ms(), *listener }
+                                   : (struct session){ 0 };
+    user->state.listener_unused = false;
+    if (listener && listener->port != 0) {
+        struct address_text text = address_text(listener->address);
+        RUN(store, SQL_SET_LISTENER, NUMBER(user->key), TEXT(text.text), NUMBER(listener->port));
+    } else if (had_listener) {
+        RUN(store, SQL_SET_LISTENER, NUMBER(user->key));
+    }
 }
 
 /* Pending rows */
 
-static void read_field(sqlite3_stmt *row, int column, struct stored_field *field)
+static uint64_t append(struct engine *engine, struct account *target, struct new_parcel parcel)
 {
-    const char *bytes = sqlite3_column_blob(row, column);
-    stored_set(field, (struct span){ bytes, (size_t)sqlite3_column_bytes(row, column) });
-}
-
-static int read_oldest(struct sqlite_store *store, const struct account *target,
-                       struct parcel *parcel)
-{
-    sqlite3_stmt *row = store->statements[SQL_GET_PENDING];
-    parcel->stamp = account_oldest_row(target);
-    parcel->target_key = target->key;
-    parcel->session = target->state.session;
-    sqlite3_bind_int64(row, 1, (int64_t)parcel->stamp);
-    int rc = 0;
-    if (sqlite3_step(row) == SQLITE_ROW) {
-        parcel->sender_key = sqlite3_column_int64(row, 0);
-        parcel->kind = parcel->sender_key ? CALLBACK_MESSAGE : CALLBACK_ACK;
-        parcel->id = (uint32_t)sqlite3_column_int64(row, 1);
-        read_field(row, 2, &parcel->sender);
-        read_field(row, 3, &parcel->text);
-    } else {
-        rc = sqlite_file_error(&store->file, "read", store->err);
+    struct sqlite_store *store = store_of(engine);
+    struct account *sender = parcel.sender;
+    uint64_t stamp = ++store->last_stamp;
+    if (touch(engine, target) &&
+        !account_push(target, stamp, sender ? CALLBACK_MESSAGE : CALLBACK_ACK))
+        run_out_of_memory(store);
+    if (!sender) {
+        RUN(store, SQL_ADD_PENDING, NUMBER(stamp), NUMBER(target->key), NO_VALUE, NUMBER(parcel.id),
+            NO_VALUE, NO_VALUE, BLOB_OR_NULL(parcel.file));
+        return stamp;
     }
-    sqlite3_reset(row);
-    return rc;
+    sender->state.newest_sent = stamp;
+    RUN(store, SQL_ADD_PENDING, NUMBER(stamp), NUMBER(target->key), NUMBER(sender->key),
+        NUMBER(parcel.id), BLOB(account_name(sender)), BLOB(parcel.text), BLOB_OR_NULL(parcel.file),
+        NUMBER(sender->state.counter.serial), NUMBER(sender->state.counter.stored));
+    return stamp;
 }
 
-static int delete_oldest(struct sqlite_store *store, struct account *target,
-                         const struct parcel *oldest)
+static size_t read_parcels(struct engine *engine, const struct account *target, uint64_t after,
+                           struct parcel *parcels, size_t room)
 {
-    if (touch(store, target) < 0 || RUN(store, SQL_DELETE_PENDING, NUMBER(oldest->stamp)) < 0)
-        return -1;
+    size_t count = 0;
+    for (uint32_t i = target->state.first; i < target->state.end && count < room; i++) {
+        if (target->rows[i] <= after)
+            continue;
+        const struct value *row = RUN(store_of(engine), SQL_GET_PENDING, NUMBER(target->rows[i]));
+        if (!row) {
+            fail(store_of(engine), "find a message in");
+            break;
+        }
+        parcel_from_row(&parcels[count++], target, row);
+    }
+    return count;
+}
+
+static bool remove_parcel(struct engine *engine, struct account *target,
+                          const struct parcel *parcel)
+{
+    struct sqlite_store *store = store_of(engine);
+    if (account_oldest_row(target) != parcel->stamp || !touch(engine, target))
+        return false;
+    RUN(store, SQL_DELETE_PENDING, NUMBER(parcel->stamp));
     target->state.first++;
-    target->state.acks -= oldest->kind == CALLBACK_ACK;
-
-    const struct account *sender = accounts_by_key(&store->accounts, oldest->sender_key);
-    if (!sender || sender->state.newest_sent != oldest->stamp)
-        return 0;
-    return RUN(store, SQL_SET_COUNTER, NUMBER(sender->key), NUMBER(oldest->id),
-               NUMBER(oldest->stamp));
+    target->state.acks -= parcel->kind == CALLBACK_ACK;
+    target->state.listener_unused = false;
+    if (target->state.has_password && account_owed(target) == 0) /* so that stamps never go back */
+        RUN(store, SQL_SET_CONFIRMED, NUMBER(target->key), NUMBER(parcel->stamp));
+    struct account *sender = by_key(engine, parcel->sender_key);
+    if (sender && sender->state.newest_sent == parcel->stamp)
+        save_counter(engine, sender);
+    return true;
 }
 
-/* Gives the target a new row number, which is then last_stamp. */
-static int append_row(struct sqlite_store *store, struct account *target,
-                      enum message_callback_kind kind)
+static void remove_user(struct engine *engine, struct account *user)
 {
-    if (touch(store, target) < 0)
-        return -1;
-    return account_push(target, ++store->last_stamp, kind) ? 0 : out_of_memory(store);
+    struct sqlite_store *store = store_of(engine);
+    struct parcel oldest;
+    while (read_parcels(engine, user, 0, &oldest, 1) > 0 && remove_parcel(engine, user, &oldest))
+        continue;
+    RUN(store, SQL_DELETE_USER, NUMBER(user->key));
+    if (touch(engine, user))
+        accounts_remove(&store->accounts, user);
 }
 
-static int queue_ack(struct sqlite_store *store, struct account *sender, uint32_t id)
+/* Transactions */
+
+static void begin(struct engine *engine)
 {
-    static struct log_limit overflows;
-    if (sender->state.acks >= store->limits.max_acks) {
-        log_limited(&overflows, "dropped an acknowledgement for %.*s: --max-acks are waiting",
-                    SPAN_ARGS(account_name(sender)));
-        return 0;
-    }
-    if (append_row(store, sender, CALLBACK_ACK) < 0)
-        return -1;
-    return RUN(store, SQL_ADD_PENDING, NUMBER(store->last_stamp), NUMBER(sender->key),
-               { .type = VALUE_NULL }, NUMBER(id));
+    run(store_of(engine), SQL_BEGIN, NULL, 0);
 }
 
-/* Operations. `user` is the account that op->user names, or NULL. */
-
-static int apply_register(struct sqlite_store *store, struct store_op *op, struct account *user)
+static void commit(struct engine *engine)
 {
-    static struct log_limit overflows;
-    if (user)
-        return refuse(op, RESULT_NAME_IN_USE);
-    if (store->accounts.by_name.count >= store->limits.max_users) {
-        log_limited(&overflows, "cannot register %.*s: --max-users are registered",
-                    SPAN_ARGS(op->user));
-        return refuse(op, RESULT_FAILED);
-    }
-    struct address_text home = address_text(op->peer.address);
-    if (RUN(store, SQL_ADD_USER, BLOB(op->user), TEXT(home.text)) < 0)
-        return -1;
-    int64_t key = sqlite3_last_insert_rowid(store->file.db);
-    return accounts_add(&store->accounts, key, op->user, op->peer.address) ? 0
-                                                                           : out_of_memory(store);
-}
-
-static int apply_unregister(struct sqlite_store *store, struct store_op *op, struct account *user)
-{
-    (void)op;
-    struct parcel oldest = { 0 };
-    while (account_owed(user) > 0)
-        if (read_oldest(store, user, &oldest) < 0 || delete_oldest(store, user, &oldest) < 0)
-            return -1;
-    if (touch(store, user) < 0 || RUN(store, SQL_DELETE_USER, NUMBER(user->key)) < 0)
-        return -1;
-    accounts_remove(&store->accounts, user);
-    return 0;
-}
-
-static int apply_connect(struct sqlite_store *store, struct store_op *op, struct account *user)
-{
-    if (user->state.session.stamp != 0 && !user->state.listener_unused)
-        return refuse(op, RESULT_ALREADY_CONNECTED);
-    if (touch(store, user) < 0)
-        return -1;
-    user->state.session = (struct session){ ++store->last_stamp, clock_ms(), op->peer };
-    user->state.listener_unused = false;
-    op->outcome.stamp = store->last_stamp;
-    op->outcome.due = is_due(user);
-    struct address_text listener = address_text(op->peer.address);
-    return RUN(store, SQL_SET_LISTENER, NUMBER(user->key), TEXT(listener.text),
-               NUMBER(op->peer.port));
-}
-
-static int end_session(struct sqlite_store *store, struct account *user)
-{
-    if (touch(store, user) < 0)
-        return -1;
-    user->state.session = (struct session){ 0 };
-    return RUN(store, SQL_SET_LISTENER, NUMBER(user->key));
-}
-
-static int apply_disconnect(struct sqlite_store *store, struct store_op *op, struct account *user)
-{
-    static struct log_limit strangers;
-    if (user->state.session.stamp == 0)
-        return refuse(op, RESULT_NOT_CONNECTED);
-    if (address_same_host(op->peer.address, user->home) ||
-        address_same_host(op->peer.address, user->state.session.listener.address))
-        return end_session(store, user);
-    log_limited(&strangers, "%s may not disconnect %.*s, who registered and connected elsewhere",
-                address_text(op->peer.address).text, SPAN_ARGS(op->user));
-    return refuse(op, RESULT_FAILED);
-}
-
-static int apply_enqueue(struct sqlite_store *store, struct store_op *op, struct account *user)
-{
-    static struct log_limit overflows;
-    struct account *target = accounts_by_name(&store->accounts, op->recipient);
-    if (!target)
-        return refuse(op, RESULT_NO_SUCH_USER);
-    if (account_owed(target) - target->state.acks >= store->limits.max_pending) {
-        log_limited(&overflows, "refused a message for %.*s: --max-pending are waiting",
-                    SPAN_ARGS(op->recipient));
-        return refuse(op, RESULT_FAILED);
-    }
-    if (touch(store, user) < 0 || append_row(store, target, CALLBACK_MESSAGE) < 0)
-        return -1;
-    op->outcome.id = user->state.last_id = message_next_id(user->state.last_id);
-    op->outcome.stamp = user->state.newest_sent = store->last_stamp;
-    op->outcome.due = is_due(target);
-    return RUN(store, SQL_ADD_PENDING, NUMBER(store->last_stamp), NUMBER(target->key),
-               NUMBER(user->key), NUMBER(op->outcome.id), BLOB(op->user), BLOB(op->text));
-}
-
-static int apply_next_parcel(struct sqlite_store *store, struct store_op *op, struct account *user)
-{
-    op->next->stamp = 0;
-    return user && is_due(user) ? read_oldest(store, user, op->next) : 0;
-}
-
-static int apply_delivered(struct sqlite_store *store, struct store_op *op, struct account *user)
-{
-    const struct parcel *done = op->parcel;
-    if (user && user->key == done->target_key) { /* it may have unregistered meanwhile */
-        if (delete_oldest(store, user, done) < 0)
-            return -1;
-        user->state.listener_unused = false;
-    }
-    struct account *sender = accounts_by_key(&store->accounts, done->sender_key);
-    if (sender && queue_ack(store, sender, done->id) < 0)
-        return -1;
-    op->outcome.due = sender && is_due(sender);
-    return apply_next_parcel(store, op, user);
-}
-
-static int apply_unreachable(struct sqlite_store *store, struct store_op *op, struct account *user)
-{
-    if (!user || user->state.session.stamp != op->parcel->session.stamp)
-        return refuse(op, RESULT_NOT_CONNECTED);
-    return end_session(store, user);
-}
-
-static int apply_each_due(struct sqlite_store *store, struct store_op *op, struct account *user)
-{
-    (void)user;
-    const struct account *account;
-    for (size_t i = 0; (account = accounts_at(&store->accounts, i)); i++)
-        if (is_due(account))
-            op->visitor->visit(op->visitor, account_name(account));
-    return 0;
-}
-
-static const struct {
-    int (*apply)(struct sqlite_store *store, struct store_op *op, struct account *user);
-    bool needs_user;
-} operations[] = {
-    [STORE_REGISTER] = { apply_register, false },
-    [STORE_UNREGISTER] = { apply_unregister, true },
-    [STORE_CONNECT] = { apply_connect, true },
-    [STORE_DISCONNECT] = { apply_disconnect, true },
-    [STORE_ENQUEUE] = { apply_enqueue, true },
-    [STORE_NEXT_PARCEL] = { apply_next_parcel, false },
-    [STORE_DELIVERED] = { apply_delivered, false },
-    [STORE_UNREACHABLE] = { apply_unreachable, false },
-    [STORE_EACH_DUE] = { apply_each_due, false },
-};
-
-/* The back end's interface */
-
-static struct sqlite_store *enter(struct store_backend *backend, struct error *err)
-{
-    struct sqlite_store *store = CONTAINER_OF(backend, struct sqlite_store, backend);
-    store->err = err;
-    return store;
-}
-
-static int begin(struct store_backend *backend, struct error *err)
-{
-    return run(enter(backend, err), SQL_BEGIN, NULL, 0);
-}
-
-static int apply(struct store_backend *backend, struct store_op *op, struct error *err)
-{
-    struct sqlite_store *store = enter(backend, err);
-    struct account *user = accounts_by_name(&store->accounts, op->user);
-    if (!user && operations[op->kind].needs_user)
-        return refuse(op, RESULT_NO_SUCH_USER);
-    return operations[op->kind].apply(store, op, user);
-}
-
-static int commit(struct store_backend *backend, struct error *err)
-{
-    struct sqlite_store *store = enter(backend, err);
-    if (run(store, SQL_COMMIT, NULL, 0) < 0) {
+    struct sqlite_store *store = store_of(engine);
+    release_last_run(store);
+    if (engine->failed)
+        return;
+    run(store, SQL_COMMIT, NULL, 0);
+    release_last_run(store);
+    if (engine->failed)
         sqlite_file_annul_commit(&store->file);
-        return -1;
-    }
-    accounts_commit(&store->accounts);
-    return 0;
+    else
+        accounts_commit(&store->accounts);
 }
 
-static void rollback(struct store_backend *backend)
+/* After most failures SQLite has rolled back by itself. */
+static void rollback(struct engine *engine)
 {
-    struct error ignored; /* after most failures SQLite has rolled back by itself */
-    struct sqlite_store *store = enter(backend, &ignored);
-    run(store, SQL_ROLLBACK, NULL, 0);
+    struct sqlite_store *store = store_of(engine);
+    release_last_run(store);
+    sqlite3_step(store->statements[SQL_ROLLBACK]);
+    sqlite3_reset(store->statements[SQL_ROLLBACK]);
     accounts_rollback(&store->accounts);
-    store->err = NULL;
 }
 
-static void close_store(struct store_backend *backend)
+static void close_store(struct engine *engine)
 {
-    struct sqlite_store *store = enter(backend, NULL);
+    struct sqlite_store *store = store_of(engine);
     for (size_t i = 0; i < SQL_COUNT; i++)
         sqlite3_finalize(store->statements[i]);
     sqlite_file_close(&store->file);
@@ -370,24 +317,34 @@ static int start(struct sqlite_store *store, const char *path, struct error *err
     if (!accounts_init(&store->accounts))
         return error_sys(err, "cannot load %s", store->file.name);
     for (size_t i = 0; i < SQL_COUNT; i++)
-        if (sqlite3_prepare_v3(store->file.db, statement_texts[i], -1, SQLITE_PREPARE_PERSISTENT,
-                               &store->statements[i], NULL) != SQLITE_OK)
+        if (sqlite3_prepare_v3(store->file.db,
+                               i < SHARED_SQL_COUNT ? shared_sql_texts[i] : statement_texts[i], -1,
+                               SQLITE_PREPARE_PERSISTENT, &store->statements[i], NULL) != SQLITE_OK)
             return sqlite_file_error(&store->file, "read", err);
-    return sqlite_load(&store->file, &store->accounts, &store->last_stamp, err);
+    if (sqlite_load(&store->file, &store->accounts, &store->last_stamp, err) < 0 ||
+        sqlite_file_accept(&store->file, err) < 0)
+        return -1;
+    /* Clients that outlive a return to a backup must not take new messages for ones they have seen.
+     */
+    store->last_stamp = MAX(store->last_stamp, (uint64_t)clock_date_ms() * 1000);
+    return 0;
 }
 
-struct store_backend *sqlite_backend_open(const char *path, struct store_limits limits,
-                                          struct error *err)
+struct engine *sqlite_engine_open(const char *path, struct error *err)
 {
+    static const struct engine_calls calls = {
+        begin,       commit,   rollback,     close_store,    by_name, by_key,
+        count_users, add_user, remove_user,  each_connected, touch,   save_counter,
+        set_session, append,   read_parcels, remove_parcel,  query,   reclaim,
+    };
     struct sqlite_store *store = calloc(1, sizeof *store);
     if (!store) {
         error_sys(err, "cannot open the store");
         return NULL;
     }
-    store->backend = (struct store_backend){ begin, apply, commit, rollback, close_store };
-    store->limits = limits;
+    store->engine.calls = &calls;
     if (start(store, path, err) == 0)
-        return &store->backend;
-    close_store(&store->backend);
+        return &store->engine;
+    close_store(&store->engine);
     return NULL;
 }

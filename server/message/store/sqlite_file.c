@@ -10,7 +10,7 @@
 #include <unistd.h>
 
 #define APPLICATION_ID 0x52636164 /* "Rcad" */
-#define FORMAT_VERSION 1
+#define FORMAT_VERSION 2
 #define QUOTED(macro) QUOTED_TEXT(macro)
 #define QUOTED_TEXT(text) #text
 
@@ -20,11 +20,13 @@ enum { HEADER_SIZE = 100, USER_VERSION_AT = 60, APPLICATION_ID_AT = 68 };
 enum { BUSY_TIMEOUT_MS = 2000 };
 
 /*
- * A sender's counter is the id of its newest pending message if that row is above counted_row,
- * and otherwise last_id. So a SEND writes one row, and `users` changes only when that row goes.
+ * A new store goes through every step, and an old one through those that it lacks.
+ *
+ * A sender's counter is in its newest pending message if that row is above counted_row, and
+ * otherwise in `users`. So a SEND writes one row, and `users` changes only when that row goes.
  */
-static const char schema[] =
-    "BEGIN;"
+static const char *const format_steps[FORMAT_VERSION] = {
+    "PRAGMA auto_vacuum = INCREMENTAL;" /* so that deleted attachments give their room back */
     "CREATE TABLE users ("
     " key INTEGER PRIMARY KEY AUTOINCREMENT,"
     " name BLOB NOT NULL,"
@@ -39,11 +41,35 @@ static const char schema[] =
     " sender_key INTEGER," /* NULL, with sender and text, in an acknowledgement */
     " id INTEGER NOT NULL,"
     " sender BLOB,"
-    " text BLOB);"
-    "PRAGMA application_id = " QUOTED(APPLICATION_ID) ";"
-                                                      "PRAGMA user_version = " QUOTED(
-                                                          FORMAT_VERSION) ";"
-                                                                          "COMMIT";
+    " text BLOB);",
+
+    "ALTER TABLE users ADD password BLOB;"
+    "ALTER TABLE users ADD token BLOB;"
+    "ALTER TABLE users ADD serial INTEGER;"
+    "ALTER TABLE users ADD stored INTEGER;"
+    "ALTER TABLE users ADD confirmed_row INTEGER;"
+    "ALTER TABLE pending ADD file BLOB;"
+    "ALTER TABLE pending ADD serial INTEGER;"
+    "ALTER TABLE pending ADD stored INTEGER;"
+    "CREATE TABLE files ("
+    " key INTEGER PRIMARY KEY AUTOINCREMENT,"
+    " sender_key INTEGER NOT NULL,"
+    " target_key INTEGER NOT NULL,"
+    " sender BLOB NOT NULL,"
+    " name BLOB NOT NULL,"
+    " size INTEGER NOT NULL,"
+    " charge INTEGER NOT NULL,"
+    " expires INTEGER NOT NULL,"
+    " digest BLOB);"
+    "CREATE INDEX files_by_sender ON files (sender_key) WHERE digest IS NULL;"
+    "CREATE INDEX files_by_target ON files (target_key);"
+    "CREATE INDEX files_by_expiry ON files (expires);"
+    "CREATE TABLE chunks ("
+    " file_key INTEGER NOT NULL,"
+    " number INTEGER NOT NULL,"
+    " bytes BLOB NOT NULL,"
+    " PRIMARY KEY (file_key, number));",
+};
 
 static const char settings[] = "PRAGMA synchronous = FULL;"
                                "PRAGMA temp_store = MEMORY;"
@@ -57,6 +83,22 @@ int sqlite_file_error(const struct sqlite_file *file, const char *verb, struct e
         code == SQLITE_IOERR || code == SQLITE_CANTOPEN ? sqlite3_system_errno(file->db) : 0;
     return error_set(err, "cannot %s %s: %s%s%s", verb, file->name, sqlite3_errmsg(file->db),
                      cause ? ": " : "", cause ? strerror(cause) : "");
+}
+
+void sqlite_read_row(sqlite3_stmt *statement, struct value row[MAX_COLUMNS])
+{
+    for (int i = 0; i < MIN(sqlite3_column_count(statement), MAX_COLUMNS); i++) {
+        int type = sqlite3_column_type(statement, i);
+        const char *bytes =
+            type == SQLITE_BLOB || type == SQLITE_TEXT ? sqlite3_column_blob(statement, i) : NULL;
+        struct span span =
+            bytes ? (struct span){ bytes, (size_t)sqlite3_column_bytes(statement, i) } : SPAN("");
+        if (type == SQLITE_INTEGER)
+            row[i] = NUMBER(sqlite3_column_int64(statement, i));
+        else
+            row[i] =
+                (struct value){ type == SQLITE_NULL ? VALUE_NULL : VALUE_BYTES, .bytes = span };
+    }
 }
 
 static int check_marks(const struct sqlite_file *file, int64_t application, int64_t version,
@@ -130,18 +172,34 @@ static int execute(const struct sqlite_file *file, const char *sql, struct error
     return 0;
 }
 
+/* It leaves the transaction open. Closing the connection undoes it. */
+static int upgrade(const struct sqlite_file *file, int64_t version, struct error *err)
+{
+    int rc = execute(file, "BEGIN", err);
+    for (; rc == 0 && version < FORMAT_VERSION; version++)
+        rc = execute(file, format_steps[version], err);
+    if (rc == 0)
+        rc = execute(file, "PRAGMA application_id = " QUOTED(APPLICATION_ID), err);
+    return rc == 0 ? execute(file, "PRAGMA user_version = " QUOTED(FORMAT_VERSION), err) : rc;
+}
+
 /* The marks are read again here, because the write-ahead log may hold a newer header. */
 static int prepare_format(const struct sqlite_file *file, struct error *err)
 {
     int64_t pages = 0, application = 0, version = 0;
     if (ask(file, "PRAGMA page_count", &pages, err) < 0 || execute(file, settings, err) < 0)
         return -1;
-    /* Made before the log is switched on, so that the file itself always carries the marks. */
-    if (pages == 0 && execute(file, schema, err) < 0)
+    if (pages > 0 && (ask(file, "PRAGMA application_id", &application, err) < 0 ||
+                      ask(file, "PRAGMA user_version", &version, err) < 0 ||
+                      check_marks(file, application, version, err) < 0))
         return -1;
-    if (ask(file, "PRAGMA application_id", &application, err) < 0 ||
-        ask(file, "PRAGMA user_version", &version, err) < 0 ||
-        check_marks(file, application, version, err) < 0)
+    return version < FORMAT_VERSION ? upgrade(file, version, err) : 0;
+}
+
+/* The log is switched on last, so that the file itself always carries the marks. */
+int sqlite_file_accept(const struct sqlite_file *file, struct error *err)
+{
+    if (!sqlite3_get_autocommit(file->db) && execute(file, "COMMIT", err) < 0)
         return -1;
     return execute(file, "PRAGMA journal_mode = WAL", err);
 }

@@ -7,7 +7,7 @@
 
 #include <sqlite3.h>
 
-#include "common/error.h"
+#include "server/message/store/engine.h"
 
 struct sqlite_file {
     const char *name; /* borrowed, for diagnostics */
@@ -21,11 +21,17 @@ struct sqlite_file {
  */
 int sqlite_file_open(struct sqlite_file *file, const char *path, struct error *err);
 
+/* Call once its content is found sound. Until then a change of format is not kept. */
+int sqlite_file_accept(const struct sqlite_file *file, struct error *err);
+
 /* Every statement must have been finalized. */
 void sqlite_file_close(struct sqlite_file *file);
 
 /* Call after a failed COMMIT, so that a crash cannot bring that transaction to life. */
 void sqlite_file_annul_commit(const struct sqlite_file *file);
+
+/* The values borrow from the statement. */
+void sqlite_read_row(sqlite3_stmt *statement, struct value row[MAX_COLUMNS]);
 
 /* Describes the connection's last failure as "cannot VERB NAME: cause", and returns -1. */
 int sqlite_file_error(const struct sqlite_file *file, const char *verb, struct error *err);

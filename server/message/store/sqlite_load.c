@@ -8,7 +8,7 @@ enum { CHUNK_ROWS = 128 };
 
 struct pending_row {
     int64_t number, target_key, sender_key;
-    uint32_t id;
+    struct counter counter;
     struct account *target, *sender;
 };
 
@@ -33,6 +33,14 @@ static bool read_address(sqlite3_stmt *row, int column, struct address *address)
     return text && address_parse(text, address);
 }
 
+static struct counter read_counter(sqlite3_stmt *row, int column)
+{
+    struct counter counter = { (uint32_t)sqlite3_column_int64(row, column),
+                               .serial = (uint64_t)sqlite3_column_int64(row, column + 1) };
+    counter.stored = counter.serial ? (uint64_t)sqlite3_column_int64(row, column + 2) : 0;
+    return counter;
+}
+
 static int load_user(struct loader *loader, sqlite3_stmt *row)
 {
     int64_t key = sqlite3_column_int64(row, 0);
@@ -52,8 +60,10 @@ static int load_user(struct loader *loader, sqlite3_stmt *row)
     session.stamp = connected ? RESTORED_SESSION_STAMP : 0;
     account->state.session = session;
     account->state.listener_unused = connected;
-    account->state.last_id = (uint32_t)sqlite3_column_int64(row, 5);
-    account->state.newest_sent = (uint64_t)sqlite3_column_int64(row, 6);
+    account->state.counter = read_counter(row, 5);
+    account->state.newest_sent = (uint64_t)sqlite3_column_int64(row, 8);
+    account->state.has_password = sqlite3_column_int(row, 10);
+    loader->last_stamp = MAX(loader->last_stamp, (uint64_t)sqlite3_column_int64(row, 9));
     loader->last_stamp = MAX(loader->last_stamp, account->state.newest_sent);
     accounts_commit(loader->accounts);
     return 0;
@@ -79,7 +89,7 @@ static int index_chunk(struct loader *loader)
         loader->last_stamp = MAX(loader->last_stamp, number);
         if (row->sender && number > row->sender->state.newest_sent) {
             row->sender->state.newest_sent = number;
-            row->sender->state.last_id = row->id;
+            row->sender->state.counter = row->counter;
         }
     }
     return 0;
@@ -91,7 +101,7 @@ static int load_pending(struct loader *loader, sqlite3_stmt *row)
         .number = sqlite3_column_int64(row, 0),
         .target_key = sqlite3_column_int64(row, 1),
         .sender_key = sqlite3_column_int64(row, 2),
-        .id = (uint32_t)sqlite3_column_int64(row, 3),
+        .counter = read_counter(row, 3),
     };
     return loader->chunk_len == CHUNK_ROWS ? index_chunk(loader) : 0;
 }
@@ -114,10 +124,13 @@ int sqlite_load(const struct sqlite_file *file, struct accounts *accounts, uint6
 {
     struct loader loader = { file, accounts, RESTORED_SESSION_STAMP, .err = err };
     if (load_each(&loader,
-                  "SELECT key, name, home, listener, port, last_id, counted_row FROM users",
+                  "SELECT key, name, home, listener, port, last_id, serial, stored, counted_row,"
+                  " confirmed_row, password IS NOT NULL FROM users",
                   load_user) < 0 ||
-        load_each(&loader, "SELECT row, target_key, sender_key, id FROM pending ORDER BY row",
-                  load_pending) < 0 ||
+        load_each(
+            &loader,
+            "SELECT row, target_key, sender_key, id, serial, stored FROM pending ORDER BY row",
+            load_pending) < 0 ||
         index_chunk(&loader) < 0)
         return -1;
     *last_stamp = loader.last_stamp;

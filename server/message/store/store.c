@@ -10,23 +10,29 @@
 #include <stdlib.h>
 
 #include "common/log.h"
-#include "server/message/store/backend.h"
+#include "server/message/store/rules.h"
 
 /* Lives on its caller's stack, so it must not be touched once `turn` is posted. */
 struct waiter {
     struct waiter *next;
-    struct store_op *op;
+    struct store_op *ops;
+    size_t count;
     bool leads;
     sem_t turn;
 };
 
 struct store {
-    struct store_backend *backend;
+    struct engine *engine;
 
     pthread_mutex_t lock;
     struct waiter *queue, **queue_end;
     bool has_leader;
 };
+
+bool store_is_file(const char *location)
+{
+    return strcmp(location, "memory") != 0;
+}
 
 struct store *store_open(const char *location, struct store_limits limits, struct error *err)
 {
@@ -35,12 +41,12 @@ struct store *store_open(const char *location, struct store_limits limits, struc
         error_sys(err, "cannot open the store");
         return NULL;
     }
-    store->backend =
-        sqlite_backend_open(strcmp(location, "memory") == 0 ? NULL : location, limits, err);
-    if (!store->backend) {
+    store->engine = sqlite_engine_open(store_is_file(location) ? location : NULL, err);
+    if (!store->engine) {
         free(store);
         return NULL;
     }
+    store->engine->limits = limits;
     pthread_mutex_init(&store->lock, NULL);
     store->queue_end = &store->queue;
     return store;
@@ -48,7 +54,7 @@ struct store *store_open(const char *location, struct store_limits limits, struc
 
 void store_close(struct store *store)
 {
-    store->backend->close(store->backend);
+    store->engine->calls->close(store->engine);
     pthread_mutex_destroy(&store->lock);
     free(store);
 }
@@ -66,17 +72,20 @@ static struct waiter *take_queue(struct store *store)
 static void run_batch(struct store *store, struct waiter *batch)
 {
     static struct log_limit failures;
-    struct store_backend *backend = store->backend;
-    struct error err;
-    int rc = backend->begin(backend, &err);
-    for (struct waiter *waiter = batch; waiter && rc == 0; waiter = waiter->next)
-        rc = backend->apply(backend, waiter->op, &err);
-    if (rc == 0 && backend->commit(backend, &err) == 0)
-        return;
-    backend->rollback(backend);
-    log_limited(&failures, "%s", err.text);
+    struct engine *engine = store->engine;
+    engine->failed = false;
+    engine->calls->begin(engine);
     for (struct waiter *waiter = batch; waiter; waiter = waiter->next)
-        waiter->op->outcome = (struct store_outcome){ .result = RESULT_FAILED };
+        for (size_t i = 0; i < waiter->count && !engine->failed; i++)
+            rules_apply(engine, &waiter->ops[i]);
+    engine->calls->commit(engine);
+    if (!engine->failed)
+        return;
+    engine->calls->rollback(engine);
+    log_limited(&failures, "%s", engine->failure.text);
+    for (struct waiter *waiter = batch; waiter; waiter = waiter->next)
+        for (size_t i = 0; i < waiter->count; i++)
+            refuse(&waiter->ops[i], RESULT_FAILED, "the server's store is failing");
 }
 
 static void pass_the_lead(struct store *store)
@@ -102,9 +111,9 @@ static void lead(struct store *store)
     }
 }
 
-static struct store_outcome perform(struct store *store, struct store_op op)
+void store_run(struct store *store, struct store_op *ops, size_t count)
 {
-    struct waiter self = { .op = &op };
+    struct waiter self = { .ops = ops, .count = count };
     sem_init(&self.turn, 0, 0);
 
     pthread_mutex_lock(&store->lock);
@@ -119,53 +128,4 @@ static struct store_outcome perform(struct store *store, struct store_op op)
     if (first || self.leads)
         lead(store);
     sem_destroy(&self.turn);
-    return op.outcome;
-}
-
-struct store_outcome store_register(struct store *store, struct span user, struct address from)
-{
-    return perform(store, (struct store_op){ STORE_REGISTER, user, .peer.address = from });
-}
-
-struct store_outcome store_unregister(struct store *store, struct span user)
-{
-    return perform(store, (struct store_op){ STORE_UNREGISTER, .user = user });
-}
-
-struct store_outcome store_connect(struct store *store, struct span user, struct endpoint listener)
-{
-    return perform(store, (struct store_op){ STORE_CONNECT, user, .peer = listener });
-}
-
-struct store_outcome store_disconnect(struct store *store, struct span user, struct address from)
-{
-    return perform(store, (struct store_op){ STORE_DISCONNECT, user, .peer.address = from });
-}
-
-struct store_outcome store_enqueue(struct store *store, struct span sender, struct span recipient,
-                                   struct span text)
-{
-    return perform(store, (struct store_op){ STORE_ENQUEUE, sender, recipient, .text = text });
-}
-
-struct store_outcome store_next_parcel(struct store *store, struct span user, struct parcel *next)
-{
-    return perform(store, (struct store_op){ STORE_NEXT_PARCEL, user, .next = next });
-}
-
-struct store_outcome store_delivered(struct store *store, struct span user,
-                                     const struct parcel *done, struct parcel *next)
-{
-    return perform(store, (struct store_op){ STORE_DELIVERED, user, .parcel = done, .next = next });
-}
-
-struct store_outcome store_unreachable(struct store *store, struct span user,
-                                       const struct parcel *failed)
-{
-    return perform(store, (struct store_op){ STORE_UNREACHABLE, user, .parcel = failed });
-}
-
-struct store_outcome store_each_due(struct store *store, struct store_visitor *visitor)
-{
-    return perform(store, (struct store_op){ STORE_EACH_DUE, .visitor = visitor });
 }

@@ -1,0 +1,84 @@
+/* One connection of the login port, as the files of this folder share it. Its own thread only. */
+#ifndef RECADO_SERVER_MESSAGE_LOGIN_LOGIN_H
+#define RECADO_SERVER_MESSAGE_LOGIN_LOGIN_H
+
+#include "common/uplink.h"
+#include "protocol/login.h"
+#include "server/message/login/port.h"
+
+struct upload {
+    struct attachment attachment; /* its key is 0 if there is none */
+    uint64_t received;
+    struct sha256 hash;
+};
+
+struct login {
+    const struct login_port *port;
+    const struct office *office;
+    struct endpoint peer;
+    struct uplink link;
+    bool is_ending;           /* nothing more is read, and it closes once its output has left */
+    struct roster_entry self; /* its session is 0 unless it is logged in */
+    struct upload upload;
+
+    /* SENDs that are read and not yet run. They borrow from the input. */
+    struct login_frame sends[LOGIN_WINDOW];
+    size_t send_count;
+
+    /* Deliveries that are not yet deleted, of which the first are confirmed; then room for more. */
+    struct parcel parcels[2 * LOGIN_WINDOW];
+    size_t parcel_count, confirmed_count;
+    uint64_t last_delivered;
+    bool has_news, may_be_owed, store_is_failing;
+
+    struct store_op ops[2 * LOGIN_WINDOW + 1];
+};
+
+/* login.c */
+
+void login_say(struct login *login, struct login_frame frame);
+void login_refuse(struct login *login, enum message_result result, const char *reason);
+
+/* OK, with the id of a message if there is one, or FAIL. */
+void login_reply(struct login *login, struct store_outcome outcome);
+
+void login_end(struct login *login, const char *reason);
+
+/* An operation for its user, by the right of its session. */
+struct store_op login_op(const struct login *login, enum store_op_kind kind);
+
+void login_begin_session(struct login *login, struct span user, uint64_t session);
+
+/* Forgets the session, if it has one. The store must know already. */
+void login_drop_session(struct login *login);
+
+/* messages.c */
+
+void take_send(struct login *login, const struct login_frame *frame);
+void take_confirm(struct login *login, const struct login_frame *frame);
+void take_sendattach(struct login *login, const struct login_frame *frame);
+
+/* Runs the SENDs and confirmations that have gathered, and delivers what is due, with one sync. */
+void settle_messages(struct login *login);
+
+/* users.c */
+
+void take_register(struct login *login, const struct login_frame *frame);
+void take_connect(struct login *login, const struct login_frame *frame);
+void take_resume(struct login *login, const struct login_frame *frame);
+void take_leave(struct login *login, const struct login_frame *frame);
+void take_password(struct login *login, const struct login_frame *frame);
+void take_users(struct login *login, const struct login_frame *frame);
+
+/* transfers.c */
+
+void take_upload(struct login *login, const struct login_frame *frame);
+void take_data(struct login *login, const struct login_frame *frame);
+void take_find(struct login *login, const struct login_frame *frame);
+void take_read(struct login *login, const struct login_frame *frame);
+void take_fetched(struct login *login, const struct login_frame *frame);
+
+/* Ends the upload, and gives its quota back unless it was sent. */
+void drop_upload(struct login *login, bool was_sent);
+
+#endif

@@ -1,0 +1,124 @@
+/* Messages in both directions. */
+#include "server/message/login/login.h"
+#include "server/message/report.h"
+
+static struct store_op enqueue_op(const struct login *login, const struct login_frame *send)
+{
+    struct store_op op = login_op(login, STORE_ENQUEUE);
+    op.serial = send->number;
+    op.recipient = send->user;
+    op.text = send->text;
+    op.file = send->file;
+    return op;
+}
+
+static void answer_send(struct login *login, const struct store_op *op)
+{
+    if (op->outcome.due)
+        delivery_wake(login->office->delivery, op->recipient);
+    else if (op->outcome.stamp != 0)
+        report_stored(op->outcome.id, op->user, op->recipient);
+    login_reply(login, op->outcome);
+}
+
+void take_send(struct login *login, const struct login_frame *frame)
+{
+    login->sends[login->send_count++] = *frame;
+    if (login->send_count == ARRAY_LEN(login->sends))
+        settle_messages(login);
+}
+
+void take_sendattach(struct login *login, const struct login_frame *frame)
+{
+    struct upload *upload = &login->upload;
+    struct store_op op = enqueue_op(login, frame);
+    if (upload->attachment.key != 0 && upload->received == upload->attachment.size) {
+        struct hex_digest digest = sha256_finish(&upload->hash);
+        stored_set(&upload->attachment.digest, span_of(digest.text));
+        op.attachment = &upload->attachment;
+    }
+    if (op.attachment && !span_equal(stored_span(&op.attachment->digest), frame->digest))
+        op.outcome = (struct store_outcome){ RESULT_FAILED,
+                                             .reason = "the upload does not match its digest" };
+    else
+        store_run(login->office->store, &op, 1);
+    drop_upload(login, op.outcome.stamp != 0);
+    answer_send(login, &op);
+}
+
+void take_confirm(struct login *login, const struct login_frame *frame)
+{
+    while (login->confirmed_count < login->parcel_count &&
+           login->parcels[login->confirmed_count].stamp <= frame->number)
+        login->confirmed_count++;
+}
+
+static void note_deleted(const struct login *login, const struct store_op *op)
+{
+    struct span sender = stored_span(&op->parcel->sender);
+    if (op->outcome.count > 0 && op->parcel->kind == CALLBACK_MESSAGE)
+        report_sent(op->parcel->id, sender, op->user);
+    if (op->outcome.due)
+        delivery_wake(login->office->delivery, sender);
+}
+
+static void deliver(struct login *login, const struct store_op *fetch)
+{
+    size_t count = fetch->outcome.count;
+    login->has_news = false;
+    login->may_be_owed = count == fetch->room;
+    if (fetch->outcome.result != RESULT_OK)
+        login_end(login, fetch->outcome.reason);
+    if (count == 0)
+        return;
+    login->parcel_count += count;
+    login->last_delivered = fetch->parcels[count - 1].stamp;
+    /* Or a classic sender could get its acknowledgement before its reply. */
+    reply_gate_pass(login->office->gate, fetch->user, login->last_delivered);
+    for (const struct parcel *parcel = fetch->parcels; parcel < fetch->parcels + count; parcel++)
+        login_say(login, (struct login_frame){
+                             parcel->kind == CALLBACK_ACK ? LOGIN_ACK : LOGIN_MESSAGE,
+                             stored_span(&parcel->sender), .text = stored_span(&parcel->text),
+                             .file = stored_span(&parcel->file), .number = parcel->stamp,
+                             .id = parcel->id });
+}
+
+void settle_messages(struct login *login)
+{
+    size_t confirmed = login->confirmed_count,
+           room = LOGIN_WINDOW - (login->parcel_count - confirmed);
+    bool fetches = login->self.session && !login->is_ending &&
+                   (login->has_news || (login->may_be_owed && room > 0));
+    struct store_op *deletions = login->ops, *sends = deletions + confirmed,
+                    *fetch = sends + login->send_count;
+    if (fetch + fetches == login->ops)
+        return;
+    for (size_t i = 0; i < confirmed; i++) {
+        deletions[i] = login_op(login, STORE_DELIVERED);
+        deletions[i].parcel = &login->parcels[i];
+    }
+    for (size_t i = 0; i < login->send_count; i++)
+        sends[i] = enqueue_op(login, &login->sends[i]);
+    *fetch = login_op(login, STORE_PARCELS);
+    fetch->after = login->last_delivered;
+    fetch->parcels = login->parcels + login->parcel_count;
+    fetch->room = room;
+    store_run(login->office->store, login->ops, (size_t)(fetch - login->ops) + fetches);
+
+    for (size_t i = 0; i < login->send_count; i++)
+        answer_send(login, &sends[i]);
+    login->send_count = 0;
+    /* Neither of these is ever refused with that result. */
+    login->store_is_failing = (confirmed > 0 ? deletions : fetch)->outcome.result == RESULT_FAILED;
+    if (login->store_is_failing)
+        return;
+    for (size_t i = 0; i < confirmed; i++)
+        note_deleted(login, &deletions[i]);
+    if (fetches)
+        deliver(login, fetch);
+    login->parcel_count -= confirmed;
+    login->confirmed_count = 0;
+    if (confirmed > 0)
+        memmove(login->parcels, login->parcels + confirmed,
+                login->parcel_count * sizeof *login->parcels);
+}

@@ -1,0 +1,162 @@
+/* The requests about users and their passwords. */
+#include "common/log.h"
+#include "server/message/login/login.h"
+#include "server/message/report.h"
+
+static struct store_outcome failure(const char *reason)
+{
+    return (struct store_outcome){ reason ? RESULT_FAILED : RESULT_OK, .reason = reason };
+}
+
+static bool is_own_user(const struct login *login, struct span user)
+{
+    return login->self.session && span_equal(stored_span(&login->self.user), user);
+}
+
+static void answer(struct login *login, enum message_op op, struct span user,
+                   struct store_outcome outcome)
+{
+    report_operation(op, user, outcome.result == RESULT_OK);
+    login_reply(login, outcome);
+}
+
+/* On success *hash is the right to act as that user. */
+static struct store_outcome authenticate(const struct login *login, const struct login_frame *frame,
+                                         struct stored_field *hash)
+{
+    static struct log_limit refusals;
+    struct store_outcome outcome = store_do(
+        login->office->store, (struct store_op){ STORE_GET_PASSWORD, frame->user, .hash = hash });
+    if (outcome.result != RESULT_OK)
+        return outcome;
+    if (hash->len == 0)
+        return failure("the user has no password, and belongs to the classic port");
+    const char *refusal = guard_verify(login->port->guard, login->peer.address, frame->user,
+                                       frame->password, stored_span(hash));
+    if (refusal)
+        log_limited(&refusals, "refused a password for %.*s from %s: %s", SPAN_ARGS(frame->user),
+                    address_text(login->peer.address).text, refusal);
+    return failure(refusal);
+}
+
+static struct store_outcome register_user(const struct login *login,
+                                          const struct login_frame *frame)
+{
+    struct store *store = login->office->store;
+    struct stored_field hash;
+    if (login->office->refuses_registration)
+        return failure("registration is closed; ask the operator for a user");
+    /* Asked first, to spare the hash. */
+    if (store_do(store, (struct store_op){ STORE_GET_PASSWORD, frame->user, .hash = &hash })
+            .result == RESULT_OK)
+        return (struct store_outcome){ RESULT_NAME_IN_USE, .reason = "the name is in use" };
+    const char *refusal =
+        guard_hash(login->port->guard, login->peer.address, frame->password, &hash);
+    return refusal ? failure(refusal)
+                   : store_do(store,
+                              (struct store_op){ STORE_REGISTER, frame->user, .peer = login->peer,
+                                                 .password = stored_span(&hash) });
+}
+
+void take_register(struct login *login, const struct login_frame *frame)
+{
+    answer(login, OP_REGISTER, frame->user, register_user(login, frame));
+}
+
+static struct store_outcome log_in(struct login *login, enum store_op_kind kind,
+                                   const struct login_frame *frame)
+{
+    struct stored_field hash = { 0 };
+    if (login->self.session && !is_own_user(login, frame->user))
+        return failure("this connection has another user");
+    struct store_outcome outcome =
+        kind == STORE_CONNECT ? authenticate(login, frame, &hash) : failure(NULL);
+    struct hex_digest token = crypto_sha256(frame->token);
+    if (outcome.result != RESULT_OK || token.text[0] == '\0')
+        return outcome.result != RESULT_OK ? outcome : failure("the server is out of memory");
+    outcome = store_do(login->office->store,
+                       (struct store_op){ kind, frame->user, .by.password = stored_span(&hash),
+                                          .token = span_of(token.text) });
+    if (outcome.result == RESULT_OK) {
+        login_drop_session(login);
+        login_begin_session(login, frame->user, outcome.stamp);
+    }
+    return outcome;
+}
+
+void take_connect(struct login *login, const struct login_frame *frame)
+{
+    answer(login, OP_CONNECT, frame->user, log_in(login, STORE_CONNECT, frame));
+}
+
+void take_resume(struct login *login, const struct login_frame *frame)
+{
+    login_reply(login, log_in(login, STORE_RESUME, frame));
+}
+
+void take_leave(struct login *login, const struct login_frame *frame)
+{
+    bool unregisters = frame->word == LOGIN_UNREGISTER, is_own = is_own_user(login, frame->user);
+    struct store_op op = { unregisters ? STORE_UNREGISTER : STORE_DISCONNECT, .user = frame->user };
+    struct stored_field hash = { 0 };
+    struct store_outcome outcome = failure(NULL);
+    if (is_own && frame->password.len == 0)
+        op.by.session = login->self.session;
+    else
+        outcome = authenticate(login, frame, &hash);
+    op.by.password = stored_span(&hash);
+    if (outcome.result == RESULT_OK)
+        outcome = store_do(login->office->store, op);
+    if (outcome.result == RESULT_OK && is_own)
+        login_drop_session(login);
+    else if (outcome.result == RESULT_OK)
+        roster_ring(login->office->roster, frame->user);
+    answer(login, unregisters ? OP_UNREGISTER : OP_DISCONNECT, frame->user, outcome);
+}
+
+void take_password(struct login *login, const struct login_frame *frame)
+{
+    struct stored_field old_hash, new_hash;
+    struct store_outcome outcome = authenticate(login, frame, &old_hash);
+    if (outcome.result == RESULT_OK)
+        outcome = failure(
+            guard_hash(login->port->guard, login->peer.address, frame->new_password, &new_hash));
+    if (outcome.result == RESULT_OK) {
+        struct authority by = { is_own_user(login, frame->user) ? login->self.session : 0,
+                                .password = stored_span(&old_hash) };
+        outcome =
+            store_do(login->office->store, (struct store_op){ STORE_SET_PASSWORD, frame->user, by,
+                                                              .password = stored_span(&new_hash) });
+        roster_ring(login->office->roster, frame->user);
+    }
+    login_reply(login, outcome);
+}
+
+struct user_list {
+    struct store_visitor visitor;
+    struct buffer frames;
+    bool failed;
+};
+
+static void list_user(struct store_visitor *visitor, struct span user, struct endpoint listener)
+{
+    struct user_list *list = CONTAINER_OF(visitor, struct user_list, visitor);
+    (void)listener;
+    list->failed |=
+        login_encode(&(struct login_frame){ LOGIN_USER, .user = user }, &list->frames) != NULL;
+}
+
+void take_users(struct login *login, const struct login_frame *frame)
+{
+    (void)frame;
+    struct user_list list = { .visitor.visit = list_user };
+    struct store_op op = login_op(login, STORE_LIST_USERS);
+    op.visitor = &list.visitor;
+    struct store_outcome outcome = store_do(login->office->store, op);
+    if (outcome.result == RESULT_OK &&
+        (list.failed || !buffer_append(&login->link.out, buffer_span(&list.frames))))
+        outcome = failure("the server is out of memory");
+    outcome.id = (uint32_t)outcome.count;
+    answer(login, OP_USERS, op.user, outcome);
+    buffer_free(&list.frames);
+}

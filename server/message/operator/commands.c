@@ -1,0 +1,105 @@
+#include "server/message/operator/commands.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "common/log.h"
+#include "common/options.h"
+#include "common/process.h"
+#include "common/secret.h"
+#include "server/message/login/password.h"
+#include "server/message/operator/socket.h"
+
+static const struct command {
+    const char *name, *synopsis, *summary;
+    size_t option_count;
+    enum login_word word;
+} commands[] = {
+    { "add-user", "add-user [--store PATH] [--no-password] USER",
+      "Registers a user, and asks for its password.", 3, LOGIN_REGISTER },
+    { "reset-user", "reset-user [--store PATH] USER",
+      "Gives a user a new password, and disconnects it.", 2, LOGIN_PASSWORD },
+    { "remove-user", "remove-user [--store PATH] USER",
+      "Deletes a user, and what is waiting for it.", 1, LOGIN_UNREGISTER },
+};
+
+static void show_prompt(struct prompter *prompter, const char *prompt)
+{
+    (void)prompter;
+    fputs(prompt ? prompt : "\n", stderr);
+}
+
+static int obtain_hash(struct stored_field *hash, unsigned cost, int stop_fd, struct error *err)
+{
+    struct secret password;
+    struct prompter prompter = { show_prompt, stop_fd };
+    int rc = secret_obtain(&password, "RECADO_PASSWORD", true,
+                           isatty(STDIN_FILENO) ? &prompter : NULL, err);
+    if (rc == 0 && !password_hash(span_of(password.text), cost, hash))
+        rc = error_set(err, "cannot hash the password: out of memory");
+    secret_wipe(&password);
+    return rc;
+}
+
+static int carry_out(const struct login_frame *order, const struct service_settings *settings,
+                     struct error *err)
+{
+    int rc = store_is_file(settings->store) ? operator_send(settings->store, order, err) : 1;
+    if (rc <= 0)
+        return rc;
+    struct store *store = store_open(settings->store, settings->store_limits, err);
+    if (!store)
+        return -1;
+    struct store_outcome outcome = operator_obey(store, order);
+    store_close(store);
+    return outcome.result == RESULT_OK
+               ? 0
+               : error_set(err, "%.*s: %s", SPAN_ARGS(order->user), outcome.reason);
+}
+
+static int run(const struct command *command, int argc, char **argv,
+               struct service_settings *settings, struct error *err)
+{
+    bool has_no_password = command->word == LOGIN_UNREGISTER;
+    const struct option_spec options[] = {
+        { "store", "PATH", "the store's file", .text = &settings->store },
+        { "scrypt-cost", "N", "scrypt's N, as a power of two", .number = &settings->guard.cost, 1,
+          SCRYPT_MAX_COST },
+        { "no-password", NULL, "the user is for the classic port", .flag = &has_no_password },
+    };
+    struct command_line line = { command->synopsis,     command->summary,  options,
+                                 command->option_count, .min_operands = 1, .max_operands = 1 };
+    struct span user = span_of(argv[options_parse(&line, argc, argv)]);
+    if (message_name_fault(user))
+        options_fail("%s", message_name_fault(user));
+    if (strcmp(settings->store, "memory") == 0)
+        options_fail("a store in memory takes no commands");
+    if (command->word != LOGIN_REGISTER && store_is_file(settings->store) &&
+        access(settings->store, F_OK) < 0)
+        return error_sys(err, "cannot open %s", settings->store);
+
+    struct stored_field hash;
+    stored_set(&hash, NO_PASSWORD);
+    int stop_fd = process_init(err);
+    if (stop_fd < 0 ||
+        (!has_no_password && obtain_hash(&hash, (unsigned)settings->guard.cost, stop_fd, err) < 0))
+        return -1;
+    struct login_frame order = { command->word, user, stored_span(&hash),
+                                 .new_password = stored_span(&hash) };
+    return carry_out(&order, settings, err);
+}
+
+void operator_run_if_asked(int argc, char **argv, struct service_settings *settings)
+{
+    for (size_t i = 0; argc > 1 && i < ARRAY_LEN(commands); i++) {
+        if (strcmp(argv[1], commands[i].name) != 0)
+            continue;
+        struct error err;
+        argv[1] = argv[0];
+        if (run(&commands[i], argc - 1, argv + 1, settings, &err) == 0)
+            exit(EXIT_SUCCESS);
+        log_line("%s", err.text);
+        exit(EXIT_FAILURE);
+    }
+}

@@ -1,0 +1,103 @@
+/* The operations on attachments. */
+#include "common/clock.h"
+#include "protocol/login.h"
+#include "server/message/store/rules.h"
+
+enum {
+    UPLOAD_LEASE_MS = 10 * 60 * 1000, /* after which one that a crash cut short is swept */
+    CHUNKS_PER_SWEEP = 8,
+};
+
+static const char no_upload[] = "there is no whole upload for that recipient and file";
+static const char no_file[] =
+    "there is no such attachment: it may have been fetched, or have expired";
+
+void apply_begin_upload(struct engine *engine, struct store_op *op, struct account *user)
+{
+    QUERY(engine, SQL_ABANDON_UPLOADS, NUMBER(user->key));
+    const struct account *target = find_recipient(engine, op, user);
+    int64_t now = clock_date_ms();
+    const struct value *row =
+        target ? QUERY(engine, SQL_FILE_USAGE, NUMBER(user->key), NUMBER(now)) : NULL;
+    if (!row)
+        return;
+    uint64_t charge = MAX(op->attachment->size, LOGIN_CHUNK); /* which also bounds their number */
+    if ((uint64_t)row[0].number + charge > engine->limits.quota)
+        refuse(op, RESULT_FAILED, "the sender's attachments would pass the server's --quota");
+    else if ((uint64_t)row[1].number + charge > engine->limits.total_quota)
+        refuse(op, RESULT_FAILED, "the server's attachments would pass its --total-quota");
+    else if ((row = QUERY(engine, SQL_ADD_FILE, NUMBER(user->key), NUMBER(target->key),
+                          BLOB(op->user), BLOB(op->file), NUMBER(op->attachment->size),
+                          NUMBER(charge), NUMBER(now + UPLOAD_LEASE_MS))))
+        op->attachment->key = row[0].number;
+}
+
+void apply_put_chunk(struct engine *engine, struct store_op *op, struct account *user)
+{
+    (void)user;
+    int64_t now = clock_date_ms(), key = op->attachment->key;
+    if (QUERY(engine, SQL_RENEW_UPLOAD, NUMBER(now + UPLOAD_LEASE_MS), NUMBER(key), NUMBER(now)))
+        QUERY(engine, SQL_ADD_CHUNK, NUMBER(key), NUMBER(op->index), BLOB(op->chunk));
+    else
+        refuse(op, RESULT_FAILED, "the upload has expired, or its recipient is gone");
+}
+
+void apply_abandon_upload(struct engine *engine, struct store_op *op, struct account *user)
+{
+    (void)op;
+    QUERY(engine, SQL_ABANDON_UPLOADS, NUMBER(user->key));
+}
+
+bool finish_upload(struct engine *engine, struct store_op *op, const struct account *target)
+{
+    int64_t now = clock_date_ms();
+    if (op->attachment &&
+        QUERY(engine, SQL_FINISH_UPLOAD, BLOB(stored_span(&op->attachment->digest)),
+              NUMBER(now + (int64_t)engine->limits.file_lifetime_ms), NUMBER(op->attachment->key),
+              NUMBER(target->key), BLOB(op->file), NUMBER(now)))
+        return true;
+    refuse(op, RESULT_FAILED, no_upload);
+    return false;
+}
+
+void apply_find_file(struct engine *engine, struct store_op *op, struct account *user)
+{
+    const struct value *row = QUERY(engine, SQL_FIND_FILE, NUMBER(user->key), BLOB(op->recipient),
+                                    BLOB(op->file), NUMBER(clock_date_ms()));
+    if (!row) {
+        refuse(op, RESULT_FAILED, no_file);
+        return;
+    }
+    op->attachment->key = row[0].number;
+    op->attachment->size = (uint64_t)row[1].number;
+    stored_set(&op->attachment->digest, row[2].bytes);
+}
+
+void apply_get_chunk(struct engine *engine, struct store_op *op, struct account *user)
+{
+    const struct value *row = QUERY(engine, SQL_GET_CHUNK, NUMBER(op->attachment->key),
+                                    NUMBER(user->key), NUMBER(clock_date_ms()), NUMBER(op->index));
+    if (!row || !buffer_append(op->out, row[0].bytes))
+        refuse(op, RESULT_FAILED, row ? "the server is out of memory" : no_file);
+}
+
+void apply_delete_file(struct engine *engine, struct store_op *op, struct account *user)
+{
+    if (!QUERY(engine, SQL_EXPIRE_FILE, NUMBER(op->attachment->key), NUMBER(user->key),
+               NUMBER(clock_date_ms())))
+        refuse(op, RESULT_FAILED, no_file);
+}
+
+void apply_sweep(struct engine *engine, struct store_op *op, struct account *user)
+{
+    (void)user;
+    const struct value *row = QUERY(engine, SQL_FIND_EXPIRED, NUMBER(clock_date_ms()));
+    op->outcome.due = row != NULL;
+    if (!row)
+        return;
+    int64_t key = row[0].number;
+    if (QUERY(engine, SQL_DELETE_CHUNKS, NUMBER(key), NUMBER(CHUNKS_PER_SWEEP)))
+        engine->calls->reclaim(engine);
+    else
+        QUERY(engine, SQL_DELETE_FILE, NUMBER(key));
+}

@@ -1,0 +1,321 @@
+#include "server/message/store/rules.h"
+
+#include "common/crypto/crypto.h"
+#include "common/log.h"
+#include "protocol/login.h"
+
+enum secret_column { PASSWORD, TOKEN };
+
+static const char no_such_user[] = "there is no such user";
+static const char not_connected[] = "the user is not connected";
+static const char login_is_over[] = "the login was ended from elsewhere";
+
+void refuse(struct store_op *op, enum message_result result, const char *reason)
+{
+    op->outcome = (struct store_outcome){ result, .reason = reason };
+}
+
+static bool is_due(const struct account *account)
+{
+    return account->state.session.stamp != 0 && account_owed(account) > 0;
+}
+
+static struct span secret_of(struct engine *engine, const struct account *user,
+                             enum secret_column column)
+{
+    const struct value *row =
+        user->state.has_password ? QUERY(engine, SQL_GET_SECRETS, NUMBER(user->key)) : NULL;
+    return row ? row[column].bytes : SPAN("");
+}
+
+static bool has_secret(struct engine *engine, const struct account *user, enum secret_column column,
+                       struct span secret)
+{
+    return secret.len > 0 && crypto_equal(secret_of(engine, user, column), secret);
+}
+
+/* Sessions */
+
+static void change_session(struct engine *engine, struct account *user,
+                           const struct endpoint *listener)
+{
+    engine->calls->set_session(engine, user, listener);
+    if (user->state.has_password)
+        QUERY(engine, SQL_ABANDON_UPLOADS, NUMBER(user->key));
+}
+
+static void begin_session(struct engine *engine, struct store_op *op, struct account *user,
+                          struct endpoint listener)
+{
+    change_session(engine, user, &listener);
+    op->outcome.stamp = user->state.session.stamp;
+    op->outcome.due = is_due(user);
+}
+
+static void end_for_good(struct engine *engine, struct account *user)
+{
+    change_session(engine, user, NULL);
+    if (user->state.has_password)
+        QUERY(engine, SQL_SET_TOKEN, NO_VALUE, NUMBER(user->key));
+}
+
+static void apply_connect(struct engine *engine, struct store_op *op, struct account *user)
+{
+    bool is_retry = has_secret(engine, user, TOKEN, op->token);
+    if (user->state.session.stamp != 0 && !user->state.listener_unused && !is_retry) {
+        refuse(op, RESULT_ALREADY_CONNECTED, "the user is connected elsewhere");
+        return;
+    }
+    if (op->token.len > 0 && !is_retry && engine->calls->touch(engine, user)) {
+        QUERY(engine, SQL_SET_TOKEN, BLOB(op->token), NUMBER(user->key));
+        user->state.counter = (struct counter){ .last_id = user->state.counter.last_id };
+        engine->calls->save_counter(engine, user);
+    }
+    begin_session(engine, op, user, op->token.len > 0 ? (struct endpoint){ 0 } : op->peer);
+}
+
+static void apply_resume(struct engine *engine, struct store_op *op, struct account *user)
+{
+    if (has_secret(engine, user, TOKEN, op->token))
+        begin_session(engine, op, user, (struct endpoint){ 0 });
+    else
+        refuse(op, RESULT_NOT_CONNECTED, login_is_over);
+}
+
+static void apply_disconnect(struct engine *engine, struct store_op *op, struct account *user)
+{
+    static struct log_limit strangers;
+    struct address from = op->peer.address;
+    if (user->state.session.stamp == 0) {
+        if (user->state.has_password) /* a client that has lost its connection must not return */
+            end_for_good(engine, user);
+        refuse(op, RESULT_NOT_CONNECTED, not_connected);
+    } else if (user->state.has_password || address_same_host(from, user->home) ||
+               address_same_host(from, user->state.session.listener.address)) {
+        end_for_good(engine, user);
+    } else {
+        log_limited(&strangers,
+                    "%s may not disconnect %.*s, who registered and connected elsewhere",
+                    address_text(from).text, SPAN_ARGS(op->user));
+        refuse(op, RESULT_FAILED, "the user belongs to another address");
+    }
+}
+
+static void apply_hang_up(struct engine *engine, struct store_op *op, struct account *user)
+{
+    if (user && user->state.session.stamp == op->by.session)
+        change_session(engine, user, NULL);
+    else
+        refuse(op, RESULT_NOT_CONNECTED, not_connected);
+}
+
+/* Users */
+
+static void set_password(struct engine *engine, struct account *user, struct span hash)
+{
+    if (engine->calls->touch(engine, user))
+        user->state.has_password = true;
+    QUERY(engine, SQL_SET_PASSWORD, BLOB(hash), NUMBER(user->key));
+}
+
+static void apply_register(struct engine *engine, struct store_op *op, struct account *user)
+{
+    static struct log_limit overflows;
+    if (user) {
+        refuse(op, RESULT_NAME_IN_USE, "the name is in use");
+    } else if (engine->calls->count_users(engine) >= engine->limits.max_users) {
+        log_limited(&overflows, "cannot register %.*s: --max-users are registered",
+                    SPAN_ARGS(op->user));
+        refuse(op, RESULT_FAILED, "the server has --max-users users");
+    } else if ((user = engine->calls->add_user(engine, op->user, op->peer.address)) &&
+               op->password.len > 0) {
+        set_password(engine, user, op->password);
+    }
+}
+
+static void apply_unregister(struct engine *engine, struct store_op *op, struct account *user)
+{
+    (void)op;
+    if (user->state.has_password) {
+        QUERY(engine, SQL_ABANDON_UPLOADS, NUMBER(user->key));
+        QUERY(engine, SQL_EXPIRE_FILES_FOR, NUMBER(user->key));
+    }
+    engine->calls->remove_user(engine, user);
+}
+
+static void apply_get_password(struct engine *engine, struct store_op *op, struct account *user)
+{
+    stored_set(op->hash, secret_of(engine, user, PASSWORD));
+}
+
+static void apply_set_password(struct engine *engine, struct store_op *op, struct account *user)
+{
+    if (op->by.session == 0 || op->by.session != user->state.session.stamp)
+        end_for_good(engine, user);
+    set_password(engine, user, op->password);
+}
+
+static void apply_list_users(struct engine *engine, struct store_op *op, struct account *user)
+{
+    if (user->state.session.stamp == 0)
+        refuse(op, RESULT_NOT_CONNECTED, not_connected);
+    else
+        op->outcome.count = engine->calls->each_connected(engine, false, op->visitor);
+}
+
+static void apply_each_due(struct engine *engine, struct store_op *op, struct account *user)
+{
+    (void)user;
+    op->outcome.count = engine->calls->each_connected(engine, true, op->visitor);
+}
+
+/* Messages */
+
+struct account *find_recipient(struct engine *engine, struct store_op *op,
+                               const struct account *user)
+{
+    static struct log_limit refusals;
+    struct account *target = engine->calls->by_name(engine, op->recipient);
+    if (!target) {
+        refuse(op, RESULT_NO_SUCH_USER, no_such_user);
+    } else if (op->file.len > 0 && target->state.has_password != user->state.has_password) {
+        log_limited(&refusals, "refused an attachment from %.*s to %.*s: only one has a password",
+                    SPAN_ARGS(op->user), SPAN_ARGS(op->recipient));
+        refuse(op, RESULT_FAILED,
+               "an attachment cannot cross between the login port and the classic port");
+    } else if (account_owed(target) - target->state.acks >= engine->limits.max_pending) {
+        log_limited(&refusals, "refused a message for %.*s: --max-pending are waiting",
+                    SPAN_ARGS(op->recipient));
+        refuse(op, RESULT_FAILED, "the recipient has --max-pending messages waiting");
+    } else {
+        return target;
+    }
+    return NULL;
+}
+
+/* The id that the serial got; 0 if it got none, or that is forgotten. */
+static uint32_t earlier_id(struct counter counter, uint64_t serial)
+{
+    uint64_t age = counter.serial - serial;
+    if (serial > counter.serial || age >= LOGIN_WINDOW || !(counter.stored >> age & 1))
+        return 0;
+    uint32_t later = (uint32_t)__builtin_popcountll(counter.stored & (((uint64_t)1 << age) - 1));
+    return counter.last_id - later - (counter.last_id <= later); /* ids pass over 0 */
+}
+
+static struct counter counted(struct counter counter, uint64_t serial)
+{
+    uint64_t step = serial - counter.serial;
+    return (struct counter){ message_next_id(counter.last_id), serial,
+                             (step < LOGIN_WINDOW ? counter.stored << step : 0) | (serial != 0) };
+}
+
+static void apply_enqueue(struct engine *engine, struct store_op *op, struct account *user)
+{
+    bool is_login = user->state.has_password;
+    if (is_login && (op->outcome.id = earlier_id(user->state.counter, op->serial)))
+        return;
+    struct account *target = find_recipient(engine, op, user);
+    if (!target)
+        return;
+    if (is_login && op->serial <= user->state.counter.serial) {
+        refuse(op, RESULT_FAILED, "that serial is past, and was not stored or is forgotten");
+        return;
+    }
+    if (is_login && op->file.len > 0 && !finish_upload(engine, op, target))
+        return;
+    if (!engine->calls->touch(engine, user))
+        return;
+    user->state.counter = counted(user->state.counter, op->serial);
+    op->outcome.id = user->state.counter.last_id;
+    op->outcome.stamp = engine->calls->append(
+        engine, target, (struct new_parcel){ user, op->outcome.id, op->text, op->file });
+    op->outcome.due = is_due(target);
+}
+
+/* A courier asks with no session, and gets only what goes to a listener. */
+static void apply_parcels(struct engine *engine, struct store_op *op, struct account *user)
+{
+    if (op->by.session && (!user || user->state.session.stamp != op->by.session))
+        refuse(op, RESULT_NOT_CONNECTED, login_is_over);
+    else if (user && is_due(user) && (op->by.session || !user->state.has_password))
+        op->outcome.count = engine->calls->read(engine, user, op->after, op->parcels, op->room);
+}
+
+static void apply_delivered(struct engine *engine, struct store_op *op, struct account *user)
+{
+    static struct log_limit overflows;
+    const struct parcel *done = op->parcel;
+    /* One who unregistered during a callback had the message all the same. */
+    if (user && user->key == done->target_key && !engine->calls->remove(engine, user, done))
+        return;
+    op->outcome.count = 1;
+    struct account *sender =
+        done->sender_key ? engine->calls->by_key(engine, done->sender_key) : NULL;
+    if (sender && sender->state.acks >= engine->limits.max_acks)
+        log_limited(&overflows, "dropped an acknowledgement for %.*s: --max-acks are waiting",
+                    SPAN_ARGS(account_name(sender)));
+    else if (sender)
+        engine->calls->append(
+            engine, sender,
+            (struct new_parcel){ .id = done->id, .file = stored_span(&done->file) });
+    op->outcome.due = sender && is_due(sender);
+}
+
+/* Who may */
+
+static bool is_entitled(struct engine *engine, struct store_op *op, const struct account *user)
+{
+    static struct log_limit impostors;
+    if (op->by.is_operator)
+        return true;
+    if (op->by.password.len > 0) {
+        if (!has_secret(engine, user, PASSWORD, op->by.password))
+            refuse(op, RESULT_FAILED, "the password has just been changed");
+    } else if (op->by.session) {
+        if (op->by.session != user->state.session.stamp)
+            refuse(op, RESULT_NOT_CONNECTED, login_is_over);
+    } else if (user->state.has_password) {
+        log_limited(&impostors, "refused a classic request as %.*s, who has a password",
+                    SPAN_ARGS(op->user));
+        refuse(op, RESULT_FAILED, "the user has a password");
+    }
+    return op->outcome.result == RESULT_OK;
+}
+
+static const struct {
+    void (*apply)(struct engine *engine, struct store_op *op, struct account *user);
+    enum { NEEDS_NOTHING, NEEDS_USER, NEEDS_AUTHORITY } needs;
+} operations[] = {
+    [STORE_REGISTER] = { apply_register, NEEDS_NOTHING },
+    [STORE_UNREGISTER] = { apply_unregister, NEEDS_AUTHORITY },
+    [STORE_CONNECT] = { apply_connect, NEEDS_AUTHORITY },
+    [STORE_RESUME] = { apply_resume, NEEDS_USER },
+    [STORE_DISCONNECT] = { apply_disconnect, NEEDS_AUTHORITY },
+    [STORE_HANG_UP] = { apply_hang_up, NEEDS_NOTHING },
+    [STORE_GET_PASSWORD] = { apply_get_password, NEEDS_USER },
+    [STORE_SET_PASSWORD] = { apply_set_password, NEEDS_AUTHORITY },
+    [STORE_ENQUEUE] = { apply_enqueue, NEEDS_AUTHORITY },
+    [STORE_PARCELS] = { apply_parcels, NEEDS_NOTHING },
+    [STORE_DELIVERED] = { apply_delivered, NEEDS_NOTHING },
+    [STORE_LIST_USERS] = { apply_list_users, NEEDS_AUTHORITY },
+    [STORE_EACH_DUE] = { apply_each_due, NEEDS_NOTHING },
+    [STORE_BEGIN_UPLOAD] = { apply_begin_upload, NEEDS_AUTHORITY },
+    [STORE_PUT_CHUNK] = { apply_put_chunk, NEEDS_AUTHORITY },
+    [STORE_ABANDON_UPLOAD] = { apply_abandon_upload, NEEDS_AUTHORITY },
+    [STORE_FIND_FILE] = { apply_find_file, NEEDS_AUTHORITY },
+    [STORE_GET_CHUNK] = { apply_get_chunk, NEEDS_AUTHORITY },
+    [STORE_DELETE_FILE] = { apply_delete_file, NEEDS_AUTHORITY },
+    [STORE_SWEEP] = { apply_sweep, NEEDS_NOTHING },
+};
+
+void rules_apply(struct engine *engine, struct store_op *op)
+{
+    op->outcome = (struct store_outcome){ .result = RESULT_OK };
+    struct account *user = op->user.len > 0 ? engine->calls->by_name(engine, op->user) : NULL;
+    if (!user && operations[op->kind].needs != NEEDS_NOTHING)
+        refuse(op, RESULT_NO_SUCH_USER, no_such_user);
+    else if (!engine->failed &&
+             (operations[op->kind].needs != NEEDS_AUTHORITY || is_entitled(engine, op, user)))
+        operations[op->kind].apply(engine, op, user);
+}
