@@ -233,6 +233,15 @@ void console_warn_limited(struct console *console, struct log_limit *limit, cons
     va_end(args);
 }
 
+void console_set_status(struct console *console, const char *status)
+{
+    if (!console->is_terminal)
+        return;
+    pthread_mutex_lock(&console->lock);
+    editor_set_status(status);
+    pthread_mutex_unlock(&console->lock);
+}
+
 void console_remember(struct console *console, struct span name)
 {
     if (!console->is_terminal)

@@ -62,6 +62,12 @@ void console_warn(struct console *console, const char *format, ...) PRINTF_LIKE(
 void console_warn_limited(struct console *console, struct log_limit *limit, const char *format, ...)
     PRINTF_LIKE(3, 4);
 
+/*
+ * During a command on a terminal, keeps one short line, such as a prompt or a progress bar, below
+ * what is printed. NULL removes it.
+ */
+void console_set_status(struct console *console, const char *status);
+
 /* Offers a name for completion after a command. */
 void console_remember(struct console *console, struct span name);
 

@@ -25,6 +25,7 @@ static struct {
     volatile sig_atomic_t must_suspend;
     bool on_screen;
     bool can_move_cursor;
+    char status[80];
 } editor;
 
 static void on_terminal_change(int signal_number)
@@ -64,6 +65,10 @@ static int cursor_row(void)
 
 void editor_hide(void)
 {
+    if (editor.status[0]) {
+        printf("\r%*s\r", (int)strlen(editor.status), "");
+        fflush(stdout);
+    }
     if (!editor.on_screen)
         return;
     int rows = cursor_row();
@@ -77,6 +82,22 @@ void editor_show(void)
 {
     if (editor.on_screen)
         el_set(editor.line, EL_REFRESH);
+    if (editor.status[0]) {
+        fputs(editor.status, stdout);
+        fflush(stdout);
+    }
+}
+
+void editor_set_status(const char *status)
+{
+    struct winsize size = { 0 };
+    ioctl(STDOUT_FILENO, TIOCGWINSZ, &size);
+    editor_hide();
+    /* One that wrapped could not be erased. */
+    snprintf(editor.status,
+             size.ws_col ? MIN(size.ws_col, sizeof editor.status) : sizeof editor.status, "%s",
+             status ? status : "");
+    editor_show();
 }
 
 static void call_unlocked(void (*hook)(struct suspension *suspension))

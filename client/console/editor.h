@@ -29,6 +29,9 @@ void editor_close(void);
  */
 bool editor_read(struct span *line);
 
+/* See console_set_status. */
+void editor_set_status(const char *status);
+
 /* Bracket whatever is written to the terminal, so that the line being typed moves below it. */
 void editor_hide(void);
 void editor_show(void);

@@ -1,25 +1,23 @@
 #include "client/message/commands.h"
 
 #include <inttypes.h>
+#include <limits.h>
+#include <stdio.h>
 
-#include "client/message/inbox.h"
-#include "common/clock.h"
-#include "common/io.h"
-
-/* A user who keeps receiving does not keep a script running for more than this. */
-enum { LINGER_EXTRA_MS = 5000 };
-
-enum { REJOIN_TRIES = 5, REJOIN_PAUSE_MS = 20 };
-
+/* The last is only for the login port. */
 static const struct console_command commands[] = {
     { "REGISTER", "user", "create a user", OP_REGISTER },
     { "UNREGISTER", "user", "delete a user, and what is waiting for it", OP_UNREGISTER },
     { "CONNECT", "user", "send and receive as that user", OP_CONNECT },
     { "DISCONNECT", "user", "stop receiving; messages wait on the server", OP_DISCONNECT },
     { "SEND", "user message", "send the rest of the line, up to 255 bytes", OP_SEND },
+    { "USERS", "", "list who is connected", OP_USERS },
+    { "SENDATTACH", "user message file", "send a message with a file", OP_SENDATTACH },
+    { "GETFILE", "user file local", "fetch an attached file into a new one", COMMAND_GETFILE },
+    { "PASSWORD", "user", "change a user's password", COMMAND_PASSWORD },
 };
 
-static const char *const result_lines[][RESULT_FAILED + 1] = {
+static const char *const result_lines[COMMAND_COUNT][RESULT_FAILED + 1] = {
     [OP_REGISTER] = { [RESULT_OK] = "REGISTER OK",
                       [RESULT_NAME_IN_USE] = "USERNAME IN USE",
                       [RESULT_FAILED] = "REGISTER FAIL" },
@@ -37,196 +35,124 @@ static const char *const result_lines[][RESULT_FAILED + 1] = {
     [OP_SEND] = { [RESULT_OK] = "SEND OK - MESSAGE",
                   [RESULT_NO_SUCH_USER] = "SEND FAIL / USER DOES NOT EXIST",
                   [RESULT_FAILED] = "SEND FAIL" },
+    [OP_SENDATTACH] = { [RESULT_OK] = "SENDATTACH OK - MESSAGE",
+                        [RESULT_NO_SUCH_USER] = "SENDATTACH FAIL, USER DOES NOT EXIST",
+                        [RESULT_FAILED] = "SENDATTACH FAIL" },
+    [OP_USERS] = { [RESULT_OK] = "CONNECTED USERS",
+                   [RESULT_NOT_CONNECTED] = "CONNECTED USERS FAIL, USER IS NOT CONNECTED",
+                   [RESULT_FAILED] = "CONNECTED USERS FAIL" },
+    [COMMAND_GETFILE] = { [RESULT_OK] = "FILE TRANSFER OK",
+                          [RESULT_NOT_CONNECTED] = "FILE TRANSFER FAILED, user not connected.",
+                          [RESULT_FAILED] = "FILE TRANSFER FAILED" },
+    [COMMAND_PASSWORD] = { [RESULT_OK] = "PASSWORD OK", [RESULT_FAILED] = "PASSWORD FAIL" },
 };
 
-static const struct message_reply failed = { .result = RESULT_FAILED };
+static bool is_quote(char byte)
+{
+    return byte == '"' || byte == '\'';
+}
 
-struct client {
-    struct client_settings settings;
-    int stop_fd;
-    struct console *console;
-    struct inbox inbox;
-    struct suspension suspension;
-    struct listener *listener; /* NULL unless a user is connected */
-    bool was_connected;        /* before the suspension */
+static bool is_blank(char byte)
+{
+    return byte == ' ' || byte == '\t';
+}
 
-    /* Held over each CONNECT and DISCONNECT, since the listener's thread may make one too. */
-    pthread_mutex_t membership;
-    unsigned port; /* at which the server is meant to have the user; 0 once it is leaving */
-    char user_bytes[MESSAGE_FIELD_MAX];
-    struct span user;
+/* Cuts off the last word, or all within the quotes at the end. */
+static struct span take_last_name(struct span *line)
+{
+    *line = span_trimmed(*line);
+    const char *first = line->data, *end = first + line->len, *start = end;
+    for (const char *at = end - MIN(line->len, 2);
+         line->len > 1 && is_quote(end[-1]) && start == end; at--) {
+        if (*at == end[-1] && (at == first || is_blank(at[-1])))
+            start = at;
+        else if (at == first)
+            break;
+    }
+    bool is_quoted = start != end;
+    while (!is_quoted && start > first && !is_blank(start[-1]))
+        start--;
+    *line = span_trimmed((struct span){ first, (size_t)(start - first) });
+    return (struct span){ start + is_quoted, (size_t)(end - start) - 2 * (size_t)is_quoted };
+}
+
+struct paths {
+    char file[MESSAGE_FIELD_MAX + 1], local[PATH_MAX];
 };
 
-static bool is_connected_as(const struct client *client, struct span user)
+static int parse(struct console_input input, struct order *order, struct paths *paths,
+                 struct error *err)
 {
-    return client->listener && span_equal(client->user, user);
-}
-
-/* A request to stop must not cut these two short, or the user could be left connected. */
-static struct message_reply ask(const struct client *client, struct message_request request,
-                                struct error *err)
-{
-    bool must_finish = request.op == OP_CONNECT || request.op == OP_DISCONNECT;
-    return exchange(client->settings.server, &request, clock_after(client->settings.timeout_ms),
-                    must_finish ? NO_CANCEL : client->stop_fd, err);
-}
-
-/* The server may not have noticed the refusal yet, and still count the user as connected. */
-static void rejoin(struct inbox *inbox, int stop_fd)
-{
-    struct client *client = CONTAINER_OF(inbox, struct client, inbox);
-    enum message_result result = RESULT_ALREADY_CONNECTED;
-    struct error ignored;
-    for (int i = 0; i < REJOIN_TRIES && result == RESULT_ALREADY_CONNECTED &&
-                    io_pause(REJOIN_PAUSE_MS, stop_fd) && io_pause(0, client->stop_fd);
-         i++) {
-        pthread_mutex_lock(&client->membership);
-        struct message_request request = { OP_CONNECT, client->user, .port = client->port };
-        result = client->port ? ask(client, request, &ignored).result : RESULT_FAILED;
-        pthread_mutex_unlock(&client->membership);
-    }
-}
-
-static void stop_listening(struct client *client)
-{
-    inbox_release(&client->inbox);
-    listener_stop(client->listener);
-    client->listener = NULL;
-}
-
-/* A script has no time to read what comes for it, unless it is given some. */
-static void linger(struct client *client)
-{
-    uint64_t quiet_ms = client->settings.linger_ms;
-    if (console_is_terminal(client->console))
-        return;
-    inbox_release(&client->inbox);
-    inbox_await_quiet(&client->inbox, quiet_ms, clock_after(quiet_ms + LINGER_EXTRA_MS),
-                      client->stop_fd);
-}
-
-static struct message_reply run_connect(struct client *client, struct span user, struct error *err)
-{
-    bool again = is_connected_as(client, user); /* the server may have lost us, so ask it */
-    if (client->listener && !again) {
-        error_set(err, "one user at a time: first DISCONNECT %.*s", SPAN_ARGS(client->user));
-        return failed;
-    }
-    if (!again)
-        client->listener = listener_start(&client->inbox.handler, client->settings.timeout_ms, err);
-    if (!client->listener)
-        return failed;
-    struct message_request request = { OP_CONNECT, user, .port = listener_port(client->listener) };
-    pthread_mutex_lock(&client->membership);
-    struct message_reply reply = ask(client, request, err);
-    bool stays = reply.result == RESULT_OK || (again && reply.result != RESULT_NO_SUCH_USER);
-    client->port = stays ? request.port : 0;
-    if (stays)
-        client->user = (struct span){ memmove(client->user_bytes, user.data, user.len), user.len };
-    pthread_mutex_unlock(&client->membership);
-    if (!stays)
-        stop_listening(client);
-    if (reply.result == RESULT_ALREADY_CONNECTED && !again)
-        error_set(err, "if that client is gone, DISCONNECT %.*s and try again", SPAN_ARGS(user));
-    return reply;
-}
-
-static struct message_reply run_send(struct client *client, struct span recipient, struct span text,
-                                     struct error *err)
-{
-    if (client->listener)
-        return ask(client, (struct message_request){ OP_SEND, client->user, recipient, text, 0 },
-                   err);
-    error_set(err, "no user is connected: CONNECT one to send as it");
-    return failed;
-}
-
-static struct message_reply run_on_user(struct client *client, enum message_op op, struct span user,
-                                        struct error *err)
-{
-    struct message_request request = { op, .user = user };
-    if (op == OP_REGISTER || !is_connected_as(client, user))
-        return ask(client, request, err);
-    linger(client);
-    pthread_mutex_lock(&client->membership);
-    struct message_reply reply = ask(client, request, err);
-    bool stays = op == OP_UNREGISTER && reply.result == RESULT_FAILED;
-    client->port = stays ? client->port : 0;
-    pthread_mutex_unlock(&client->membership);
-    if (!stays)
-        stop_listening(client);
-    return reply;
-}
-
-static void run_command(struct client *client, struct console_input input)
-{
-    enum message_op op = (enum message_op)input.command->tag;
-    struct span user = span_take_word(&input.arguments);
-    struct message_reply reply = failed;
-    struct error remark = { "" };
-
-    inbox_hold(&client->inbox);
+    int command = order->command;
+    struct span rest = input.arguments, file = SPAN("-"), local = SPAN("-");
     if (input.cut_short)
-        error_set(&remark, "the line is too long");
-    else if (user.len == 0 || (op != OP_SEND && input.arguments.len > 0))
-        error_set(&remark, "usage: %s %s", input.command->name, input.command->arguments);
-    else if (op == OP_CONNECT)
-        reply = run_connect(client, user, &remark);
-    else if (op == OP_SEND)
-        reply = run_send(client, user, input.arguments, &remark);
-    else
-        reply = run_on_user(client, op, user, &remark);
+        return error_set(err, "the line is too long");
+    if (command != OP_USERS)
+        order->user = span_take_word(&rest);
+    if (command == COMMAND_GETFILE)
+        local = take_last_name(&rest);
+    if (command == COMMAND_GETFILE || command == OP_SENDATTACH)
+        file = take_last_name(&rest);
+    order->text = rest;
+    if ((command != OP_USERS && order->user.len == 0) || file.len == 0 || local.len == 0 ||
+        (rest.len > 0 && command != OP_SEND && command != OP_SENDATTACH))
+        return error_set(err, "usage: %s %s", input.command->name, input.command->arguments);
 
-    if (op == OP_SEND && reply.result == RESULT_OK)
-        console_print(client->console, "c> %s %" PRIu32 "\n", result_lines[op][RESULT_OK],
-                      reply.id);
+    const char *fault = command == OP_USERS ? NULL : message_name_fault(order->user);
+    if (fault || (fault = message_text_fault(order->text)) || (fault = message_file_fault(file)))
+        return error_set(err, "%s", fault);
+    snprintf(paths->file, sizeof paths->file, "%.*s", SPAN_ARGS(file));
+    snprintf(paths->local, sizeof paths->local, "%.*s", SPAN_ARGS(local));
+    order->file = paths->file;
+    order->local = paths->local;
+    return strlen(paths->local) == local.len
+               ? 0
+               : error_set(err, "the local name is too long, or holds a NUL");
+}
+
+static void run_command(struct channel *channel, struct console *console,
+                        struct console_input input)
+{
+    struct writer listing = { 0 };
+    struct order order = { input.command->tag, SPAN(""), .listing = &listing };
+    struct paths paths;
+    struct error remark = { "" };
+    bool is_valid = parse(input, &order, &paths, &remark) == 0;
+    struct message_reply reply = is_valid ? channel->run(channel, &order, &remark) : FAILED_REPLY;
+
+    const char *const *lines = result_lines[order.command];
+    if (!lines[reply.result])
+        reply = fail_with(&remark, reply.result == RESULT_NO_SUCH_USER
+                                       ? "there is no such user"
+                                       : "the server's reply makes no sense");
+    if (reply.result == RESULT_OK && order.command == OP_USERS)
+        console_print(console, "c> %s (%" PRIu32 " users connected) OK\n%s", lines[RESULT_OK],
+                      reply.id, written_text(&listing));
+    else if (reply.result == RESULT_OK &&
+             (order.command == OP_SEND || order.command == OP_SENDATTACH))
+        console_print(console, "c> %s %" PRIu32 "\n", lines[RESULT_OK], reply.id);
     else
-        console_print(client->console, "c> %s\n", result_lines[op][reply.result]);
+        console_print(console, "c> %s\n", lines[reply.result]);
     if (remark.text[0] != '\0')
-        console_warn(client->console, "%s", remark.text);
-    if (reply.result != RESULT_FAILED && reply.result != RESULT_NO_SUCH_USER)
-        console_remember(client->console, user);
-    inbox_release(&client->inbox);
+        console_warn(console, "%s", remark.text);
+    if (reply.result != RESULT_FAILED && reply.result != RESULT_NO_SUCH_USER && order.user.len > 0)
+        console_remember(console, order.user);
+    if (is_valid)
+        channel->release(channel);
+    writer_free(&listing);
 }
 
-static void leave(struct client *client)
+int commands_run(const struct client_settings *settings, int stop_fd, struct error *err)
 {
-    struct error err;
-    if (client->listener &&
-        run_on_user(client, OP_DISCONNECT, client->user, &err).result == RESULT_FAILED)
-        console_warn(client->console, "cannot disconnect %.*s: %s", SPAN_ARGS(client->user),
-                     err.text);
-}
-
-/* A stopped process still has its connections accepted, which a server takes for delivery. */
-static void leave_for_now(struct suspension *suspension)
-{
-    struct client *client = CONTAINER_OF(suspension, struct client, suspension);
-    client->was_connected = client->listener != NULL;
-    leave(client);
-}
-
-static void come_back(struct suspension *suspension)
-{
-    struct client *client = CONTAINER_OF(suspension, struct client, suspension);
-    struct error err;
-    if (client->was_connected && run_connect(client, client->user, &err).result != RESULT_OK)
-        console_warn(client->console, "%.*s is no longer connected here", SPAN_ARGS(client->user));
-}
-
-int commands_run(struct client_settings settings, int stop_fd, struct error *err)
-{
-    struct client client = { settings, stop_fd, .suspension = { leave_for_now, come_back },
-                             .membership = PTHREAD_MUTEX_INITIALIZER };
-    client.console = console_open("c> ", commands, ARRAY_LEN(commands), stop_fd, err);
-    if (!client.console)
+    struct console *console =
+        console_open("c> ", commands, ARRAY_LEN(commands) - !settings->uses_tls, stop_fd, err);
+    if (!console)
         return -1;
-    console_on_suspension(client.console, &client.suspension);
-    inbox_init(&client.inbox, client.console, rejoin);
-    struct console_input input;
-    while (console_read(client.console, &input))
-        run_command(&client, input);
-    leave(&client);
-    inbox_destroy(&client.inbox);
-    return console_close(client.console, err);
+    struct channel *channel = (settings->uses_tls ? login_channel_open : classic_channel_open)(
+        settings, console, stop_fd, err);
+    for (struct console_input input; channel && console_read(console, &input);)
+        run_command(channel, console, input);
+    if (channel)
+        channel->close(channel);
+    return console_close(console, err) < 0 || !channel ? -1 : 0;
 }

@@ -57,7 +57,7 @@ TEST(completes_commands_and_known_names)
     ask(server, "SEND|bob|ana|x|");
     ask(server, "SEND|bárbara|ana|y|");
     screen_await(screen, "   y\n   END\nc>");
-    screen_type(screen, "se\tb\t");
+    screen_type(screen, "se\t b\t");
     screen_await(screen, "   END\nbob  bárbara\nc> SEND b");
     screen_type(screen, "á\thola");
     screen_await(screen, "c> SEND bárbara hola");

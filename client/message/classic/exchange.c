@@ -1,4 +1,4 @@
-#include "client/message/exchange.h"
+#include "client/message/classic/exchange.h"
 
 #include <unistd.h>
 
@@ -6,54 +6,98 @@
 
 /* The wire has one code for all of these, so the client can only list them. */
 static const char *const refusal_causes[] = {
-    [OP_REGISTER] = "it has too many users, or its store is failing",
-    [OP_UNREGISTER] = "its store may be failing",
-    [OP_CONNECT] = "its store may be failing",
-    [OP_DISCONNECT] = "the user belongs to another address, or its store is failing",
+    [OP_REGISTER] = "registration is closed, it has too many users, or its store is failing",
+    [OP_UNREGISTER] = "the user has a password and needs --tls, or its store is failing",
+    [OP_CONNECT] = "the user has a password and needs --tls, or its store is failing",
+    [OP_DISCONNECT] =
+        "the user belongs to another address or has a password, or its store is failing",
     [OP_SEND] = "too much is waiting for the recipient, or its store is failing",
+    [OP_SENDATTACH] =
+        "the recipient has a password and so takes no classic attachment, or has too much waiting",
+    [OP_USERS] = "the user is not registered, or it has no such list",
 };
 
-/* It ends with the reply's last byte, since some servers never close. */
-static int read_reply(int fd, enum message_op op, int64_t deadline, int cancel_fd,
-                      struct message_reply *reply, struct error *err)
-{
+struct reading {
+    int fd, cancel_fd;
+    int64_t deadline;
     struct message_wire wire;
+    bool ended;
+};
+
+static int read_more(struct reading *reading, struct error *err)
+{
+    struct message_wire *wire = &reading->wire;
+    ssize_t got = net_receive(reading->fd, wire->bytes + wire->len, sizeof wire->bytes - wire->len,
+                              reading->deadline, reading->cancel_fd);
+    if (got < 0)
+        return error_sys(err, "no reply from the server, which may still have acted");
+    wire->len += (size_t)got;
+    reading->ended = got == 0;
+    return 0;
+}
+
+/* It ends with the reply's last byte, since some servers never close. */
+static int read_reply(struct reading *reading, enum message_op op, struct message_reply *reply,
+                      struct error *err)
+{
     enum message_status status = MESSAGE_NEED_MORE;
-    wire.len = 0;
     while (status == MESSAGE_NEED_MORE) {
-        ssize_t got = net_receive(fd, wire.bytes + wire.len, sizeof wire.bytes - wire.len, deadline,
-                                  cancel_fd);
-        if (got < 0)
-            return error_sys(err, "no reply from the server, which may still have acted");
-        wire.len += (size_t)got;
-        status = message_decode_reply(message_wire_span(&wire), got == 0, op, reply);
+        if (read_more(reading, err) < 0)
+            return -1;
+        status = message_decode_reply(message_wire_span(&reading->wire), reading->ended, op, reply);
     }
     if (status == MESSAGE_INVALID)
-        return error_set(err, wire.len == 0
-                                  ? "the server closed without a reply, and may have acted"
-                                  : "the reply makes no sense; is that a message server?");
+        return error_set(
+            err,
+            reading->wire.len == 0
+                ? "the server closed without a reply, and may have acted; a login port needs --tls"
+                : "the reply makes no sense; is that a message server's classic port?");
     if (reply->result == RESULT_FAILED)
         return error_set(err, "the server refused: %s", refusal_causes[op]);
     return 0;
 }
 
-struct message_reply exchange(struct server_address server, const struct message_request *request,
-                              int64_t deadline, int cancel_fd, struct error *err)
+static int read_users(struct reading *reading, struct message_reply reply,
+                      struct user_visitor *visitor, struct error *err)
 {
-    static const struct message_reply failed = { .result = RESULT_FAILED };
+    struct span in = message_wire_span(&reading->wire);
+    span_take(&in, reply.len);
+    for (uint32_t left = reply.id; left > 0;) {
+        struct listed_user user;
+        enum message_status status = take_listed_user(&in, reading->ended, &user);
+        if (status == MESSAGE_INVALID ||
+            (status == MESSAGE_READY && !visitor->visit(visitor, &user)))
+            return error_set(err, "the user list is cut short, malformed or too long");
+        if (status == MESSAGE_READY) {
+            left--;
+            continue;
+        }
+        memmove(reading->wire.bytes, in.data, reading->wire.len = in.len);
+        if (read_more(reading, err) < 0)
+            return -1;
+        in = message_wire_span(&reading->wire);
+    }
+    return 0;
+}
+
+struct message_reply exchange(struct server_address server, const struct message_request *request,
+                              struct user_visitor *visitor, int64_t deadline, int cancel_fd,
+                              struct error *err)
+{
     struct message_wire wire;
     const char *fault = message_encode_request(request, &wire);
-    if (fault) {
-        error_set(err, "%s", fault);
-        return failed;
-    }
+    if (fault)
+        return fail_with(err, fault);
     int fd = net_dial(server.host, server.port, deadline, cancel_fd, err);
     if (fd < 0)
-        return failed;
-    struct message_reply reply = failed;
+        return FAILED_REPLY;
+    struct message_reply reply = FAILED_REPLY;
+    struct reading reading = { fd, cancel_fd, .deadline = deadline };
     int rc = net_send_all(fd, message_wire_span(&wire), deadline) < 0
                  ? error_sys(err, "cannot send to the server")
-                 : read_reply(fd, request->op, deadline, cancel_fd, &reply, err);
+                 : read_reply(&reading, request->op, &reply, err);
+    if (rc == 0 && reply.result == RESULT_OK && visitor)
+        rc = read_users(&reading, reply, visitor, err);
     close(fd);
-    return rc == 0 ? reply : failed;
+    return rc == 0 ? reply : FAILED_REPLY;
 }

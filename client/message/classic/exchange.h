@@ -2,16 +2,17 @@
 #ifndef RECADO_CLIENT_MESSAGE_EXCHANGE_H
 #define RECADO_CLIENT_MESSAGE_EXCHANGE_H
 
-#include "common/error.h"
-#include "protocol/message.h"
+#include "client/message/channel.h"
+#include "protocol/user_list.h"
 
-struct server_address {
-    const char *host;
-    unsigned port;
+/* Is given each entry of the reply to USERS. False: there is no room for more. */
+struct user_visitor {
+    bool (*visit)(struct user_visitor *visitor, const struct listed_user *user);
 };
 
 /* With RESULT_FAILED, whoever's fault it was, *err says why. */
 struct message_reply exchange(struct server_address server, const struct message_request *request,
-                              int64_t deadline, int cancel_fd, struct error *err);
+                              struct user_visitor *visitor, int64_t deadline, int cancel_fd,
+                              struct error *err);
 
 #endif

@@ -1,12 +1,11 @@
-#include "client/message/inbox.h"
+#include "client/message/classic/inbox.h"
 
-#include <inttypes.h>
 #include <poll.h>
 #include <unistd.h>
 
+#include "client/message/display.h"
 #include "common/clock.h"
 #include "common/io.h"
-#include "common/text.h"
 #include "common/thread.h"
 
 /* Short, because another server may not reply until its callback has been taken. */
@@ -32,14 +31,14 @@ static bool take(struct listener_handler *handler, const struct message_callback
     wait_for_turn(inbox);
     if (io_wait(STDOUT_FILENO, POLLOUT, clock_after(OUTPUT_PATIENCE_MS), NO_CANCEL) < 0)
         return false;
-    if (callback->kind == CALLBACK_ACK)
-        return console_print(inbox->console, "c> SEND MESSAGE %" PRIu32 " OK\n", callback->id);
+    return show_arrival(inbox->console, callback);
+}
 
-    char sender[ESCAPED_SIZE(MESSAGE_FIELD_MAX)], text[ESCAPED_SIZE(MESSAGE_FIELD_MAX + 1)];
-    console_remember(inbox->console, callback->sender);
-    return console_print(inbox->console, "c> MESSAGE %" PRIu32 " FROM %s:\n   %s\n   END\n",
-                         callback->id, text_escape(callback->sender, sender, sizeof sender),
-                         text_escape(callback->text, text, sizeof text));
+static void serve_file(struct listener_handler *handler, int fd,
+                       const struct message_callback *request)
+{
+    offers_serve(CONTAINER_OF(handler, struct inbox, handler)->offers, fd, request->sender,
+                 request->file);
 }
 
 static void recover(struct listener_handler *handler, int stop_fd)
@@ -54,9 +53,12 @@ static void complain(struct listener_handler *handler, const char *text)
     console_warn(CONTAINER_OF(handler, struct inbox, handler)->console, "%s", text);
 }
 
-void inbox_init(struct inbox *inbox, struct console *console, inbox_rejoin_fn *rejoin)
+void inbox_init(struct inbox *inbox, struct console *console, struct offers *offers,
+                inbox_rejoin_fn *rejoin)
 {
-    *inbox = (struct inbox){ { take, recover, complain }, console, .rejoin = rejoin };
+    *inbox = (struct inbox){
+        { take, recover, complain, serve_file }, console, offers, .rejoin = rejoin
+    };
     pthread_mutex_init(&inbox->lock, NULL);
     thread_cond_init(&inbox->released);
 }

@@ -7,8 +7,8 @@
 
 #include <pthread.h>
 
-#include "client/console/console.h"
-#include "client/message/listener.h"
+#include "client/message/classic/listener.h"
+#include "client/message/classic/offers.h"
 
 struct inbox;
 
@@ -21,6 +21,7 @@ typedef void inbox_rejoin_fn(struct inbox *inbox, int stop_fd);
 struct inbox {
     struct listener_handler handler;
     struct console *console;
+    struct offers *offers;
     inbox_rejoin_fn *rejoin;
 
     pthread_mutex_t lock;
@@ -30,8 +31,9 @@ struct inbox {
     int64_t last_arrival;
 };
 
-/* The console is borrowed. */
-void inbox_init(struct inbox *inbox, struct console *console, inbox_rejoin_fn *rejoin);
+/* The console and the offers are borrowed. */
+void inbox_init(struct inbox *inbox, struct console *console, struct offers *offers,
+                inbox_rejoin_fn *rejoin);
 void inbox_destroy(struct inbox *inbox);
 
 void inbox_hold(struct inbox *inbox);

@@ -1,4 +1,4 @@
-#include "client/message/listener.h"
+#include "client/message/classic/listener.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -56,7 +56,10 @@ static void hear(struct listener *listener, struct caller *caller)
     const char *fault = NULL;
     enum message_status status =
         message_decode_callback(message_wire_span(wire), got == 0, &callback, &fault);
-    if (status == MESSAGE_READY) {
+    if (status == MESSAGE_READY && callback.kind == CALLBACK_GET_FILE) {
+        listener->handler->serve_file(listener->handler, caller->fd, &callback);
+        caller->fd = -1;
+    } else if (status == MESSAGE_READY) {
         bool taken = listener->handler->take(listener->handler, &callback);
         hang_up(caller, taken);
         if (!taken)

@@ -14,6 +14,9 @@ struct listener_handler {
     /* Follows that reset. It may wait, until stop_fd is readable. */
     void (*recover)(struct listener_handler *handler, int stop_fd);
     void (*complain)(struct listener_handler *handler, const char *text);
+    /* Takes over the connection of a GET_FILE, which resets if it is simply closed. */
+    void (*serve_file)(struct listener_handler *handler, int fd,
+                       const struct message_callback *request);
 };
 
 /* Listens on a free port. A caller has `timeout_ms` to say its piece. NULL on failure. */

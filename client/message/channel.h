@@ -1,0 +1,70 @@
+/* How the `c>` commands reach a server: by its classic port, or its login port. Main thread only.
+ */
+#ifndef RECADO_CLIENT_MESSAGE_CHANNEL_H
+#define RECADO_CLIENT_MESSAGE_CHANNEL_H
+
+#include "client/console/console.h"
+#include "common/crypto/crypto.h"
+#include "common/writer.h"
+#include "protocol/message.h"
+
+struct server_address {
+    const char *host;
+    unsigned port;
+};
+
+struct client_settings {
+    struct server_address server;
+    uint64_t timeout_ms; /* for a request, a callback, and a transfer to move */
+    uint64_t linger_ms;  /* of quiet, before a script's user is disconnected */
+    bool uses_tls;
+    const char *ca_path;
+    struct hex_digest fingerprint;
+};
+
+/* A user who keeps receiving does not keep a script running for more than this. */
+enum { LINGER_EXTRA_MS = 5000 };
+
+/* The commands are the operations of enum message_op, and these. */
+enum { COMMAND_GETFILE = OP_USERS + 1, COMMAND_PASSWORD, COMMAND_COUNT };
+
+/* All of it is borrowed. `user` is whoever the command names. */
+struct order {
+    int command;
+    struct span user, text;
+    const char *file, *local;
+    struct writer *listing; /* for USERS: see put_listed_name */
+};
+
+struct channel {
+    /*
+     * *remark gets the cause of a failure, or advice. What arrives from then on is held back until
+     * `release`, so that the command's own line comes first.
+     */
+    struct message_reply (*run)(struct channel *channel, const struct order *order,
+                                struct error *remark);
+    void (*release)(struct channel *channel);
+
+    /* Disconnects the user, and frees the channel. */
+    void (*close)(struct channel *channel);
+};
+
+/* The settings and the console are borrowed. NULL on failure. */
+struct channel *classic_channel_open(const struct client_settings *settings,
+                                     struct console *console, int stop_fd, struct error *err);
+struct channel *login_channel_open(const struct client_settings *settings, struct console *console,
+                                   int stop_fd, struct error *err);
+
+#define FAILED_REPLY ((struct message_reply){ .result = RESULT_FAILED })
+
+static inline struct message_reply fail_with(struct error *remark, const char *cause)
+{
+    error_set(remark, "%s", cause);
+    return FAILED_REPLY;
+}
+
+#define NOBODY_IS_CONNECTED "no user is connected: CONNECT one first"
+#define ONE_AT_A_TIME "one user at a time: first DISCONNECT %.*s"
+#define IF_IT_IS_GONE "if that client is gone, DISCONNECT %.*s and try again"
+
+#endif

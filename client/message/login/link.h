@@ -1,0 +1,76 @@
+/*
+ * The connection to a login port. It logs in again when it is lost, and shows and confirms the
+ * deliveries that it meets. One thread at a time.
+ */
+#ifndef RECADO_CLIENT_MESSAGE_LOGIN_LINK_H
+#define RECADO_CLIENT_MESSAGE_LOGIN_LINK_H
+
+#include <stdatomic.h>
+
+#include "client/message/channel.h"
+#include "common/tls/tls.h"
+#include "common/uplink.h"
+#include "protocol/login.h"
+
+enum { TOKEN_SIZE = 33 };
+
+/* Set the first four members, which are borrowed, and uplink.fd to -1. Zero the rest. */
+struct link {
+    const struct client_settings *settings;
+    struct console *console;
+    struct tls_client *tls;
+    int cancel_fd; /* which whoever holds the link may change */
+
+    struct uplink uplink;
+    atomic_bool is_logged_in; /* or meant to be, once the connection is back */
+    char user[MESSAGE_FIELD_MAX + 1], token[TOKEN_SIZE];
+    uint64_t serial;
+    uint64_t last_shown, to_confirm; /* the second is 0 if there is nothing */
+    int64_t last_arrival;
+    bool takes_no_more; /* new deliveries are left on the server; the connection must then go */
+    bool loss_is_told, is_distrusted;
+};
+
+enum link_event { LINK_FRAME, LINK_QUIET, LINK_CANCELLED, LINK_LOST };
+
+static inline bool link_is_open(const struct link *link)
+{
+    return link->uplink.fd >= 0;
+}
+
+/* Connects and resumes, if it must. If the login has been ended, it says so and succeeds. */
+int link_ensure(struct link *link, struct error *err);
+
+/* The same, again and again until the deadline. */
+int link_insist(struct link *link, int64_t deadline, struct error *err);
+
+void link_hang_up(struct link *link);
+
+/* Queues a frame, whose fields must be valid. Without memory, the connection is lost. */
+void link_say(struct link *link, struct login_frame frame);
+
+/*
+ * Waits for a frame that is no delivery, until nothing has moved for `quiet_ms` or the deadline has
+ * passed. The frame is borrowed until the next call. After any other event *err says what happened.
+ */
+enum link_event link_next(struct link *link, uint64_t quiet_ms, int64_t deadline,
+                          struct login_frame *frame, struct error *err);
+
+/* Waits for a reply. Unless one comes, the connection is closed. */
+enum link_event link_await(struct link *link, struct login_frame *reply, struct error *err);
+
+/* Whether the server is still there. If not, the connection is closed. */
+bool link_ping(struct link *link);
+
+/*
+ * Makes a request, again after each lost connection if it `may_repeat`. For USERS the names go to
+ * the listing. False if there is no reply.
+ */
+bool link_call(struct link *link, struct login_frame request, bool may_repeat,
+               struct writer *listing, struct login_frame *reply, struct error *err);
+
+/* What a reply comes to, if it should have had that word. */
+struct message_reply link_result(const struct login_frame *reply, enum login_word expected,
+                                 struct error *err);
+
+#endif
