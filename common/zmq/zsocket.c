@@ -25,6 +25,15 @@ int zcontext_open(struct zcontext *context, struct loop *loop, struct error *err
     if (!context->handle)
         return error_zmq(err, "cannot start ZeroMQ");
     zmq_ctx_set(context->handle, ZMQ_MAX_SOCKETS, MAX_SOCKETS);
+
+    /* libzmq starts its threads with the first socket, and aborts if it then lacks a descriptor. */
+    void *first = zmq_socket(context->handle, ZMQ_PAIR);
+    if (!first) {
+        error_zmq(err, "cannot start ZeroMQ");
+        zcontext_close(context);
+        return -1;
+    }
+    zmq_close(first);
     return 0;
 }
 
@@ -208,9 +217,10 @@ static int start_monitor(struct zsocket *socket, struct error *err)
     char name[64];
     snprintf(name, sizeof name, "inproc://monitor-%" PRIu64, monitors++);
     int events = ZMQ_EVENT_HANDSHAKE_SUCCEEDED | ZMQ_EVENT_DISCONNECTED | ZMQ_EVENT_CONNECT_RETRIED;
-    if (!(socket->monitor = zmq_socket(socket->context, ZMQ_PAIR)) ||
-        zmq_connect(socket->monitor, name) < 0 ||
-        zmq_socket_monitor(socket->handle, name, events) < 0)
+    /* In this order, since libzmq never frees a socket that awaits a name which nobody binds. */
+    if (zmq_socket_monitor(socket->handle, name, events) < 0 ||
+        !(socket->monitor = zmq_socket(socket->context, ZMQ_PAIR)) ||
+        zmq_connect(socket->monitor, name) < 0)
         return error_zmq(err, "cannot make a socket");
     has_input(socket->monitor); /* it signals only after it has been found empty */
     return watch_handle(socket->loop, socket->monitor, &socket->monitor_watch, err);

@@ -154,6 +154,14 @@ void child_stop_all(void)
             child_stop(&children[i]);
 }
 
+void child_limit_files(const struct child *child, size_t max_files)
+{
+    struct rlimit limit = { 0 };
+    prlimit(child->pid, RLIMIT_NOFILE, NULL, &limit);
+    limit.rlim_cur = max_files;
+    REQUIRE(prlimit(child->pid, RLIMIT_NOFILE, &limit, NULL) == 0, "cannot limit %s", child->name);
+}
+
 size_t child_open_files(const struct child *child)
 {
     DIR *files = opendir(text_of("/proc/%d/fd", child->pid));

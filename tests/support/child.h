@@ -60,6 +60,9 @@ void child_stop_all(void);
 
 size_t child_open_files(const struct child *child);
 
+/* From now on its descriptors must be below this number. It can be raised again. */
+void child_limit_files(const struct child *child, size_t max_files);
+
 /* It must use next to no processor time for a moment. */
 void assert_idle(const struct child *child);
 

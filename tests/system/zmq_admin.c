@@ -425,3 +425,17 @@ TEST(refuses_an_allowance_that_could_never_match)
         child_await_error(child, text_of("%s takes", misuses[i][0]));
     }
 }
+
+/* A question takes four descriptors, and each row lacks another of them. */
+TEST_EACH(a_lack_of_descriptors_costs_only_the_request, 4)
+{
+    start(1, ARGS("--broker-timeout", "100"));
+    int fd = ask("GET /broker?ask=no");
+    ck_assert_int_eq(web_take(fd, true).status, 200);
+    size_t files = child_open_files(admin);
+    child_limit_files(admin, files + (size_t)_i);
+    peer_send(fd, SPAN("GET /broker/1/topics HTTP/1.1\r\n" LOCAL "\r\n"));
+    ck_assert_int_eq(web_take(fd, true).status, 504);
+    child_limit_files(admin, files + 100);
+    AWAIT(child_open_files(admin) <= files, "descriptors leaked");
+}
