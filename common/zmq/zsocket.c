@@ -3,13 +3,17 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
+#include <sys/resource.h>
+#include <sys/socket.h>
 #include <unistd.h>
 
+#include "common/log.h"
 #include "common/net.h"
 
 enum {
     MESSAGES_PER_TURN = 512,
     MAX_SOCKETS = 16384,
+    MAX_RESERVED_FILES = 1024,
     KEEPALIVE_IDLE_S = 60,
     KEEPALIVE_EVERY_S = 10
 };
@@ -141,6 +145,21 @@ static void on_connecting_timeout(struct timer *timer)
     go_down(CONTAINER_OF(timer, struct zsocket, connecting));
 }
 
+/*
+ * libzmq spins on a connection that it has no descriptor to accept, so the last ones are kept free.
+ * The descriptor stays libzmq's, which closes it on finding the connection ended.
+ */
+static void keep_reserve(uint32_t accepted_fd)
+{
+    static struct log_limit refusals;
+    struct rlimit files;
+    if (getrlimit(RLIMIT_NOFILE, &files) < 0 ||
+        accepted_fd < files.rlim_cur - MIN(files.rlim_cur / 4, MAX_RESERVED_FILES))
+        return;
+    shutdown((int)accepted_fd, SHUT_RDWR);
+    log_limited(&refusals, "refused a connection: too many open files");
+}
+
 static void on_news(struct watch *watch, unsigned events)
 {
     struct zsocket *socket = CONTAINER_OF(watch, struct zsocket, monitor_watch);
@@ -149,8 +168,14 @@ static void on_news(struct watch *watch, unsigned events)
     while (socket->monitor && has_input(socket->monitor) &&
            receive_message(socket->monitor, &news)) {
         uint16_t event;
+        uint32_t value;
         memcpy(&event, zmessage_frame(&news, 0).data, sizeof event);
+        memcpy(&value, zmessage_frame(&news, 0).data + sizeof event, sizeof value);
         release_message(&news);
+        if (event == ZMQ_EVENT_ACCEPTED) {
+            keep_reserve(value);
+            continue;
+        }
         if (event != ZMQ_EVENT_HANDSHAKE_SUCCEEDED) {
             go_down(socket);
             return;
@@ -195,8 +220,26 @@ void zsocket_set(struct zsocket *socket, int option, int value)
     zmq_setsockopt(socket->handle, option, &value, sizeof value);
 }
 
+static int start_monitor(struct zsocket *socket, int events, struct error *err)
+{
+    static _Atomic uint64_t monitors;
+    char name[64];
+    snprintf(name, sizeof name, "inproc://monitor-%" PRIu64, monitors++);
+    int no_limit = 0; /* at a limit, libzmq's own thread would wait for ours */
+    /* In this order, since libzmq never frees a socket that awaits a name which nobody binds. */
+    if (zmq_socket_monitor(socket->handle, name, events) < 0 ||
+        !(socket->monitor = zmq_socket(socket->context, ZMQ_PAIR)) ||
+        zmq_setsockopt(socket->monitor, ZMQ_RCVHWM, &no_limit, sizeof no_limit) < 0 ||
+        zmq_connect(socket->monitor, name) < 0)
+        return error_zmq(err, "cannot make a socket");
+    has_input(socket->monitor); /* it signals only after it has been found empty */
+    return watch_handle(socket->loop, socket->monitor, &socket->monitor_watch, err);
+}
+
 int zsocket_listen(struct zsocket *socket, const char *host, unsigned port, struct error *err)
 {
+    if (start_monitor(socket, ZMQ_EVENT_ACCEPTED, err) < 0)
+        return -1;
     /* Our own listener takes names and both families, and its errors read like the others'. */
     int listener = net_listen(host, port, err);
     if (listener < 0)
@@ -211,28 +254,14 @@ int zsocket_listen(struct zsocket *socket, const char *host, unsigned port, stru
     return -1;
 }
 
-static int start_monitor(struct zsocket *socket, struct error *err)
-{
-    static _Atomic uint64_t monitors;
-    char name[64];
-    snprintf(name, sizeof name, "inproc://monitor-%" PRIu64, monitors++);
-    int events = ZMQ_EVENT_HANDSHAKE_SUCCEEDED | ZMQ_EVENT_DISCONNECTED | ZMQ_EVENT_CONNECT_RETRIED;
-    /* In this order, since libzmq never frees a socket that awaits a name which nobody binds. */
-    if (zmq_socket_monitor(socket->handle, name, events) < 0 ||
-        !(socket->monitor = zmq_socket(socket->context, ZMQ_PAIR)) ||
-        zmq_connect(socket->monitor, name) < 0)
-        return error_zmq(err, "cannot make a socket");
-    has_input(socket->monitor); /* it signals only after it has been found empty */
-    return watch_handle(socket->loop, socket->monitor, &socket->monitor_watch, err);
-}
-
 int zsocket_connect(struct zsocket *socket, const char *host, unsigned port, struct error *err)
 {
     char address[320];
     bool is_ipv6 = strchr(host, ':');
     snprintf(address, sizeof address, is_ipv6 ? "tcp://[%s]:%u" : "tcp://%s:%u", host, port);
     zsocket_set(socket, ZMQ_IPV6, is_ipv6);
-    if (start_monitor(socket, err) < 0)
+    int events = ZMQ_EVENT_HANDSHAKE_SUCCEEDED | ZMQ_EVENT_DISCONNECTED | ZMQ_EVENT_CONNECT_RETRIED;
+    if (start_monitor(socket, events, err) < 0)
         return -1;
     if (zmq_connect(socket->handle, address) < 0)
         return error_set(err, "cannot connect to %s: %s", address, zmq_strerror(errno));

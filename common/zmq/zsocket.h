@@ -59,7 +59,10 @@ struct zsocket {
 int zsocket_open(struct zsocket *socket, struct zcontext *context, int type, struct error *err);
 void zsocket_set(struct zsocket *socket, int option, int value);
 
-/* See net_listen. Returns the listening descriptor, which is the socket's, or -1. */
+/*
+ * See net_listen. Returns the listening descriptor, which is the socket's, or -1. A connection that
+ * takes one of the process's last descriptors is closed, with a log line.
+ */
 int zsocket_listen(struct zsocket *socket, const char *host, unsigned port, struct error *err);
 int zsocket_connect(struct zsocket *socket, const char *host, unsigned port, struct error *err);
 

@@ -1,5 +1,6 @@
 /* Malformed requests and publications are refused or dropped, and wedge nothing. */
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "tests/support/zmq_cluster.h"
 
@@ -141,6 +142,25 @@ TEST(a_huge_frame_costs_only_its_connection)
     raw_take_frame(publisher); /* a second subscription, and so a second connection */
     publish_at(broker, ANA, message_of("bob", "good", 0));
     tap_expect(&tap, ANA " good\n");
+}
+
+TEST(too_many_connections_are_refused_without_spinning)
+{
+    enum { MAX_FILES = 64 };
+    struct chat_broker *broker = lone_broker("", ARGS(ANA), NULL);
+    struct tap tap = tap_open(broker, ARGS(ANA));
+    child_limit_files(broker->child, MAX_FILES);
+    int crowd[MAX_FILES];
+    for (size_t i = 0; i < MAX_FILES; i++)
+        crowd[i] = peer_connect(broker->subscribe_port);
+    child_await_error(broker->child, "refused a connection: too many open files");
+    assert_idle(broker->child);
+    publish_at(broker, ANA, message_of("bob", "good", 0));
+    tap_expect(&tap, ANA " good\n");
+    for (size_t i = 0; i < MAX_FILES; i++)
+        close(crowd[i]);
+    AWAIT(child_open_files(broker->child) < MAX_FILES / 2, "the connections were not closed");
+    await_queue(broker, ANA, "good ");
 }
 
 TEST(odd_subscriptions_harm_nobody)
