@@ -212,3 +212,28 @@ TEST(only_so_many_requests_wait_for_a_frozen_broker)
     ck_assert_uint_eq(port_in(member_of(raw_take_frame(asker), "resultados"), "t"),
                       chat.brokers->publish_port);
 }
+
+static int64_t time_to_place(void *const *askers, size_t asker_count, size_t rounds, size_t each)
+{
+    static unsigned topics;
+    int64_t began = clock_ms();
+    for (size_t round = 0; round < rounds; round++) {
+        for (size_t i = 0; i < asker_count * each; i++)
+            raw_send(askers[i % asker_count],
+                     ARGS(json_of("{'accion':2,'topico':'t%u'}", topics++)));
+        for (size_t i = 0; i < asker_count * each; i++)
+            ck_assert_ptr_nonnull(strstr(raw_take_frame(askers[i % asker_count]), "datosBroker"));
+    }
+    return clock_ms() - began;
+}
+
+TEST(a_crowd_of_new_topics_takes_no_longer_than_a_trickle)
+{
+    plan_cluster(1, "");
+    start_cluster(ARGS("--broker-timeout", "600000", "--quiet"), ARGS("--quiet"));
+    void *askers[8];
+    for (size_t i = 0; i < ARRAY_LEN(askers); i++)
+        askers[i] = raw_connect(ZMQ_DEALER, chat.coordinator_port);
+    int64_t trickle_ms = time_to_place(askers, ARRAY_LEN(askers), 500, 1);
+    ck_assert_int_lt(time_to_place(askers, ARRAY_LEN(askers), 1, 500), 2 * trickle_ms + 200);
+}

@@ -2,7 +2,7 @@
 
 #include "common/clock.h"
 
-enum { MAX_WAITING = 4096, TOPICS_PER_ANSWER = 3 };
+enum { MAX_WAITING = 4096, WAITING_PER_REVIEW_MS = 200, TOPICS_PER_ANSWER = 3 };
 
 static size_t topics_for(const struct control_request *request,
                          struct span topics[TOPICS_PER_ANSWER])
@@ -72,9 +72,9 @@ static void watch_oldest(struct coordinator *coordinator)
                        (uint64_t)clock_ms_until(oldest->deadline));
 }
 
-static void review(struct task *task)
+static void review(struct timer *timer)
 {
-    struct coordinator *coordinator = CONTAINER_OF(task, struct coordinator, review);
+    struct coordinator *coordinator = CONTAINER_OF(timer, struct coordinator, review);
     for (struct control_call *call = TAILQ_FIRST(&coordinator->waiting), *next; call; call = next) {
         next = TAILQ_NEXT(call, link);
         consider(coordinator, call);
@@ -82,9 +82,13 @@ static void review(struct task *task)
     watch_oldest(coordinator);
 }
 
+/* A review looks at all who wait, so with many of them it does not follow every change. */
 static void on_change(struct placement *placement)
 {
-    loop_queue(placement->loop, &CONTAINER_OF(placement, struct coordinator, placement)->review);
+    struct coordinator *coordinator = CONTAINER_OF(placement, struct coordinator, placement);
+    if (!coordinator->review.place)
+        loop_set_timer(placement->loop, &coordinator->review,
+                       coordinator->waiting_count / WAITING_PER_REVIEW_MS);
 }
 
 static void on_expiry(struct timer *timer)
@@ -130,7 +134,7 @@ static void close_coordinator(struct task *task)
         control_fail(call, CODE_UNAVAILABLE, "the coordinator is stopping");
     }
     timer_cancel(&coordinator->expiry);
-    loop_unqueue(coordinator->context.loop, &coordinator->review);
+    timer_cancel(&coordinator->review);
     placement_close(&coordinator->placement);
     control_port_close(&coordinator->port);
     zcontext_close(&coordinator->context);
@@ -147,7 +151,7 @@ int coordinator_open(struct coordinator *coordinator, struct station *station,
     coordinator->placement.changed = on_change;
     coordinator->placement.refused = on_refusal;
     coordinator->expiry.fire = on_expiry;
-    coordinator->review.run = review;
+    coordinator->review.fire = review;
     coordinator->farewell.run = close_coordinator;
     station->farewell = &coordinator->farewell;
     if (!placement_open(&coordinator->placement, &coordinator->context, cluster))

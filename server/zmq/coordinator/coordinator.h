@@ -12,8 +12,8 @@ struct coordinator {
     struct control_port port;
     TAILQ_HEAD(, control_call) waiting; /* oldest first */
     size_t waiting_count;
-    struct timer expiry;
-    struct task review, farewell;
+    struct timer expiry, review;
+    struct task farewell;
 };
 
 int coordinator_open(struct coordinator *coordinator, struct station *station,
