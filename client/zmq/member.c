@@ -55,8 +55,12 @@ static void hear_heartbeat(struct member *member, const struct post *post)
             presence_hear(&member->presence, user, post->date, time_sync_now(&member->time));
         if (is_new)
             console_remember(member->console, user);
-        /* A newcomer need not wait to learn of us. One who has only restarted says so by a text. */
-        if ((is_new || post->text.data) && !member->extra_heartbeat.place)
+        /*
+         * A newcomer need not wait to learn of us. One who has only restarted says so by a text,
+         * which means nothing from the clients that put one in every heartbeat.
+         */
+        bool has_restarted = presence_note_text(&member->presence, user, post->text.data);
+        if ((is_new || has_restarted) && !member->extra_heartbeat.place)
             loop_set_timer(member->context.loop, &member->extra_heartbeat, EXTRA_HEARTBEAT_MS);
     }
     writer_free(&name);
@@ -154,6 +158,7 @@ static void on_gathered(struct timer *timer)
 {
     struct member *member = CONTAINER_OF(timer, struct member, gathering);
     member->stage = MEMBER_JOINED;
+    beat(member); /* with no text, so that the first of our next run stands out */
     transcript_release(&member->transcript);
     console_print(member->console, "* joined as %.*s\n", SPAN_ARGS(member->settings->user));
     member->progressed(member);

@@ -7,6 +7,7 @@
 struct user {
     struct table_link link;
     int64_t heard;
+    bool had_text;
     char name[];
 };
 
@@ -78,6 +79,16 @@ bool presence_hear(struct presence *presence, struct span name, int64_t date, in
     if (user)
         user->heard = was_online ? MAX(user->heard, date) : date;
     return user && !was_online;
+}
+
+bool presence_note_text(struct presence *presence, struct span name, bool has_text)
+{
+    struct table_link *link = table_find(&presence->users, name);
+    if (!link)
+        return false;
+    bool had_text = user_of(link)->had_text;
+    user_of(link)->had_text = has_text;
+    return has_text && !had_text;
 }
 
 bool presence_is_online(const struct presence *presence, struct span name, int64_t now)

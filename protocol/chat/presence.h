@@ -19,6 +19,9 @@ void presence_free(struct presence *presence);
 /* True if this heartbeat brings the user online. Past the limit, a newcomer stays offline. */
 bool presence_hear(struct presence *presence, struct span user, int64_t date, int64_t now);
 
+/* After presence_hear. Returns whether that heartbeat has a text and the one before had none. */
+bool presence_note_text(struct presence *presence, struct span name, bool has_text);
+
 bool presence_is_online(const struct presence *presence, struct span user, int64_t now);
 
 /*

@@ -141,6 +141,20 @@ TEST(heartbeats_go_out_at_once_and_answer_a_newcomer)
     assert_json(later.last_body, "{'emisor':'ana','fecha':'*'}");
 }
 
+TEST(a_client_whose_every_heartbeat_has_a_text_is_answered_once)
+{
+    open_chat(1);
+    struct child *ana = start_client("ana", ARGS("--heartbeat", "600000"));
+    command(ana, "settled", "ana: settled\n");
+    await_queue(chat.brokers, "message/all", "settled ");
+    struct tap beats = tap_open(chat.brokers, ARGS("heartbeat"));
+    publish("heartbeat", message_of("bob", "", 0));
+    AWAIT(strcmp(member_of(tap_take(&beats), "emisor"), "ana") == 0, "ana does not answer");
+    publish("heartbeat", message_of("bob", "", 0));
+    ck_assert_str_eq(member_of(tap_take(&beats), "emisor"), "bob");
+    ck_assert(!raw_has_input(beats.socket, 200));
+}
+
 TEST(a_user_is_online_until_the_heartbeats_stop)
 {
     open_chat(1);
