@@ -98,13 +98,27 @@ static void run_round(struct time_sync *sync)
     sync->report(sync, news);
 }
 
+/* Whether what has come is only the end of the last answer, such as a newline sent by itself. */
+static bool take_padding(struct time_sync *sync, int64_t deadline)
+{
+    char room[ANSWER_MAX];
+    ssize_t got = net_receive(sync->fd, room, sizeof room, deadline, sync->stop_pipe[0]);
+    struct span in = { room, (size_t)MAX(got, 0) };
+    int64_t t2, t3;
+    return got > 0 && sync->wire->take_answer(&in, &t2, &t3) == FRAME_NEED_MORE && in.len == 0;
+}
+
 /* A server that closes, or speaks unasked, may have been restarted with another time. */
 static bool await_next_round(struct time_sync *sync)
 {
     int stop_fd = sync->stop_pipe[0];
-    if (sync->state == SYNC_GOOD &&
-        io_wait(sync->fd, POLLIN, clock_after(sync->interval_ms), stop_fd) < 0)
-        return io_pause(0, stop_fd);
+    int64_t due = clock_after(sync->interval_ms);
+    while (sync->state == SYNC_GOOD) {
+        if (io_wait(sync->fd, POLLIN, due, stop_fd) < 0)
+            return io_pause(0, stop_fd);
+        if (clock_ms() >= due || !take_padding(sync, due))
+            break;
+    }
     hang_up(sync);
     return io_pause(MIN(RETRY_MS, sync->interval_ms), stop_fd);
 }

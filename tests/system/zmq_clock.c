@@ -104,6 +104,22 @@ TEST(each_round_goes_by_the_sample_with_the_shortest_round_trip)
     assert_json(take_object(fd), "{'t1':'*'}");
 }
 
+TEST(a_newline_that_comes_late_keeps_the_connection)
+{
+    enum { SAMPLES = 8 };
+    plan_cluster(1, "");
+    ck_assert_int_eq(listen(chat.clock_socket, 1), 0);
+    launch_broker(chat.brokers, ARGS("--sync-interval", "500"));
+    int fd = peer_accept(chat.clock_socket);
+    for (int i = 0; i < SAMPLES; i++) {
+        take_object(fd);
+        peer_send(fd, span_of(json_of("{'t2':'%s','t3':'%s'}", date_in(0), date_in(0))));
+    }
+    assert_about(offset_logged_by(chat.brokers->child), 0);
+    peer_send(fd, SPAN("\n"));
+    assert_json(take_object(fd), "{'t1':'*'}");
+}
+
 static const struct {
     const char *option;
     int64_t ms;
