@@ -167,48 +167,49 @@ const cJSON *json_member(const cJSON *object, const char *name)
     return cJSON_IsNull(member) ? NULL : member;
 }
 
-static const char *take_value(struct span *rest, struct span *raw)
+static const char *take_value(struct span *rest, unsigned depth, struct span *raw)
 {
     bool has_nul = false;
     skip_space(rest);
     *raw = *rest;
-    const char *fault = skip_value(rest, 1, &has_nul);
+    const char *fault = skip_value(rest, depth, &has_nul);
     raw->len -= rest->len;
     return fault;
 }
 
 bool json_take_member(struct span *rest, struct span *name, struct span *value)
 {
-    return (take_mark(rest, '{') || take_mark(rest, ',')) && !take_value(rest, name) &&
-           take_mark(rest, ':') && !take_value(rest, value);
+    return (take_mark(rest, '{') || take_mark(rest, ',')) && !take_value(rest, 1, name) &&
+           take_mark(rest, ':') && !take_value(rest, 1, value);
 }
 
 bool json_take_element(struct span *rest, struct span *value)
 {
-    return (take_mark(rest, '[') || take_mark(rest, ',')) && !take_value(rest, value);
+    return (take_mark(rest, '[') || take_mark(rest, ',')) && !take_value(rest, 1, value);
 }
 
-static const char *pick_member(struct span *rest, const struct span *names, size_t count,
-                               struct span *values)
+static const char *pick_member(struct span *rest, unsigned depth, const struct span *names,
+                               size_t count, struct span *values)
 {
     struct span name, value;
-    if (take_value(rest, &name) || name.data[0] != '"')
+    if (take_value(rest, depth, &name) || name.data[0] != '"')
         return "expected a string";
-    const char *fault = take_mark(rest, ':') ? take_value(rest, &value) : "expected a colon";
+    const char *fault = take_mark(rest, ':') ? take_value(rest, depth, &value) : "expected a colon";
     for (size_t i = 0; !fault && i < count; i++)
         if (json_is(name, names[i]))
             values[i] = value;
     return fault;
 }
 
-const char *json_pick(struct span text, const struct span *names, size_t count, struct span *values)
+const char *json_pick_within(struct span text, unsigned outer_levels, const struct span *names,
+                             size_t count, struct span *values)
 {
     memset(values, 0, count * sizeof *values);
     if (!take_mark(&text, '{'))
         return "expected a JSON object";
     if (!take_mark(&text, '}')) {
         do {
-            const char *fault = pick_member(&text, names, count, values);
+            const char *fault = pick_member(&text, outer_levels + 1, names, count, values);
             if (fault)
                 return fault;
         } while (take_mark(&text, ','));
@@ -217,6 +218,11 @@ const char *json_pick(struct span text, const struct span *names, size_t count, 
     }
     skip_space(&text);
     return text.len == 0 ? NULL : "more text after the value";
+}
+
+const char *json_pick(struct span text, const struct span *names, size_t count, struct span *values)
+{
+    return json_pick_within(text, 0, names, count, values);
 }
 
 /* Half a surrogate pair has no UTF-8. */

@@ -38,6 +38,10 @@ bool json_take_element(struct span *rest, struct span *value);
 const char *json_pick(struct span text, const struct span *names, size_t count,
                       struct span *values);
 
+/* The same for a text that must still pass inside a few more objects or arrays. */
+const char *json_pick_within(struct span text, unsigned outer_levels, const struct span *names,
+                             size_t count, struct span *values);
+
 /* Whether a raw value of a checked text is this string. */
 bool json_is(struct span value, struct span text);
 

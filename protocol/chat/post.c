@@ -3,6 +3,9 @@
 #include "common/json/json.h"
 #include "protocol/chat/date.h"
 
+/* Operation 5 gives a message inside the answer, its resultados and their mensajes. */
+enum { LEVELS_IN_ANSWER = 3 };
+
 static bool begins_with_one_of(struct span value, const char *bytes)
 {
     return value.len > 0 && strchr(bytes, value.data[0]);
@@ -14,7 +17,7 @@ const char *post_decode(struct span json, enum topic_kind kind, struct post *pos
     static const struct span names[] = { BYTES("emisor"), BYTES("mensaje"), BYTES("fecha"),
                                          BYTES("topico") };
     struct span values[MEMBERS];
-    const char *fault = json_pick(json, names, MEMBERS, values);
+    const char *fault = json_pick_within(json, LEVELS_IN_ANSWER, names, MEMBERS, values);
     if (fault)
         return fault;
     *post = (struct post){ values[SENDER], values[TEXT],

@@ -128,6 +128,16 @@ TEST(a_publication_may_be_as_large_as_the_limit)
     child_await_error(broker->child, "dropped a publication on " ANA ": ");
 }
 
+TEST(a_publication_nests_no_deeper_than_its_queue_can_be_read)
+{
+    struct chat_broker *broker = lone_broker("", ARGS(ANA), NULL);
+    for (size_t levels = 61; levels >= 60; levels--)
+        publish_at(broker, ANA,
+                   json_of("{'emisor':'bob','mensaje':'%zu','fecha':'%s','x':%s%s}", levels,
+                           date_in(0), repeated("[", levels), repeated("]", levels)));
+    await_queue(broker, ANA, "60 ");
+}
+
 TEST(a_huge_frame_costs_only_its_connection)
 {
     struct chat_broker *broker = lone_broker("", ARGS(ANA), NULL);
