@@ -90,9 +90,10 @@ static void run_round(struct time_sync *sync)
     if (sync->state == (is_good ? SYNC_GOOD : SYNC_AWAY) || !io_pause(0, sync->stop_pipe[0]))
         return;
     sync->state = is_good ? SYNC_GOOD : SYNC_AWAY;
+    int64_t offset_ms = sync->offset_ms;
     if (is_good)
-        snprintf(news, sizeof news, "the clock is %lld ms %s", llabs(sync->offset_ms),
-                 sync->offset_ms < 0 ? "behind" : "ahead");
+        snprintf(news, sizeof news, "the clock is %lld ms %s", llabs(offset_ms),
+                 offset_ms < 0 ? "behind" : "ahead");
     else
         snprintf(news, sizeof news, "the clock is away: %s", err.text);
     sync->report(sync, news);

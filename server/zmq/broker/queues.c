@@ -32,14 +32,16 @@ static void drop(struct queues *queues, struct queued *message)
     free(message);
 }
 
-/* Drops those before `date`, and as many more of the oldest as it takes to leave `count`. */
-static void trim(struct queues *queues, struct queue *queue, int64_t date, size_t count)
+/* Drops those before `date`, and then the oldest until `count` are left. Returns the first left. */
+static struct queued *trim(struct queues *queues, struct queue *queue, int64_t date, size_t count)
 {
-    for (struct queued *message = TAILQ_FIRST(&queue->messages), *next;
-         message && (message->date < date || queue->count > count); message = next) {
+    struct queued *message = TAILQ_FIRST(&queue->messages);
+    for (struct queued *next; message && (message->date < date || queue->count > count);
+         message = next) {
         next = TAILQ_NEXT(message, in_queue);
         drop(queues, message);
     }
+    return message;
 }
 
 bool queues_init(struct queues *queues, struct queue_limits limits)
@@ -136,8 +138,7 @@ const char *queue_put(struct queues *queues, struct queue *queue, struct span js
 
 const struct queued *queue_read(struct queues *queues, struct queue *queue, int64_t now)
 {
-    trim(queues, queue, oldest_allowed(queues, now), queues->limits.max_messages);
-    return TAILQ_FIRST(&queue->messages);
+    return trim(queues, queue, oldest_allowed(queues, now), queues->limits.max_messages);
 }
 
 void queue_clear(struct queues *queues, struct queue *queue)

@@ -23,7 +23,7 @@ static struct placed_topic *topic_of(const struct table_link *link)
 
 static struct span name_of(const struct table_link *link)
 {
-    return span_of(topic_of(link)->name);
+    return span_of(CONTAINER_OF(link, struct placed_topic, link)->name);
 }
 
 /* The table */
