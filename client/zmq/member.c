@@ -7,7 +7,6 @@
 
 enum {
     MAX_TEXT = 10000, /* even if every byte is escaped, it fits a broker's default limit */
-    MAX_KEPT = 1000,
     MAX_KEPT_BYTES = 128 * 1024 * 1024,
     GATHERING_MS = 500, /* for the backlogs and the others' heartbeats to arrive */
     EXTRA_HEARTBEAT_MS = 50,
@@ -248,7 +247,7 @@ const char *member_say(struct member *member, struct span topic, struct span tex
         return "the text is longer than 10000 bytes";
     if (!utf8_is_valid(text))
         return "the text is not UTF-8";
-    if (member->kept_count >= MAX_KEPT) {
+    if (member->kept_count >= MEMBER_MAX_KEPT) {
         member->lost_count++;
         return "1000 messages are already waiting for the cluster";
     }

@@ -11,6 +11,8 @@
 #include "protocol/chat/cluster.h"
 #include "protocol/chat/presence.h"
 
+enum { MEMBER_MAX_KEPT = 1000 };
+
 struct member_settings {
     const struct cluster *cluster;
     struct span user;

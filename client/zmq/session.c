@@ -41,6 +41,15 @@ static void give_receipt(struct session *session)
     session->owes_receipt = false;
 }
 
+/* A script whose next line would be refused waits for room, unless that has failed before. */
+static bool must_hold_input(const struct session *session)
+{
+    const struct member *member = &session->member;
+    return session->order.kind == ORDER_FINISH ||
+           (member->kept_count >= MEMBER_MAX_KEPT && member->lost_count == 0 &&
+            !console_is_terminal(member->console));
+}
+
 /* Waiting keeps a script's lines in order. While the cluster is away, typing must go on. */
 static void on_progress(struct member *member)
 {
@@ -48,7 +57,7 @@ static void on_progress(struct member *member)
     bool is_at_rest = member_is_at_rest(member);
     session->has_waited_in_vain &= !is_at_rest;
     bool is_stuck = member->board.is_troubled || session->has_waited_in_vain;
-    if (is_at_rest || (is_stuck && session->order.kind != ORDER_FINISH))
+    if (is_at_rest || (is_stuck && !must_hold_input(session)))
         give_receipt(session);
 }
 
@@ -70,8 +79,8 @@ static void on_order(struct watch *watch, unsigned events)
     if (session->order.kind == ORDER_RUN)
         run_chat_command(&session->member, session->order.input);
     loop_set_timer(session->loop, &session->patience,
-                   session->order.kind == ORDER_FINISH ? session->member.settings->timeout_ms
-                                                       : LINE_PATIENCE_MS);
+                   must_hold_input(session) ? session->member.settings->timeout_ms
+                                            : LINE_PATIENCE_MS);
     on_progress(&session->member);
 }
 

@@ -68,6 +68,18 @@ TEST(a_script_with_no_cluster_gives_up)
     ck_assert_str_eq(shown_by(ana), "");
 }
 
+TEST(a_long_script_waits_for_the_cluster_and_loses_nothing)
+{
+    plan_cluster(1, "");
+    struct child *ana = launch_client("ana", NULL);
+    child_type(ana, text_of("%slast\n", repeated("line\n", 1500)));
+    child_await_error(ana, "waiting for the cluster");
+    start_cluster(NULL, NULL);
+    ck_assert_int_eq(child_wait(ana), 0);
+    ck_assert_uint_eq(count_of(child_output(ana), "ana: line\n"), 1500);
+    child_await_output(ana, "ana: last\n");
+}
+
 TEST(chat_outlives_a_restart_of_each_program)
 {
     plan_cluster(3, "");

@@ -1,4 +1,7 @@
 /* The chat system's broker: see recado-zmq_broker(8). */
+#include <stdio.h>
+
+#include "common/log.h"
 #include "server/zmq/broker/broker.h"
 #include "server/zmq/daemon.h"
 
@@ -50,5 +53,8 @@ int main(int argc, char **argv)
     if (!self)
         options_fail("the cluster has no broker '%s'; its first is '%s'", id,
                      daemon_cluster()->brokers[0].id);
+    static char name[2 * BROKER_ID_MAX]; /* several brokers often share one terminal */
+    snprintf(name, sizeof name, "%s %s", log_program(), self->id);
+    log_init(name);
     return daemon_run(self->host, open_front_end);
 }
