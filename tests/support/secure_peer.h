@@ -1,0 +1,35 @@
+/* A TLS client whose records pass through memory, so that they can be cut. It checks nobody. */
+#ifndef RECADO_TESTS_SUPPORT_SECURE_PEER_H
+#define RECADO_TESTS_SUPPORT_SECURE_PEER_H
+
+#include <openssl/ssl.h>
+
+#include "tests/support/peer.h"
+
+struct secure_peer {
+    int fd;
+    SSL *ssl;      /* the caller frees it */
+    bool bytewise; /* the other end reads each byte before the next is sent */
+};
+
+/* Shakes hands on a connected socket, offering that version of TLS at most. */
+struct secure_peer secure_open(int fd, int version, bool bytewise);
+
+/* It is sent at a flush or when the peer next has to wait, in one write with all that is ready. */
+void secure_write(struct secure_peer peer, struct span bytes);
+void secure_flush(struct secure_peer peer);
+
+/* Waits for some bytes. 0: the connection has ended, in whatever way. */
+size_t secure_read(struct secure_peer peer, char *room, size_t size);
+void secure_expect(struct secure_peer peer, struct span want);
+
+/*
+ * Writes a certificate for a host name, and its key, into one file. `issuer` is another such file,
+ * or NULL for one that signs itself and may sign others. With `seconds` negative it has expired.
+ */
+void write_certificate(const char *path, const char *host, const char *issuer, long seconds);
+
+/* The SHA-256 of the file's first certificate, as "3F:A0:...". */
+const char *fingerprint_of(const char *path);
+
+#endif
