@@ -1,0 +1,94 @@
+/*
+ * A client of the message server's login port that shares no code with ours. '|' stands for NUL.
+ * What varies is kept out of the frames that it returns: a refusal is "FAIL|FAILED|", with no
+ * reason, and a delivery is "ACK|1||", with no number. Main thread only.
+ */
+#ifndef RECADO_TESTS_SUPPORT_LOGIN_PEER_H
+#define RECADO_TESTS_SUPPORT_LOGIN_PEER_H
+
+#include "tests/support/message_peer.h"
+#include "tests/support/secure_peer.h"
+
+#define PASSWORD "correct horse"
+#define TOKEN "0123456789abcdef"
+#define OTHER_TOKEN "fedcba9876543210"
+
+#define OK "OK||"
+#define FAILED "FAIL|FAILED|"
+#define NO_SUCH_USER "FAIL|NO_SUCH_USER|"
+#define NOT_CONNECTED "FAIL|NOT_CONNECTED|"
+
+#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+#define SANITIZED true
+#else
+#define SANITIZED false
+#endif
+
+enum { CHUNK = 262144, SET_ASIDE_MAX = 256 };
+
+/* With both ports, and passwords that are cheap to check. */
+struct child *login_server_start(const char *const *arguments);
+
+/* The same, on the disk of tests/faults. */
+struct child *login_server_on_faulty_disk(void);
+
+/* kill -9, and a new server on the same store, with new ports. */
+struct child *login_server_crash(struct child *server, const char *const *arguments);
+
+unsigned login_port(struct child *server);
+
+struct login {
+    struct secure_peer tls;
+    const char *reason;                   /* of the last FAIL or BYE */
+    struct span chunk;                    /* of the last DATA */
+    uint64_t number;                      /* of the last delivery that was returned */
+    const char *set_aside[SET_ASIDE_MAX]; /* deliveries that came before a reply */
+    size_t set_aside_count, taken_count;
+};
+
+/* These live until the process ends. */
+struct login *login_over(struct secure_peer tls);
+struct login *login_dial(struct child *server);
+struct login *login_dial_from(const char *source, struct child *server);
+
+/* With PASSWORD and TOKEN. Joining is registering and then logging in. */
+void login_register(struct child *server, const char *const *users);
+struct login *login_as(struct child *server, const char *user);
+struct login *login_join(struct child *server, const char *user);
+struct login *login_resume(struct child *server, const char *user);
+
+void login_say(struct login *peer, const char *frames);
+
+/* The next frame that is not a delivery, or "" once the connection has ended. */
+const char *login_reply(struct login *peer);
+const char *login_ask(struct login *peer, const char *request);
+const char *login_delivery(struct login *peer);
+
+/* Confirms the last delivery, and returns once the server has dealt with that. */
+void login_confirm(struct login *peer);
+
+/* Nothing is on its way to the user: a message that is sent now comes next. It is confirmed. */
+void assert_nothing_owed(struct child *server, struct login *peer, const char *user);
+
+/* The next frame is BYE, and then the connection ends. */
+void assert_dismissed(struct login *peer);
+
+/* Bytes of every value, in which no two chunks are alike. */
+struct span noise_of(size_t len);
+const char *digest_of(struct span content);
+
+const char *login_data(struct login *peer, struct span chunk);
+
+/* UPLOAD and DATA must succeed. Attaching adds SENDATTACH, with the text "see", for its reply. */
+void login_upload(struct login *peer, const char *recipient, const char *file, struct span content);
+const char *login_attach(struct login *peer, unsigned serial, const char *recipient,
+                         const char *file, struct span content);
+
+/* FIND and READ must give this content. Returns the key. */
+const char *assert_attachment(struct login *peer, const char *sender, const char *file,
+                              struct span content);
+
+#define assert_answer(peer, request, want) ck_assert_str_eq(login_ask(peer, request), want)
+#define assert_delivery(peer, want) ck_assert_str_eq(login_delivery(peer), want)
+
+#endif

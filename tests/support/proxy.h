@@ -1,0 +1,31 @@
+/*
+ * A bad network between clients and a port of 127.0.0.1. It runs on threads of its own until the
+ * process ends, and any thread may change its settings. Bytes are counted in both directions.
+ */
+#ifndef RECADO_TESTS_SUPPORT_PROXY_H
+#define RECADO_TESTS_SUPPORT_PROXY_H
+
+#include <stdatomic.h>
+
+#include "tests/support/peer.h"
+
+struct proxy {
+    unsigned port;
+    atomic_uint target;     /* 0: callers are reset */
+    atomic_size_t mean_gap; /* bytes from one random cut to the next; 0: there are none */
+    atomic_size_t stall_at; /* nothing moves while `relayed` is this or more; 0: no such limit */
+    atomic_size_t relayed;
+    atomic_uint cuts;
+};
+
+/* The seed decides the gaps. */
+struct proxy *proxy_start(unsigned target, unsigned seed);
+
+/* Stalls after that many more bytes. */
+void proxy_stall_after(struct proxy *proxy, size_t bytes);
+void proxy_await_stall(struct proxy *proxy);
+
+/* Resets the connections that are open, and ends any stall. */
+void proxy_cut(struct proxy *proxy);
+
+#endif
