@@ -60,14 +60,17 @@ static bool match_owner(struct user_visitor *visitor, const struct listed_user *
     return true;
 }
 
-/* An owner whom the server sees on loopback is on the server's machine, which need not be ours. */
-static const char *host_of(const struct search *search, struct server_address server)
+static bool is_loopback(const char *host)
 {
     struct address address, loopback;
     address_parse("127.0.0.1", &loopback);
-    return address_parse(search->host, &address) && address_same_host(address, loopback)
-               ? server.host
-               : search->host;
+    return address_parse(host, &address) && address_same_host(address, loopback);
+}
+
+/* An owner whom the server sees on loopback is on the server's machine, which need not be ours. */
+static const char *host_of(const struct search *search, struct server_address server)
+{
+    return is_loopback(search->host) && !is_loopback(server.host) ? server.host : search->host;
 }
 
 static int receive_file(struct requester requester, int fd, struct new_file *file,
