@@ -1,5 +1,7 @@
 #include "client/message/classic/offers.h"
 
+#include <errno.h>
+#include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -85,16 +87,29 @@ static bool was_offered(const struct offers *offers, struct span requester, stru
     return is_found;
 }
 
-static int send_file(struct transfer *transfer, struct error *err)
+/* Unlike net_send_all, it does not wait for a stalled fetcher once the client is to stop. */
+static int send_piece(const struct transfer *transfer, struct span piece)
 {
     const struct offers *offers = transfer->offers;
+    while (piece.len > 0) {
+        if (io_wait(transfer->fd, POLLOUT, clock_after(offers->timeout_ms), offers->stop_fd) < 0)
+            return -1;
+        ssize_t sent = send(transfer->fd, piece.data, piece.len, MSG_NOSIGNAL);
+        if (sent < 0 && errno != EAGAIN)
+            return -1;
+        span_take(&piece, (size_t)MAX(sent, 0));
+    }
+    return 0;
+}
+
+static int send_file(struct transfer *transfer, struct error *err)
+{
     uint64_t size = 0;
     int source = source_open(transfer->file, &size, err), rc = source < 0 ? -1 : 0;
     for (uint64_t sent = 0; rc == 0 && sent < size; sent += PIECE_SIZE) {
         struct span piece = { transfer->piece, (size_t)MIN(size - sent, PIECE_SIZE) };
         rc = source_read(source, transfer->file, sent, transfer->piece, piece.len, err);
-        if (rc == 0 && (!io_pause(0, offers->stop_fd) ||
-                        net_send_all(transfer->fd, piece, clock_after(offers->timeout_ms)) < 0))
+        if (rc == 0 && send_piece(transfer, piece) < 0)
             rc = error_sys(err, "cannot send %s", transfer->file);
     }
     if (source >= 0)
