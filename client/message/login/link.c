@@ -220,6 +220,12 @@ bool link_call(struct link *link, struct login_frame request, bool may_repeat,
         was_said = true;
         event = await_after_names(link, listing ? writer_reset(listing) : NULL, reply, &cause);
     }
+    /* This refusal can come before the BYE that says the same. */
+    if (event == LINK_FRAME && reply->word == LOGIN_FAIL && reply->result == RESULT_NOT_CONNECTED &&
+        request.word != LOGIN_DISCONNECT && link->is_logged_in) {
+        link->is_logged_in = false;
+        link_hang_up(link);
+    }
     if (event != LINK_FRAME)
         error_set(err, "%s%s",
                   was_said ? "no reply from the server, which may still have acted: " : "",
