@@ -94,19 +94,34 @@ static bool ends_with(const char *text, const char *end)
     return strlen(text) >= strlen(end) && strcmp(text + strlen(text) - strlen(end), end) == 0;
 }
 
+/* False if nothing came in time. */
+static bool take_output(struct screen *screen, int64_t deadline)
+{
+    char bytes[512];
+    bool ready = io_wait(screen->master, POLLIN, deadline, NO_CANCEL) == 0;
+    ssize_t got = ready ? read(screen->master, bytes, sizeof bytes) : -1;
+    if (got <= 0)
+        return false;
+    buffer_append(&screen->unread, (struct span){ bytes, (size_t)got });
+    for (size_t used; (used = obey(screen, buffer_span(&screen->unread))) > 0;) {
+        REQUIRE(screen->row >= 0 && screen->row < SCREEN_ROWS - 1 && screen->column >= 0,
+                "the cursor left the screen");
+        buffer_consume(&screen->unread, used);
+    }
+    return true;
+}
+
 void screen_await(struct screen *screen, const char *rows)
 {
     int64_t deadline = clock_after(PATIENCE_MS);
-    while (!ends_with(picture(screen), text_of("\n%s", rows))) {
-        char bytes[512];
-        bool ready = io_wait(screen->master, POLLIN, deadline, NO_CANCEL) == 0;
-        ssize_t got = ready ? read(screen->master, bytes, sizeof bytes) : -1;
-        REQUIRE(got > 0, "the screen should end with\n%s\nbut shows%s", rows, picture(screen));
-        buffer_append(&screen->unread, (struct span){ bytes, (size_t)got });
-        for (size_t used; (used = obey(screen, buffer_span(&screen->unread))) > 0;) {
-            REQUIRE(screen->row >= 0 && screen->row < SCREEN_ROWS - 1 && screen->column >= 0,
-                    "the cursor left the screen");
-            buffer_consume(&screen->unread, used);
-        }
-    }
+    while (!ends_with(picture(screen), text_of("\n%s", rows)))
+        REQUIRE(take_output(screen, deadline), "the screen should end with\n%s\nbut shows%s", rows,
+                picture(screen));
+}
+
+const char *screen_look(struct screen *screen)
+{
+    while (take_output(screen, clock_after(1)))
+        continue;
+    return picture(screen);
 }

@@ -22,4 +22,7 @@ void screen_type(struct screen *screen, const char *keys);
 /* Waits until the screen's last rows are these. Spaces at the end of a row do not count. */
 void screen_await(struct screen *screen, const char *rows);
 
+/* All the rows as they are now, valid until the next call here. */
+const char *screen_look(struct screen *screen);
+
 #endif
