@@ -10,6 +10,7 @@ enum { ROUNDS = 5, PAYLOAD_SIZE = 64 };
 void bench_message_send(void);
 void bench_message_delivery(void);
 void bench_message_large_store(void);
+void bench_message_login(void);
 void bench_pubsub_fan_out(void);
 void bench_pubsub_latency(void);
 void bench_pubsub_topics(void);

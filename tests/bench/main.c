@@ -17,6 +17,7 @@ static const struct {
     { "message-send", bench_message_send },
     { "message-delivery", bench_message_delivery },
     { "message-large-store", bench_message_large_store },
+    { "message-login", bench_message_login },
     { "pubsub-fan-out", bench_pubsub_fan_out },
     { "pubsub-latency", bench_pubsub_latency },
     { "pubsub-topics", bench_pubsub_topics },
