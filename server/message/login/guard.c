@@ -72,6 +72,8 @@ static struct record *claim_record(struct guard *guard, bool is_user, struct spa
             break;
     if (!record && (record = calloc(1, sizeof *record))) {
         record->is_user = is_user;
+        /* One that keeps coming back as new must not pass all who wait, only the latest served. */
+        record->last_turn = guard->turns - (guard->turns > 0);
         stored_set(&record->key, key);
         LIST_INSERT_HEAD(&guard->records, record, link);
     }

@@ -1,0 +1,31 @@
+/* Connections of the login port that contend for a user, for scrypt, for memory or for the disk. */
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "tests/support/login_peer.h"
+#include "tests/support/runner.h"
+
+/* Far longer than a request takes to reach the store or the guard, and shorter than a slow hash. */
+enum { HEAD_START_MS = 50 };
+
+static struct login *ask_for_many_hashes(struct child *server, const char *source)
+{
+    struct login *peer = login_dial_from(source, server);
+    for (int i = 0; i < 1000; i++)
+        secure_write(peer->tls, wire_of(text_of("REGISTER|%s-%d|x|", source, i)));
+    secure_flush(peer->tls);
+    return peer;
+}
+
+TEST(two_busy_addresses_do_not_starve_one_that_mistyped)
+{
+    struct child *server =
+        login_server_start(ARGS("--scrypt-cost", "12", "--request-timeout", "4000"));
+    login_register(server, ARGS("ana"));
+    ask_for_many_hashes(server, "127.0.0.2");
+    ask_for_many_hashes(server, "127.0.0.3");
+    ask_for_many_hashes(server, "127.0.0.4");
+    struct login *ana = login_dial(server);
+    assert_answer(ana, "CONNECT|ana|wrong|" TOKEN "|", FAILED);
+    assert_answer(ana, "CONNECT|ana|" PASSWORD "|" TOKEN "|", OK);
+}
