@@ -29,3 +29,13 @@ TEST(two_busy_addresses_do_not_starve_one_that_mistyped)
     assert_answer(ana, "CONNECT|ana|wrong|" TOKEN "|", FAILED);
     assert_answer(ana, "CONNECT|ana|" PASSWORD "|" TOKEN "|", OK);
 }
+
+TEST(pipelined_passwords_are_answered_one_by_one_and_leave_with_their_client)
+{
+    struct child *server = login_server_start(ARGS("--scrypt-cost", "12"));
+    struct login *peer = ask_for_many_hashes(server, "127.0.0.2");
+    ck_assert_str_eq(login_reply(peer), OK);
+    size_t open_files = child_open_files(server);
+    close(peer->tls.fd);
+    AWAIT(child_open_files(server) < open_files, "the server goes on hashing");
+}

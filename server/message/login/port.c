@@ -76,13 +76,13 @@ static bool is_congested(const struct login *login)
     return buffer_len(&login->link.out) >= OUTPUT_HIGH_WATER;
 }
 
-/* Returns whether it took any. */
+/* Returns whether it took any. A password takes long, so it is the last of its turn. */
 static bool take_requests(struct login *login)
 {
     struct span in = buffer_span(&login->link.in);
-    struct login_frame frame;
+    struct login_frame frame = { 0 };
     enum frame_status status = FRAME_READY;
-    while (!login->is_ending && !is_congested(login) &&
+    while (!login->is_ending && !is_congested(login) && frame.password.len == 0 &&
            (status = login_decode(&in, &frame)) == FRAME_READY)
         take_request(login, &frame);
     if (status == FRAME_TOO_LONG)
@@ -107,10 +107,12 @@ static void converse(struct login *login)
         if (take_requests(login))
             deadline = next_deadline(login);
         uplink_push(&login->link);
-        if (login->is_ending || (login->link.input_is_paused && !is_congested(login)))
-            continue;
-        int64_t until =
-            login->store_is_failing ? MIN(deadline, clock_after(STORE_RETRY_MS)) : deadline;
+        if (login->is_ending)
+            break;
+        bool has_more = login->link.input_is_paused && !is_congested(login);
+        int64_t until = has_more                  ? clock_ms()
+                        : login->store_is_failing ? MIN(deadline, clock_after(STORE_RETRY_MS))
+                                                  : deadline;
         enum uplink_event event = uplink_wait(&login->link, login->self.bell, until, &ignored);
         if (event == UPLINK_OTHER) {
             roster_answer(login->office->roster, &login->self);
