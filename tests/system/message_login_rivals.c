@@ -39,3 +39,14 @@ TEST(pipelined_passwords_are_answered_one_by_one_and_leave_with_their_client)
     close(peer->tls.fd);
     AWAIT(child_open_files(server) < open_files, "the server goes on hashing");
 }
+
+TEST(a_disconnect_reaches_a_connection_that_took_over_meanwhile)
+{
+    struct child *server = login_server_start(ARGS("--scrypt-cost", "15"));
+    struct login *first = login_join(server, "ana"), *second = login_dial(server);
+    login_say(first, "DISCONNECT|ana|" PASSWORD "|");
+    io_pause(HEAD_START_MS, NO_CANCEL);
+    assert_answer(second, "RESUME|ana|" TOKEN "|", OK);
+    ck_assert_str_eq(login_reply(first), OK);
+    assert_dismissed(second);
+}

@@ -109,7 +109,7 @@ void take_leave(struct login *login, const struct login_frame *frame)
         outcome = store_do(login->office->store, op);
     if (outcome.result == RESULT_OK && is_own)
         login_drop_session(login);
-    else if (outcome.result == RESULT_OK)
+    if (outcome.result == RESULT_OK) /* another connection may have taken over during the hash */
         roster_ring(login->office->roster, frame->user);
     answer(login, unregisters ? OP_UNREGISTER : OP_DISCONNECT, frame->user, outcome);
 }
