@@ -50,3 +50,19 @@ TEST(a_disconnect_reaches_a_connection_that_took_over_meanwhile)
     ck_assert_str_eq(login_reply(first), OK);
     assert_dismissed(second);
 }
+
+TEST(a_login_that_is_over_does_not_hold_up_the_next_user_of_its_name)
+{
+    struct child *server = login_server_start(NULL);
+    login_register(server, ARGS("ana"));
+    server = login_server_crash(server, ARGS("--scrypt-cost", "16"));
+    struct login *ana = login_as(server, "ana");
+    login_say(ana, "REGISTER|slow|x|");
+    io_pause(HEAD_START_MS, NO_CANCEL);
+    ck_assert_int_eq(child_wait(child_start((struct child_setup){
+                         .program = "server", .arguments = ARGS("remove-user", "ana") })),
+                     0);
+    register_users(server, ARGS("ana"));
+    ask(server, "SEND|ana|ana|hola|");
+    assert_callback(connect_user(server, "ana"), "SEND_MESSAGE|ana|1|hola|");
+}

@@ -140,11 +140,15 @@ static void hang_up(struct login *login)
 {
     const struct office *office = login->office;
     settle_messages(login);
+    enum message_result result = RESULT_OK;
     while (login->self.session &&
-           store_do(office->store, login_op(login, STORE_HANG_UP)).result == RESULT_FAILED &&
+           (result = store_do(office->store, login_op(login, STORE_HANG_UP)).result) ==
+               RESULT_FAILED &&
            io_pause(STORE_RETRY_MS, office->stop_fd))
         continue;
     login_drop_session(login);
+    if (result == RESULT_NOT_CONNECTED) /* its bell may have rung for a later user of the name */
+        delivery_wake(office->delivery, stored_span(&login->self.user));
 }
 
 static int shake_hands(struct login *login, struct error *err)
