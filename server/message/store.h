@@ -113,6 +113,7 @@ struct store_outcome {
     uint64_t stamp;     /* of a newly accepted message, or of a new session */
     size_t count;       /* of the parcels fetched or deleted, or the users visited */
     bool due;           /* that user is connected, and is owed something */
+    bool is_stale;      /* it was refused because by.session is over */
 };
 
 struct store_op {

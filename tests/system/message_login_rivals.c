@@ -66,3 +66,20 @@ TEST(a_login_that_is_over_does_not_hold_up_the_next_user_of_its_name)
     ask(server, "SEND|ana|ana|hola|");
     assert_callback(connect_user(server, "ana"), "SEND_MESSAGE|ana|1|hola|");
 }
+
+/* The token is still good, so the client must come back and repeat the request. */
+TEST(a_request_that_a_takeover_overtakes_is_not_refused)
+{
+    struct child *server = login_server_on_faulty_disk();
+    struct login *first = login_join(server, "ana"), *second = login_dial(server);
+    write_file("fault", SPAN("h"));
+    login_say(login_dial(server), "REGISTER|bob|x|");
+    AWAIT(access("held", F_OK) == 0, "no sync was held");
+    login_say(second, "RESUME|ana|" TOKEN "|");
+    io_pause(HEAD_START_MS, NO_CANCEL);
+    login_say(first, "SEND|1|bob|hola|");
+    io_pause(HEAD_START_MS, NO_CANCEL);
+    write_file("fault", SPAN("-"));
+    assert_dismissed(first);
+    assert_answer(login_resume(server, "ana"), "SEND|1|bob|hola|", "OK|1|");
+}

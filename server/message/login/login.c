@@ -14,7 +14,9 @@ void login_refuse(struct login *login, enum message_result result, const char *r
 void login_reply(struct login *login, struct store_outcome outcome)
 {
     char digits[DECIMAL_MAX];
-    if (outcome.result != RESULT_OK)
+    if (outcome.is_stale) /* only a RESUME can tell the client whether its token is still good */
+        login_end(login, outcome.reason);
+    else if (outcome.result != RESULT_OK)
         login_refuse(login, outcome.result, outcome.reason);
     else
         login_say(login, (struct login_frame){

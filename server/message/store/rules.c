@@ -273,8 +273,10 @@ static bool is_entitled(struct engine *engine, struct store_op *op, const struct
         if (!has_secret(engine, user, PASSWORD, op->by.password))
             refuse(op, RESULT_FAILED, "the password has just been changed");
     } else if (op->by.session) {
-        if (op->by.session != user->state.session.stamp)
+        if (op->by.session != user->state.session.stamp) {
             refuse(op, RESULT_NOT_CONNECTED, login_is_over);
+            op->outcome.is_stale = true;
+        }
     } else if (user->state.has_password) {
         log_limited(&impostors, "refused a classic request as %.*s, who has a password",
                     SPAN_ARGS(op->user));
