@@ -83,3 +83,26 @@ TEST(a_request_that_a_takeover_overtakes_is_not_refused)
     assert_dismissed(first);
     assert_answer(login_resume(server, "ana"), "SEND|1|bob|hola|", "OK|1|");
 }
+
+TEST(abandoned_uploads_cannot_outrun_the_sweep)
+{
+    enum { SENDERS = 8, ROUNDS = 32, QUOTA = SENDERS * CHUNK };
+    struct child *server = login_server_start(ARGS("--total-quota", text_of("%d", QUOTA)));
+    struct login *senders[SENDERS];
+    for (int i = 0; i < SENDERS; i++)
+        senders[i] = login_join(server, text_of("user%d", i));
+    struct span chunk = noise_of(CHUNK);
+    for (int round = 0; round < ROUNDS; round++) {
+        for (int i = 0; i < SENDERS; i++) {
+            login_say(senders[i], text_of("UPLOAD|user0|f|%d|DATA|%d|", CHUNK, CHUNK));
+            secure_write(senders[i]->tls, chunk);
+            secure_flush(senders[i]->tls);
+        }
+        for (int i = 0; i < 2 * SENDERS; i++)
+            ck_assert_str_eq(login_reply(senders[i / 2]), OK);
+    }
+    child_stop(server);
+    struct stat status;
+    ck_assert_int_eq(stat("recado.db", &status), 0);
+    ck_assert_int_lt(status.st_size, (off_t)2 * QUOTA);
+}

@@ -12,9 +12,27 @@ static const char no_upload[] = "there is no whole upload for that recipient and
 static const char no_file[] =
     "there is no such attachment: it may have been fetched, or have expired";
 
+/*
+ * False if nothing has expired. What has counts against no quota, so whatever adds a file or a
+ * chunk sweeps too: many senders could outrun STORE_SWEEP.
+ */
+static bool sweep_a_little(struct engine *engine)
+{
+    const struct value *row = QUERY(engine, SQL_FIND_EXPIRED, NUMBER(clock_date_ms()));
+    if (!row)
+        return false;
+    int64_t key = row[0].number;
+    if (QUERY(engine, SQL_DELETE_CHUNKS, NUMBER(key), NUMBER(CHUNKS_PER_SWEEP)))
+        engine->calls->reclaim(engine);
+    else
+        QUERY(engine, SQL_DELETE_FILE, NUMBER(key));
+    return true;
+}
+
 void apply_begin_upload(struct engine *engine, struct store_op *op, struct account *user)
 {
     QUERY(engine, SQL_ABANDON_UPLOADS, NUMBER(user->key));
+    sweep_a_little(engine);
     const struct account *target = find_recipient(engine, op, user);
     int64_t now = clock_date_ms();
     const struct value *row =
@@ -35,6 +53,7 @@ void apply_begin_upload(struct engine *engine, struct store_op *op, struct accou
 void apply_put_chunk(struct engine *engine, struct store_op *op, struct account *user)
 {
     (void)user;
+    sweep_a_little(engine);
     int64_t now = clock_date_ms(), key = op->attachment->key;
     if (QUERY(engine, SQL_RENEW_UPLOAD, NUMBER(now + UPLOAD_LEASE_MS), NUMBER(key), NUMBER(now)))
         QUERY(engine, SQL_ADD_CHUNK, NUMBER(key), NUMBER(op->index), BLOB(op->chunk));
@@ -91,13 +110,5 @@ void apply_delete_file(struct engine *engine, struct store_op *op, struct accoun
 void apply_sweep(struct engine *engine, struct store_op *op, struct account *user)
 {
     (void)user;
-    const struct value *row = QUERY(engine, SQL_FIND_EXPIRED, NUMBER(clock_date_ms()));
-    op->outcome.due = row != NULL;
-    if (!row)
-        return;
-    int64_t key = row[0].number;
-    if (QUERY(engine, SQL_DELETE_CHUNKS, NUMBER(key), NUMBER(CHUNKS_PER_SWEEP)))
-        engine->calls->reclaim(engine);
-    else
-        QUERY(engine, SQL_DELETE_FILE, NUMBER(key));
+    op->outcome.due = sweep_a_little(engine);
 }
