@@ -106,3 +106,19 @@ TEST(abandoned_uploads_cannot_outrun_the_sweep)
     ck_assert_int_eq(stat("recado.db", &status), 0);
     ck_assert_int_lt(status.st_size, (off_t)2 * QUOTA);
 }
+
+TEST(strangers_who_do_not_read_get_little_memory)
+{
+    enum { STRANGERS = 64, KIB_EACH = 300 };
+    struct child *server = login_server_start(NULL);
+    login_register(server, ARGS("ana"));
+    uint64_t before = child_status(server, "VmRSS");
+    struct span flood = wire_of(repeated("USERS|", 16000));
+    for (int i = 0; i < STRANGERS; i++) {
+        struct login *peer = login_dial(server);
+        secure_write(peer->tls, flood);
+        ck_assert_str_eq(login_reply(peer), NOT_CONNECTED);
+    }
+    if (!SANITIZED)
+        ck_assert_uint_lt(child_status(server, "VmRSS") - before, (uint64_t)STRANGERS * KIB_EACH);
+}

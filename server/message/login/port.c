@@ -11,7 +11,9 @@
 #include "server/message/login/login.h"
 
 /* No more requests are taken from a client that has this much unread. */
-enum { OUTPUT_HIGH_WATER = 2 * LOGIN_CHUNK, STORE_RETRY_MS = 200, LAST_WORDS_MS = 1000 };
+enum { OUTPUT_HIGH_WATER = 2 * LOGIN_CHUNK, STRANGERS_HIGH_WATER = 4096 };
+
+enum { STORE_RETRY_MS = 200, LAST_WORDS_MS = 1000 };
 
 static void take_ping(struct login *login, const struct login_frame *frame)
 {
@@ -73,7 +75,8 @@ static void take_request(struct login *login, const struct login_frame *frame)
 
 static bool is_congested(const struct login *login)
 {
-    return buffer_len(&login->link.out) >= OUTPUT_HIGH_WATER;
+    return buffer_len(&login->link.out) >=
+           (login->self.session ? OUTPUT_HIGH_WATER : STRANGERS_HIGH_WATER);
 }
 
 /* Returns whether it took any. A password takes long, so it is the last of its turn. */
