@@ -14,16 +14,22 @@ static int check_length(size_t len, struct error *err)
                                         : 0;
 }
 
-static int read_line(struct secret *secret, int stop_fd, struct error *err)
+/* A key such as an arrow would otherwise become an unseen part of the password. */
+static int read_line(struct secret *secret, char suspend_key, int stop_fd, struct error *err)
 {
     char byte;
-    for (size_t len = 0; io_wait(STDIN_FILENO, POLLIN, NO_DEADLINE, stop_fd) == 0 &&
-                         read(STDIN_FILENO, &byte, 1) == 1;
-         len++) {
-        if (byte == '\n')
+    size_t len = 0;
+    bool has_control = false;
+    while (io_wait(STDIN_FILENO, POLLIN, NO_DEADLINE, stop_fd) == 0 &&
+           read(STDIN_FILENO, &byte, 1) == 1 && byte != suspend_key) {
+        if ((byte == '\n' || byte == '\r') && has_control)
+            return error_set(err, "a control key was typed in the password");
+        if (byte == '\n' || byte == '\r')
             return check_length(len, err);
+        has_control |= (unsigned char)byte < ' ' && byte != '\t';
         if (len < SECRET_MAX)
             secret->text[len] = byte;
+        len++;
     }
     return error_set(err, "no password was given");
 }
@@ -36,11 +42,13 @@ static int ask(struct secret *secret, const char *prompt, struct prompter *promp
         return error_sys(err, "cannot ask for a password");
     quiet = before;
     quiet.c_lflag &= ~(tcflag_t)(ECHO | ECHONL);
-    quiet.c_cc[VSUSP] = _POSIX_VDISABLE; /* a shell would switch the echo back on */
+    /* A shell would switch the echo back on, so the key that suspends only cancels. */
+    quiet.c_cc[VEOL] = before.c_cc[VSUSP];
+    quiet.c_cc[VSUSP] = _POSIX_VDISABLE;
     if (tcsetattr(STDIN_FILENO, TCSANOW, &quiet) < 0)
         return error_sys(err, "cannot ask for a password");
     prompter->show(prompter, prompt);
-    int rc = read_line(secret, prompter->stop_fd, err);
+    int rc = read_line(secret, (char)before.c_cc[VSUSP], prompter->stop_fd, err);
     prompter->show(prompter, NULL);
     tcsetattr(STDIN_FILENO, TCSANOW, &before);
     return rc;
@@ -51,7 +59,7 @@ int secret_obtain(struct secret *secret, const char *variable, bool is_new,
 {
     secret_wipe(secret);
     const char *value = getenv(variable);
-    if (value && value[0]) {
+    if (value && (value[0] || !prompter)) {
         memcpy(secret->text, value, MIN(strlen(value), SECRET_MAX));
         return check_length(strlen(value), err);
     }

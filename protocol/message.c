@@ -255,6 +255,7 @@ enum message_status message_decode_reply(struct span in, bool ended, enum messag
     const struct operation *operation = &operations[op];
     *reply = (struct message_reply){
         .result = code < operation->failure_code ? operation->results[code] : RESULT_FAILED,
+        .len = 1,
     };
     if (!has_number(op, reply->result))
         return MESSAGE_READY;

@@ -149,7 +149,8 @@ int tls_shake_hands(struct transport *transport, int64_t deadline, int cancel_fd
         if (error == SSL_ERROR_SSL)
             return error_set(err, "TLS failed: %s", tls_last_reason());
         if (error != SSL_ERROR_WANT_READ && error != SSL_ERROR_WANT_WRITE)
-            return error_set(err, "TLS failed: the connection was closed");
+            return error_set(
+                err, "TLS failed: the connection was closed, as by a peer that speaks no TLS");
         if (io_wait(SSL_get_fd(ssl), error == SSL_ERROR_WANT_READ ? POLLIN : POLLOUT, deadline,
                     cancel_fd) < 0)
             return error_sys(err, "TLS failed");

@@ -43,6 +43,11 @@ TEST(asks_for_passwords_without_showing_or_remembering_them)
     enter("CONNECT ana", "Password:");
     enter("", "c> CONNECT FAIL\nclient: a password has 1 to 255 bytes\nc>");
     enter("CONNECT ana", "Password:");
+    screen_type(screen, "hun\032");
+    screen_await(screen, "c> CONNECT FAIL\nclient: no password was given\nc>");
+    enter("CONNECT ana", "Password:");
+    enter("hunter\033[D2", "c> CONNECT FAIL\nclient: a control key was typed in the password\nc>");
+    enter("CONNECT ana", "Password:");
     enter("hunter3\1772", "c> CONNECT OK\nc>");
     enter("PASSWORD ana", "Password:");
     enter("hunter2", "New password:");

@@ -122,7 +122,7 @@ static struct message_reply run_sendattach(struct client *client, const struct o
             (struct message_request){ OP_SENDATTACH, client->user, order->user, order->text,
                                       .file = span_of(order->file) },
             err);
-    if (reply.result != RESULT_OK)
+    if (reply.result != RESULT_OK && reply.len > 0) /* with no reply, it may have been stored */
         offers_withdraw_last(&client->offers);
     return reply;
 }

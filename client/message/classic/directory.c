@@ -85,8 +85,10 @@ static int receive_file(struct requester requester, int fd, struct new_file *fil
         if (got == 0)
             break;
         if (got < 0)
-            rc = error_sys(err, errno == ECONNRESET && received == 0 ? "the owner refused"
-                                                                     : "the transfer broke off");
+            rc = error_sys(err, errno == ECONNRESET && received == 0
+                                    ? "the owner refused, as it does unless this run of its client "
+                                      "sent you that file"
+                                    : "the transfer broke off");
         else
             rc = new_file_write(file, (struct span){ piece, (size_t)got }, err);
         received += (uint64_t)MAX(got, 0);

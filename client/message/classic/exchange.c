@@ -99,5 +99,5 @@ struct message_reply exchange(struct server_address server, const struct message
     if (rc == 0 && reply.result == RESULT_OK && visitor)
         rc = read_users(&reading, reply, visitor, err);
     close(fd);
-    return rc == 0 ? reply : FAILED_REPLY;
+    return rc == 0 ? reply : (struct message_reply){ RESULT_FAILED, .len = reply.len };
 }

@@ -10,7 +10,7 @@ struct user_visitor {
     bool (*visit)(struct user_visitor *visitor, const struct listed_user *user);
 };
 
-/* With RESULT_FAILED, whoever's fault it was, *err says why. */
+/* With RESULT_FAILED, whoever's fault it was, *err says why; `len` is 0 if no reply came. */
 struct message_reply exchange(struct server_address server, const struct message_request *request,
                               struct user_visitor *visitor, int64_t deadline, int cancel_fd,
                               struct error *err);
