@@ -14,7 +14,7 @@ PROGRAMS = server client broker_tcp publisher_tcp subscriber_tcp yamqtt_server y
 	webpubsub zmq_coordinator zmq_broker zmq_clock zmq_admin zmq_client
 TLS_SOURCES = $(wildcard common/crypto/*.c common/tls/*.c)
 server_SOURCES = $(wildcard server/message/*.c server/message/*/*.c) $(TLS_SOURCES)
-server_LIBRARIES = sqlite3 openssl
+server_LIBRARIES = sqlite3 openssl libpq
 client_SOURCES = $(wildcard client/message/*.c client/message/*/*.c client/console/*.c) $(TLS_SOURCES)
 client_LIBRARIES = libedit openssl
 broker_tcp_SOURCES = $(wildcard server/broker/*.c server/router/*.c)
@@ -52,6 +52,7 @@ bench_LIBRARIES = openssl libzmq
 
 # From pkg-config's name for a library to Debian's.
 sqlite3_PACKAGE = libsqlite3-dev
+libpq_PACKAGE = libpq-dev
 libedit_PACKAGE = libedit-dev
 check_PACKAGE = check
 openssl_PACKAGE = libssl-dev

@@ -1,6 +1,7 @@
 /*
  * Diagnostics on standard error, as "program: text". Each line is escaped and leaves in one
- * write, so a peer's bytes may be passed as they came. Any thread, once log_init has run.
+ * write, so a peer's bytes may be passed as they came. A URL's password is left out. Any thread,
+ * once log_init has run.
  */
 #ifndef RECADO_COMMON_LOG_H
 #define RECADO_COMMON_LOG_H

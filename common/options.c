@@ -7,9 +7,9 @@
 #include <stdlib.h>
 
 #include "common/log.h"
-#include "common/span.h"
+#include "common/text.h"
 
-enum { MAX_OPTIONS = 48, HELP_COLUMN = 30 };
+enum { MAX_OPTIONS = 48, HELP_COLUMN = 30, MAX_CONCEALED = 16384 };
 
 /* What getopt_long returns for a long option: beyond any letter. */
 enum { CODE_HELP = 256, CODE_VERSION, CODE_FIRST_SPEC };
@@ -32,6 +32,19 @@ uint64_t options_number(const char *what, const char *text, uint64_t min, uint64
         options_fail("%s must be a whole number from %" PRIu64 " to %" PRIu64 ", not '%s'", what,
                      min, max, text);
     return value;
+}
+
+const char *options_conceal(const char *argument)
+{
+    static char kept[MAX_CONCEALED];
+    static size_t used;
+    struct span secret = text_url_secret(argument);
+    if (secret.len == 0 || strlen(argument) >= sizeof kept - used)
+        return argument;
+    const char *copy = memcpy(kept + used, argument, strlen(argument) + 1);
+    used += strlen(copy) + 1;
+    memset((char *)secret.data, '*', secret.len);
+    return copy;
 }
 
 static size_t spec_count(const struct command_line *line)

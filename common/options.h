@@ -48,6 +48,12 @@ int options_parse(const struct command_line *line, int argc, char **argv);
 /* Reads an operand as a number; `what` names it in the complaint. */
 uint64_t options_number(const char *what, const char *text, uint64_t min, uint64_t max);
 
+/*
+ * If an argument is a URL with a password, blanks it where ps(1) would show it. Returns its text,
+ * which lasts as long as the process.
+ */
+const char *options_conceal(const char *argument);
+
 _Noreturn void options_fail(const char *format, ...) PRINTF_LIKE(1, 2);
 
 #endif

@@ -114,3 +114,20 @@ int hex_digit(char digit)
         return digit - '0';
     return (digit | 0x20) >= 'a' && (digit | 0x20) <= 'f' ? (digit | 0x20) - 'a' + 10 : -1;
 }
+
+struct span text_url_secret(const char *line)
+{
+    const char *url = strstr(line, "://");
+    if (!url)
+        return SPAN("");
+    const char *colon = strchr(url + 1, ':'), *at = strrchr(url, '@'),
+               *query = strstr(url, "password=");
+    const char *start = colon && at && colon < at ? colon + 1 : NULL, *end = at;
+    if (query) {
+        query += strlen("password=");
+        start = start && start < query ? start : query;
+        end = query + strcspn(query, " ");
+        end = at && at > end ? at : end;
+    }
+    return start ? (struct span){ start, (size_t)(end - start) } : SPAN("");
+}

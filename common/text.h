@@ -29,6 +29,12 @@ int hex_digit(char digit);
 /* C0, DEL and C1. */
 bool text_is_control(uint32_t code);
 
+/*
+ * The part of a line that may be the password of a URL in it, with whatever lies between two such.
+ * It is empty if there is none.
+ */
+struct span text_url_secret(const char *line);
+
 /* The room that text_escape needs for `len` bytes of any content. */
 #define ESCAPED_SIZE(len) ((size_t)(len)*4 + 1)
 

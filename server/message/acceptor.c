@@ -45,15 +45,16 @@ static void *run_thread(void *argument);
 
 /* The caller holds the lock. Returns NULL, and says why, if the connection may not stay. */
 static struct host *count_connection(struct acceptor *acceptor, struct address address,
-                                     const char **refusal)
+                                     bool is_proxy, const char **refusal)
 {
+    address = address_canonical(address);
     struct table_link *link = table_find(&acceptor->hosts, BYTES_OF(address));
     struct host *host = link ? CONTAINER_OF(link, struct host, link) : NULL;
     if (acceptor->connections >= acceptor->limits.max_connections) {
         *refusal = "--max-connections are open";
         return NULL;
     }
-    if (host && host->connections >= acceptor->limits.max_per_address) {
+    if (host && !is_proxy && host->connections >= acceptor->limits.max_per_address) {
         *refusal = "it has --max-per-address open";
         return NULL;
     }
@@ -71,12 +72,18 @@ static struct host *count_connection(struct acceptor *acceptor, struct address a
     return host;
 }
 
-static struct host *admit(struct acceptor *acceptor, struct address address)
+static void log_refusal(struct address address, const char *refusal)
+{
+    static struct log_limit refusals;
+    log_limited(&refusals, "refused a connection from %s: %s", address_text(address).text, refusal);
+}
+
+static struct host *admit(struct acceptor *acceptor, struct address address, bool is_proxy)
 {
     static struct log_limit troubles;
     const char *refusal = NULL;
     pthread_mutex_lock(&acceptor->lock);
-    struct host *host = count_connection(acceptor, address_canonical(address), &refusal);
+    struct host *host = count_connection(acceptor, address, is_proxy, &refusal);
     bool none_idle = acceptor->threads.count == acceptor->connections;
     acceptor->descriptors_are_scarce = acceptor->threads.count > acceptor->limits.max_threads / 4;
     bool at_limit = acceptor->threads.count >= acceptor->limits.max_threads;
@@ -86,8 +93,7 @@ static struct host *admit(struct acceptor *acceptor, struct address address)
     pthread_mutex_unlock(&acceptor->lock);
 
     if (!host)
-        log_limited(&troubles, "refused a connection from %s: %s", address_text(address).text,
-                    refusal);
+        log_refusal(address, refusal);
     else if (none_idle)
         log_limited(&troubles, "new connections must wait: %s", strerror(cause));
     return host;
@@ -101,6 +107,23 @@ static void uncount_connection(struct acceptor *acceptor, struct host *host)
         table_remove(&acceptor->hosts, &host->link);
         free(host);
     }
+}
+
+/* Counts a proxy's connection as its client's. NULL if it may not stay; it is then not counted. */
+static struct host *admit_client(struct acceptor *acceptor, struct host *proxy, int fd,
+                                 struct endpoint *peer)
+{
+    const char *refusal = NULL;
+    bool is_named =
+        proxies_read_header(fd, peer, clock_after(acceptor->limits.header_ms), acceptor->stop_fd);
+    pthread_mutex_lock(&acceptor->lock);
+    uncount_connection(acceptor, proxy);
+    struct host *host =
+        is_named ? count_connection(acceptor, peer->address, false, &refusal) : NULL;
+    pthread_mutex_unlock(&acceptor->lock);
+    if (refusal)
+        log_refusal(peer->address, refusal);
+    return host;
 }
 
 /*
@@ -136,7 +159,10 @@ static bool serve_next(struct acceptor *acceptor, struct lingerer *previous)
         log_limited(&shortages, "new connections must wait: %s", strerror(errno));
         io_pause(SHORTAGE_RETRY_MS, acceptor->stop_fd);
     }
-    struct host *host = fd >= 0 ? admit(acceptor, peer.address) : NULL;
+    bool is_proxy = fd >= 0 && proxies_include(acceptor->limits.proxies, peer.address);
+    struct host *host = fd >= 0 ? admit(acceptor, peer.address, is_proxy) : NULL;
+    if (host && is_proxy)
+        host = admit_client(acceptor, host, fd, &peer);
     if (host)
         acceptor->handler->serve(acceptor->handler, fd, peer);
     else if (fd >= 0)

@@ -5,8 +5,7 @@
 #ifndef RECADO_SERVER_MESSAGE_ACCEPTOR_H
 #define RECADO_SERVER_MESSAGE_ACCEPTOR_H
 
-#include "common/address.h"
-#include "common/error.h"
+#include "server/message/proxies.h"
 
 struct acceptor;
 
@@ -18,6 +17,8 @@ struct connection_handler {
 struct acceptor_limits {
     uint64_t max_connections, max_per_address; /* a connection past either is reset */
     uint64_t max_threads;                      /* past this, connections wait in the backlog */
+    const struct proxies *proxies; /* borrowed; their connections count as their clients' */
+    uint64_t header_ms;            /* for a proxy to name its client */
 };
 
 /* The listener and the handler are borrowed until acceptor_finish. NULL on failure. */

@@ -34,6 +34,7 @@ struct delivery {
     struct delivery_settings settings;
     int stop_fd;
     struct store_visitor waker;
+    bool store_is_shared;
     atomic_bool stopping;
     atomic_bool missed_a_user; /* for lack of memory, so the store must be asked who is due */
 
@@ -262,7 +263,7 @@ static void wake_visited(struct store_visitor *visitor, struct span user, struct
 
 void delivery_retry(struct delivery *delivery)
 {
-    if (atomic_exchange(&delivery->missed_a_user, false) &&
+    if ((atomic_exchange(&delivery->missed_a_user, false) || delivery->store_is_shared) &&
         store_do(delivery->store, (struct store_op){ STORE_EACH_DUE, .visitor = &delivery->waker })
                 .result != RESULT_OK)
         delivery->missed_a_user = true;
@@ -292,12 +293,14 @@ struct delivery *delivery_start(struct store *store, struct reply_gate *gate, st
         delivery_finish(delivery);
         return NULL;
     }
+    delivery->store_is_shared = store_watch(store, &delivery->waker);
     delivery_retry(delivery);
     return delivery;
 }
 
 void delivery_finish(struct delivery *delivery)
 {
+    store_watch(delivery->store, NULL);
     delivery->stopping = true;
     thread_group_finish(&delivery->threads, &delivery->lock);
     table_free(&delivery->busy_listeners, NULL);

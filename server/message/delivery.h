@@ -27,7 +27,7 @@ struct delivery *delivery_start(struct store *store, struct reply_gate *gate, st
 /* Says that the user may be owed something, on either port. Never waits. Any thread. */
 void delivery_wake(struct delivery *delivery, struct span user);
 
-/* Starts couriers that could not be started before. Call it now and then, from any thread. */
+/* Starts couriers that were missed, or could not be started. Call it twice a second. Any thread. */
 void delivery_retry(struct delivery *delivery);
 
 /* Waits for the callbacks in progress, and frees all. stop_fd must be readable by now. */

@@ -12,6 +12,8 @@
 enum { COUNT_MAX = 1000000000 };
 
 static bool has_no_classic_port;
+static struct option_list proxy_lists;
+static struct proxies proxies;
 static struct service_settings settings = {
     NO_PORT,
     NO_PORT,
@@ -23,9 +25,10 @@ static struct service_settings settings = {
                       .max_acks = 1000000,
                       .quota = 4 * GIB,
                       .total_quota = 16 * GIB,
-                      .file_lifetime_ms = 7 * DAY_MS },
+                      .file_lifetime_ms = 7 * DAY_MS,
+                      .timeout_ms = 5000 },
     .guard = { .max_attempts = 10, .cost = SCRYPT_DEFAULT_COST },
-    .acceptor_limits = { .max_connections = 4096, .max_per_address = 1024 },
+    .acceptor_limits = { .max_connections = 4096, .max_per_address = 1024, .proxies = &proxies },
     .delivery = { { .connect_ms = 5000, .silence_ms = 500 },
                   .grace_ms = 1000,
                   .max_couriers = 10000 },
@@ -42,7 +45,10 @@ static const struct option_spec options[] = {
     { "no-classic", NULL, "leave the classic port closed", .flag = &has_no_classic_port },
     { "no-registration", NULL, "refuse REGISTER", .flag = &settings.refuses_registration },
     { "bind", "ADDRESS", "listen on this address only", .text = &settings.bind },
-    { "store", "PATH", "the store's file, or 'memory'", .text = &settings.store },
+    { "store", "PATH", "the store's file, a postgresql:// URL, or 'memory'",
+      .text = &settings.store },
+    { "proxy-protocol", "ADDRESSES", "load balancers that send a PROXY header",
+      .list = &proxy_lists },
     { "quiet", NULL, "print no line for each message", .flag = &settings.quiet },
     { "quota", "BYTES", "attachments waiting from one sender",
       .number = &settings.store_limits.quota, 0, INT64_MAX / 2 },
@@ -66,6 +72,8 @@ static const struct option_spec options[] = {
       .number = &settings.guard.max_attempts, 1, COUNT_MAX },
     { "scrypt-cost", "N", "scrypt's N, as a power of two", .number = &settings.guard.cost, 1,
       SCRYPT_MAX_COST },
+    { "store-timeout", "MS", "time for PostgreSQL to answer",
+      .number = &settings.store_limits.timeout_ms, 1, DAY_MS },
     { "idle-timeout", "MS", "silence after which a login is closed",
       .number = &settings.idle_timeout_ms, 1, DAY_MS },
     { "request-timeout", "MS", "time to send a request", .number = &settings.request_timeout_ms, 1,
@@ -80,7 +88,7 @@ static const struct option_spec options[] = {
 
 static const struct command_line command_line = {
     "-p PORT [--tls-port PORT] [options]\n--no-classic --tls-port PORT "
-    "[options]\nadd-user|reset-user|remove-user [--store PATH] USER",
+    "[options]\nadd-user|reset-user|remove-user [--store PATH] USER\ncopy-store [--store PATH] URL",
     "Stores messages for registered users, and forwards them when they are connected.",
     options,
     .option_count = ARRAY_LEN(options),
@@ -100,6 +108,10 @@ int main(int argc, char **argv)
     if (!settings.tls_chain != !settings.tls_key)
         options_fail("--tls-cert and --tls-key go together");
     struct error err;
+    for (size_t i = 0; i < proxy_lists.count; i++)
+        if (proxies_add(&proxies, proxy_lists.values[i], &err) < 0)
+            options_fail("--proxy-protocol: %s", err.text);
+    settings.store = options_conceal(settings.store);
     if (service_run(&settings, &err) == 0)
         return EXIT_SUCCESS;
     log_line("%s", err.text);

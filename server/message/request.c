@@ -77,7 +77,7 @@ static void answer(const struct office *office, int fd, const struct message_req
 {
     if (!message_op_sends(request->op) && request->op != OP_UNKNOWN)
         report_operation(request->op, request->user, outcome.result == RESULT_OK);
-    else if (outcome.result == RESULT_OK && !outcome.due)
+    else if (outcome.must_wait)
         report_stored(outcome.id, request->user, request->recipient);
 
     struct message_wire wire;

@@ -101,6 +101,7 @@ static int start_serving(struct service *service, struct error *err)
     for (int i = 0; i < PORTS; i++) {
         struct acceptor_limits limits = settings->acceptor_limits;
         limits.max_threads = max_threads(service, i);
+        limits.header_ms = settings->request_timeout_ms;
         if (listeners[i] >= 0 && !(service->acceptors[i] = acceptor_start(
                                        listeners[i], handlers[i], limits, office->stop_fd, err)))
             return -1;

@@ -1,7 +1,7 @@
 /*
  * The users and what is waiting for them, as whole operations. Each is atomic, and returns only
  * when what it changed is synced to disk. Operations that arrive together share one sync.
- * RESULT_FAILED means that nothing changed.
+ * RESULT_FAILED means that nothing changed, unless the outcome is in doubt.
  *
  * Any thread may run any operation. What it points at is borrowed for the length of the call.
  *
@@ -24,6 +24,7 @@ struct store_limits {
     uint64_t max_acks;           /* acknowledgements for one user */
     uint64_t quota, total_quota; /* bytes of attachments, from one sender and from all */
     uint64_t file_lifetime_ms;
+    uint64_t timeout_ms; /* for a database to answer */
 };
 
 /* A name or a text that owns its bytes. */
@@ -95,7 +96,7 @@ enum store_op_kind {
     STORE_PARCELS,    /* by.session; fills in up to `room` parcels whose stamps are above `after` */
     STORE_DELIVERED,  /* deletes *parcel, and queues a message's acknowledgement. Due: its sender */
     STORE_LIST_USERS, /* by; visits all who are connected */
-    STORE_EACH_DUE,   /* no user; visits the connected who are owed something */
+    STORE_EACH_DUE,   /* no user; takes over from dead servers, and visits all who are due */
 
     STORE_BEGIN_UPLOAD,   /* by, recipient, file, attachment->size; sets its key */
     STORE_PUT_CHUNK,      /* by, attachment, index, chunk */
@@ -112,7 +113,9 @@ struct store_outcome {
     uint32_t id;        /* of an accepted message */
     uint64_t stamp;     /* of a newly accepted message, or of a new session */
     size_t count;       /* of the parcels fetched or deleted, or the users visited */
-    bool due;           /* that user is connected, and is owed something */
+    bool due;           /* that user is connected, and is owed something by this server */
+    bool must_wait;     /* the recipient of a newly accepted message is not connected */
+    bool is_in_doubt;   /* it failed, but may have been kept, and then with that stamp */
     bool is_stale;      /* it was refused because by.session is over */
 };
 
@@ -134,14 +137,26 @@ struct store_op {
     struct store_outcome outcome;
 };
 
-/* Whether `location` is a file's path. The other choice is "memory". */
+/* A location is a file's path, the URL of a PostgreSQL database that servers share, or "memory". */
 bool store_is_file(const char *location);
+bool store_is_shared(const char *location);
 
-/* NULL on failure. */
+/* Copies a file that no server has open into an empty database, and counts the users. */
+int store_copy(const char *path, const char *url, uint64_t timeout_ms, size_t *users,
+               struct error *err);
+
+/* The location is borrowed. NULL on failure. */
 struct store *store_open(const char *location, struct store_limits limits, struct error *err);
 
 /* No other call may be running. */
 void store_close(struct store *store);
+
+/*
+ * Until it is called with NULL, has the visitor told, on some other thread, of users for whom
+ * another server has news. Word can be lost, so run STORE_EACH_DUE now and then; that also shows a
+ * shared store that this server lives. False if the store is not shared.
+ */
+bool store_watch(struct store *store, struct store_visitor *visitor);
 
 /* Runs them in order, in one transaction, and sets their outcomes. */
 void store_run(struct store *store, struct store_op *ops, size_t count);

@@ -14,7 +14,8 @@ void login_refuse(struct login *login, enum message_result result, const char *r
 void login_reply(struct login *login, struct store_outcome outcome)
 {
     char digits[DECIMAL_MAX];
-    if (outcome.is_stale) /* only a RESUME can tell the client whether its token is still good */
+    /* Only by coming back can the client learn whether its token is good, or its SEND stored. */
+    if (outcome.is_stale || outcome.is_in_doubt)
         login_end(login, outcome.reason);
     else if (outcome.result != RESULT_OK)
         login_refuse(login, outcome.result, outcome.reason);

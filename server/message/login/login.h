@@ -39,7 +39,8 @@ struct login {
 void login_say(struct login *login, struct login_frame frame);
 void login_refuse(struct login *login, enum message_result result, const char *reason);
 
-/* OK, with the id of a message if there is one, or FAIL; BYE if the session is over. */
+/* OK, with the id of a message if there is one, or FAIL; BYE if the session is over, or in doubt.
+ */
 void login_reply(struct login *login, struct store_outcome outcome);
 
 void login_end(struct login *login, const char *reason);

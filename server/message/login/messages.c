@@ -16,7 +16,7 @@ static void answer_send(struct login *login, const struct store_op *op)
 {
     if (op->outcome.due)
         delivery_wake(login->office->delivery, op->recipient);
-    else if (op->outcome.stamp != 0)
+    else if (op->outcome.must_wait)
         report_stored(op->outcome.id, op->user, op->recipient);
     login_reply(login, op->outcome);
 }

@@ -1,6 +1,6 @@
 #include "server/message/login/port.h"
 
-#include <errno.h>
+#include <poll.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
@@ -164,10 +164,21 @@ static int shake_hands(struct login *login, struct error *err)
                            office->stop_fd, err);
 }
 
+static bool begins_to_speak(const struct office *office, int fd)
+{
+    char first;
+    return io_wait(fd, POLLIN, clock_after(office->request_timeout_ms), office->stop_fd) == 0 &&
+           recv(fd, &first, 1, MSG_PEEK) == 1;
+}
+
 void login_serve(struct connection_handler *handler, int fd, struct endpoint peer)
 {
     static struct log_limit failures;
     const struct login_port *port = CONTAINER_OF(handler, struct login_port, handler);
+    if (!begins_to_speak(port->office, fd)) { /* as a load balancer's check does not */
+        shutdown(fd, SHUT_WR);
+        return;
+    }
     struct login *login = calloc(1, sizeof *login);
     struct error err;
     if (!login) {

@@ -77,7 +77,7 @@ static struct store_outcome log_in(struct login *login, enum store_op_kind kind,
     outcome = store_do(login->office->store,
                        (struct store_op){ kind, frame->user, .by.password = stored_span(&hash),
                                           .token = span_of(token.text) });
-    if (outcome.result == RESULT_OK) {
+    if (outcome.stamp != 0) { /* one that is in doubt must be hung up too */
         login_drop_session(login);
         login_begin_session(login, frame->user, outcome.stamp);
     }

@@ -11,17 +11,14 @@
 #include "server/message/login/password.h"
 #include "server/message/operator/socket.h"
 
-static const struct command {
+enum { COPY_TIMEOUT_MS = 60000 };
+
+struct command {
     const char *name, *synopsis, *summary;
+    int (*run)(const struct command *command, int argc, char **argv,
+               struct service_settings *settings, struct error *err);
     size_t option_count;
     enum login_word word;
-} commands[] = {
-    { "add-user", "add-user [--store PATH] [--no-password] USER",
-      "Registers a user, and asks for its password.", 3, LOGIN_REGISTER },
-    { "reset-user", "reset-user [--store PATH] USER",
-      "Gives a user a new password, and disconnects it.", 2, LOGIN_PASSWORD },
-    { "remove-user", "remove-user [--store PATH] USER",
-      "Deletes a user, and what is waiting for it.", 1, LOGIN_UNREGISTER },
 };
 
 static void show_prompt(struct prompter *prompter, const char *prompt)
@@ -58,12 +55,12 @@ static int carry_out(const struct login_frame *order, const struct service_setti
                : error_set(err, "%.*s: %s", SPAN_ARGS(order->user), outcome.reason);
 }
 
-static int run(const struct command *command, int argc, char **argv,
-               struct service_settings *settings, struct error *err)
+static int run_on_user(const struct command *command, int argc, char **argv,
+                       struct service_settings *settings, struct error *err)
 {
     bool has_no_password = command->word == LOGIN_UNREGISTER;
     const struct option_spec options[] = {
-        { "store", "PATH", "the store's file", .text = &settings->store },
+        { "store", "PATH", "the store's file or URL", .text = &settings->store },
         { "scrypt-cost", "N", "scrypt's N, as a power of two", .number = &settings->guard.cost, 1,
           SCRYPT_MAX_COST },
         { "no-password", NULL, "the user is for the classic port", .flag = &has_no_password },
@@ -73,6 +70,7 @@ static int run(const struct command *command, int argc, char **argv,
     struct span user = span_of(argv[options_parse(&line, argc, argv)]);
     if (message_name_fault(user))
         options_fail("%s", message_name_fault(user));
+    settings->store = options_conceal(settings->store);
     if (strcmp(settings->store, "memory") == 0)
         options_fail("a store in memory takes no commands");
     if (command->word != LOGIN_REGISTER && store_is_file(settings->store) &&
@@ -90,6 +88,34 @@ static int run(const struct command *command, int argc, char **argv,
     return carry_out(&order, settings, err);
 }
 
+static int run_copy(const struct command *command, int argc, char **argv,
+                    struct service_settings *settings, struct error *err)
+{
+    const struct option_spec options[] = { { "store", "PATH", "the file to copy",
+                                             .text = &settings->store } };
+    struct command_line line = { command->synopsis,  command->summary,  options,
+                                 ARRAY_LEN(options), .min_operands = 1, .max_operands = 1 };
+    const char *url = options_conceal(argv[options_parse(&line, argc, argv)]);
+    if (!store_is_file(settings->store) || !store_is_shared(url))
+        options_fail("the copy goes from the file that --store names to a postgresql:// URL");
+    size_t users = 0;
+    if (store_copy(settings->store, url, COPY_TIMEOUT_MS, &users, err) < 0)
+        return -1;
+    printf("copied %zu user%s, and all that was waiting\n", users, users == 1 ? "" : "s");
+    return 0;
+}
+
+static const struct command commands[] = {
+    { "add-user", "add-user [--store PATH] [--no-password] USER",
+      "Registers a user, and asks for its password.", run_on_user, 3, LOGIN_REGISTER },
+    { "reset-user", "reset-user [--store PATH] USER",
+      "Gives a user a new password, and disconnects it.", run_on_user, 2, LOGIN_PASSWORD },
+    { "remove-user", "remove-user [--store PATH] USER",
+      "Deletes a user, and what is waiting for it.", run_on_user, 1, LOGIN_UNREGISTER },
+    { "copy-store", "copy-store [--store PATH] URL",
+      "Copies a stopped server's store into an empty PostgreSQL database.", .run = run_copy },
+};
+
 void operator_run_if_asked(int argc, char **argv, struct service_settings *settings)
 {
     for (size_t i = 0; argc > 1 && i < ARRAY_LEN(commands); i++) {
@@ -97,7 +123,7 @@ void operator_run_if_asked(int argc, char **argv, struct service_settings *setti
             continue;
         struct error err;
         argv[1] = argv[0];
-        if (run(&commands[i], argc - 1, argv + 1, settings, &err) == 0)
+        if (commands[i].run(&commands[i], argc - 1, argv + 1, settings, &err) == 0)
             exit(EXIT_SUCCESS);
         log_line("%s", err.text);
         exit(EXIT_FAILURE);

@@ -1,7 +1,9 @@
 /*
- * The SQLite store's index, in memory: each user, and the row numbers of what it is owed. An index
- * on disk would make every SEND rewrite a page of its own; without one, a whole batch of SENDs
- * appends to the same page.
+ * Users in memory. For PostgreSQL they are those of one transaction, and have no `rows`.
+ *
+ * For SQLite they are the store's index: each user, and the row numbers of what it is owed. An
+ * index on disk would make every SEND rewrite a page of its own; without one, a whole batch of
+ * SENDs appends to the same page.
  *
  * It follows the database's transactions: what changes after accounts_touch is kept by
  * accounts_commit or undone by accounts_rollback. It owns its accounts. One thread at a time.
@@ -28,6 +30,11 @@ struct account_state {
     uint32_t acks;        /* how many of those are acknowledgements */
     bool listener_unused; /* the session dates from before the restart, and has had no callback */
     bool registered, has_password;
+
+    /* Only where several servers share the store. */
+    bool is_remote;      /* `node` is another's */
+    uint32_t node;       /* which delivers to it; 0 if that has died */
+    uint64_t last_stamp; /* of its sessions and parcels */
 };
 
 struct account {

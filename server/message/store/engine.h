@@ -28,7 +28,7 @@ struct value {
 /* The two arguments for a list of values. */
 #define VALUES(...) (struct value[]){ __VA_ARGS__ }, ARRAY_LEN(((struct value[]){ __VA_ARGS__ }))
 
-enum { MAX_COLUMNS = 8 };
+enum { MAX_COLUMNS = 16 };
 
 /* A message for `append`, or with no sender an acknowledgement. */
 struct new_parcel {
@@ -41,6 +41,7 @@ struct engine {
     const struct engine_calls *calls;
     struct store_limits limits;
     bool failed;
+    bool is_in_doubt; /* a commit failed, and may have been kept all the same */
     struct error failure;
 };
 
@@ -60,7 +61,6 @@ struct engine_calls {
 
     /* Call before changing an account's state. False: it must stay as it is. */
     bool (*touch)(struct engine *engine, struct account *user);
-    void (*save_counter)(struct engine *engine, struct account *user);
 
     /* With NULL for a listener, the session ends. */
     void (*set_session)(struct engine *engine, struct account *user,
@@ -78,8 +78,11 @@ struct engine_calls {
     const struct value *(*query)(struct engine *engine, enum shared_sql which,
                                  const struct value *values, size_t count);
 
-    /* Chunks have been deleted. */
-    void (*reclaim)(struct engine *engine);
+    /* The rest may be NULL. */
+    void (*save_counter)(struct engine *engine, struct account *user); /* changed, with no append */
+    void (*reclaim)(struct engine *engine);                           /* chunks have been deleted */
+    void (*expect)(struct engine *engine, const struct store_op *op); /* for each, before `begin` */
+    void (*watch)(struct engine *engine, struct store_visitor *visitor); /* any thread */
 };
 
 #define QUERY(engine, which, ...) (engine)->calls->query(engine, which, VALUES(__VA_ARGS__))
@@ -92,5 +95,8 @@ void parcel_from_row(struct parcel *parcel, const struct account *target, const 
 
 /* With `path` NULL nothing is kept on disk. NULL on failure. */
 struct engine *sqlite_engine_open(const char *path, struct error *err);
+
+/* The URL is borrowed. NULL on failure. */
+struct engine *postgres_engine_open(const char *url, uint64_t timeout_ms, struct error *err);
 
 #endif

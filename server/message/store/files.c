@@ -22,10 +22,10 @@ static bool sweep_a_little(struct engine *engine)
     if (!row)
         return false;
     int64_t key = row[0].number;
-    if (QUERY(engine, SQL_DELETE_CHUNKS, NUMBER(key), NUMBER(CHUNKS_PER_SWEEP)))
-        engine->calls->reclaim(engine);
-    else
+    if (!QUERY(engine, SQL_DELETE_CHUNKS, NUMBER(key), NUMBER(CHUNKS_PER_SWEEP)))
         QUERY(engine, SQL_DELETE_FILE, NUMBER(key));
+    else if (engine->calls->reclaim)
+        engine->calls->reclaim(engine);
     return true;
 }
 

@@ -15,9 +15,10 @@ void refuse(struct store_op *op, enum message_result result, const char *reason)
     op->outcome = (struct store_outcome){ result, .reason = reason };
 }
 
-static bool is_due(const struct account *account)
+static bool is_due_here(const struct account *account)
 {
-    return account->state.session.stamp != 0 && account_owed(account) > 0;
+    return account->state.session.stamp != 0 && !account->state.is_remote &&
+           account_owed(account) > 0;
 }
 
 static struct span secret_of(struct engine *engine, const struct account *user,
@@ -49,7 +50,7 @@ static void begin_session(struct engine *engine, struct store_op *op, struct acc
 {
     change_session(engine, user, &listener);
     op->outcome.stamp = user->state.session.stamp;
-    op->outcome.due = is_due(user);
+    op->outcome.due = is_due_here(user);
 }
 
 static void end_for_good(struct engine *engine, struct account *user)
@@ -69,7 +70,8 @@ static void apply_connect(struct engine *engine, struct store_op *op, struct acc
     if (op->token.len > 0 && !is_retry && engine->calls->touch(engine, user)) {
         QUERY(engine, SQL_SET_TOKEN, BLOB(op->token), NUMBER(user->key));
         user->state.counter = (struct counter){ .last_id = user->state.counter.last_id };
-        engine->calls->save_counter(engine, user);
+        if (engine->calls->save_counter)
+            engine->calls->save_counter(engine, user);
     }
     begin_session(engine, op, user, op->token.len > 0 ? (struct endpoint){ 0 } : op->peer);
 }
@@ -230,7 +232,8 @@ static void apply_enqueue(struct engine *engine, struct store_op *op, struct acc
     op->outcome.id = user->state.counter.last_id;
     op->outcome.stamp = engine->calls->append(
         engine, target, (struct new_parcel){ user, op->outcome.id, op->text, op->file });
-    op->outcome.due = is_due(target);
+    op->outcome.due = is_due_here(target);
+    op->outcome.must_wait = target->state.session.stamp == 0;
 }
 
 /* A courier asks with no session, and gets only what goes to a listener. */
@@ -238,7 +241,7 @@ static void apply_parcels(struct engine *engine, struct store_op *op, struct acc
 {
     if (op->by.session && (!user || user->state.session.stamp != op->by.session))
         refuse(op, RESULT_NOT_CONNECTED, login_is_over);
-    else if (user && is_due(user) && (op->by.session || !user->state.has_password))
+    else if (user && is_due_here(user) && (op->by.session || !user->state.has_password))
         op->outcome.count = engine->calls->read(engine, user, op->after, op->parcels, op->room);
 }
 
@@ -259,7 +262,7 @@ static void apply_delivered(struct engine *engine, struct store_op *op, struct a
         engine->calls->append(
             engine, sender,
             (struct new_parcel){ .id = done->id, .file = stored_span(&done->file) });
-    op->outcome.due = sender && is_due(sender);
+    op->outcome.due = sender && is_due_here(sender);
 }
 
 /* Who may */

@@ -333,9 +333,24 @@ static int start(struct sqlite_store *store, const char *path, struct error *err
 struct engine *sqlite_engine_open(const char *path, struct error *err)
 {
     static const struct engine_calls calls = {
-        begin,       commit,   rollback,     close_store,    by_name, by_key,
-        count_users, add_user, remove_user,  each_connected, touch,   save_counter,
-        set_session, append,   read_parcels, remove_parcel,  query,   reclaim,
+        begin,
+        commit,
+        rollback,
+        close_store,
+        by_name,
+        by_key,
+        count_users,
+        add_user,
+        remove_user,
+        each_connected,
+        touch,
+        set_session,
+        append,
+        read_parcels,
+        remove_parcel,
+        query,
+        .save_counter = save_counter,
+        .reclaim = reclaim,
     };
     struct sqlite_store *store = calloc(1, sizeof *store);
     if (!store) {

@@ -31,7 +31,14 @@ struct store {
 
 bool store_is_file(const char *location)
 {
-    return strcmp(location, "memory") != 0;
+    return strcmp(location, "memory") != 0 && !store_is_shared(location);
+}
+
+bool store_is_shared(const char *location)
+{
+    struct span rest = span_of(location);
+    return span_take_prefix(&rest, SPAN("postgresql://")) ||
+           span_take_prefix(&rest, SPAN("postgres://"));
 }
 
 struct store *store_open(const char *location, struct store_limits limits, struct error *err)
@@ -41,7 +48,9 @@ struct store *store_open(const char *location, struct store_limits limits, struc
         error_sys(err, "cannot open the store");
         return NULL;
     }
-    store->engine = sqlite_engine_open(store_is_file(location) ? location : NULL, err);
+    store->engine = store_is_shared(location)
+                        ? postgres_engine_open(location, limits.timeout_ms, err)
+                        : sqlite_engine_open(store_is_file(location) ? location : NULL, err);
     if (!store->engine) {
         free(store);
         return NULL;
@@ -59,6 +68,14 @@ void store_close(struct store *store)
     free(store);
 }
 
+bool store_watch(struct store *store, struct store_visitor *visitor)
+{
+    struct engine *engine = store->engine;
+    if (engine->calls->watch)
+        engine->calls->watch(engine, visitor);
+    return engine->calls->watch != NULL;
+}
+
 static struct waiter *take_queue(struct store *store)
 {
     pthread_mutex_lock(&store->lock);
@@ -73,7 +90,10 @@ static void run_batch(struct store *store, struct waiter *batch)
 {
     static struct log_limit failures;
     struct engine *engine = store->engine;
-    engine->failed = false;
+    engine->failed = engine->is_in_doubt = false;
+    for (struct waiter *waiter = batch; waiter && engine->calls->expect; waiter = waiter->next)
+        for (size_t i = 0; i < waiter->count; i++)
+            engine->calls->expect(engine, &waiter->ops[i]);
     engine->calls->begin(engine);
     for (struct waiter *waiter = batch; waiter; waiter = waiter->next)
         for (size_t i = 0; i < waiter->count && !engine->failed; i++)
@@ -85,7 +105,11 @@ static void run_batch(struct store *store, struct waiter *batch)
     log_limited(&failures, "%s", engine->failure.text);
     for (struct waiter *waiter = batch; waiter; waiter = waiter->next)
         for (size_t i = 0; i < waiter->count; i++)
-            refuse(&waiter->ops[i], RESULT_FAILED, "the server's store is failing");
+            waiter->ops[i].outcome =
+                (struct store_outcome){ RESULT_FAILED, "the server's store is failing",
+                                        .stamp =
+                                            engine->is_in_doubt ? waiter->ops[i].outcome.stamp : 0,
+                                        .is_in_doubt = engine->is_in_doubt };
 }
 
 static void pass_the_lead(struct store *store)

@@ -1,0 +1,105 @@
+/* From an SQLite store to an empty PostgreSQL one, in one transaction. */
+#include <unistd.h>
+
+#include "server/message/store/pg_format.h"
+#include "server/message/store/pg_users.h"
+#include "server/message/store/sqlite_load.h"
+
+/* Rows are sent without waiting until this many bytes are on their way. */
+enum { MAX_UNANSWERED_BYTES = 1024 * 1024, ROW_OVERHEAD = 128 };
+
+static const struct table_copy {
+    const char *from, *to;
+} tables[] = {
+    { "SELECT key, name, home, password, token FROM users",
+      "INSERT INTO users (key, name, home, password, token) VALUES ($1, $2, $3, $4, $5)" },
+    { "SELECT target_key, row, coalesce(sender_key, 0), id, sender, text, file FROM pending",
+      "INSERT INTO pending VALUES ($1, $2, $3, $4, $5, $6, $7)" },
+    { "SELECT * FROM files", "INSERT INTO files VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)" },
+    { "SELECT * FROM chunks", "INSERT INTO chunks VALUES ($1, $2, $3)" },
+    /* A key must never pass to a later user, even one that a deleted user had. */
+    { "SELECT name, seq FROM sqlite_sequence WHERE seq > 0",
+      "SELECT setval(pg_get_serial_sequence($1, 'key'), $2)" },
+    { "SELECT count(*) FROM users", "UPDATE store SET users = $1" },
+};
+
+enum { CHECK_SLOT = ARRAY_LEN(tables), SAVE_SLOT };
+
+struct copy {
+    struct sqlite_file file;
+    struct accounts accounts;
+    uint64_t last_stamp;
+    struct pg_link link;
+    size_t unanswered_bytes;
+};
+
+static bool pace(struct copy *copy, size_t bytes)
+{
+    if ((copy->unanswered_bytes += bytes + ROW_OVERHEAD) < MAX_UNANSWERED_BYTES)
+        return true;
+    copy->unanswered_bytes = 0;
+    return pg_await(&copy->link);
+}
+
+/* A failure of the link is left in the link. */
+static int copy_table(struct copy *copy, unsigned slot, struct error *err)
+{
+    sqlite3_stmt *rows = NULL;
+    int status = sqlite3_prepare_v2(copy->file.db, tables[slot].from, -1, &rows, NULL);
+    for (bool goes_on = rows; goes_on && (status = sqlite3_step(rows)) == SQLITE_ROW;) {
+        struct value row[MAX_COLUMNS];
+        size_t count = (size_t)sqlite3_column_count(rows), bytes = 0;
+        sqlite_read_row(rows, row);
+        for (size_t i = 0; i < count; i++)
+            bytes += row[i].bytes.len;
+        pg_send(&copy->link, slot, tables[slot].to, row, count);
+        goes_on = pace(copy, bytes);
+    }
+    int rc = status == SQLITE_ROW || status == SQLITE_DONE
+                 ? 0
+                 : sqlite_file_error(&copy->file, "read", err);
+    sqlite3_finalize(rows);
+    return rc;
+}
+
+static int copy_all(struct copy *copy, struct error *err)
+{
+    struct pg_link *link = &copy->link;
+    if (pg_open_store(link) &&
+        pg_run_script(link, "BEGIN; SELECT pg_advisory_xact_lock(" PG_LOCK_CLASS ", 0)"))
+        pg_send(link, CHECK_SLOT, "SELECT 1 FROM users UNION ALL SELECT 1 FROM files LIMIT 1", NULL,
+                0);
+    if (pg_await(link) && pg_row(link, 0))
+        return error_set(err, "the database holds a store already; copy into an empty one");
+    for (unsigned slot = 0; slot < ARRAY_LEN(tables) && link->conn; slot++)
+        if (copy_table(copy, slot, err) < 0)
+            return -1;
+    struct account *user;
+    for (size_t i = 0; (user = accounts_at(&copy->accounts, i)) && pace(copy, 0); i++) {
+        user->state.last_stamp = copy->last_stamp;
+        pg_save_user(link, SAVE_SLOT, user);
+    }
+    return pg_await(link) && pg_run_script(link, "COMMIT")
+               ? 0
+               : error_set(err, "%s", link->failure.text);
+}
+
+int store_copy(const char *path, const char *url, uint64_t timeout_ms, size_t *users,
+               struct error *err)
+{
+    if (pg_check_url(url, err) < 0)
+        return -1;
+    if (access(path, F_OK) < 0)
+        return error_sys(err, "cannot open %s", path);
+    struct copy copy = { .link = { url, .timeout_ms = timeout_ms } };
+    int rc = sqlite_file_open(&copy.file, path, err); /* and never accepted, so it stays as it is */
+    if (rc == 0 && !accounts_init(&copy.accounts))
+        rc = error_sys(err, "cannot load %s", path);
+    if (rc == 0 && (rc = sqlite_load(&copy.file, &copy.accounts, &copy.last_stamp, err)) == 0)
+        rc = copy_all(&copy, err);
+    *users = copy.accounts.by_name.count;
+    pg_close(&copy.link);
+    accounts_free(&copy.accounts);
+    sqlite_file_close(&copy.file);
+    return rc;
+}
