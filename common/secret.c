@@ -23,7 +23,7 @@ static int read_line(struct secret *secret, char suspend_key, int stop_fd, struc
     while (io_wait(STDIN_FILENO, POLLIN, NO_DEADLINE, stop_fd) == 0 &&
            read(STDIN_FILENO, &byte, 1) == 1 && byte != suspend_key) {
         if ((byte == '\n' || byte == '\r') && has_control)
-            return error_set(err, "a control key was typed in the password");
+            return error_set(err, "a control key was typed");
         if (byte == '\n' || byte == '\r')
             return check_length(len, err);
         has_control |= (unsigned char)byte < ' ' && byte != '\t';

@@ -46,7 +46,7 @@ TEST(asks_for_passwords_without_showing_or_remembering_them)
     screen_type(screen, "hun\032");
     screen_await(screen, "c> CONNECT FAIL\nclient: no password was given\nc>");
     enter("CONNECT ana", "Password:");
-    enter("hunter\033[D2", "c> CONNECT FAIL\nclient: a control key was typed in the password\nc>");
+    enter("hunter\033[D2", "c> CONNECT FAIL\nclient: a control key was typed\nc>");
     enter("CONNECT ana", "Password:");
     enter("hunter3\1772", "c> CONNECT OK\nc>");
     enter("PASSWORD ana", "Password:");
