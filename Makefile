@@ -13,8 +13,10 @@ BIN = bin
 PROGRAMS = server client broker_tcp publisher_tcp subscriber_tcp yamqtt_server yamqtt_client \
 	webpubsub zmq_coordinator zmq_broker zmq_clock zmq_admin zmq_client
 TLS_SOURCES = $(wildcard common/crypto/*.c common/tls/*.c)
-server_SOURCES = $(wildcard server/message/*.c server/message/*/*.c) $(TLS_SOURCES)
-server_LIBRARIES = sqlite3 openssl libpq
+SITE_SOURCES = $(wildcard server/site/*.c) $(addprefix protocol/web/,http.c static_file.c url.c)
+server_SOURCES = $(wildcard server/message/*.c server/message/*/*.c server/router/*.c) $(TLS_SOURCES) \
+	$(SITE_SOURCES)
+server_LIBRARIES = sqlite3 openssl libpq http_parser
 client_SOURCES = $(wildcard client/message/*.c client/message/*/*.c client/console/*.c) $(TLS_SOURCES)
 client_LIBRARIES = libedit openssl
 broker_tcp_SOURCES = $(wildcard server/broker/*.c server/router/*.c)
@@ -34,8 +36,7 @@ zmq_broker_SOURCES = $(call chat_daemon,broker) server/zmq/control_port.c $(wild
 zmq_broker_LIBRARIES = libcjson libzmq
 zmq_clock_SOURCES = $(call chat_daemon,clock)
 zmq_clock_LIBRARIES = libcjson
-zmq_admin_SOURCES = $(call chat_daemon,admin) $(wildcard common/zmq/*.c server/site/*.c) \
-	$(addprefix protocol/web/,http.c static_file.c url.c)
+zmq_admin_SOURCES = $(call chat_daemon,admin) $(wildcard common/zmq/*.c) $(SITE_SOURCES)
 zmq_admin_LIBRARIES = libcjson libzmq http_parser
 zmq_client_SOURCES = $(wildcard client/zmq/*.c client/console/*.c common/zmq/*.c) $(CHAT_SOURCES)
 zmq_client_LIBRARIES = libcjson libzmq libedit

@@ -9,6 +9,9 @@
 
 enum { EXIT_USAGE = 2, PORT_MAX = 65535, DAY_MS = 24 * 60 * 60 * 1000 };
 
+/* The first value of an option for a port that stays closed unless it is given. */
+enum { PORT_CLOSED = PORT_MAX + 1 };
+
 enum { OPTION_LIST_MAX = 100 };
 
 struct option_list {

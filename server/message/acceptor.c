@@ -9,6 +9,7 @@
 #include "common/clock.h"
 #include "common/io.h"
 #include "common/log.h"
+#include "common/metrics.h"
 #include "common/net.h"
 #include "common/table.h"
 #include "common/thread.h"
@@ -75,6 +76,7 @@ static struct host *count_connection(struct acceptor *acceptor, struct address a
 static void log_refusal(struct address address, const char *refusal)
 {
     static struct log_limit refusals;
+    metrics_refuse(REFUSED_CONNECTIONS);
     log_limited(&refusals, "refused a connection from %s: %s", address_text(address).text, refusal);
 }
 
@@ -149,6 +151,14 @@ static void see_off(const struct acceptor *acceptor, struct lingerer *lingerer)
     lingerer->fd = -1;
 }
 
+static void serve(struct connection_handler *handler, int fd, struct endpoint peer)
+{
+    metrics_add(METRIC_CONNECTIONS_ACCEPTED, 1);
+    metrics_add(METRIC_CONNECTIONS, 1);
+    handler->serve(handler, fd, peer);
+    metrics_add(METRIC_CONNECTIONS, -1);
+}
+
 /* False if this thread is not needed any more. The lock is then held. */
 static bool serve_next(struct acceptor *acceptor, struct lingerer *previous)
 {
@@ -164,7 +174,7 @@ static bool serve_next(struct acceptor *acceptor, struct lingerer *previous)
     if (host && is_proxy)
         host = admit_client(acceptor, host, fd, &peer);
     if (host)
-        acceptor->handler->serve(acceptor->handler, fd, peer);
+        serve(acceptor->handler, fd, peer);
     else if (fd >= 0)
         net_abort(fd);
     if (host || fd < 0) /* after a refusal it counts as idle, so it must not wait */

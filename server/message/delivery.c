@@ -103,6 +103,7 @@ static void give_up_on_listener(struct courier *courier, const struct parcel *pa
         io_pause(TROUBLE_RETRY_MS, courier->delivery->stop_fd);
     if (result != RESULT_OK)
         return;
+    metrics_add(METRIC_CONSUMERS_CUT, 1);
     log_limited(&failures, "cannot reach %.*s at %s, who now counts as disconnected: %s",
                 SPAN_ARGS(user), endpoint_text(parcel->session.listener).text, strerror(cause));
     if (parcel->kind == CALLBACK_MESSAGE && parcel->stamp > parcel->session.stamp)

@@ -5,6 +5,7 @@
 #include "common/options.h"
 #include "server/message/login/password.h"
 #include "server/message/operator/commands.h"
+#include "server/site/metrics_port.h"
 
 #define GIB ((uint64_t)1 << 30)
 #define CENTURY_MS ((uint64_t)36525 * DAY_MS)
@@ -15,8 +16,8 @@ static bool has_no_classic_port;
 static struct option_list proxy_lists;
 static struct proxies proxies;
 static struct service_settings settings = {
-    NO_PORT,
-    NO_PORT,
+    PORT_CLOSED,
+    PORT_CLOSED,
     .store = DEFAULT_STORE,
     .request_timeout_ms = 10000,
     .idle_timeout_ms = 60000,
@@ -88,10 +89,13 @@ static const struct option_spec options[] = {
 
 static const struct command_line command_line = {
     "-p PORT [--tls-port PORT] [options]\n--no-classic --tls-port PORT "
-    "[options]\nadd-user|reset-user|remove-user [--store PATH] USER\ncopy-store [--store PATH] URL",
+    "[options]\nadd-user|reset-user|remove-user [--store PATH] USER\npending [--store PATH] "
+    "[--all]\nbackup [--store PATH] FILE\ncopy-store [--store PATH] URL",
     "Stores messages for registered users, and forwards them when they are connected.",
     options,
-    .option_count = ARRAY_LEN(options),
+    ARRAY_LEN(options),
+    .shared_options = metrics_options,
+    .shared_option_count = ARRAY_LEN(metrics_options),
 };
 
 int main(int argc, char **argv)
@@ -99,11 +103,11 @@ int main(int argc, char **argv)
     operator_run_if_asked(argc, argv, &settings);
     options_parse(&command_line, argc, argv);
     if (has_no_classic_port)
-        settings.classic_port = NO_PORT;
-    else if (settings.classic_port == NO_PORT)
+        settings.classic_port = PORT_CLOSED;
+    else if (settings.classic_port == PORT_CLOSED)
         options_fail("-p PORT is required%s",
-                     settings.login_port == NO_PORT ? "" : ", or --no-classic");
-    if (settings.login_port == NO_PORT && (has_no_classic_port || settings.tls_chain))
+                     settings.login_port == PORT_CLOSED ? "" : ", or --no-classic");
+    if (settings.login_port == PORT_CLOSED && (has_no_classic_port || settings.tls_chain))
         options_fail("%s needs --tls-port", has_no_classic_port ? "--no-classic" : "--tls-cert");
     if (!settings.tls_chain != !settings.tls_key)
         options_fail("--tls-cert and --tls-key go together");

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "common/io.h"
+#include "common/metrics.h"
 #include "common/text.h"
 
 enum { SHOWN_NAME_SIZE = ESCAPED_SIZE(MESSAGE_FIELD_MAX) };
@@ -55,5 +56,6 @@ void report_stored(uint32_t id, struct span sender, struct span recipient)
 
 void report_sent(uint32_t id, struct span sender, struct span recipient)
 {
+    metrics_add(METRIC_MESSAGES_DELIVERED, 1);
     report_message("SEND ", id, sender, recipient, "");
 }

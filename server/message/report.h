@@ -10,6 +10,7 @@ void report_start(struct endpoint listening, bool quiet);
 
 void report_operation(enum message_op op, struct span user, bool succeeded);
 void report_stored(uint32_t id, struct span sender, struct span recipient);
+/* It also counts the delivery. */
 void report_sent(uint32_t id, struct span sender, struct span recipient);
 
 #endif

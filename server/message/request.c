@@ -11,7 +11,10 @@
 /* How long a client that has its reply may go on sending before it is cut off. */
 enum { DRAIN_MS = 1000 };
 
-static const struct store_outcome failed = { .result = RESULT_FAILED };
+static struct store_outcome failure(enum refusal cause)
+{
+    return (struct store_outcome){ RESULT_FAILED, .cause = cause };
+}
 
 /* MESSAGE_NEED_MORE: there is nothing to answer. */
 static enum message_status read_request(const struct office *office, int fd,
@@ -58,7 +61,7 @@ static struct store_outcome ask_store(const struct office *office,
     };
     if (request->op == OP_REGISTER && office->refuses_registration) {
         log_limited(&refusals, "cannot register %.*s: --no-registration", SPAN_ARGS(request->user));
-        return failed;
+        return failure(REFUSED_UNAUTHORIZED);
     }
     struct store_op op = { kinds[request->op],
                            request->user,
@@ -68,7 +71,7 @@ static struct store_outcome ask_store(const struct office *office,
                            request->file,
                            .visitor = &list->visitor };
     store_run(office->store, &op, 1);
-    return list->entries.failed ? failed : op.outcome;
+    return list->entries.failed ? failure(REFUSED_UNAVAILABLE) : op.outcome;
 }
 
 /* The line comes first, so that the lines of one client's requests keep their order. */
@@ -79,6 +82,11 @@ static void answer(const struct office *office, int fd, const struct message_req
         report_operation(request->op, request->user, outcome.result == RESULT_OK);
     else if (outcome.must_wait)
         report_stored(outcome.id, request->user, request->recipient);
+
+    if (outcome.result != RESULT_OK)
+        metrics_refuse(outcome.cause);
+    else if (message_op_sends(request->op))
+        metrics_add(METRIC_MESSAGES_RECEIVED, 1);
 
     struct message_wire wire;
     uint32_t number = request->op == OP_USERS ? (uint32_t)outcome.count : outcome.id;
@@ -130,7 +138,7 @@ void request_serve(struct connection_handler *handler, int fd, struct endpoint p
     } else {
         log_limited(&faults, "refused a request from %s: %s", address_text(peer.address).text,
                     fault);
-        answer(office, fd, &request, failed, SPAN(""));
+        answer(office, fd, &request, failure(REFUSED_MALFORMED), SPAN(""));
     }
     /* This client may have much more to say, and not read its reply until it has said it. */
     if (status != MESSAGE_READY || wire.len == sizeof wire.bytes)

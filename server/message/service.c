@@ -15,9 +15,11 @@
 #include "server/message/operator/socket.h"
 #include "server/message/report.h"
 #include "server/message/request.h"
+#include "server/site/metrics_port.h"
 
 enum {
     CHORES_INTERVAL_MS = 500,
+    UNWELL_MS = 5000,     /* after a failure of the store */
     OWN_DESCRIPTORS = 12, /* the standard three, the listeners, the store's files, and spares */
 };
 
@@ -35,6 +37,7 @@ struct service {
     struct office office;
     struct request_service classic;
     struct login_port login;
+    struct examiner examiner;
 };
 
 static struct tls_server *load_certificate(const struct service_settings *settings,
@@ -49,22 +52,34 @@ static struct tls_server *load_certificate(const struct service_settings *settin
     return tls_ensure_certificate(chain, key, err) < 0 ? NULL : tls_server_new(chain, key, err);
 }
 
+static const char *examine(struct examiner *examiner)
+{
+    struct store *store = CONTAINER_OF(examiner, struct service, examiner)->office.store;
+    struct store_tally tally;
+    if (store_do(store, (struct store_op){ STORE_TALLY, .tally = &tally }).result == RESULT_OK) {
+        metrics_set(METRIC_USERS, tally.users);
+        metrics_set(METRIC_PENDING_MESSAGES, tally.messages);
+    }
+    return store_has_failed_within(store, UNWELL_MS) ? "the store is failing" : NULL;
+}
+
 static int open_resources(struct service *service, struct error *err)
 {
     const struct service_settings *settings = service->settings;
     const uint64_t ports[PORTS] = { settings->classic_port, settings->login_port };
     for (int i = 0; i < PORTS; i++)
-        if (ports[i] != NO_PORT &&
+        if (ports[i] != PORT_CLOSED &&
             (service->listeners[i] = net_listen(settings->bind, (unsigned)ports[i], err)) < 0)
             return -1;
     if (!(service->office.store = store_open(settings->store, settings->store_limits, err)) ||
-        (ports[LOGIN] != NO_PORT && !(service->tls = load_certificate(settings, err))))
+        (ports[LOGIN] != PORT_CLOSED && !(service->tls = load_certificate(settings, err))))
         return -1;
     struct error cause;
     if (store_is_file(settings->store) &&
         (service->operator_listener = operator_listen(settings->store, &cause)) < 0)
         log_line("%s", cause.text);
-    return 0;
+    service->examiner.examine = examine;
+    return metrics_port_start(&service->examiner, err);
 }
 
 /* Connections may take only part of the descriptors, so that callbacks can still be made. */
@@ -124,6 +139,7 @@ static void do_chores(struct service *service)
 static void stop(struct service *service)
 {
     process_request_stop();
+    metrics_port_stop();
     for (int i = 0; i < PORTS; i++)
         if (service->acceptors[i])
             acceptor_finish(service->acceptors[i]);

@@ -6,11 +6,10 @@
 #include "server/message/delivery.h"
 #include "server/message/login/guard.h"
 
-#define NO_PORT UINT64_MAX
 #define DEFAULT_STORE "recado.db"
 
 struct service_settings {
-    uint64_t classic_port, login_port;
+    uint64_t classic_port, login_port; /* or PORT_CLOSED */
     const char *bind, *store;
     const char *tls_chain, *tls_key; /* NULL: the server's own */
     bool quiet, refuses_registration;

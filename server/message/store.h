@@ -14,6 +14,7 @@
 #include "common/address.h"
 #include "common/buffer.h"
 #include "common/error.h"
+#include "common/metrics.h"
 #include "protocol/message.h"
 
 struct store;
@@ -69,6 +70,10 @@ struct attachment {
     struct stored_field digest;
 };
 
+struct store_tally {
+    uint64_t users, messages;
+};
+
 /* `visit` must not call the store. */
 struct store_visitor {
     void (*visit)(struct store_visitor *visitor, struct span user, struct endpoint listener);
@@ -96,6 +101,7 @@ enum store_op_kind {
     STORE_PARCELS,    /* by.session; fills in up to `room` parcels whose stamps are above `after` */
     STORE_DELIVERED,  /* deletes *parcel, and queues a message's acknowledgement. Due: its sender */
     STORE_LIST_USERS, /* by; visits all who are connected */
+    STORE_TALLY,      /* no user; fills in *tally */
     STORE_EACH_DUE,   /* no user; takes over from dead servers, and visits all who are due */
 
     STORE_BEGIN_UPLOAD,   /* by, recipient, file, attachment->size; sets its key */
@@ -110,13 +116,14 @@ enum store_op_kind {
 struct store_outcome {
     enum message_result result;
     const char *reason; /* of a refusal: static, and fit for the peer to see */
-    uint32_t id;        /* of an accepted message */
-    uint64_t stamp;     /* of a newly accepted message, or of a new session */
-    size_t count;       /* of the parcels fetched or deleted, or the users visited */
-    bool due;           /* that user is connected, and is owed something by this server */
-    bool must_wait;     /* the recipient of a newly accepted message is not connected */
-    bool is_in_doubt;   /* it failed, but may have been kept, and then with that stamp */
-    bool is_stale;      /* it was refused because by.session is over */
+    enum refusal cause;
+    uint32_t id;      /* of an accepted message */
+    uint64_t stamp;   /* of a newly accepted message, or of a new session */
+    size_t count;     /* of the parcels fetched or deleted, or the users visited */
+    bool due;         /* that user is connected, and is owed something by this server */
+    bool must_wait;   /* the recipient of a newly accepted message is not connected */
+    bool is_in_doubt; /* it failed, but may have been kept, and then with that stamp */
+    bool is_stale;    /* it was refused because by.session is over */
 };
 
 struct store_op {
@@ -134,6 +141,7 @@ struct store_op {
     struct stored_field *hash;
     struct store_visitor *visitor;
     struct buffer *out;
+    struct store_tally *tally;
     struct store_outcome outcome;
 };
 
@@ -157,6 +165,9 @@ void store_close(struct store *store);
  * shared store that this server lives. False if the store is not shared.
  */
 bool store_watch(struct store *store, struct store_visitor *visitor);
+
+/* Whether an operation has failed within that time. */
+bool store_has_failed_within(const struct store *store, uint64_t ms);
 
 /* Runs them in order, in one transaction, and sets their outcomes. */
 void store_run(struct store *store, struct store_op *ops, size_t count);

@@ -56,8 +56,8 @@ static bool is_our_host(const struct access *access, struct span host, struct ad
     for (size_t i = 0; i < access->hosts.count; i++)
         if (is_named(host, access->hosts.values[i]))
             return true;
-    return is_loopback(host) || is_address(host, local) || is_named(host, access->host) ||
-           is_named(host, access->bind);
+    return access->takes_any_host || is_loopback(host) || is_address(host, local) ||
+           is_named(host, access->host) || is_named(host, access->bind);
 }
 
 /* Ours is HTTPS when a proxy in front speaks TLS. */

@@ -14,6 +14,7 @@
 struct access {
     const char *host, *bind; /* either may be NULL */
     struct option_list hosts, origins;
+    bool takes_any_host;
 };
 
 /* Exits as options_fail does if an entry of --allow-host or --allow-origin could never match. */

@@ -208,11 +208,16 @@ static int admit(struct doorway *doorway, int fd, struct endpoint from)
     return 0;
 }
 
-int site_open(struct site *site, struct station *station, unsigned port, const char *what,
-              struct error *err)
+void site_prepare(struct site *site, struct station *station)
 {
     site->station = station;
     site->doorway.admit = admit;
+}
+
+int site_open(struct site *site, struct station *station, unsigned port, const char *what,
+              struct error *err)
+{
+    site_prepare(site, station);
     site->access.bind = station_settings.bind;
     return station_listen(station, &site->doorway, port, what, err);
 }

@@ -50,6 +50,9 @@ struct site {
 int site_open(struct site *site, struct station *station, unsigned port, const char *what,
               struct error *err);
 
+/* In place of that, for an owner who opens and closes the doorway itself. */
+void site_prepare(struct site *site, struct station *station);
+
 /* Ends the call. For HEAD, give the body that GET would get. */
 void site_respond(struct site_call *call, struct http_response response);
 

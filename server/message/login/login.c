@@ -6,19 +6,17 @@ void login_say(struct login *login, struct login_frame frame)
         login->is_ending = true; /* for lack of memory; the client will come back */
 }
 
-void login_refuse(struct login *login, enum message_result result, const char *reason)
-{
-    login_say(login, (struct login_frame){ LOGIN_FAIL, .result = result, .text = span_of(reason) });
-}
-
 void login_reply(struct login *login, struct store_outcome outcome)
 {
     char digits[DECIMAL_MAX];
+    if (outcome.result != RESULT_OK)
+        metrics_refuse(outcome.cause);
     /* Only by coming back can the client learn whether its token is good, or its SEND stored. */
     if (outcome.is_stale || outcome.is_in_doubt)
         login_end(login, outcome.reason);
     else if (outcome.result != RESULT_OK)
-        login_refuse(login, outcome.result, outcome.reason);
+        login_say(login, (struct login_frame){ LOGIN_FAIL, .result = outcome.result,
+                                               .text = span_of(outcome.reason) });
     else
         login_say(login, (struct login_frame){
                              LOGIN_OK, .text = outcome.id ? span_from_number(outcome.id, digits)

@@ -37,7 +37,6 @@ struct login {
 /* login.c */
 
 void login_say(struct login *login, struct login_frame frame);
-void login_refuse(struct login *login, enum message_result result, const char *reason);
 
 /* OK, with the id of a message if there is one, or FAIL; BYE if the session is over, or in doubt.
  */

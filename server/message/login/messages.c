@@ -14,6 +14,8 @@ static struct store_op enqueue_op(const struct login *login, const struct login_
 
 static void answer_send(struct login *login, const struct store_op *op)
 {
+    if (op->outcome.result == RESULT_OK && op->outcome.stamp != 0)
+        metrics_add(METRIC_MESSAGES_RECEIVED, 1);
     if (op->outcome.due)
         delivery_wake(login->office->delivery, op->recipient);
     else if (op->outcome.must_wait)

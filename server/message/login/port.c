@@ -49,6 +49,7 @@ static void give_up(struct login *login, const char *fault)
     static struct log_limit faults;
     log_limited(&faults, "refused a request from %s: %s", address_text(login->peer.address).text,
                 fault);
+    metrics_refuse(REFUSED_MALFORMED);
     settle_messages(login);
     login_end(login, fault);
 }
@@ -66,9 +67,11 @@ static void take_request(struct login *login, const struct login_frame *frame)
     if (login->is_ending)
         return;
     if (frame->fault)
-        login_refuse(login, RESULT_FAILED, frame->fault);
+        login_reply(login, (struct store_outcome){ RESULT_FAILED, .reason = frame->fault });
     else if (request->needs_login && !login->self.session)
-        login_refuse(login, RESULT_NOT_CONNECTED, "this connection is not logged in");
+        login_reply(login, (struct store_outcome){ RESULT_NOT_CONNECTED,
+                                                   "this connection is not logged in",
+                                                   .cause = REFUSED_UNAUTHORIZED });
     else
         request->take(login, frame);
 }
@@ -123,7 +126,10 @@ static void converse(struct login *login)
         } else if (event == UPLINK_MOVED && login->self.session) {
             deadline = next_deadline(login);
         }
-        login->is_ending |= event > UPLINK_TIMEOUT || clock_ms() >= deadline;
+        bool is_silent = clock_ms() >= deadline;
+        if (is_silent && login->self.session)
+            metrics_add(METRIC_CONSUMERS_CUT, 1);
+        login->is_ending |= event > UPLINK_TIMEOUT || is_silent;
     }
 }
 

@@ -5,7 +5,8 @@
 
 static struct store_outcome failure(const char *reason)
 {
-    return (struct store_outcome){ reason ? RESULT_FAILED : RESULT_OK, .reason = reason };
+    return (struct store_outcome){ reason ? RESULT_FAILED : RESULT_OK, reason,
+                                   .cause = REFUSED_UNAUTHORIZED };
 }
 
 static bool is_own_user(const struct login *login, struct span user)
@@ -49,7 +50,8 @@ static struct store_outcome register_user(const struct login *login,
     /* Asked first, to spare the hash. */
     if (store_do(store, (struct store_op){ STORE_GET_PASSWORD, frame->user, .hash = &hash })
             .result == RESULT_OK)
-        return (struct store_outcome){ RESULT_NAME_IN_USE, .reason = "the name is in use" };
+        return (struct store_outcome){ RESULT_NAME_IN_USE, "the name is in use",
+                                       .cause = REFUSED_CONFLICT };
     const char *refusal =
         guard_hash(login->port->guard, login->peer.address, frame->password, &hash);
     return refusal ? failure(refusal)

@@ -1,5 +1,6 @@
 #include "server/message/operator/commands.h"
 
+#include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -8,10 +9,12 @@
 #include "common/options.h"
 #include "common/process.h"
 #include "common/secret.h"
+#include "common/text.h"
 #include "server/message/login/password.h"
 #include "server/message/operator/socket.h"
+#include "server/message/store/inspect.h"
 
-enum { COPY_TIMEOUT_MS = 60000 };
+enum { LONG_TIMEOUT_MS = 60000 };
 
 struct command {
     const char *name, *synopsis, *summary;
@@ -99,10 +102,54 @@ static int run_copy(const struct command *command, int argc, char **argv,
     if (!store_is_file(settings->store) || !store_is_shared(url))
         options_fail("the copy goes from the file that --store names to a postgresql:// URL");
     size_t users = 0;
-    if (store_copy(settings->store, url, COPY_TIMEOUT_MS, &users, err) < 0)
+    if (store_copy(settings->store, url, LONG_TIMEOUT_MS, &users, err) < 0)
         return -1;
     printf("copied %zu user%s, and all that was waiting\n", users, users == 1 ? "" : "s");
     return 0;
+}
+
+static bool lists_all, has_heading;
+
+static void show_pending(const struct pending_line *line)
+{
+    char name[ESCAPED_SIZE(MESSAGE_FIELD_MAX)];
+    if (!lists_all && line->messages + line->acks + line->attachment_bytes == 0)
+        return;
+    if (!has_heading)
+        printf("%10s %10s %12s %-7s %s\n", "MESSAGES", "ACKS", "FILE-BYTES", "PORT", "USER");
+    has_heading = true;
+    printf("%10" PRIu64 " %10" PRIu64 " %12" PRIu64 " %-7s %s\n", line->messages, line->acks,
+           line->attachment_bytes, line->has_password ? "login" : "classic",
+           text_escape(line->user, name, sizeof name));
+}
+
+static int run_pending(const struct command *command, int argc, char **argv,
+                       struct service_settings *settings, struct error *err)
+{
+    const struct option_spec options[] = {
+        { "store", "PATH", "the store's file or URL", .text = &settings->store },
+        { "all", NULL, "also list those who have nothing", .flag = &lists_all },
+    };
+    options_parse(&(struct command_line){ command->synopsis, command->summary, options,
+                                          .option_count = ARRAY_LEN(options) },
+                  argc, argv);
+    if (store_list_pending(options_conceal(settings->store), LONG_TIMEOUT_MS, show_pending, err) <
+        0)
+        return -1;
+    return fflush(stdout) == 0 ? 0 : error_sys(err, "cannot write to standard output");
+}
+
+static int run_backup(const struct command *command, int argc, char **argv,
+                      struct service_settings *settings, struct error *err)
+{
+    const struct option_spec options[] = { { "store", "PATH", "the file to back up",
+                                             .text = &settings->store } };
+    struct command_line line = { command->synopsis,  command->summary,  options,
+                                 ARRAY_LEN(options), .min_operands = 1, .max_operands = 1 };
+    const char *path = argv[options_parse(&line, argc, argv)];
+    if (!store_is_file(settings->store))
+        options_fail("only a file is backed up so; for PostgreSQL, use pg_dump");
+    return store_back_up(settings->store, path, err);
 }
 
 static const struct command commands[] = {
@@ -112,6 +159,10 @@ static const struct command commands[] = {
       "Gives a user a new password, and disconnects it.", run_on_user, 2, LOGIN_PASSWORD },
     { "remove-user", "remove-user [--store PATH] USER",
       "Deletes a user, and what is waiting for it.", run_on_user, 1, LOGIN_UNREGISTER },
+    { "pending", "pending [--store PATH] [--all]", "Lists who has how much waiting.",
+      .run = run_pending },
+    { "backup", "backup [--store PATH] FILE", "Copies a store, even one in use, into a new file.",
+      .run = run_backup },
     { "copy-store", "copy-store [--store PATH] URL",
       "Copies a stopped server's store into an empty PostgreSQL database.", .run = run_copy },
 };

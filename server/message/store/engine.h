@@ -55,6 +55,7 @@ struct engine_calls {
     struct account *(*by_name)(struct engine *engine, struct span name);
     struct account *(*by_key)(struct engine *engine, int64_t key);
     uint64_t (*count_users)(struct engine *engine);
+    uint64_t (*count_messages)(struct engine *engine);
     struct account *(*add_user)(struct engine *engine, struct span name, struct address home);
     void (*remove_user)(struct engine *engine, struct account *user); /* with what it is owed */
     size_t (*each_connected)(struct engine *engine, bool only_due, struct store_visitor *visitor);

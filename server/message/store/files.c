@@ -41,9 +41,9 @@ void apply_begin_upload(struct engine *engine, struct store_op *op, struct accou
         return;
     uint64_t charge = MAX(op->attachment->size, LOGIN_CHUNK); /* which also bounds their number */
     if ((uint64_t)row[0].number + charge > engine->limits.quota)
-        refuse(op, RESULT_FAILED, "the sender's attachments would pass the server's --quota");
+        refuse_for(op, REFUSED_LIMIT, "the sender's attachments would pass the server's --quota");
     else if ((uint64_t)row[1].number + charge > engine->limits.total_quota)
-        refuse(op, RESULT_FAILED, "the server's attachments would pass its --total-quota");
+        refuse_for(op, REFUSED_LIMIT, "the server's attachments would pass its --total-quota");
     else if ((row = QUERY(engine, SQL_ADD_FILE, NUMBER(user->key), NUMBER(target->key),
                           BLOB(op->user), BLOB(op->file), NUMBER(op->attachment->size),
                           NUMBER(charge), NUMBER(now + UPLOAD_LEASE_MS))))
@@ -58,7 +58,7 @@ void apply_put_chunk(struct engine *engine, struct store_op *op, struct account 
     if (QUERY(engine, SQL_RENEW_UPLOAD, NUMBER(now + UPLOAD_LEASE_MS), NUMBER(key), NUMBER(now)))
         QUERY(engine, SQL_ADD_CHUNK, NUMBER(key), NUMBER(op->index), BLOB(op->chunk));
     else
-        refuse(op, RESULT_FAILED, "the upload has expired, or its recipient is gone");
+        refuse_for(op, REFUSED_NOT_FOUND, "the upload has expired, or its recipient is gone");
 }
 
 void apply_abandon_upload(struct engine *engine, struct store_op *op, struct account *user)
@@ -75,7 +75,7 @@ bool finish_upload(struct engine *engine, struct store_op *op, const struct acco
               NUMBER(now + (int64_t)engine->limits.file_lifetime_ms), NUMBER(op->attachment->key),
               NUMBER(target->key), BLOB(op->file), NUMBER(now)))
         return true;
-    refuse(op, RESULT_FAILED, no_upload);
+    refuse_for(op, REFUSED_NOT_FOUND, no_upload);
     return false;
 }
 
@@ -84,7 +84,7 @@ void apply_find_file(struct engine *engine, struct store_op *op, struct account 
     const struct value *row = QUERY(engine, SQL_FIND_FILE, NUMBER(user->key), BLOB(op->recipient),
                                     BLOB(op->file), NUMBER(clock_date_ms()));
     if (!row) {
-        refuse(op, RESULT_FAILED, no_file);
+        refuse_for(op, REFUSED_NOT_FOUND, no_file);
         return;
     }
     op->attachment->key = row[0].number;
@@ -97,14 +97,14 @@ void apply_get_chunk(struct engine *engine, struct store_op *op, struct account 
     const struct value *row = QUERY(engine, SQL_GET_CHUNK, NUMBER(op->attachment->key),
                                     NUMBER(user->key), NUMBER(clock_date_ms()), NUMBER(op->index));
     if (!row || !buffer_append(op->out, row[0].bytes))
-        refuse(op, RESULT_FAILED, row ? "the server is out of memory" : no_file);
+        refuse_for(op, REFUSED_NOT_FOUND, row ? "the server is out of memory" : no_file);
 }
 
 void apply_delete_file(struct engine *engine, struct store_op *op, struct account *user)
 {
     if (!QUERY(engine, SQL_EXPIRE_FILE, NUMBER(op->attachment->key), NUMBER(user->key),
                NUMBER(clock_date_ms())))
-        refuse(op, RESULT_FAILED, no_file);
+        refuse_for(op, REFUSED_NOT_FOUND, no_file);
 }
 
 void apply_sweep(struct engine *engine, struct store_op *op, struct account *user)

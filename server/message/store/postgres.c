@@ -34,6 +34,7 @@ enum statement {
     SQL_LOCK_USERS,
     SQL_SAVE_USER,
     SQL_COUNT_USERS,
+    SQL_COUNT_MESSAGES,
     SQL_RECOUNT_USERS,
     SQL_ADD_USER,
     SQL_DELETE_USER,
@@ -74,6 +75,7 @@ static const char *const statement_texts[SQL_COUNT] = {
     [SQL_READ_USERS] = READ_USERS,
     [SQL_LOCK_USERS] = READ_USERS " FOR UPDATE",
     [SQL_COUNT_USERS] = "SELECT users FROM store",
+    [SQL_COUNT_MESSAGES] = "SELECT sum(owed - acks)::bigint FROM users",
     [SQL_RECOUNT_USERS] = "UPDATE store SET users = users + $1",
     [SQL_ADD_USER] = "INSERT INTO users (name, home) VALUES ($1, $2) RETURNING key",
     [SQL_DELETE_USER] = "DELETE FROM users WHERE key = $1",
@@ -183,11 +185,21 @@ static struct account *by_key(struct engine *engine, int64_t key)
     return engine->failed ? NULL : accounts_by_key(&store_of(engine)->accounts, key);
 }
 
+static uint64_t ask_count(struct pg_store *store, enum statement which)
+{
+    send_sql(store, which, NULL, 0);
+    const struct value *row = await_sql(store);
+    return row ? (uint64_t)row[0].number : 0;
+}
+
 static uint64_t count_users(struct engine *engine)
 {
-    send_sql(store_of(engine), SQL_COUNT_USERS, NULL, 0);
-    const struct value *row = await_sql(store_of(engine));
-    return row ? (uint64_t)row[0].number : 0;
+    return ask_count(store_of(engine), SQL_COUNT_USERS);
+}
+
+static uint64_t count_messages(struct engine *engine)
+{
+    return ask_count(store_of(engine), SQL_COUNT_MESSAGES);
 }
 
 static struct account *add_user(struct engine *engine, struct span name, struct address home)
@@ -440,10 +452,10 @@ static void close_store(struct engine *engine)
 struct engine *postgres_engine_open(const char *url, uint64_t timeout_ms, struct error *err)
 {
     static const struct engine_calls calls = {
-        begin,  commit,           rollback,       close_store,  by_name,
-        by_key, count_users,      add_user,       remove_user,  each_connected,
-        touch,  set_session,      append,         read_parcels, remove_parcel,
-        query,  .expect = expect, .watch = watch,
+        begin,          commit,      rollback,         close_store,    by_name,
+        by_key,         count_users, count_messages,   add_user,       remove_user,
+        each_connected, touch,       set_session,      append,         read_parcels,
+        remove_parcel,  query,       .expect = expect, .watch = watch,
     };
     if (pg_check_url(url, err) < 0)
         return NULL;

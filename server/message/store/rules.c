@@ -12,7 +12,15 @@ static const char login_is_over[] = "the login was ended from elsewhere";
 
 void refuse(struct store_op *op, enum message_result result, const char *reason)
 {
-    op->outcome = (struct store_outcome){ result, .reason = reason };
+    op->outcome =
+        (struct store_outcome){ result, reason,
+                                .cause = result == RESULT_NO_SUCH_USER ? REFUSED_NOT_FOUND
+                                                                       : REFUSED_CONFLICT };
+}
+
+void refuse_for(struct store_op *op, enum refusal cause, const char *reason)
+{
+    op->outcome = (struct store_outcome){ RESULT_FAILED, reason, .cause = cause };
 }
 
 static bool is_due_here(const struct account *account)
@@ -99,7 +107,7 @@ static void apply_disconnect(struct engine *engine, struct store_op *op, struct 
         log_limited(&strangers,
                     "%s may not disconnect %.*s, who registered and connected elsewhere",
                     address_text(from).text, SPAN_ARGS(op->user));
-        refuse(op, RESULT_FAILED, "the user belongs to another address");
+        refuse_for(op, REFUSED_UNAUTHORIZED, "the user belongs to another address");
     }
 }
 
@@ -128,7 +136,7 @@ static void apply_register(struct engine *engine, struct store_op *op, struct ac
     } else if (engine->calls->count_users(engine) >= engine->limits.max_users) {
         log_limited(&overflows, "cannot register %.*s: --max-users are registered",
                     SPAN_ARGS(op->user));
-        refuse(op, RESULT_FAILED, "the server has --max-users users");
+        refuse_for(op, REFUSED_LIMIT, "the server has --max-users users");
     } else if ((user = engine->calls->add_user(engine, op->user, op->peer.address)) &&
                op->password.len > 0) {
         set_password(engine, user, op->password);
@@ -165,6 +173,13 @@ static void apply_list_users(struct engine *engine, struct store_op *op, struct 
         op->outcome.count = engine->calls->each_connected(engine, false, op->visitor);
 }
 
+static void apply_tally(struct engine *engine, struct store_op *op, struct account *user)
+{
+    (void)user;
+    *op->tally = (struct store_tally){ engine->calls->count_users(engine),
+                                       engine->calls->count_messages(engine) };
+}
+
 static void apply_each_due(struct engine *engine, struct store_op *op, struct account *user)
 {
     (void)user;
@@ -183,12 +198,12 @@ struct account *find_recipient(struct engine *engine, struct store_op *op,
     } else if (op->file.len > 0 && target->state.has_password != user->state.has_password) {
         log_limited(&refusals, "refused an attachment from %.*s to %.*s: only one has a password",
                     SPAN_ARGS(op->user), SPAN_ARGS(op->recipient));
-        refuse(op, RESULT_FAILED,
-               "an attachment cannot cross between the login port and the classic port");
+        refuse_for(op, REFUSED_CONFLICT,
+                   "an attachment cannot cross between the login port and the classic port");
     } else if (account_owed(target) - target->state.acks >= engine->limits.max_pending) {
         log_limited(&refusals, "refused a message for %.*s: --max-pending are waiting",
                     SPAN_ARGS(op->recipient));
-        refuse(op, RESULT_FAILED, "the recipient has --max-pending messages waiting");
+        refuse_for(op, REFUSED_LIMIT, "the recipient has --max-pending messages waiting");
     } else {
         return target;
     }
@@ -221,7 +236,7 @@ static void apply_enqueue(struct engine *engine, struct store_op *op, struct acc
     if (!target)
         return;
     if (is_login && op->serial <= user->state.counter.serial) {
-        refuse(op, RESULT_FAILED, "that serial is past, and was not stored or is forgotten");
+        refuse_for(op, REFUSED_CONFLICT, "that serial is past, and was not stored or is forgotten");
         return;
     }
     if (is_login && op->file.len > 0 && !finish_upload(engine, op, target))
@@ -274,7 +289,7 @@ static bool is_entitled(struct engine *engine, struct store_op *op, const struct
         return true;
     if (op->by.password.len > 0) {
         if (!has_secret(engine, user, PASSWORD, op->by.password))
-            refuse(op, RESULT_FAILED, "the password has just been changed");
+            refuse_for(op, REFUSED_UNAUTHORIZED, "the password has just been changed");
     } else if (op->by.session) {
         if (op->by.session != user->state.session.stamp) {
             refuse(op, RESULT_NOT_CONNECTED, login_is_over);
@@ -283,7 +298,7 @@ static bool is_entitled(struct engine *engine, struct store_op *op, const struct
     } else if (user->state.has_password) {
         log_limited(&impostors, "refused a classic request as %.*s, who has a password",
                     SPAN_ARGS(op->user));
-        refuse(op, RESULT_FAILED, "the user has a password");
+        refuse_for(op, REFUSED_UNAUTHORIZED, "the user has a password");
     }
     return op->outcome.result == RESULT_OK;
 }
@@ -304,6 +319,7 @@ static const struct {
     [STORE_PARCELS] = { apply_parcels, NEEDS_NOTHING },
     [STORE_DELIVERED] = { apply_delivered, NEEDS_NOTHING },
     [STORE_LIST_USERS] = { apply_list_users, NEEDS_AUTHORITY },
+    [STORE_TALLY] = { apply_tally, NEEDS_NOTHING },
     [STORE_EACH_DUE] = { apply_each_due, NEEDS_NOTHING },
     [STORE_BEGIN_UPLOAD] = { apply_begin_upload, NEEDS_AUTHORITY },
     [STORE_PUT_CHUNK] = { apply_put_chunk, NEEDS_AUTHORITY },

@@ -11,6 +11,9 @@ void rules_apply(struct engine *engine, struct store_op *op);
 
 void refuse(struct store_op *op, enum message_result result, const char *reason);
 
+/* With RESULT_FAILED, which says nothing of the cause. */
+void refuse_for(struct store_op *op, enum refusal cause, const char *reason);
+
 /* NULL, after refusing, if there is none, or if an attachment cannot reach it. */
 struct account *find_recipient(struct engine *engine, struct store_op *op,
                                const struct account *user);

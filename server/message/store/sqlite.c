@@ -148,6 +148,15 @@ static uint64_t count_users(struct engine *engine)
     return store_of(engine)->accounts.by_name.count;
 }
 
+static uint64_t count_messages(struct engine *engine)
+{
+    uint64_t count = 0;
+    const struct account *user;
+    for (size_t i = 0; (user = accounts_at(&store_of(engine)->accounts, i)); i++)
+        count += account_owed(user) - user->state.acks;
+    return count;
+}
+
 static struct account *add_user(struct engine *engine, struct span name, struct address home)
 {
     struct sqlite_store *store = store_of(engine);
@@ -340,6 +349,7 @@ struct engine *sqlite_engine_open(const char *path, struct error *err)
         by_name,
         by_key,
         count_users,
+        count_messages,
         add_user,
         remove_user,
         each_connected,

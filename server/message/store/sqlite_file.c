@@ -204,19 +204,49 @@ int sqlite_file_accept(const struct sqlite_file *file, struct error *err)
     return execute(file, "PRAGMA journal_mode = WAL", err);
 }
 
-int sqlite_file_open(struct sqlite_file *file, const char *path, struct error *err)
+static int connect_to(struct sqlite_file *file, const char *path, struct error *err)
 {
-    *file = (struct sqlite_file){ .name = path ? path : "the store in memory", .claim_fd = -1 };
     char literal[PATH_MAX + 2] = ":memory:";
-    if (path && claim(file, path, err) < 0)
-        return -1;
     if (path) /* SQLite gives its own meaning to "file:" and ":memory:" */
         snprintf(literal, sizeof literal, "%s%s", path[0] == '/' ? "" : "./", path);
-
     if (sqlite3_open_v2(literal, &file->db, SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX, NULL) !=
         SQLITE_OK)
         return sqlite_file_error(file, "open", err);
     sqlite3_busy_timeout(file->db, BUSY_TIMEOUT_MS);
+    return 0;
+}
+
+int sqlite_file_visit(struct sqlite_file *file, const char *path, struct error *err)
+{
+    struct stat status;
+    *file = (struct sqlite_file){ path, .claim_fd = open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY |
+                                                                   O_NONBLOCK) };
+    if (file->claim_fd < 0 || fstat(file->claim_fd, &status) < 0)
+        return error_sys(err, "cannot open %s", path);
+    if (!S_ISREG(status.st_mode) || status.st_size == 0)
+        return check_marks(file, 0, 0, err);
+    return check_header(file, err) < 0 ? -1 : connect_to(file, path, err);
+}
+
+int sqlite_file_view_as_current(const struct sqlite_file *file, struct error *err)
+{
+    int64_t version = 0;
+    if (ask(file, "PRAGMA user_version", &version, err) < 0 ||
+        check_marks(file, APPLICATION_ID, version, err) < 0)
+        return -1;
+    return version > 1
+               ? 0
+               : execute(file,
+                         "CREATE TEMP VIEW users AS SELECT *, NULL AS password FROM main.users;"
+                         "CREATE TEMP TABLE files (target_key, size, digest, expires)",
+                         err);
+}
+
+int sqlite_file_open(struct sqlite_file *file, const char *path, struct error *err)
+{
+    *file = (struct sqlite_file){ .name = path ? path : "the store in memory", .claim_fd = -1 };
+    if ((path && claim(file, path, err) < 0) || connect_to(file, path, err) < 0)
+        return -1;
     sqlite3_db_config(file->db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
     if (prepare_format(file, err) < 0)
         return -1;

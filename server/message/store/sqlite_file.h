@@ -21,6 +21,12 @@ struct sqlite_file {
  */
 int sqlite_file_open(struct sqlite_file *file, const char *path, struct error *err);
 
+/* Opens an existing store to read it, beside any server. Call sqlite_file_close in any case. */
+int sqlite_file_visit(struct sqlite_file *file, const char *path, struct error *err);
+
+/* Has a visited store of format 1 show the users' passwords and the files, as none. */
+int sqlite_file_view_as_current(const struct sqlite_file *file, struct error *err);
+
 /* Call once its content is found sound. Until then a change of format is not kept. */
 int sqlite_file_accept(const struct sqlite_file *file, struct error *err);
 

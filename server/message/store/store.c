@@ -9,6 +9,7 @@
 #include <semaphore.h>
 #include <stdlib.h>
 
+#include "common/clock.h"
 #include "common/log.h"
 #include "server/message/store/rules.h"
 
@@ -23,6 +24,7 @@ struct waiter {
 
 struct store {
     struct engine *engine;
+    _Atomic int64_t failed_at; /* 0 if it never has */
 
     pthread_mutex_t lock;
     struct waiter *queue, **queue_end;
@@ -76,6 +78,11 @@ bool store_watch(struct store *store, struct store_visitor *visitor)
     return engine->calls->watch != NULL;
 }
 
+bool store_has_failed_within(const struct store *store, uint64_t ms)
+{
+    return store->failed_at != 0 && clock_ms() - store->failed_at < (int64_t)ms;
+}
+
 static struct waiter *take_queue(struct store *store)
 {
     pthread_mutex_lock(&store->lock);
@@ -102,14 +109,15 @@ static void run_batch(struct store *store, struct waiter *batch)
     if (!engine->failed)
         return;
     engine->calls->rollback(engine);
+    store->failed_at = clock_ms();
     log_limited(&failures, "%s", engine->failure.text);
     for (struct waiter *waiter = batch; waiter; waiter = waiter->next)
         for (size_t i = 0; i < waiter->count; i++)
-            waiter->ops[i].outcome =
-                (struct store_outcome){ RESULT_FAILED, "the server's store is failing",
-                                        .stamp =
-                                            engine->is_in_doubt ? waiter->ops[i].outcome.stamp : 0,
-                                        .is_in_doubt = engine->is_in_doubt };
+            waiter->ops[i].outcome = (struct store_outcome){
+                RESULT_FAILED, "the server's store is failing", REFUSED_UNAVAILABLE,
+                .stamp = engine->is_in_doubt ? waiter->ops[i].outcome.stamp : 0,
+                .is_in_doubt = engine->is_in_doubt
+            };
 }
 
 static void pass_the_lead(struct store *store)

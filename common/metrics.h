@@ -1,0 +1,42 @@
+/* A process's figures, and Prometheus's text for them. recado-metrics(7) defines each. Any thread.
+ */
+#ifndef RECADO_COMMON_METRICS_H
+#define RECADO_COMMON_METRICS_H
+
+#include "common/writer.h"
+
+enum metric {
+    METRIC_CONNECTIONS,
+    METRIC_CONNECTIONS_ACCEPTED,
+    METRIC_MESSAGES_RECEIVED,
+    METRIC_MESSAGES_DELIVERED,
+    METRIC_CONSUMERS_CUT,
+
+    /* These are shown only once they have been set. */
+    METRIC_USERS,
+    METRIC_PENDING_MESSAGES,
+    METRIC_SUBSCRIPTIONS,
+    METRIC_PENDING_BYTES,
+    METRIC_NATS_CONNECTED,
+    METRIC_NATS_DROPPED,
+    METRIC_COUNT
+};
+
+enum refusal {
+    REFUSED_MALFORMED,
+    REFUSED_UNAUTHORIZED,
+    REFUSED_NOT_FOUND,
+    REFUSED_CONFLICT,
+    REFUSED_LIMIT,
+    REFUSED_CONNECTIONS,
+    REFUSED_UNAVAILABLE,
+    REFUSAL_COUNT
+};
+
+void metrics_add(enum metric metric, int64_t amount);
+void metrics_set(enum metric metric, uint64_t value);
+void metrics_refuse(enum refusal cause);
+
+void put_metrics(struct writer *out, bool is_healthy);
+
+#endif

@@ -1,0 +1,96 @@
+#include "server/message/store/inspect.h"
+
+#include <limits.h>
+#include <stdio.h>
+#include <sys/stat.h>
+
+#include "common/clock.h"
+#include "common/new_file.h"
+#include "server/message/store/pg_format.h"
+#include "server/message/store/sqlite_file.h"
+
+static const char pending_sql[] =
+    "SELECT name, password IS NOT NULL, coalesce(messages, 0), coalesce(parcels - messages, 0), "
+    "coalesce(bytes, 0) FROM users"
+    " LEFT JOIN (SELECT target_key, count(nullif(sender_key, 0)) AS messages, count(*) AS parcels"
+    "  FROM pending GROUP BY 1) p ON p.target_key = key"
+    " LEFT JOIN (SELECT target_key, CAST(sum(size) AS BIGINT) AS bytes FROM files"
+    "  WHERE digest IS NOT NULL AND expires > $1 GROUP BY 1) f ON f.target_key = key"
+    " ORDER BY 3 DESC, 4 DESC, 5 DESC, name";
+
+static void show_row(const struct value *row, void (*show)(const struct pending_line *line))
+{
+    show(&(struct pending_line){ row[0].bytes, row[1].number, (uint64_t)row[2].number,
+                                 (uint64_t)row[3].number, (uint64_t)row[4].number });
+}
+
+static int list_file(const char *path, void (*show)(const struct pending_line *line),
+                     struct error *err)
+{
+    struct sqlite_file file;
+    sqlite3_stmt *rows = NULL;
+    int rc = sqlite_file_visit(&file, path, err), status = SQLITE_ERROR;
+    if (rc == 0 && (rc = sqlite_file_view_as_current(&file, err)) == 0 &&
+        sqlite3_prepare_v2(file.db, pending_sql, -1, &rows, NULL) == SQLITE_OK)
+        sqlite3_bind_int64(rows, 1, clock_date_ms());
+    for (struct value row[MAX_COLUMNS]; rows && (status = sqlite3_step(rows)) == SQLITE_ROW;
+         show_row(row, show))
+        sqlite_read_row(rows, row);
+    if (rc == 0 && status != SQLITE_DONE)
+        rc = sqlite_file_error(&file, "read", err);
+    sqlite3_finalize(rows);
+    sqlite_file_close(&file);
+    return rc;
+}
+
+int store_list_pending(const char *location, uint64_t timeout_ms,
+                       void (*show)(const struct pending_line *line), struct error *err)
+{
+    if (!store_is_shared(location))
+        return list_file(location, show, err);
+    if (pg_check_url(location, err) < 0)
+        return -1;
+    struct pg_link link = { location, .timeout_ms = timeout_ms };
+    if (pg_open_store(&link) && pg_run_script(&link, "RESET enable_seqscan"))
+        pg_send(&link, 0, pending_sql, VALUES(NUMBER(clock_date_ms())));
+    int rc = pg_await(&link) ? 0 : error_set(err, "%s", link.failure.text);
+    const struct value *row;
+    for (size_t i = 0; (row = pg_row(&link, i)); i++)
+        show_row(row, show);
+    pg_close(&link);
+    return rc;
+}
+
+static int copy_pages(const struct sqlite_file *from, const struct new_file *to, struct error *err)
+{
+    char path[PATH_MAX + sizeof to->temporary];
+    snprintf(path, sizeof path, "%s%.*s%s", to->path[0] == '/' ? "" : "./",
+             (int)(to->name - to->path), to->path, to->temporary);
+    struct sqlite_file backup = { to->path, .claim_fd = -1 };
+    sqlite3_backup *copy = NULL;
+    if (sqlite3_open_v2(path, &backup.db, SQLITE_OPEN_READWRITE, NULL) == SQLITE_OK &&
+        sqlite3_exec(backup.db, "PRAGMA journal_mode = OFF", NULL, NULL, NULL) == SQLITE_OK)
+        copy = sqlite3_backup_init(backup.db, "main", from->db, "main");
+    /* In one step, and so one snapshot: a copy in several would start again at each write. */
+    bool is_whole = copy && sqlite3_backup_step(copy, -1) == SQLITE_DONE;
+    if (copy)
+        sqlite3_backup_finish(copy);
+    int rc = is_whole ? 0 : sqlite_file_error(&backup, "write", err);
+    sqlite_file_close(&backup);
+    return rc;
+}
+
+int store_back_up(const char *path, const char *backup_path, struct error *err)
+{
+    struct sqlite_file file;
+    int rc = sqlite_file_visit(&file, path, err);
+    if (rc == 0) {
+        struct new_file backup;
+        if ((rc = new_file_open(&backup, backup_path, S_IRUSR | S_IWUSR, err)) == 0 &&
+            (rc = copy_pages(&file, &backup, err)) == 0)
+            rc = new_file_commit(&backup, err);
+        new_file_close(&backup);
+    }
+    sqlite_file_close(&file);
+    return rc;
+}
