@@ -3,7 +3,10 @@
 PREFIX ?= /usr/local
 BINDIR ?= $(PREFIX)/bin
 MANDIR ?= $(PREFIX)/share/man
-CFLAGS ?= -O2 -g
+DEFAULT_CFLAGS = -O2 -g -U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2 -fstack-protector-strong \
+	-fstack-clash-protection -Wformat=2 -Wno-format-nonliteral
+CFLAGS ?= $(DEFAULT_CFLAGS)
+LDFLAGS ?= -Wl,-z,relro,-z,now
 PKG_CONFIG ?= pkg-config
 PORT = 8888
 BUILD = build
@@ -141,11 +144,11 @@ lint-format:
 	clang-format --dry-run -Werror $(C_FILES) $(HEADERS)
 lint-text:
 	mandoc -Tlint -Wwarning $(MAN_PAGES)
-	shellcheck .ci/run .tools/* $(addprefix tests/interop/,install lint run)
+	shellcheck .ci/run .debian/make-units tests/release/* .tools/* $(addprefix tests/interop/,install lint run)
 	flake8 --max-line-length 100 tests/interop/zmq
 	tests/interop/lint
 lint-compiler:
-	+$(MAKE) all BUILD=$(BUILD)/lint BIN=$(BUILD)/lint/bin CFLAGS='-O2 -Werror'
+	+$(MAKE) all BUILD=$(BUILD)/lint BIN=$(BUILD)/lint/bin CFLAGS='$(DEFAULT_CFLAGS) -g0 -Werror'
 lint-tidy/%: FORCE
 	report=$$(clang-tidy --quiet $* -- $(BASE_FLAGS) \
 		$(call library_flags,--cflags,$(call libraries_of,$(PROGRAMS) $(TEST_PROGRAMS))) 2>&1) \
@@ -168,7 +171,7 @@ clean: ## remove bin/ and build/; a store is never touched
 	rm -rf $(BIN) $(BUILD)
 
 help: ## show this list
-	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' $(filter Makefile %.mk,$(MAKEFILE_LIST)) | expand -t 14
 
 # $1 is the program's name, and $2 the file to link.
 define program_rules
@@ -209,4 +212,5 @@ $(BUILD)/flags: FORCE
 	@mkdir -p $(@D)
 	@echo '$(FLAGS)' | cmp -s - $@ || echo '$(FLAGS)' >$@
 
+include .debian/release.mk
 -include $(patsubst %.c,$(BUILD)/%.d,$(C_FILES))
