@@ -147,11 +147,16 @@ lint-text:
 	shellcheck .ci/run .debian/make-units tests/release/* .tools/* $(addprefix tests/interop/,install lint run)
 	flake8 --max-line-length 100 tests/interop/zmq
 	tests/interop/lint
+ALL_LIBRARY_FLAGS := $(if $(filter lint-%,$(MAKECMDGOALS)), \
+	$(call library_flags,--cflags,$(call libraries_of,$(PROGRAMS) $(TEST_PROGRAMS))))
 lint-compiler:
-	+$(MAKE) all BUILD=$(BUILD)/lint BIN=$(BUILD)/lint/bin CFLAGS='$(DEFAULT_CFLAGS) -g0 -Werror'
+	$(CC) $(BASE_FLAGS) $(ALL_LIBRARY_FLAGS) $(DEFAULT_CFLAGS) -Werror -fsyntax-only \
+		$(filter-out tests/%,$(C_FILES))
+# The analyser's default of 225,000 steps for a function takes ten times as long.
+ANALYSER_STEPS = 15000
 lint-tidy/%: FORCE
-	report=$$(clang-tidy --quiet $* -- $(BASE_FLAGS) \
-		$(call library_flags,--cflags,$(call libraries_of,$(PROGRAMS) $(TEST_PROGRAMS))) 2>&1) \
+	report=$$(clang-tidy --quiet $* -- $(BASE_FLAGS) $(ALL_LIBRARY_FLAGS) \
+		-Xclang -analyzer-config -Xclang max-nodes=$(ANALYSER_STEPS) 2>&1) \
 		|| { printf '%s\n' "$$report"; exit 1; }
 
 deps: ## install every package that the build, the tests and the linters need
