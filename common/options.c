@@ -9,7 +9,7 @@
 #include "common/log.h"
 #include "common/text.h"
 
-enum { MAX_OPTIONS = 48, HELP_COLUMN = 30, MAX_CONCEALED = 16384 };
+enum { MAX_OPTIONS = 64, HELP_COLUMN = 30, MAX_CONCEALED = 16384 };
 
 /* What getopt_long returns for a long option: beyond any letter. */
 enum { CODE_HELP = 256, CODE_VERSION, CODE_FIRST_SPEC };
@@ -49,13 +49,21 @@ const char *options_conceal(const char *argument)
 
 static size_t spec_count(const struct command_line *line)
 {
-    return line->option_count + line->shared_option_count;
+    size_t count = line->option_count + line->shared_option_count;
+    for (size_t i = 0; i < OPTION_TABLES_MAX; i++)
+        count += line->tables[i].count;
+    return count;
 }
 
 static const struct option_spec *spec_at(const struct command_line *line, size_t index)
 {
-    return index < line->option_count ? &line->options[index]
-                                      : &line->shared_options[index - line->option_count];
+    if (index < line->option_count)
+        return &line->options[index];
+    index -= line->option_count;
+    for (size_t i = 0; i < OPTION_TABLES_MAX; index -= line->tables[i++].count)
+        if (index < line->tables[i].count)
+            return &line->tables[i].specs[index];
+    return &line->shared_options[index];
 }
 
 static void print_option(const struct option_spec *spec)

@@ -35,6 +35,19 @@ struct option_spec {
     uint64_t min, max;
 };
 
+struct option_table {
+    const struct option_spec *specs;
+    size_t count;
+};
+
+/* A whole array, as an initialiser. */
+#define OPTION_TABLE(array)     \
+    {                           \
+        array, ARRAY_LEN(array) \
+    }
+
+enum { OPTION_TABLES_MAX = 8 };
+
 struct command_line {
     const char *synopsis; /* what follows the program's name; one form on each line */
     const char *summary;
@@ -43,6 +56,9 @@ struct command_line {
     const struct option_spec *shared_options; /* those of a whole family of programs */
     size_t shared_option_count;
     int min_operands, max_operands;
+
+    /* Those of the program's parts. The help has them between its own and the shared ones. */
+    struct option_table tables[OPTION_TABLES_MAX];
 };
 
 /* Also calls log_init. Returns the index in argv of the first operand. */

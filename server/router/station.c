@@ -110,6 +110,13 @@ void station_announce(struct station *station, const char *what, int listener)
     loop_queue(station->loop, &station->trace_flush);
 }
 
+void station_add_farewell(struct station *station, struct task *farewell)
+{
+    if (station->farewell_count == STATION_MAX_FAREWELLS)
+        abort();
+    station->farewells[station->farewell_count++] = farewell;
+}
+
 int station_listen(struct station *station, struct doorway *doorway, unsigned port,
                    const char *what, struct error *err)
 {
@@ -140,8 +147,8 @@ static int serve(struct station *station,
 
     for (size_t i = 0; i < station->doorway_count; i++)
         doorway_close(station->doorways[i]);
-    if (station->farewell)
-        station->farewell->run(station->farewell);
+    for (size_t i = 0; i < station->farewell_count; i++)
+        station->farewells[i]->run(station->farewells[i]);
     conn_pool_free(&station->pool);
     topic_space_free(&station->topics);
     router_free(&station->router);

@@ -19,7 +19,7 @@ struct station_settings {
 extern struct station_settings station_settings;
 extern const struct option_spec station_options[8];
 
-enum { STATION_MAX_DOORWAYS = 8 };
+enum { STATION_MAX_DOORWAYS = 8, STATION_MAX_FAREWELLS = 4 };
 
 struct station {
     struct loop *loop;
@@ -28,9 +28,8 @@ struct station {
     struct topic_space topics;
     bool quiet;
 
-    /* A front end may set it. It runs once the doorways are closed, and may turn the loop. */
-    struct task *farewell;
-
+    struct task *farewells[STATION_MAX_FAREWELLS];
+    size_t farewell_count;
     struct doorway *doorways[STATION_MAX_DOORWAYS];
     size_t doorway_count;
     struct task trace_flush;
@@ -41,6 +40,9 @@ struct station {
  * SIGTERM, and closes every connection. Returns the process's exit status.
  */
 int station_run(int (*open_front_ends)(struct station *station, struct error *err));
+
+/* These run in the order given, once the doorways are closed, and may turn the loop. */
+void station_add_farewell(struct station *station, struct task *farewell);
 
 /* Opens a doorway, which must outlive station_run, and announces it as `what`. */
 int station_listen(struct station *station, struct doorway *doorway, unsigned port,

@@ -38,7 +38,7 @@ int service_open(struct service *service, struct station *station, unsigned port
 {
     service->station = station;
     service->farewell.run = say_farewell;
-    station->farewell = &service->farewell;
+    station_add_farewell(station, &service->farewell);
     service->doorway.admit = peer_admit;
     if (!service->tls)
         service->doorway.refusal = SPAN("HTTP/1.1 503 Service Unavailable\r\n"

@@ -58,7 +58,7 @@ static int open_front_end(struct station *station, struct error *err)
     const struct cluster *cluster = daemon_cluster();
     if (brokers_open(&brokers, station->loop, cluster, broker_ms, err) < 0)
         return -1;
-    station->farewell = &farewell;
+    station_add_farewell(station, &farewell);
     return site_open(&site, station, cluster->admin.port, "HTTP", err);
 }
 

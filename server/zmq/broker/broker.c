@@ -206,7 +206,7 @@ int chat_broker_open(struct chat_broker *broker, struct station *station,
     broker->sweep.fire = on_sweep;
     loop_set_timer(station->loop, &broker->sweep, SWEEP_MS);
     broker->farewell.run = close_broker;
-    station->farewell = &broker->farewell;
+    station_add_farewell(station, &broker->farewell);
     if (!queues_init(&broker->queues,
                      (struct queue_limits){ limits->max_topics, cluster->max_messages,
                                             (uint64_t)cluster->max_age_seconds * 1000,

@@ -153,7 +153,7 @@ int coordinator_open(struct coordinator *coordinator, struct station *station,
     coordinator->expiry.fire = on_expiry;
     coordinator->review.fire = review;
     coordinator->farewell.run = close_coordinator;
-    station->farewell = &coordinator->farewell;
+    station_add_farewell(station, &coordinator->farewell);
     if (!placement_open(&coordinator->placement, &coordinator->context, cluster))
         return error_sys(err, "cannot start");
     return control_port_open(&coordinator->port, station, &coordinator->context,
