@@ -14,7 +14,7 @@ BIN = bin
 
 # A program is its sources, what it uses of common/ and protocol/, and its libraries.
 PROGRAMS = server client broker_tcp publisher_tcp subscriber_tcp yamqtt_server yamqtt_client \
-	webpubsub zmq_coordinator zmq_broker zmq_clock zmq_admin zmq_client
+	webpubsub gateway zmq_coordinator zmq_broker zmq_clock zmq_admin zmq_client
 TLS_SOURCES = $(wildcard common/crypto/*.c common/tls/*.c)
 SITE_SOURCES = $(wildcard server/site/*.c) $(addprefix protocol/web/,http.c static_file.c url.c)
 server_SOURCES = $(wildcard server/message/*.c server/message/*/*.c server/router/*.c) $(TLS_SOURCES) \
@@ -31,6 +31,9 @@ yamqtt_client_LIBRARIES = libedit
 webpubsub_SOURCES = $(wildcard server/webpubsub/*.c server/router/*.c protocol/web/*.c \
 	$(addprefix common/,crypto/*.c fetch/*.c json/*.c tls/*.c))
 webpubsub_LIBRARIES = openssl libcurl libcjson wslay http_parser
+gateway_SOURCES = $(wildcard server/gateway/*.c) \
+	$(sort $(filter-out %/main.c,$(broker_tcp_SOURCES) $(yamqtt_server_SOURCES) $(webpubsub_SOURCES)))
+gateway_LIBRARIES = $(webpubsub_LIBRARIES)
 CHAT_SOURCES = $(wildcard protocol/chat/*.c common/json/*.c)
 chat_daemon = server/zmq/daemon.c $(wildcard server/zmq/$1/*.c server/router/*.c) $(CHAT_SOURCES)
 zmq_coordinator_SOURCES = $(call chat_daemon,coordinator) server/zmq/control_port.c $(wildcard common/zmq/*.c)

@@ -100,6 +100,38 @@ bool line_encode_message(struct span topic, char separator, struct span text, st
     return append_line(SPAN("MSG: "), topic, (struct span){ &separator, 1 }, text, out);
 }
 
+static inline bool needs_escape(char byte)
+{
+    return byte == '\n' || byte == '\r' || byte == '\0';
+}
+
+bool line_encode_any_message(struct span topic, char separator, struct span text, size_t max,
+                             struct buffer *out)
+{
+    size_t len = text.len;
+    for (size_t i = 0; i < text.len; i++)
+        len += needs_escape(text.data[i]) ? SPAN("\\xNN").len - 1 : 0;
+    if (len > max)
+        return append_line(SPAN("TOOLONG: "), topic, SPAN(""), SPAN(""), out);
+    if (len == text.len)
+        return line_encode_message(topic, separator, text, out);
+
+    char *room = buffer_reserve(out, SPAN("MSG: ").len + topic.len + 1 + len + 1);
+    if (!room)
+        return false;
+    char *at = put(put(room, SPAN("MSG: ")), topic);
+    *at++ = separator;
+    for (const char *byte = text.data; byte < text.data + text.len; byte++) {
+        if (needs_escape(*byte))
+            at = put(at, *byte == '\n' ? SPAN("\\x0a") : *byte ? SPAN("\\x0d") : SPAN("\\x00"));
+        else
+            *at++ = *byte;
+    }
+    *at++ = '\n';
+    buffer_commit(out, (size_t)(at - room));
+    return true;
+}
+
 enum line_reply line_decode_reply(struct span line, struct span *rest)
 {
     *rest = line;

@@ -30,6 +30,13 @@ const char *line_decode_command(struct span line, struct line_command *command);
 bool line_encode_command(const struct line_command *command, struct buffer *out);
 bool line_encode_message(struct span topic, char separator, struct span text, struct buffer *out);
 
+/*
+ * The same for a text of any bytes: CR, LF and NUL are written as \xNN. If that makes it longer
+ * than `max`, the line is "TOOLONG: topic": clients would take an ERR for the reply to a command.
+ */
+bool line_encode_any_message(struct span topic, char separator, struct span text, size_t max,
+                             struct buffer *out);
+
 enum line_reply { REPLY_ACK, REPLY_SUBOK, REPLY_ERROR, REPLY_MESSAGE, REPLY_UNKNOWN };
 
 /* *rest is the cause of an error, or the topic and text of a message. */

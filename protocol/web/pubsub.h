@@ -22,6 +22,9 @@ bool wps_is_group(struct span name);
 bool wps_is_name(struct span name); /* of a user, a stream or an invocation */
 bool wps_is_metadata(struct span key, struct span value);
 
+/* Writes a valid hub's name as a string in lower case, since its case does not count. */
+void wps_fold_hub(struct span name, char folded[WPS_HUB_MAX + 1]);
+
 enum wps_data_type { WPS_NO_DATA, WPS_DATA_JSON, WPS_DATA_TEXT, WPS_DATA_BINARY };
 
 struct wps_payload {
@@ -34,6 +37,9 @@ const char *wps_content_type(enum wps_data_type type);
 
 /* WPS_NO_DATA if it is none of ours. */
 enum wps_data_type wps_data_type_of(struct span content_type);
+
+/* For bytes that come with no type: text if they are UTF-8, and otherwise binary. */
+struct wps_payload wps_payload_of(struct span bytes);
 
 /* What is wrong with the data for its type; NULL if nothing is. */
 const char *wps_data_fault(const struct wps_payload *payload);
@@ -93,6 +99,12 @@ struct wps_message {
     const char *sender;
     const struct wps_stream_part *stream;
 };
+
+/* Whether its data alone would mislead: it has none, or is part of a stream. */
+static inline bool wps_is_more_than_data(const struct wps_message *message)
+{
+    return message->stream || message->payload.type == WPS_NO_DATA;
+}
 
 /* Without its closing brace, so that a sequence number can follow. */
 void put_wps_open_message(struct writer *out, const struct wps_message *message);

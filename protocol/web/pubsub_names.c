@@ -24,6 +24,13 @@ bool wps_is_hub(struct span name)
     return is_identifier(name, "_,.[]`");
 }
 
+void wps_fold_hub(struct span name, char folded[WPS_HUB_MAX + 1])
+{
+    for (size_t i = 0; i < name.len; i++)
+        folded[i] = (char)(name.data[i] | (name.data[i] >= 'A' && name.data[i] <= 'Z' ? 0x20 : 0));
+    folded[name.len] = '\0';
+}
+
 bool wps_is_event(struct span name)
 {
     return is_identifier(name, "_.-");
@@ -57,6 +64,12 @@ enum wps_data_type wps_data_type_of(struct span content_type)
         if (span_equal_nocase(media, span_of(content_types[type])))
             return type;
     return media.len == 0 ? WPS_DATA_BINARY : WPS_NO_DATA;
+}
+
+struct wps_payload wps_payload_of(struct span bytes)
+{
+    return (struct wps_payload){ utf8_is_valid(bytes) ? WPS_DATA_TEXT : WPS_DATA_BINARY,
+                                 .data = bytes };
 }
 
 const char *wps_data_fault(const struct wps_payload *payload)

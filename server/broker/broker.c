@@ -11,6 +11,22 @@ enum role { ROLE_NONE = 1, ROLE_PUB = 2, ROLE_SUB = 4, ANY_ROLE = 7 };
 #define ACKS_8 LINE_ACK LINE_ACK LINE_ACK LINE_ACK LINE_ACK LINE_ACK LINE_ACK LINE_ACK
 #define ACKS_64 ACKS_8 ACKS_8 ACKS_8 ACKS_8 ACKS_8 ACKS_8 ACKS_8 ACKS_8
 
+struct broker_settings broker_settings = { " ", LINE_DEFAULT_MAX, .max_subscriptions = 1000 };
+
+const struct option_spec broker_options[] = {
+    { "separator", "CHAR", "after the topic in MSG: a space or a bar",
+      .text = &broker_settings.separator },
+    { "max-line", "BYTES", "length of a line", .number = &broker_settings.max_line, 16,
+      LINE_LONGEST },
+};
+
+struct broker {
+    struct station *station;
+    struct doorway doorway;
+    struct wire_format format;
+    char separator;
+};
+
 struct line_peer {
     struct conn conn;
     struct subscriber subscriber;
@@ -63,7 +79,7 @@ static const char *subscribe(struct line_peer *peer, const struct line_command *
     struct station *station = peer->broker->station;
     if (command->verb == LINE_SUB)
         router_unsubscribe_all(&station->router, &peer->subscriber);
-    if (peer->subscriber.subscription_count >= peer->broker->settings.max_subscriptions &&
+    if (peer->subscriber.subscription_count >= broker_settings.max_subscriptions &&
         !router_is_subscribed(&station->router, &peer->subscriber, &station->topics,
                               command->topic))
         return "too many subscriptions";
@@ -84,7 +100,7 @@ static const char *unsubscribe(struct line_peer *peer, const struct line_command
 static const char *publish(struct line_peer *peer, const struct line_command *command)
 {
     struct station *station = peer->broker->station;
-    struct publication publication = { command->topic, .payload = command->text };
+    struct publication publication = { command->topic, .payload = command->text, .is_line = true };
     size_t reached = router_publish(&station->router, &station->topics, &publication);
     if (!station->quiet)
         station_trace_reach(station, &peer->conn, reached);
@@ -120,8 +136,7 @@ static void on_input(struct conn *conn, struct span *in, bool ended)
     struct line_peer *peer = CONTAINER_OF(conn, struct line_peer, conn);
     while (in->len > 0 && conn_may_go_on(conn)) {
         struct span line;
-        enum frame_status status =
-            frame_line(&peer->framer, in, peer->broker->settings.max_line, &line);
+        enum frame_status status = frame_line(&peer->framer, in, broker_settings.max_line, &line);
         if (status == FRAME_NEED_MORE && !ended)
             break;
         if (status == FRAME_NEED_MORE)
@@ -160,8 +175,12 @@ static int admit(struct doorway *doorway, int fd, struct endpoint from)
 static bool encode(const struct wire_format *format, const struct publication *publication,
                    struct buffer *run)
 {
-    char separator = CONTAINER_OF(format, const struct broker, format)->settings.separator;
-    return line_encode_message(publication->topic, separator, publication->payload, run);
+    char separator = CONTAINER_OF(format, const struct broker, format)->separator;
+    if (publication->is_line)
+        return line_encode_message(publication->topic, separator, publication->payload, run);
+    return publication->needs_details ||
+           line_encode_any_message(publication->topic, separator, publication->payload,
+                                   broker_settings.max_line, run);
 }
 
 static void deliver(struct subscriber *subscriber, struct span run)
@@ -169,15 +188,21 @@ static void deliver(struct subscriber *subscriber, struct span run)
     station_relay(&CONTAINER_OF(subscriber, struct line_peer, subscriber)->conn, run);
 }
 
-int broker_open(struct broker *broker, struct station *station, unsigned port,
-                struct broker_settings settings, struct error *err)
+void broker_check_options(void)
 {
-    *broker = (struct broker){
-        settings,
-        station,
+    const char *separator = broker_settings.separator;
+    if (strcmp(separator, " ") != 0 && strcmp(separator, "|") != 0)
+        options_fail("--separator must be ' ' or '|', not '%s'", separator);
+}
+
+int broker_open(struct station *station, unsigned port, struct error *err)
+{
+    static struct broker broker = {
         .doorway = { admit, .refusal = BYTES(LINE_ERROR "too many connections\n") },
         .format = { encode, .deliver = deliver },
     };
-    router_add_format(&station->router, &broker->format);
-    return station_listen(station, &broker->doorway, port, "lines", err);
+    broker.station = station;
+    broker.separator = broker_settings.separator[0];
+    router_add_format(&station->router, &broker.format);
+    return station_listen(station, &broker.doorway, port, "lines", err);
 }

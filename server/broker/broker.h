@@ -1,23 +1,22 @@
-/* The line protocol as a front end of the router. The station's thread only. */
+/* The line protocol as a front end of the router. A process has one. The station's thread only. */
 #ifndef RECADO_SERVER_BROKER_BROKER_H
 #define RECADO_SERVER_BROKER_BROKER_H
 
 #include "server/router/station.h"
 
 struct broker_settings {
-    char separator; /* after the topic of a MSG line */
+    const char *separator; /* after the topic of a MSG line */
     uint64_t max_line, max_subscriptions;
 };
 
-/* Its owner keeps it until station_run has returned. */
-struct broker {
-    struct broker_settings settings;
-    struct station *station;
-    struct doorway doorway;
-    struct wire_format format;
-};
+/* It holds the defaults. These options set the first two members, and a program may set the last.
+ */
+extern struct broker_settings broker_settings;
+extern const struct option_spec broker_options[2];
 
-int broker_open(struct broker *broker, struct station *station, unsigned port,
-                struct broker_settings settings, struct error *err);
+/* Call it after options_parse. It ends the process on wrong usage. */
+void broker_check_options(void);
+
+int broker_open(struct station *station, unsigned port, struct error *err);
 
 #endif

@@ -33,7 +33,9 @@ struct audience {
 struct publication {
     struct span topic, payload;
     const struct subscriber *except;           /* the sender, if it wants no echo */
-    const struct publication_details *details; /* for the formats of the front end that made it */
+    const struct publication_details *details; /* Web PubSub's, or NULL */
+    bool needs_details; /* it means nothing to a format that does not know them */
+    bool is_line;       /* the payload came as a line, and so holds no CR or LF */
 };
 
 /* Stands for a run whose publications were lost for lack of memory. */

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "common/crypto/crypto.h"
+#include "server/webpubsub/formats.h"
 #include "server/webpubsub/peer.h"
 #include "server/webpubsub/streams.h"
 #include "server/webpubsub/upstream.h"
@@ -82,6 +83,14 @@ struct client *client_find(const struct hub *hub, struct span id)
     struct table_link *link = table_find(&hub->service->clients, id);
     struct client *client = link ? CONTAINER_OF(link, struct client, link) : NULL;
     return client && client->hub == hub && client->state == CLIENT_LIVE ? client : NULL;
+}
+
+struct client *client_next(const struct subscription **cursor)
+{
+    struct subscriber *subscriber = router_next(cursor);
+    while (subscriber && !is_client(subscriber))
+        subscriber = router_next(cursor);
+    return client_of(subscriber);
 }
 
 struct writer *client_frame(const struct client *client)
@@ -181,18 +190,17 @@ size_t client_group_count(const struct client *client)
 
 bool client_is_in(const struct client *client, struct span group)
 {
-    return router_is_subscribed(router_of(client), &client->subscriber, &client->hub->groups,
-                                group);
+    return router_is_subscribed(router_of(client), &client->subscriber, client->hub->groups, group);
 }
 
 bool client_join(struct client *client, struct span group)
 {
     if (client_group_count(client) >= client->service->limits.max_groups)
         return client_is_in(client, group);
-    return router_subscribe(router_of(client), &client->subscriber, &client->hub->groups, group);
+    return router_subscribe(router_of(client), &client->subscriber, client->hub->groups, group);
 }
 
 void client_leave(struct client *client, struct span group)
 {
-    router_unsubscribe(router_of(client), &client->subscriber, &client->hub->groups, group);
+    router_unsubscribe(router_of(client), &client->subscriber, client->hub->groups, group);
 }

@@ -57,6 +57,9 @@ bool client_register(struct client *client);
 /* NULL if that hub has no such client. */
 struct client *client_find(const struct hub *hub, struct span id);
 
+/* As router_next, but it passes over the subscribers of other front ends. */
+struct client *client_next(const struct subscription **cursor);
+
 /* Sends the connected frame and whatever is unacknowledged, on a socket that is new to it. */
 void client_attach(struct client *client, struct peer *peer);
 
@@ -82,6 +85,7 @@ void client_send_frame(const struct client *client);
 /* Frees *place and makes it a copy of the text. */
 bool replace_text(char **place, struct span text);
 
+/* The subscriber must be a client, or NULL: see is_client. */
 static inline struct client *client_of(const struct subscriber *subscriber)
 {
     return subscriber ? CONTAINER_OF(subscriber, struct client, subscriber) : NULL;

@@ -14,10 +14,21 @@ static bool append_frame(struct buffer *run, enum ws_opcode opcode, struct span 
            buffer_append(run, payload);
 }
 
+/* What another front end publishes is a message to the group, from no user. */
+static void put_message(struct writer *out, const struct publication *publication)
+{
+    if (publication->details)
+        put_wps_open_message(out, &publication->details->message);
+    else
+        put_wps_open_message(out, &(struct wps_message){ wps_payload_of(publication->payload),
+                                                         .group = publication->topic });
+}
+
 static bool encode_simple(const struct wire_format *format, const struct publication *publication,
                           struct buffer *run)
 {
-    enum wps_data_type type = publication->details->message.payload.type;
+    enum wps_data_type type = publication->details ? publication->details->message.payload.type
+                                                   : wps_payload_of(publication->payload).type;
     (void)format;
     return type == WPS_NO_DATA ||
            append_frame(run, type == WPS_DATA_BINARY ? WS_BINARY : WS_TEXT, publication->payload);
@@ -27,7 +38,7 @@ static bool encode_json(const struct wire_format *format, const struct publicati
                         struct buffer *run)
 {
     struct writer *object = writer_reset(&service_of(format)->encoded);
-    put_wps_open_message(object, &publication->details->message);
+    put_message(object, publication);
     put_text(object, "}");
     return !object->failed && append_frame(run, WS_TEXT, written(object));
 }
@@ -39,7 +50,7 @@ static bool encode_reliable(const struct wire_format *format, const struct publi
     struct writer *object = writer_reset(&service->encoded);
     kept_run_release(service->run_in_hand); /* that was the run before this */
     service->run_in_hand = NULL;
-    put_wps_open_message(object, &publication->details->message);
+    put_message(object, publication);
     return !object->failed && run_append_record(run, written(object));
 }
 
@@ -98,13 +109,20 @@ void formats_add(struct service *service)
     }
 }
 
+bool is_client(const struct subscriber *subscriber)
+{
+    return subscriber->format->deliver == deliver_as_is ||
+           subscriber->format->deliver == deliver_numbered;
+}
+
 void publish_to_group(struct client *sender, struct wps_message message, bool no_echo)
 {
     struct publication_details details = { message };
     details.message.sender = sender->user;
     struct publication publication = { message.group, message.payload.data,
-                                       no_echo ? &sender->subscriber : NULL, &details };
-    router_publish(&sender->service->station->router, &sender->hub->groups, &publication);
+                                       no_echo ? &sender->subscriber : NULL, &details,
+                                       .needs_details = wps_is_more_than_data(&message) };
+    router_publish(&sender->service->station->router, sender->hub->groups, &publication);
 }
 
 void send_to_client(struct client *client, struct wps_payload payload)

@@ -10,6 +10,9 @@ struct publication_details {
 
 void formats_add(struct service *service);
 
+/* False for a subscriber of another front end, which a shared hub's groups may have. */
+bool is_client(const struct subscriber *subscriber);
+
 /* Publishes to the message's group. It leaves with the run: see router.h. */
 void publish_to_group(struct client *sender, struct wps_message message, bool no_echo);
 

@@ -1,6 +1,5 @@
 #include "server/webpubsub/hub.h"
 
-#include <ctype.h>
 #include <stdlib.h>
 
 static struct span name_of(const struct table_link *link)
@@ -15,17 +14,18 @@ bool hubs_init(struct service *service)
 
 struct hub *hub_hold(struct service *service, struct span name)
 {
-    char lower[WPS_HUB_MAX + 1] = "";
-    for (size_t i = 0; i < name.len; i++)
-        lower[i] = (char)tolower((unsigned char)name.data[i]);
+    char lower[WPS_HUB_MAX + 1];
+    wps_fold_hub(name, lower);
     struct table_link *link = table_find(&service->hubs, span_of(lower));
     struct hub *hub = link ? CONTAINER_OF(link, struct hub, link) : calloc(1, sizeof *hub);
     if (!hub || hub->holders++ > 0)
         return hub;
     hub->service = service;
-    memcpy(hub->name, lower, sizeof lower);
+    memcpy(hub->name, lower, name.len);
+    bool is_shared = service->shared_hub && strcmp(service->shared_hub, lower) == 0;
+    hub->groups = is_shared ? &service->station->topics : &hub->own_groups;
     table_insert(&service->hubs, &hub->link);
-    if (topic_space_init(&hub->groups) && topic_space_init(&hub->users) &&
+    if (topic_space_init(&hub->own_groups) && topic_space_init(&hub->users) &&
         topic_space_init(&hub->everyone))
         return hub;
     hub_release(hub);
@@ -37,7 +37,7 @@ void hub_release(struct hub *hub)
     if (--hub->holders > 0)
         return;
     table_remove(&hub->service->hubs, &hub->link);
-    topic_space_free(&hub->groups);
+    topic_space_free(&hub->own_groups);
     topic_space_free(&hub->users);
     topic_space_free(&hub->everyone);
     free(hub);

@@ -13,7 +13,8 @@ struct hub {
     struct table_link link;
     struct service *service;
     size_t holders;
-    struct topic_space groups, users, everyone;
+    struct topic_space *groups; /* its own, or the station's topics, which other front ends share */
+    struct topic_space own_groups, users, everyone;
     char name[WPS_HUB_MAX + 1]; /* in lower case */
 };
 

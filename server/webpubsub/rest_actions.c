@@ -16,7 +16,7 @@ static const struct topic_space *space_of(const struct rest_call *call, struct s
 {
     *topic = call->user.len > 0 ? call->user : call->group.len > 0 ? call->group : EVERYONE;
     return call->user.len > 0    ? &call->hub->users
-           : call->group.len > 0 ? &call->hub->groups
+           : call->group.len > 0 ? call->hub->groups
                                  : &call->hub->everyone;
 }
 
@@ -36,8 +36,7 @@ static struct targets targets_of(const struct rest_call *call)
 
 static struct client *take_target(struct targets *targets)
 {
-    struct client *client =
-        targets->single ? targets->single : client_of(router_next(&targets->cursor));
+    struct client *client = targets->single ? targets->single : client_next(&targets->cursor);
     targets->single = NULL;
     return client;
 }
@@ -55,6 +54,8 @@ static bool is_in_group(const struct filter_subject *asked, struct span group)
 static bool is_chosen(struct audience *audience, struct subscriber *subscriber)
 {
     const struct rest_call *call = CONTAINER_OF(audience, struct rest_call, audience);
+    if (!is_client(subscriber)) /* it has nothing that a filter could ask about */
+        return !call->filter;
     const struct client *client = client_of(subscriber);
     for (size_t i = 0; i < call->request->parameter_count; i++) {
         const struct http_field *field = &call->request->parameters[i];
@@ -167,7 +168,7 @@ unsigned rest_leave(struct rest_call *call)
         if (call->group.len > 0)
             client_leave(client, call->group);
         else
-            router_leave_space(router_of(call), &client->subscriber, &call->hub->groups);
+            router_leave_space(router_of(call), &client->subscriber, call->hub->groups);
     }
     return 204;
 }

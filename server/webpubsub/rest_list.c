@@ -63,8 +63,8 @@ unsigned rest_list(struct rest_call *call)
         return 400;
     struct page page = { .size = MIN(page_size, top) };
     struct span token = http_parameter(call->request, "continuationToken");
-    const struct subscription *cursor = router_first(&call->hub->groups, call->group);
-    for (const struct client *client; (client = client_of(router_next(&cursor)));)
+    const struct subscription *cursor = router_first(call->hub->groups, call->group);
+    for (const struct client *client; (client = client_next(&cursor));)
         if (comes_after(client->id, token))
             offer(&page, client);
 

@@ -19,11 +19,12 @@ struct client_format {
     struct service *service;
 };
 
-/* Set the first three members and zero the rest. Its owner keeps it until station_run returns. */
+/* Set the first four members and zero the rest. Its owner keeps it until station_run returns. */
 struct service {
     struct config *config;
     struct tls_server *tls; /* or NULL; borrowed, as the configuration is */
     struct service_limits limits;
+    const char *shared_hub; /* whose groups are the station's topics, in lower case; or NULL */
 
     struct station *station;
     struct doorway doorway;

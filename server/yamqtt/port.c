@@ -4,6 +4,23 @@
 #include <stdlib.h>
 
 #include "common/log.h"
+#include "protocol/yamqtt.h"
+#include "server/yamqtt/names.h"
+
+struct yamqtt_settings yamqtt_settings = { PORT_CLOSED, .max_subscriptions = UINT16_MAX };
+
+const struct option_spec yamqtt_options[] = {
+    { "block-port", "PORT", "also serve 1,024-byte blocks, here", .no_default = true,
+      .number = &yamqtt_settings.block_port, .max = PORT_MAX },
+};
+
+static struct yamqtt_port {
+    struct station *station;
+    enum yamqtt_framing framing;
+    struct doorway doorway;
+    struct wire_format format;
+    struct buffer refusal, reply;
+} ports[YAMQTT_BLOCKS + 1];
 
 struct yamqtt_peer {
     struct conn conn;
@@ -32,7 +49,7 @@ static void refuse(struct yamqtt_peer *peer, uint16_t stream, const char *cause)
 static const char *subscribe(struct yamqtt_peer *peer, struct span topic)
 {
     struct station *station = peer->port->station;
-    if (peer->subscriber.subscription_count >= peer->port->max_subscriptions &&
+    if (peer->subscriber.subscription_count >= yamqtt_settings.max_subscriptions &&
         !router_is_subscribed(&station->router, &peer->subscriber, &station->topics, topic))
         return "too many subscriptions";
     peer->conn.replies_only = false;
@@ -45,7 +62,7 @@ static const char *act_on_stream(struct yamqtt_peer *peer, const struct yamqtt_m
 {
     struct station *station = peer->port->station;
     char digits[DECIMAL_MAX];
-    struct span topic = span_from_number(message->stream, digits);
+    struct span topic = stream_topic(message->stream, digits);
     if (message->stream == 0)
         return "stream 0 is reserved";
     if (message->action == YAMQTT_SUBSCRIBE)
@@ -134,11 +151,14 @@ static int admit(struct doorway *doorway, int fd, struct endpoint from)
 static bool encode(const struct wire_format *format, const struct publication *publication,
                    struct buffer *run)
 {
-    uint64_t stream = 0;
-    span_to_number(publication->topic, UINT16_MAX, &stream);
-    struct yamqtt_message message = { YAMQTT_MESSAGE, (uint16_t)stream, publication->payload };
-    return yamqtt_encode(CONTAINER_OF(format, const struct yamqtt_port, format)->framing, &message,
-                         run);
+    const struct yamqtt_port *port = CONTAINER_OF(format, const struct yamqtt_port, format);
+    if (publication->needs_details)
+        return true;
+    struct yamqtt_message message = { YAMQTT_MESSAGE, stream_of(publication->topic),
+                                      publication->payload };
+    if (message.data.len > YAMQTT_DATA_MAX)
+        return encode_error(port, message.stream, "a message is longer than 128 bytes", run);
+    return yamqtt_encode(port->framing, &message, run);
 }
 
 static void deliver(struct subscriber *subscriber, struct span run)
@@ -146,13 +166,15 @@ static void deliver(struct subscriber *subscriber, struct span run)
     station_relay(&CONTAINER_OF(subscriber, struct yamqtt_peer, subscriber)->conn, run);
 }
 
-int yamqtt_port_open(struct yamqtt_port *port, struct station *station, unsigned number,
-                     enum yamqtt_framing framing, uint64_t max_subscriptions, struct error *err)
+static int open_port(struct station *station, unsigned number, enum yamqtt_framing framing,
+                     struct error *err)
 {
+    struct yamqtt_port *port = &ports[framing];
+    if (number == PORT_CLOSED)
+        return 0;
     *port = (struct yamqtt_port){
         station,
         framing,
-        max_subscriptions,
         .doorway.admit = admit,
         .format = { encode, .deliver = deliver },
     };
@@ -164,8 +186,17 @@ int yamqtt_port_open(struct yamqtt_port *port, struct station *station, unsigned
                           framing == YAMQTT_FRAMES ? "frames" : "blocks", err);
 }
 
-void yamqtt_port_free(struct yamqtt_port *port)
+int yamqtt_open(struct station *station, unsigned frame_port, struct error *err)
 {
-    buffer_free(&port->refusal);
-    buffer_free(&port->reply);
+    if (open_port(station, frame_port, YAMQTT_FRAMES, err) < 0)
+        return -1;
+    return open_port(station, (unsigned)yamqtt_settings.block_port, YAMQTT_BLOCKS, err);
+}
+
+void yamqtt_free(void)
+{
+    for (size_t i = 0; i < ARRAY_LEN(ports); i++) {
+        buffer_free(&ports[i].refusal);
+        buffer_free(&ports[i].reply);
+    }
 }

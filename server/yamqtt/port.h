@@ -1,27 +1,25 @@
 /*
- * YAMQTT, in one of its framings, as a front end of the router. Stream 7 is the topic "7".
- * The station's thread only.
+ * YAMQTT, with a port for each of its framings, as a front end of the router. names.h says which
+ * topic a stream is. A process has one. The station's thread only.
  */
 #ifndef RECADO_SERVER_YAMQTT_PORT_H
 #define RECADO_SERVER_YAMQTT_PORT_H
 
-#include "protocol/yamqtt.h"
 #include "server/router/station.h"
 
-/* Its owner keeps it until station_run has returned, and then calls yamqtt_port_free. */
-struct yamqtt_port {
-    struct station *station;
-    enum yamqtt_framing framing;
+struct yamqtt_settings {
+    uint64_t block_port; /* or PORT_CLOSED */
     uint64_t max_subscriptions;
-    struct doorway doorway;
-    struct wire_format format;
-    struct buffer refusal, reply;
 };
 
-int yamqtt_port_open(struct yamqtt_port *port, struct station *station, unsigned number,
-                     enum yamqtt_framing framing, uint64_t max_subscriptions, struct error *err);
+/* It holds the defaults. This option sets the first member, and a program may set the other. */
+extern struct yamqtt_settings yamqtt_settings;
+extern const struct option_spec yamqtt_options[1];
 
-/* It may also be zeroed and never opened. */
-void yamqtt_port_free(struct yamqtt_port *port);
+/* `frame_port` may be PORT_CLOSED. */
+int yamqtt_open(struct station *station, unsigned frame_port, struct error *err);
+
+/* Call it once station_run has returned, whether or not anything was opened. */
+void yamqtt_free(void);
 
 #endif

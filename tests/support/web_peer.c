@@ -36,7 +36,7 @@ struct child *web_start_with(struct child_setup setup)
 {
     unsetenv("WEBPUBSUB_ACCESS_KEY");
     setenv("no_proxy", "*", 1);
-    setup.program = "webpubsub";
+    setup.program = setup.program ? setup.program : "webpubsub";
     struct child *server = child_start(setup);
     runner_at_end(hang_up_and_stop);
     port = server->port = announced_port(server, "web");

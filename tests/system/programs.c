@@ -8,7 +8,7 @@ static const char *const programs[] = { "server",        "client",         "brok
                                         "publisher_tcp", "subscriber_tcp", "yamqtt_server",
                                         "yamqtt_client", "webpubsub",      "zmq_coordinator",
                                         "zmq_broker",    "zmq_clock",      "zmq_admin",
-                                        "zmq_client" };
+                                        "zmq_client",    "gateway" };
 
 static struct child *run(const char *program, const char *const *arguments, int status)
 {
@@ -60,6 +60,18 @@ static const struct {
     { "subscriber_tcp", { "localhost", "1", "" }, "the topic is empty" },
     { "yamqtt_client", { "-s", "0" }, "from 1 to 65535" },
     { "yamqtt_client", { "-s", "1", "-f", "1" }, "not both" },
+    { "gateway", { NULL }, "give at least one of" },
+    { "gateway", { "--line-port=0", "--webpubsub-port=0" }, "--hub HUB is required" },
+    { "gateway", { "--line-port=0", "--hub=a-b" }, "no hyphen" },
+    { "gateway", { "--line-port=0", "--separator=," }, "must be ' ' or '|'" },
+    { "gateway", { "--yamqtt-port=0", "--stream=0=a" }, "N from 1 to 65535" },
+    { "gateway", { "--yamqtt-port=0", "--stream=7" }, "the topic is empty" },
+    { "gateway", { "--yamqtt-port=0", "--stream=7=a|b" }, "cannot hold a bar" },
+    { "gateway", { "--yamqtt-port=0", "--stream=7=\377" }, "must be UTF-8" },
+    { "gateway", { "--yamqtt-port=0", "--stream=7=8" }, "is a stream's number" },
+    { "gateway", { "--yamqtt-port=0", "--stream=7=a", "--stream=7=b" }, "has a name already" },
+    { "gateway", { "--yamqtt-port=0", "--stream=7=a", "--stream=8=a" }, "another stream has" },
+    { "gateway", { "token" }, "--hub HUB is required" },
     { "zmq_broker", { "9" }, "has no broker '9'" },
     { "zmq_client", { "two words" }, "must be one word" },
 };

@@ -1,0 +1,78 @@
+#include "server/webpubsub/token_command.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "common/log.h"
+#include "server/webpubsub/setup.h"
+#include "server/webpubsub/token.h"
+
+static uint64_t minutes = TOKEN_DEFAULT_MINUTES;
+static const char *hub, *user;
+static struct option_list roles, groups;
+static bool url_has_tls;
+
+static const struct option_spec options[] = {
+    { "hub", "HUB", "the hub to connect to", .text = &hub },
+    { "user", "USER", "the user id", .text = &user },
+    { "role", "ROLE", "such as webpubsub.sendToGroup; may be repeated", .list = &roles },
+    { "group", "GROUP", "a group to be in from the start; may be repeated", .list = &groups },
+    { "minutes", "N", "how long it admits new connections", .number = &minutes, 1,
+      TOKEN_MAX_MINUTES },
+    { "tls", NULL, "make a wss URL", .flag = &url_has_tls },
+};
+
+static int print_client_url(struct config *config, unsigned port, struct error *err)
+{
+    struct http_field wishes[2 * OPTION_LIST_MAX + 1];
+    struct token_order order = { span_of(hub), wishes, 0, minutes };
+    if (user)
+        wishes[order.wish_count++] = (struct http_field){ SPAN("userId"), span_of(user) };
+    for (size_t i = 0; i < roles.count; i++)
+        wishes[order.wish_count++] = (struct http_field){ SPAN("role"), span_of(roles.values[i]) };
+    for (size_t i = 0; i < groups.count; i++)
+        wishes[order.wish_count++] =
+            (struct http_field){ SPAN("group"), span_of(groups.values[i]) };
+    if (config->primary_key[0] == '\0')
+        return error_set(err, "set WEBPUBSUB_ACCESS_KEY to the AccessKey of the server's "
+                              "connection string, or give --key-file");
+
+    config_default_endpoint(config, url_has_tls, port);
+    struct writer token = { 0 };
+    const char *fault = put_client_token(&token, config, order);
+    if (fault)
+        options_fail("%.*s", (int)strlen(fault) - 1, fault);
+    printf("ws%s/client/hubs/%s?access_token=%s\n", config->endpoint_text + strlen("http"), hub,
+           written_text(&token));
+    bool printed = !token.failed && fflush(stdout) == 0;
+    writer_free(&token);
+    return printed ? 0 : error_sys(err, "cannot print the URL");
+}
+
+bool is_token_command(int argc, char **argv)
+{
+    return argc > 1 && strcmp(argv[1], "token") == 0;
+}
+
+int token_command(int argc, char **argv, struct option_table port_options, const uint64_t *port)
+{
+    const struct command_line line = {
+        "token --hub HUB [--user USER] [--role ROLE]... [--group GROUP]... [options]",
+        "Prints a URL with which a client can connect.",
+        options,
+        ARRAY_LEN(options),
+        .tables = { port_options, { web_options, WEB_KEY_OPTIONS } },
+    };
+    argv[1] = argv[0];
+    options_parse(&line, argc - 1, argv + 1);
+    if (!hub)
+        options_fail("--hub HUB is required");
+
+    struct error err;
+    bool loaded = web_load();
+    bool printed = loaded && print_client_url(web_service.config, (unsigned)*port, &err) == 0;
+    if (loaded && !printed)
+        log_line("%s", err.text);
+    web_free();
+    return printed ? EXIT_SUCCESS : EXIT_FAILURE;
+}
