@@ -128,6 +128,33 @@ static void charge_source(struct conn *conn, size_t count)
 
 /* Output */
 
+static void stop_withholding(struct conn *conn)
+{
+    if (conn->ticket > 0)
+        TAILQ_REMOVE(&conn->pool->withheld, conn, among_withheld);
+    conn->ticket = 0;
+}
+
+void conn_withhold(struct conn *conn, uint64_t ticket)
+{
+    stop_withholding(conn);
+    conn->ticket = ticket;
+    TAILQ_INSERT_TAIL(&conn->pool->withheld, conn, among_withheld);
+}
+
+void conn_pool_release(struct conn_pool *pool, uint64_t ticket)
+{
+    for (struct conn *conn; (conn = TAILQ_FIRST(&pool->withheld)) && conn->ticket <= ticket;) {
+        stop_withholding(conn);
+        need_upkeep(conn);
+    }
+}
+
+static bool is_withheld(const struct conn *conn)
+{
+    return conn->ticket > 0 && conn->state == CONN_OPEN && !is_congested(conn);
+}
+
 static void end_output(struct conn *conn)
 {
     conn->output_ended = true;
@@ -192,7 +219,7 @@ void conn_write(struct conn *conn, struct span bytes)
     size_t count = bytes.len;
     if (conn->output_ended || conn->state != CONN_OPEN)
         return;
-    bool large = bytes.len >= WRITE_THROUGH && !conn->replies_only;
+    bool large = bytes.len >= WRITE_THROUGH && !conn->replies_only && !is_withheld(conn);
     if ((large || buffer_len(&conn->out) + bytes.len > pool->limits.max_pending) &&
         !conn->blocked) {
         flush(conn);
@@ -248,6 +275,7 @@ static void destroy(struct conn *conn)
 {
     struct conn_pool *pool = conn->pool;
     die(conn);
+    stop_withholding(conn);
     loop_unqueue(pool->loop, &conn->upkeep);
     loop_watch(pool->loop, &conn->watch, 0);
     if (conn->transport)
@@ -384,7 +412,7 @@ static void keep_up(struct task *task)
         handle_input(conn, buffer_span(&conn->in));
         return; /* it has queued this task again */
     }
-    if (!conn->blocked && !conn->replies_deferred)
+    if (!conn->blocked && !conn->replies_deferred && !is_withheld(conn))
         flush(conn);
 
     /* Closing before the peer has would answer its last bytes with a reset, and lose ours. */

@@ -47,6 +47,7 @@ struct conn_pool {
     struct loop *loop;
     struct conn_limits limits;
     LIST_HEAD(, conn) conns;
+    TAILQ_HEAD(, conn) withheld; /* by ticket */
     size_t count, held_count, buffered;
     struct conn *source; /* whose input is being handled */
     size_t work;         /* bytes of output that this input has caused */
@@ -77,6 +78,9 @@ struct conn {
     int64_t blocked_since;          /* with no progress; 0 if the last write went whole */
     size_t debt;                    /* bytes put on congested connections since the last hold */
 
+    uint64_t ticket; /* 0 unless its output is withheld */
+    TAILQ_ENTRY(conn) among_withheld;
+
     enum { CONN_OPEN, CONN_CLOSING, CONN_DEAD } state;
     bool waiting;  /* input is not being handled: it is held, or has had its share of a turn */
     bool paused;   /* by its owner */
@@ -105,6 +109,13 @@ void conn_write(struct conn *conn, struct span bytes);
 
 /* While it is paused, its input is not read. */
 void conn_pause(struct conn *conn, bool paused);
+
+/*
+ * Keeps its output back until that ticket or a later one is released, unless much gathers or it
+ * closes. Tickets start at 1 and never go down.
+ */
+void conn_withhold(struct conn *conn, uint64_t ticket);
+void conn_pool_release(struct conn_pool *pool, uint64_t ticket);
 
 /* Takes no more input, and closes once the output has left. */
 void conn_close(struct conn *conn);

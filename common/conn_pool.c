@@ -12,6 +12,7 @@ bool conn_pool_init(struct conn_pool *pool, struct loop *loop, struct conn_limit
 {
     *pool =
         (struct conn_pool){ loop, limits, .scratch = malloc(CONN_LEFTOVER_MAX + CONN_READ_SIZE) };
+    TAILQ_INIT(&pool->withheld);
     return pool->scratch != NULL;
 }
 

@@ -85,6 +85,7 @@ static const char *subscribe(struct line_peer *peer, const struct line_command *
         return "too many subscriptions";
     if (!router_subscribe(&station->router, &peer->subscriber, &station->topics, command->topic))
         return "out of memory";
+    station_confirm(station, &peer->conn);
     reply(peer, SPAN(LINE_SUBOK));
     return NULL;
 }

@@ -11,6 +11,7 @@ enum { SHORT_RUN_DIVISOR = 16 };
 struct topic {
     struct table_link link;
     struct topic_space *space;
+    struct interest *interest; /* the mirror's */
     TAILQ_HEAD(, subscription) subscriptions;
     uint32_t subscriber_count, by_format[ROUTER_MAX_FORMATS];
     size_t name_len;
@@ -88,11 +89,15 @@ static struct subscription *find_subscription(const struct router *router,
     return link ? CONTAINER_OF(link, struct subscription, link) : NULL;
 }
 
-static struct topic *add_topic(struct topic_space *space, struct span name)
+static struct topic *add_topic(const struct router *router, struct topic_space *space,
+                               struct span name)
 {
     struct topic *topic = calloc(1, sizeof *topic + name.len);
-    if (!topic)
+    if (!topic || (router->mirror &&
+                   !(topic->interest = router->mirror->topic_began(router->mirror, space, name)))) {
+        free(topic);
         return NULL;
+    }
     topic->space = space;
     topic->name_len = name.len;
     memcpy(topic->name, name.data, name.len);
@@ -109,7 +114,7 @@ bool router_subscribe(struct router *router, struct subscriber *subscriber,
     if (find_subscription(router, subscriber, topic))
         return true;
     struct subscription *subscription = malloc(sizeof *subscription);
-    if (!subscription || (!topic && !(topic = add_topic(space, name)))) {
+    if (!subscription || (!topic && !(topic = add_topic(router, space, name)))) {
         free(subscription);
         return false;
     }
@@ -134,6 +139,8 @@ static void end_subscription(struct router *router, struct subscription *subscri
     subscriber->subscription_count--;
     topic->by_format[subscriber->format->index]--;
     if (--topic->subscriber_count == 0) {
+        if (router->mirror)
+            router->mirror->topic_ended(router->mirror, topic->interest);
         table_remove(&topic->space->topics, &topic->link);
         free(topic);
     }
@@ -246,6 +253,8 @@ static struct topic *join_run(struct router *router, const struct topic_space *s
 size_t router_publish(struct router *router, const struct topic_space *space,
                       const struct publication *publication)
 {
+    if (router->mirror && !publication->is_from_mirror)
+        router->mirror->published(router->mirror, space, publication);
     const struct topic *topic = join_run(router, space, publication);
     if (!topic)
         return 0;

@@ -18,11 +18,13 @@ enum { ROUTER_MAX_FORMATS = 8 };
 
 struct subscriber;
 struct topic;
+struct interest;
 struct publication_details;
 
 /* A set of topic names, apart from every other set. Its owner frees it when it has no topics. */
 struct topic_space {
     struct table topics;
+    const char *owner, *kind; /* what a mirror calls it; borrowed */
 };
 
 /* Picks among a topic's subscribers. It may only ask the router questions. */
@@ -35,7 +37,21 @@ struct publication {
     const struct subscriber *except;           /* the sender, if it wants no echo */
     const struct publication_details *details; /* Web PubSub's, or NULL */
     bool needs_details; /* it means nothing to a format that does not know them */
-    bool is_line;       /* the payload came as a line, and so holds no CR or LF */
+    bool is_from_mirror;
+    bool is_line; /* the payload came as a line, and so holds no CR or LF */
+};
+
+/* Hears what must be repeated beyond this process. It must not call the router. */
+struct mirror {
+    /* A topic has its first subscriber. NULL: out of memory. The result comes back with its last.
+     */
+    struct interest *(*topic_began)(struct mirror *mirror, const struct topic_space *space,
+                                    struct span topic);
+    void (*topic_ended)(struct mirror *mirror, struct interest *interest);
+
+    /* Even if the topic has no subscriber here, but not if it is_from_mirror. */
+    void (*published)(struct mirror *mirror, const struct topic_space *space,
+                      const struct publication *publication);
 };
 
 /* Stands for a run whose publications were lost for lack of memory. */
@@ -64,10 +80,11 @@ struct subscriber {
     size_t subscription_count;
 };
 
-/* Only router.c looks past the first member. */
+/* Only router.c looks past the first two members. */
 struct router {
     /* May be set. While it is not 0 runs are short, so that each publisher is stopped sooner. */
     const size_t *congestion;
+    struct mirror *mirror; /* may be set before any topic begins, and cleared at any time */
 
     struct table subscriptions;
     const struct wire_format *formats[ROUTER_MAX_FORMATS];

@@ -89,6 +89,12 @@ int station_admit(struct station *station, struct conn *conn, int fd, struct end
     return 0;
 }
 
+void station_confirm(struct station *station, struct conn *conn)
+{
+    if (station->unconfirmed > 0)
+        conn_withhold(conn, station->unconfirmed);
+}
+
 void station_part(struct station *station, const struct conn *conn, struct subscriber *subscriber)
 {
     if (subscriber)

@@ -28,6 +28,10 @@ struct station {
     struct topic_space topics;
     bool quiet;
 
+    /* The router's mirror sets it to a ticket of the pool while a new topic is not yet known afar.
+     */
+    uint64_t unconfirmed;
+
     struct task *farewells[STATION_MAX_FAREWELLS];
     size_t farewell_count;
     struct doorway *doorways[STATION_MAX_DOORWAYS];
@@ -54,6 +58,9 @@ void station_announce(struct station *station, const char *what, int listener);
 /* As conn_open, with a line in the trace. */
 int station_admit(struct station *station, struct conn *conn, int fd, struct endpoint peer,
                   const struct conn_handler *handler);
+
+/* Call it on acknowledging a subscription, so that the reply waits until that holds everywhere. */
+void station_confirm(struct station *station, struct conn *conn);
 
 /* For a connection that has closed: ends the subscriptions, if any, with a line in the trace. */
 void station_part(struct station *station, const struct conn *conn, struct subscriber *subscriber);
