@@ -22,6 +22,9 @@ bool wps_is_group(struct span name);
 bool wps_is_name(struct span name); /* of a user, a stream or an invocation */
 bool wps_is_metadata(struct span key, struct span value);
 
+/* The text must be valid JSON. `room` is overwritten. */
+bool wps_is_metadata_object(struct span object, struct writer *room);
+
 /* Writes a valid hub's name as a string in lower case, since its case does not count. */
 void wps_fold_hub(struct span name, char folded[WPS_HUB_MAX + 1]);
 

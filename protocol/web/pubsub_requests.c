@@ -66,7 +66,7 @@ static bool read_choice(struct span value, const char *const *names, size_t coun
 }
 
 /* It is relayed as it was written, so the check works on a copy. */
-static bool is_metadata(struct span object, struct writer *room)
+bool wps_is_metadata_object(struct span object, struct writer *room)
 {
     size_t total = 0;
     put(writer_reset(room), object);
@@ -92,7 +92,7 @@ static const char *read_payload(const struct members *members, struct writer *ro
     size_t type = WPS_DATA_JSON;
     if (members->dataType.data && !read_choice(members->dataType, names, ARRAY_LEN(names), &type))
         return "dataType";
-    if (members->metadata.data && !is_metadata(members->metadata, room))
+    if (members->metadata.data && !wps_is_metadata_object(members->metadata, room))
         return "metadata";
     *payload = (struct wps_payload){ (enum wps_data_type)type, members->data, members->metadata };
     if (!members->data.data ||

@@ -1,7 +1,5 @@
 #include "protocol/web/url.h"
 
-#include <stdio.h>
-
 #include "common/text.h"
 
 bool url_split(struct span text, struct url *url)
@@ -23,14 +21,24 @@ bool url_split(struct span text, struct url *url)
     return url->host.len > 0;
 }
 
-void put_percent_encoded(struct writer *writer, struct span text)
+void put_percent_encoded_but(struct writer *writer, struct span text, const char *marks)
 {
+    static const char hex[] = "0123456789ABCDEF";
+    if (text_is_made_of(text, marks)) {
+        put(writer, text);
+        return;
+    }
     while (text.len > 0) {
         struct span byte = span_take(&text, 1);
-        char escape[4];
-        snprintf(escape, sizeof escape, "%%%02X", (unsigned char)byte.data[0]);
-        put(writer, text_is_made_of(byte, "-._~") ? byte : span_of(escape));
+        unsigned char code = (unsigned char)byte.data[0];
+        const char escape[] = { '%', hex[code >> 4], hex[code & 15] };
+        put(writer, text_is_made_of(byte, marks) ? byte : BYTES_OF(escape));
     }
+}
+
+void put_percent_encoded(struct writer *writer, struct span text)
+{
+    put_percent_encoded_but(writer, text, "-._~");
 }
 
 struct span percent_decode(struct span text, bool plus_is_space, char *out)

@@ -14,6 +14,9 @@ bool url_split(struct span text, struct url *url);
 
 void put_percent_encoded(struct writer *writer, struct span text);
 
+/* Leaves only ASCII letters, digits and these marks as they are. */
+void put_percent_encoded_but(struct writer *writer, struct span text, const char *marks);
+
 /* `out` needs text.len bytes, and the result borrows it. A broken escape stands for itself. */
 struct span percent_decode(struct span text, bool plus_is_space, char *out);
 

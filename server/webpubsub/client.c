@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "common/crypto/crypto.h"
+#include "server/webpubsub/cluster.h"
 #include "server/webpubsub/formats.h"
 #include "server/webpubsub/peer.h"
 #include "server/webpubsub/streams.h"
@@ -63,6 +64,8 @@ struct client *client_new(struct service *service, struct span hub)
         free(client);
         return NULL;
     }
+    if (service->cluster)
+        memcpy(client->id, service->cluster->node, NODE_ID_LEN);
     client->service = service;
     client->finale.run = finish;
     client->recovery.fire = on_recovery_missed;

@@ -117,7 +117,7 @@ bool is_client(const struct subscriber *subscriber)
 
 void publish_to_group(struct client *sender, struct wps_message message, bool no_echo)
 {
-    struct publication_details details = { message };
+    struct publication_details details = { .message = message };
     details.message.sender = sender->user;
     struct publication publication = { message.group, message.payload.data,
                                        no_echo ? &sender->subscriber : NULL, &details,
@@ -127,7 +127,7 @@ void publish_to_group(struct client *sender, struct wps_message message, bool no
 
 void send_to_client(struct client *client, struct wps_payload payload)
 {
-    struct publication_details details = { { .payload = payload } };
+    struct publication_details details = { .message.payload = payload };
     router_send(&client->service->station->router, &client->subscriber,
                 &(struct publication){ .payload = payload.data, .details = &details });
 }

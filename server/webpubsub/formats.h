@@ -6,6 +6,7 @@
 
 struct publication_details {
     struct wps_message message;
+    struct span filter, excluded; /* of a REST send, as selection.h has them; or empty */
 };
 
 void formats_add(struct service *service);

@@ -24,6 +24,9 @@ struct hub *hub_hold(struct service *service, struct span name)
     memcpy(hub->name, lower, name.len);
     bool is_shared = service->shared_hub && strcmp(service->shared_hub, lower) == 0;
     hub->groups = is_shared ? &service->station->topics : &hub->own_groups;
+    hub->own_groups = (struct topic_space){ .owner = hub->name, .kind = HUB_GROUPS };
+    hub->users = (struct topic_space){ .owner = hub->name, .kind = HUB_USERS };
+    hub->everyone = (struct topic_space){ .owner = hub->name, .kind = HUB_EVERYONE };
     table_insert(&service->hubs, &hub->link);
     if (topic_space_init(&hub->own_groups) && topic_space_init(&hub->users) &&
         topic_space_init(&hub->everyone))

@@ -8,6 +8,11 @@
 /* The one topic of a hub's `everyone`. */
 #define EVERYONE SPAN("*")
 
+/* The kinds of its sets of topics. */
+#define HUB_GROUPS "group"
+#define HUB_USERS "user"
+#define HUB_EVERYONE "all"
+
 /* It exists while it is held. */
 struct hub {
     struct table_link link;

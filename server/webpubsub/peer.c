@@ -227,6 +227,8 @@ static void on_timer(struct timer *timer)
 static void on_closed(struct conn *conn)
 {
     struct peer *peer = CONTAINER_OF(conn, struct peer, conn);
+    if (peer->call)
+        rest_abandon(peer->call);
     if (peer->client)
         client_drop(peer->client, "The connection was lost.");
     station_part(peer->service->station, conn, NULL);

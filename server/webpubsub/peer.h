@@ -12,6 +12,7 @@ struct peer {
     struct timer timer;
     struct http_reader *reader; /* from a request's first byte until it is answered */
     struct client *client;      /* from its application, until either ends */
+    struct rest_call *call;     /* while it waits for other nodes */
     struct ws_assembly assembly;
     bool is_websocket;
     unsigned char silent_intervals;

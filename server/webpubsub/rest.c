@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "common/text.h"
 #include "server/webpubsub/rest_call.h"
 #include "server/webpubsub/token.h"
 
@@ -93,8 +94,21 @@ static bool fits(const struct route *route, struct span path, char *room, struct
     return pattern.len == 0 && path.len == 0;
 }
 
-static unsigned dispatch(struct service *service, struct rest_call *call, char *room)
+static void read_exclusions(struct rest_call *call)
 {
+    for (size_t i = 0; i < call->request->parameter_count; i++) {
+        const struct http_field *field = &call->request->parameters[i];
+        if (span_equal_nocase(field->name, SPAN("excluded")) && text_is_made_of(field->value, "")) {
+            put_text(&call->excluded, written(&call->excluded).len > 0 ? "," : "");
+            put(&call->excluded, field->value);
+        }
+    }
+}
+
+/* Returns 0, or the status of a refusal. */
+static unsigned find_route(struct service *service, struct rest_call *call)
+{
+    char *room = call->room;
     struct span path = call->request->path;
     unsigned status = 404;
     if (!span_take_prefix(&path, SPAN("/api/hubs/")))
@@ -113,30 +127,63 @@ static unsigned dispatch(struct service *service, struct rest_call *call, char *
             return rest_fail(call, 400,
                              "The group or user is blank, too long, or holds a control character.");
         call->hub = hub_hold(service, hub);
-        return call->hub ? route->action(call) : rest_fail(call, 503, "Out of memory.");
+        call->action = route->action;
+        read_exclusions(call);
+        return call->hub && !call->excluded.failed ? 0 : rest_fail(call, 503, "Out of memory.");
     }
     return rest_fail(call, status,
                      status == 404 ? "There is no such route." : "The route has no such method.");
 }
 
+struct rest_call *rest_call_new(struct service *service, const struct http_request *request)
+{
+    struct rest_call *call = calloc(1, sizeof *call + request->path.len);
+    if (!call)
+        return NULL;
+    call->request = request;
+    call->status = is_health_check(request) ? 200 : find_route(service, call);
+    return call;
+}
+
+void rest_call_free(struct rest_call *call)
+{
+    if (call->hub)
+        hub_release(call->hub);
+    filter_free(call->filter);
+    writer_free(&call->excluded);
+    writer_free(&call->members);
+    writer_free(&call->body);
+    free(call);
+}
+
+void rest_respond(struct rest_call *call, struct peer *peer)
+{
+    if (call->action == rest_list && call->status == 200)
+        rest_list_finish(call);
+    if (call->body.failed || call->members.failed)
+        call->status = rest_fail(call, 503, "Out of memory.");
+    if (call->action == rest_join || call->action == rest_join_many)
+        station_confirm(peer->service->station, &peer->conn);
+    if (call->status >= 400 && call->error.text[0] != '\0')
+        peer_refuse(peer, call->status, call->error_code, call->error.text);
+    else
+        peer_respond(
+            peer, (struct http_response){ call->status,
+                                          written(&call->body).len > 0 ? "application/json" : NULL,
+                                          .body = written(&call->body) });
+    rest_call_free(call);
+}
+
 void rest_handle(struct peer *peer, const struct http_request *request)
 {
-    struct rest_call call = { .request = request };
-    char *room = malloc(request->path.len);
-    unsigned status = is_health_check(request) ? 200
-                      : room                   ? dispatch(peer->service, &call, room)
-                                               : 503;
-    if (call.body.failed)
-        status = rest_fail(&call, 503, "Out of memory.");
-    if (status >= 400 && call.error.text[0] != '\0')
-        peer_refuse(peer, status, call.error_code, call.error.text);
-    else
-        peer_respond(peer, (struct http_response){
-                               status, written(&call.body).len > 0 ? "application/json" : NULL,
-                               .body = written(&call.body) });
-    if (call.hub)
-        hub_release(call.hub);
-    filter_free(call.filter);
-    writer_free(&call.body);
-    free(room);
+    struct rest_call *call = rest_call_new(peer->service, request);
+    if (!call) {
+        peer_refuse(peer, 503, NULL, "Out of memory.");
+        return;
+    }
+    bool is_routed = call->status == 0;
+    if (is_routed)
+        call->status = call->action(call);
+    if (!is_routed || !rest_spread(call, peer))
+        rest_respond(call, peer);
 }

@@ -2,6 +2,7 @@
 #include "server/webpubsub/cloud_event.h"
 #include "server/webpubsub/formats.h"
 #include "server/webpubsub/rest_call.h"
+#include "server/webpubsub/selection.h"
 #include "server/webpubsub/token.h"
 
 /* Whom the path names */
@@ -41,32 +42,9 @@ static struct client *take_target(struct targets *targets)
     return client;
 }
 
-struct subject {
-    struct filter_subject asked;
-    const struct client *client;
-};
-
-static bool is_in_group(const struct filter_subject *asked, struct span group)
+static struct selection selection_of(const struct rest_call *call)
 {
-    return client_is_in(CONTAINER_OF(asked, const struct subject, asked)->client, group);
-}
-
-static bool is_chosen(struct audience *audience, struct subscriber *subscriber)
-{
-    const struct rest_call *call = CONTAINER_OF(audience, struct rest_call, audience);
-    if (!is_client(subscriber)) /* it has nothing that a filter could ask about */
-        return !call->filter;
-    const struct client *client = client_of(subscriber);
-    for (size_t i = 0; i < call->request->parameter_count; i++) {
-        const struct http_field *field = &call->request->parameters[i];
-        if (span_equal(field->value, span_of(client->id)) &&
-            span_equal_nocase(field->name, SPAN("excluded")))
-            return false;
-    }
-    struct subject subject = { { client->user, client->id, client->subprotocol,
-                                 client_group_count(client), is_in_group },
-                               client };
-    return !call->filter || filter_matches(call->filter, &subject.asked);
+    return (struct selection){ call->filter, written(&call->excluded) };
 }
 
 static bool take_filter(struct rest_call *call, struct span text)
@@ -84,6 +62,32 @@ static unsigned no_such_target(struct rest_call *call)
 
 /* The calls */
 
+static bool is_too_large(struct rest_call *call, const struct publication_details *details)
+{
+    struct cluster *cluster = call->hub->service->cluster;
+    if (!cluster || cluster->can_carry(cluster, details))
+        return false;
+    error_set(&call->error, "The message is larger than the NATS server's max_payload.");
+    return true;
+}
+
+static unsigned send_to_connection(struct rest_call *call, struct wps_payload payload)
+{
+    struct cluster *cluster = call->hub->service->cluster;
+    struct publication_details details = { .message.payload = payload };
+    struct client *client = client_find(call->hub, call->connection);
+    if (client)
+        send_to_client(client, payload);
+    if (!is_elsewhere(cluster, call->connection))
+        return 202;
+    if (is_too_large(call, &details))
+        return 413;
+    return cluster->send(cluster, call->hub, call->connection, &details)
+               ? 202
+               : rest_fail(call, 503,
+                           "The connection is on another node, and NATS is away or busy.");
+}
+
 static unsigned send_payload(struct rest_call *call, struct wps_payload payload)
 {
     uint64_t ttl;
@@ -98,15 +102,16 @@ static unsigned send_payload(struct rest_call *call, struct wps_payload payload)
         !take_filter(call, http_parameter(call->request, "filter")))
         return 400;
 
-    struct client *single = targets_of(call).single;
-    struct publication_details details = { { payload, .group = call->group } };
+    struct publication_details details = { { payload, .group = call->group },
+                                           http_parameter(call->request, "filter"),
+                                           written(&call->excluded) };
+    if (call->connection.len > 0)
+        return send_to_connection(call, payload);
+    if (is_too_large(call, &details))
+        return 413;
     struct publication publication = { .payload = payload.data, .details = &details };
     const struct topic_space *space = space_of(call, &publication.topic);
-    call->audience.includes = is_chosen;
-    if (single)
-        send_to_client(single, payload);
-    else if (call->connection.len == 0)
-        router_publish_among(router_of(call), space, &publication, &call->audience);
+    selection_publish(selection_of(call), router_of(call), space, &publication);
     return 202;
 }
 
@@ -135,7 +140,7 @@ unsigned rest_close(struct rest_call *call)
     put(&reason, given);
     struct targets targets = targets_of(call);
     for (struct client *client; (client = take_target(&targets));)
-        if (is_chosen(&call->audience, &client->subscriber))
+        if (selection_includes(selection_of(call), &client->subscriber))
             client_end(client, WS_NORMAL, written_text(&reason));
     writer_free(&reason);
     return 204;
@@ -187,7 +192,7 @@ static unsigned change_groups(struct rest_call *call, const cJSON *order, bool j
         return 400;
     struct targets targets = targets_of(call);
     for (struct client *client; (client = take_target(&targets));) {
-        if (!is_chosen(&call->audience, &client->subscriber))
+        if (!selection_includes(selection_of(call), &client->subscriber))
             continue;
         cJSON_ArrayForEach (group, groups) {
             if (joins)

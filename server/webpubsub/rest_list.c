@@ -4,30 +4,44 @@
 
 enum { PAGE_MAX = 200 };
 
-struct page {
-    const struct client *clients[PAGE_MAX + 1]; /* by id; one more shows that a page follows */
-    size_t count, size;
+struct member {
+    struct span id, user;
 };
 
-static bool comes_after(const char *id, struct span token)
+struct page {
+    struct member members[PAGE_MAX + 1]; /* by id; one more shows that a page follows */
+    size_t count, size;
+    uint64_t asked_size, top;
+};
+
+static bool comes_after(struct span id, struct span other)
 {
-    int order = token.len > 0 ? memcmp(id, token.data, MIN(strlen(id), token.len)) : 1;
-    return order > 0 || (order == 0 && strlen(id) > token.len);
+    size_t shared = MIN(id.len, other.len);
+    int order = shared > 0 ? memcmp(id.data, other.data, shared) : 0;
+    return order > 0 || (order == 0 && id.len > other.len);
 }
 
-static void offer(struct page *page, const struct client *client)
+static void offer(struct page *page, struct member member)
 {
     size_t place = page->count;
-    for (; place > 0 && strcmp(client->id, page->clients[place - 1]->id) < 0; place--)
+    for (; place > 0 && comes_after(page->members[place - 1].id, member.id); place--)
         if (place <= page->size)
-            page->clients[place] = page->clients[place - 1];
+            page->members[place] = page->members[place - 1];
     if (place <= page->size)
-        page->clients[place] = client;
+        page->members[place] = member;
     page->count = MIN(page->count + 1, page->size + 1);
 }
 
-static void put_next_link(struct rest_call *call, const struct page *page, uint64_t page_size,
-                          uint64_t left)
+static bool begin_page(struct rest_call *call, struct page *page)
+{
+    *page = (struct page){ .asked_size = PAGE_MAX, .top = INT32_MAX };
+    bool valid = rest_number(call, "maxpagesize", 1, PAGE_MAX, &page->asked_size) &&
+                 rest_number(call, "top", 1, INT32_MAX, &page->top);
+    page->size = MIN(page->asked_size, page->top);
+    return valid;
+}
+
+static void put_next_link(struct rest_call *call, const struct page *page)
 {
     const struct service *service = call->hub->service;
     struct span host = http_header(call->request, "Host"),
@@ -41,12 +55,12 @@ static void put_next_link(struct rest_call *call, const struct page *page, uint6
     }
     put(&link, call->request->path);
     put_text(&link, "?maxpagesize=");
-    put_number(&link, page_size);
+    put_number(&link, page->asked_size);
     put_text(&link, "&continuationToken=");
-    put_text(&link, page->clients[page->size - 1]->id);
+    put_percent_encoded(&link, page->members[page->size - 1].id);
     if (http_parameter(call->request, "top").data) {
         put_text(&link, "&top=");
-        put_number(&link, left);
+        put_number(&link, page->top - page->size);
     }
     put_text(&link, version.len > 0 ? "&api-version=" : "");
     put_percent_encoded(&link, version);
@@ -57,31 +71,49 @@ static void put_next_link(struct rest_call *call, const struct page *page, uint6
 
 unsigned rest_list(struct rest_call *call)
 {
-    uint64_t page_size = PAGE_MAX, top = INT32_MAX;
-    if (!rest_number(call, "maxpagesize", 1, PAGE_MAX, &page_size) ||
-        !rest_number(call, "top", 1, INT32_MAX, &top))
+    struct page page;
+    if (!begin_page(call, &page))
         return 400;
-    struct page page = { .size = MIN(page_size, top) };
     struct span token = http_parameter(call->request, "continuationToken");
     const struct subscription *cursor = router_first(call->hub->groups, call->group);
     for (const struct client *client; (client = client_next(&cursor));)
-        if (comes_after(client->id, token))
-            offer(&page, client);
+        if (comes_after(span_of(client->id), token))
+            offer(&page, (struct member){ span_of(client->id),
+                                          span_of(client->user ? client->user : "") });
+    for (size_t i = 0; i < page.count; i++) {
+        put(&call->members, page.members[i].id);
+        put_text(&call->members, " ");
+        put(&call->members, page.members[i].user);
+        put_text(&call->members, "\n");
+    }
+    return 200;
+}
+
+void rest_list_finish(struct rest_call *call)
+{
+    struct page page;
+    begin_page(call, &page);
+    for (struct span lines = written(&call->members); lines.len > 0;) {
+        struct span user = span_cut(&lines, '\n'), id = span_cut(&user, ' ');
+        offer(&page, (struct member){ id, user });
+    }
 
     struct writer *out = &call->body;
     put_text(out, "{\"value\":[");
     for (size_t i = 0; i < MIN(page.count, page.size); i++) {
         put_text(out, i == 0 ? "{\"connectionId\":" : ",{\"connectionId\":");
-        put_json_text(out, page.clients[i]->id);
+        put_json_string(out, page.members[i].id);
         put_text(out, ",\"userId\":");
-        put_json_text(out, page.clients[i]->user);
+        if (page.members[i].user.len > 0)
+            put_json_string(out, page.members[i].user);
+        else
+            put_text(out, "null");
         put_text(out, "}");
     }
     put_text(out, "],\"nextLink\":");
-    if (page.count > page.size && top > page.size)
-        put_next_link(call, &page, page_size, top - page.size);
+    if (page.count > page.size && page.top > page.size)
+        put_next_link(call, &page);
     else
         put_text(out, "null");
     put_text(out, "}");
-    return 200;
 }

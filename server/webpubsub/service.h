@@ -19,12 +19,13 @@ struct client_format {
     struct service *service;
 };
 
-/* Set the first four members and zero the rest. Its owner keeps it until station_run returns. */
+/* Set the first five members and zero the rest. Its owner keeps it until station_run returns. */
 struct service {
     struct config *config;
     struct tls_server *tls; /* or NULL; borrowed, as the configuration is */
     struct service_limits limits;
-    const char *shared_hub; /* whose groups are the station's topics, in lower case; or NULL */
+    const char *shared_hub;  /* whose groups are the station's topics, in lower case; or NULL */
+    struct cluster *cluster; /* or NULL; borrowed, and may be set until the loop starts */
 
     struct station *station;
     struct doorway doorway;

@@ -1,0 +1,45 @@
+#include "server/webpubsub/selection.h"
+
+#include "server/webpubsub/formats.h"
+
+struct subject {
+    struct filter_subject asked;
+    const struct client *client;
+};
+
+static bool is_in_group(const struct filter_subject *asked, struct span group)
+{
+    return client_is_in(CONTAINER_OF(asked, const struct subject, asked)->client, group);
+}
+
+bool selection_includes(struct selection selection, const struct subscriber *subscriber)
+{
+    if (!is_client(subscriber)) /* it has nothing that a filter could ask about */
+        return !selection.filter;
+    const struct client *client = client_of(subscriber);
+    while (selection.excluded.len > 0)
+        if (span_equal(span_cut(&selection.excluded, ','), span_of(client->id)))
+            return false;
+    struct subject subject = { { client->user, client->id, client->subprotocol,
+                                 client_group_count(client), is_in_group },
+                               client };
+    return !selection.filter || filter_matches(selection.filter, &subject.asked);
+}
+
+struct selected {
+    struct audience audience;
+    struct selection selection;
+};
+
+static bool is_selected(struct audience *audience, struct subscriber *subscriber)
+{
+    return selection_includes(CONTAINER_OF(audience, struct selected, audience)->selection,
+                              subscriber);
+}
+
+void selection_publish(struct selection selection, struct router *router,
+                       const struct topic_space *space, const struct publication *publication)
+{
+    struct selected selected = { { is_selected }, selection };
+    router_publish_among(router, space, publication, &selected.audience);
+}
