@@ -31,9 +31,9 @@ yamqtt_client_LIBRARIES = libedit
 webpubsub_SOURCES = $(wildcard server/webpubsub/*.c server/router/*.c protocol/web/*.c \
 	$(addprefix common/,crypto/*.c fetch/*.c json/*.c tls/*.c))
 webpubsub_LIBRARIES = openssl libcurl libcjson wslay http_parser
-gateway_SOURCES = $(wildcard server/gateway/*.c) \
+gateway_SOURCES = $(wildcard server/gateway/*.c protocol/nats/*.c) \
 	$(sort $(filter-out %/main.c,$(broker_tcp_SOURCES) $(yamqtt_server_SOURCES) $(webpubsub_SOURCES)))
-gateway_LIBRARIES = $(webpubsub_LIBRARIES)
+gateway_LIBRARIES = $(webpubsub_LIBRARIES) libnats
 CHAT_SOURCES = $(wildcard protocol/chat/*.c common/json/*.c)
 chat_daemon = server/zmq/daemon.c $(wildcard server/zmq/$1/*.c server/router/*.c) $(CHAT_SOURCES)
 zmq_coordinator_SOURCES = $(call chat_daemon,coordinator) server/zmq/control_port.c $(wildcard common/zmq/*.c)
@@ -66,6 +66,7 @@ openssl_PACKAGE = libssl-dev
 libcurl_PACKAGE = libcurl4-openssl-dev
 libcjson_PACKAGE = libcjson-dev
 libzmq_PACKAGE = libzmq3-dev
+libnats_PACKAGE = libnats-dev
 wslay_PACKAGE = libwslay-dev
 http_parser_PACKAGE = libhttp-parser-dev
 UNKNOWN_TO_PKG_CONFIG = wslay http_parser
@@ -73,7 +74,7 @@ libraries_of = $(sort $(foreach program,$1,$($(program)_LIBRARIES)))
 packages_of = build-essential $(if $(call libraries_of,$1),pkg-config) \
 	$(foreach library,$(call libraries_of,$1),$($(library)_PACKAGE))
 NODE_PACKAGES = nodejs npm
-INTEROP_PACKAGES = $(NODE_PACKAGES) chromium openssl python3-zmq
+INTEROP_PACKAGES = $(NODE_PACKAGES) chromium openssl python3-zmq nats-server
 LINT_PACKAGES = clang-format clang-tidy mandoc shellcheck flake8 $(NODE_PACKAGES)
 BENCH_PACKAGES = redis-server nats-server mosquitto openssl
 PACKAGES = CC='$(CC)' PKG_CONFIG='$(PKG_CONFIG)' .tools/packages
@@ -118,7 +119,7 @@ check-system/%: all $(BUILD)/system $(BUILD)/faults.so FORCE
 	RECADO_HALF=$* RECADO_BIN="$(abspath $(BIN))" RECADO_FAULTS="$(abspath $(BUILD))/faults.so" \
 		$(BUILD)/system
 
-test-interop: ## install what is missing, and drive Microsoft's SDKs, a browser and pyzmq
+test-interop: ## install what is missing, and drive Microsoft's SDKs, a browser, pyzmq and NATS
 	@$(PACKAGES) install $(call packages_of,$(PROGRAMS)) $(INTEROP_PACKAGES)
 	+@$(SUBMAKE) -s all
 	RECADO_BIN="$(abspath $(BIN))" tests/interop/run

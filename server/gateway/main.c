@@ -4,6 +4,8 @@
 #include "protocol/line.h"
 #include "protocol/web/pubsub.h"
 #include "server/broker/broker.h"
+#include "server/gateway/bridge.h"
+#include "server/gateway/session.h"
 #include "server/webpubsub/setup.h"
 #include "server/webpubsub/token_command.h"
 #include "server/yamqtt/names.h"
@@ -36,11 +38,11 @@ static const struct option_spec token_options[] = {
 static const struct command_line command_line = {
     "[--line-port PORT] [--yamqtt-port PORT] [--webpubsub-port PORT] [--hub HUB] [options]\n"
     "token --help",
-    "Serves lines, YAMQTT and Web PubSub on one set of topics.",
+    "Serves lines, YAMQTT and Web PubSub on one set of topics, which NATS can share among nodes.",
     options,
     ARRAY_LEN(options),
-    .tables = { OPTION_TABLE(broker_options), OPTION_TABLE(yamqtt_options),
-                OPTION_TABLE(web_options) },
+    .tables = { OPTION_TABLE(nats_options), OPTION_TABLE(broker_options),
+                OPTION_TABLE(yamqtt_options), OPTION_TABLE(web_options) },
     .shared_options = station_options,
     .shared_option_count = ARRAY_LEN(station_options),
 };
@@ -65,7 +67,7 @@ static void take_options(void)
                           yamqtt_settings.block_port != PORT_CLOSED;
     if (!has_small_port && web_port == PORT_CLOSED)
         options_fail("give at least one of --line-port, --yamqtt-port and --webpubsub-port");
-    if (!hub && has_small_port && web_port != PORT_CLOSED)
+    if (!hub && has_small_port && (web_port != PORT_CLOSED || nats_settings.urls))
         options_fail("--hub HUB is required, to say whose groups the topics are");
     if (hub && !wps_is_hub(span_of(hub)))
         options_fail("--hub: %.*s", (int)strlen(WPS_HUB_RULE) - 1, WPS_HUB_RULE);
@@ -78,6 +80,7 @@ static void take_options(void)
     for (size_t i = 0; i < streams.count; i++)
         name_stream(streams.values[i]);
     broker_check_options();
+    nats_check_options();
 }
 
 static int open_front_ends(struct station *station, struct error *err)
@@ -86,7 +89,10 @@ static int open_front_ends(struct station *station, struct error *err)
         yamqtt_open(station, (unsigned)yamqtt_port, err) < 0 ||
         (web_port != PORT_CLOSED && web_open(station, (unsigned)web_port, err) < 0))
         return -1;
-    return 0;
+    if (!nats_settings.urls)
+        return 0;
+    return bridge_open(station, web_service.shared_hub,
+                       web_port != PORT_CLOSED ? &web_service : NULL, err);
 }
 
 int main(int argc, char **argv)
@@ -97,6 +103,8 @@ int main(int argc, char **argv)
     station_settings.bind = "127.0.0.1";
     options_parse(&command_line, argc, argv);
     take_options();
+    if (nats_settings.urls)
+        session_prepare();
     int status =
         web_port == PORT_CLOSED || web_load() ? station_run(open_front_ends) : EXIT_FAILURE;
     yamqtt_free();

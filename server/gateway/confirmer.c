@@ -1,0 +1,46 @@
+#include "server/gateway/confirmer.h"
+
+/* A node that has died must not keep subscribers waiting for long. */
+enum { ROUND_LIMIT_MS = 250 };
+
+static void on_ended(struct inquiry *inquiry, bool is_complete)
+{
+    struct confirmer *confirmer = CONTAINER_OF(inquiry, struct confirmer, inquiry);
+    struct station *station = confirmer->station;
+    (void)is_complete;
+    confirmer->is_under_way = false;
+    conn_pool_release(&station->pool, confirmer->round);
+    if (station->unconfirmed == confirmer->round)
+        station->unconfirmed = 0;
+    else
+        loop_queue(station->loop, &confirmer->begin);
+}
+
+static void begin_round(struct task *task)
+{
+    struct confirmer *confirmer = CONTAINER_OF(task, struct confirmer, begin);
+    confirmer->round++;
+    confirmer->is_under_way = true;
+    if (inquiry_begin(confirmer->inquiries, &confirmer->inquiry, SPAN(""), SPAN(""),
+                      ROUND_LIMIT_MS) != INQUIRY_UNDER_WAY)
+        on_ended(&confirmer->inquiry, false);
+}
+
+void confirmer_init(struct confirmer *confirmer, struct station *station,
+                    struct inquiries *inquiries)
+{
+    *confirmer = (struct confirmer){ station, inquiries, .inquiry.ended = on_ended,
+                                     .begin.run = begin_round };
+}
+
+void confirmer_stop(struct confirmer *confirmer)
+{
+    loop_unqueue(confirmer->station->loop, &confirmer->begin);
+}
+
+void confirmer_request(struct confirmer *confirmer)
+{
+    confirmer->station->unconfirmed = confirmer->round + 1;
+    if (!confirmer->is_under_way)
+        loop_queue(confirmer->station->loop, &confirmer->begin);
+}
