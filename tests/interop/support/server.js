@@ -1,16 +1,12 @@
 // The program under test.
 import assert from "node:assert/strict";
-import { spawn } from "node:child_process";
-import { randomBytes, randomUUID } from "node:crypto";
-import { writeFileSync } from "node:fs";
+import { randomBytes } from "node:crypto";
 import { join } from "node:path";
 import { after, before } from "node:test";
 import { WebPubSubServiceClient } from "@azure/web-pubsub";
 import { defer } from "./cleanup.js";
-import { until } from "./wait.js";
-
-const { RECADO_BIN, INTEROP_DIRECTORY } = process.env;
-assert.ok(RECADO_BIN && INTEROP_DIRECTORY, "start these tests with tests/interop/run");
+import { NatsCluster } from "./nats.js";
+import { CERT, fileOf, KEY, Program, RECADO_BIN } from "./program.js";
 
 export const PROGRAM = join(RECADO_BIN, "webpubsub");
 
@@ -19,35 +15,19 @@ export function newKey() {
     return randomBytes(32).toString("base64");
 }
 
-export class Server {
-    output = "";
+export class Server extends Program {
     #hubs = 0;
-    #child;
-    #status;
 
     /** With a `key` of null, the server makes its own. */
-    async start({ args = [], config, key = newKey(), tls = true } = {}) {
-        const options = ["-p", "0", "--quiet", ...args];
+    async start({ args = [], config, key = newKey(), tls = true, env } = {}) {
+        const [program, ...options] = [...this.command(), "--quiet", ...args];
         if (tls) {
-            options.push("--tls-cert", join(INTEROP_DIRECTORY, "cert.pem"));
-            options.push("--tls-key", join(INTEROP_DIRECTORY, "key.pem"));
+            options.push("--tls-cert", CERT, "--tls-key", KEY);
         }
         if (config) {
-            const file = join(INTEROP_DIRECTORY, `${randomUUID()}.json`);
-            writeFileSync(file, JSON.stringify(config));
-            options.push("--config", file);
+            options.push("--config", fileOf(JSON.stringify(config)));
         }
-        const env = { ...process.env, WEBPUBSUB_ACCESS_KEY: key ?? undefined };
-        const child = spawn(PROGRAM, options, { env, stdio: ["ignore", "pipe", "pipe"] });
-        this.#child = child;
-        child.on("error", (error) => (this.output += error.message));
-        child.on("close", (code, signal) => (this.#status = code ?? signal));
-        for (const stream of [child.stdout, child.stderr]) {
-            stream.setEncoding("utf8").on("data", (text) => (this.output += text));
-        }
-        const kill = () => child.kill("SIGKILL");
-        process.on("exit", kill);
-        child.on("close", () => process.off("exit", kill));
+        this.run(program, options, { ...env, WEBPUBSUB_ACCESS_KEY: key ?? undefined });
 
         this.port = Number((await this.printed(/listening for web on 127\.0\.0\.1:(\d+)\n/))[1]);
         this.key = key;
@@ -55,22 +35,14 @@ export class Server {
         this.connectionString = `Endpoint=${this.endpoint};AccessKey=${key};Version=1.0;`;
     }
 
-    printed(pattern) {
-        return until(() => {
-            assert.equal(this.#status, undefined, `the server has ended:\n${this.output}`);
-            return this.output.match(pattern);
-        }, `the server to print ${pattern}`);
+    command() {
+        return [PROGRAM, "-p", "0"];
     }
 
     /** Fails if the server crashed meanwhile, or printed a secret. */
     async stop() {
-        this.#child.kill("SIGTERM");
-        try {
-            await until(() => this.#status !== undefined, "the server to stop");
-        } finally {
-            this.#child.kill("SIGKILL");
-        }
-        assert.equal(this.#status, 0, `the server ended with ${this.#status}:\n${this.output}`);
+        const status = await this.end("SIGTERM");
+        assert.equal(status, 0, `the server ended with ${status}:\n${this.output}`);
         assert.ok(!this.key || !this.output.includes(this.key), "the server printed its key");
         assert.doesNotMatch(this.output, /eyJ[\w-]+\.eyJ/, "the server printed a token");
     }
@@ -84,9 +56,63 @@ export class Server {
     }
 }
 
-/** A server for all the tests of a file. */
+/** bin/gateway, whose topics are the groups of the hub "home". */
+export class Gateway extends Server {
+    command() {
+        const ports = ["--line-port=0", "--yamqtt-port=0", "--webpubsub-port=0"];
+        return [join(RECADO_BIN, "gateway"), ...ports, "--hub=home"];
+    }
+
+    portFor(what) {
+        return Number(this.output.match(`listening for ${what} on .*:(\\d+)\n`)[1]);
+    }
+}
+
+/** Starts each gateway on the NATS URL of its index, all with one key, and lets them meet. */
+export async function startGateways(gateways, urls, { args = [], ...options } = {}) {
+    const key = newKey();
+    await Promise.all(
+        gateways.map((gateway, i) =>
+            gateway.start({ key, ...options, args: ["--nats", urls[i], ...args] }),
+        ),
+    );
+    await Promise.all(gateways.map((each) => each.printed(/node \w+ joined/, gateways.length - 1)));
+}
+
+/** Three gateways, each on its own NATS server. One takes REST calls, and two share the clients. */
+class SpreadServer {
+    #nats = new NatsCluster();
+    #gateways = [new Gateway(), new Gateway(), new Gateway()];
+    #clients = 0;
+
+    async start(options) {
+        await this.#nats.start("max_payload: 2MB");
+        await startGateways(this.#gateways, this.#nats.urls, options);
+    }
+
+    async stop() {
+        try {
+            await Promise.all(this.#gateways.map((gateway) => gateway.stop()));
+        } finally {
+            await this.#nats.stop();
+        }
+    }
+
+    hub(...args) {
+        const hub = this.#gateways[0].hub(...args);
+        const getToken = hub.getClientAccessToken.bind(hub);
+        hub.getClientAccessToken = async (claims) => {
+            const { port } = this.#gateways[1 + (this.#clients++ % 2)];
+            const token = await getToken(claims);
+            return { ...token, url: Object.assign(new URL(token.url), { port }).href };
+        };
+        return hub;
+    }
+}
+
+/** A server for all the tests of a file; with INTEROP_SPREAD set, several nodes in its place. */
 export function sharedServer(options) {
-    const server = new Server();
+    const server = process.env.INTEROP_SPREAD ? new SpreadServer() : new Server();
     before(() => server.start(options));
     after(() => server.stop());
     return server;

@@ -1,0 +1,221 @@
+// A gateway's link to NATS: logging in, and what happens when servers and nodes fail.
+import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
+import { test } from "node:test";
+import { defer } from "./support/cleanup.js";
+import { connect, PROTOCOLS } from "./support/client.js";
+import { NatsCluster, NatsServer } from "./support/nats.js";
+import { newOperator } from "./support/nkeys.js";
+import { CERT, fileOf, KEY } from "./support/program.js";
+import { Gateway, startGateways } from "./support/server.js";
+import { linePublisher, lineSubscriber } from "./support/sockets.js";
+import { until } from "./support/wait.js";
+
+const SECRET = "s3cr@t:/,word";
+const LINKED = /linked to NATS/;
+
+async function started(t, thing, ...args) {
+    defer(t, () => thing.stop());
+    await thing.start(...args);
+    return thing;
+}
+
+async function pair(t, urls, options) {
+    const gateways = [new Gateway(), new Gateway()];
+    gateways.forEach((gateway) => defer(t, () => gateway.stop()));
+    await startGateways(gateways, urls, options);
+    return gateways;
+}
+
+/** Runs a gateway until it prints that, and sees that it has printed no secret. */
+async function expectOutcome(t, outcome, url, args = [], env = {}) {
+    const gateway = await started(t, new Gateway(), { args: ["--nats", url, ...args], env });
+    await gateway.printed(outcome);
+    await gateway.stop();
+    assert.doesNotMatch(gateway.output, /s3cr/);
+}
+
+/** Publishes until a message arrives, since a node that is back may not yet be subscribed. */
+function flowing(publish, subscriber, topic) {
+    return until(async () => {
+        await publish(topic, "again");
+        return subscriber.items.includes(`MSG: ${topic} again`);
+    }, "messages to flow");
+}
+
+test("a password, from the URL, a file or the environment", async (t) => {
+    const { url } = await started(
+        t,
+        new NatsServer(),
+        `authorization { user: ana, password: "${SECRET}" }`,
+    );
+    await expectOutcome(t, LINKED, url.replace("//", `//ana:${encodeURIComponent(SECRET)}@`));
+    await expectOutcome(t, LINKED, url, ["--nats-login", fileOf(`ana:${SECRET}\r\n`)]);
+    await expectOutcome(t, LINKED, url, [], { NATS_USER: "ana", NATS_PASSWORD: SECRET });
+    await expectOutcome(
+        t,
+        /cannot link.*Authorization Violation/,
+        url.replace("//", "//ana:s3cr@"),
+    );
+});
+
+test("a token, which is tried again after refusals", async (t) => {
+    const nats = await started(t, new NatsServer(), "authorization { token: other }");
+    const gateway = await started(t, new Gateway(), {
+        args: ["--nats", nats.url],
+        env: { NATS_TOKEN: "s3cret" },
+    });
+    await nats.printed(/authentication error/, 3);
+    await nats.stop();
+    await nats.start("authorization { token: s3cret }");
+    await gateway.printed(LINKED);
+    await expectOutcome(t, LINKED, nats.url.replace("//", "//s3cret@"));
+});
+
+test("a creds file", async (t) => {
+    const { config, creds } = newOperator();
+    const { url } = await started(t, new NatsServer(), config);
+    await expectOutcome(t, LINKED, url, ["--nats-creds", fileOf(creds)]);
+    await expectOutcome(t, /Authorization Violation/, url, [
+        "--nats-creds",
+        fileOf(newOperator().creds),
+    ]);
+});
+
+test("TLS, with both ends checked", async (t) => {
+    const serve = async (cert, key) => {
+        const tls = `tls { cert_file: "${cert}", key_file: "${key}", ca_file: "${CERT}", verify: true }`;
+        return `tls://localhost:${(await started(t, new NatsServer(), tls)).port}`;
+    };
+    const [otherCert, otherKey] = [fileOf(""), fileOf("")];
+    const request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=other";
+    execFileSync("openssl", [...request.split(" "), "-out", otherCert, "-keyout", otherKey], {
+        stdio: "ignore",
+    });
+    const own = ["--nats-cert", CERT, "--nats-key", KEY];
+
+    const url = await serve(CERT, KEY);
+    await expectOutcome(t, LINKED, url, ["--nats-ca", CERT, ...own]);
+    await expectOutcome(t, /cannot link/, url, ["--nats-ca", CERT]);
+    await expectOutcome(t, /cannot link.*self-signed/, url, ["--nats-ca", otherCert, ...own]);
+    await expectOutcome(t, /cannot link.*self-signed/, url, own);
+    await expectOutcome(t, /cannot link.*self-signed/, url.replace("tls", "nats"));
+    await expectOutcome(t, /cannot link.*hostname mismatch/, await serve(otherCert, otherKey), [
+        "--nats-ca",
+        otherCert,
+        ...own,
+    ]);
+    const plain = await started(t, new NatsServer());
+    await expectOutcome(t, /cannot link.*[Ss]ecure/, plain.url.replace("nats", "tls"));
+});
+
+test("a node starts while NATS is away, serves its own, and links when it can", async (t) => {
+    const nats = await started(t, new NatsServer());
+    const far = await started(t, new Gateway(), { args: ["--nats", nats.url] });
+    const farClient = await connect(t, far.hub("home"), { userId: "eva" });
+    const farLine = await lineSubscriber(t, far, "t");
+    await far.printed(LINKED);
+    await nats.stop();
+
+    const near = await started(t, new Gateway(), { args: ["--nats", nats.url] });
+    await near.printed(/cannot link to NATS/);
+    const hub = near.hub("home");
+    const client = await connect(t, hub, { userId: "ana" });
+    await hub.group("t").addConnection(client.id);
+    await hub.group("t").sendToAll("here");
+    assert.equal((await client.messages.next()).data, "here");
+    assert.equal(await hub.userExists("ana"), true);
+    await assert.rejects(hub.userExists("eva"), { statusCode: 503 });
+    await assert.rejects(hub.sendToConnection(farClient.id, "lost"), { statusCode: 503 });
+    await assert.rejects(hub.closeUserConnections("eva"), { statusCode: 503 });
+    await near.printed(/dropped \d+ messages? for NATS: it is away/);
+
+    await nats.start();
+    await flowing(await linePublisher(t, near), farLine, "t");
+    assert.equal(farLine.items[0], "MSG: t again");
+    assert.equal(await hub.userExists("eva"), true);
+});
+
+test("a frozen NATS neither stops local delivery nor fills memory", async (t) => {
+    const nats = await started(t, new NatsServer());
+    const [near, far] = await pair(t, [nats.url, nats.url], {
+        args: ["--nats-queue=1000000", "--nats-timeout=500"],
+        env: { ASAN_OPTIONS: "quarantine_size_mb=1" },
+    });
+    const [nearLine, farLine] = await Promise.all(
+        [near, far].map((at) => lineSubscriber(t, at, "t")),
+    );
+    const publish = await linePublisher(t, near);
+    const before = near.measure("VmHWM");
+    nats.signal("SIGSTOP");
+    const megabyte = Array(100).fill("x".repeat(10_000));
+    for (let i = 0; i < 100; i++) {
+        await Promise.all([publish("flood", ...megabyte), publish("t", i)]);
+        assert.equal(await nearLine.next(), `MSG: t ${i}`);
+    }
+    assert.ok(near.measure("VmHWM") - before < 50_000, "half of the flood was kept");
+    await near.printed(/dropped \d+ messages for NATS: it is more than --nats-queue behind/);
+    await near.printed(/lost the link/);
+    nats.signal("SIGCONT");
+    await flowing(publish, farLine, "t");
+});
+
+test("a NATS server that is killed under load repeats and wedges nothing", async (t) => {
+    const nats = await started(t, new NatsCluster());
+    const [near, far] = await pair(t, [nats.urls.join(), nats.urls.join()]);
+    const [nearLine, farLine] = await Promise.all(
+        [near, far].map((at) => lineSubscriber(t, at, "t")),
+    );
+    const publish = await linePublisher(t, near);
+    const numberOf = (line) => Number(line?.slice("MSG: t ".length));
+    let sent = 0;
+    const loadUntil = (condition) =>
+        until(async () => {
+            await publish("t", ...Array.from({ length: 200 }, () => sent++));
+            return condition();
+        }, String(condition));
+
+    for (const gateway of [near, far]) {
+        const links = () => [...gateway.output.matchAll(/linked to NATS at (\S+)/g)];
+        const { length } = links();
+        const victim = nats.servers[nats.urls.indexOf(links().at(-1)[1])];
+        await Promise.all([loadUntil(() => links().length > length), victim.stop()]);
+        const mark = sent;
+        await loadUntil(() => numberOf(farLine.items.at(-1)) >= mark);
+    }
+    const got = farLine.items.map(numberOf);
+    assert.ok(got.every((number, i) => i === 0 || number > got[i - 1]));
+    assert.ok((await nearLine.take(sent)).every((line, i) => numberOf(line) === i));
+});
+
+test("a call fails while a node is silent, and works once that is forgotten", async (t) => {
+    const nats = await started(t, new NatsServer());
+    const [near, far] = await pair(t, [nats.url, nats.url], { args: ["--nats-timeout=600"] });
+    const hub = near.hub("home");
+    await connect(t, far.hub("home"), { userId: "eva" }, { protocol: PROTOCOLS[0] });
+    far.signal("SIGSTOP");
+    defer(t, () => far.signal("SIGCONT"));
+    const abandoned = hub.userExists("eva", { abortSignal: AbortSignal.timeout(100) });
+    await Promise.all([
+        assert.rejects(abandoned),
+        assert.rejects(hub.userExists("eva"), { statusCode: 503 }),
+    ]);
+    await near.printed(/has fallen silent/);
+    assert.equal(await hub.userExists("eva"), false);
+
+    far.signal("SIGCONT");
+    await near.printed(/joined/, 2);
+    assert.equal(await hub.userExists("eva"), true);
+    await far.stop();
+    await near.printed(/node \w+ left/);
+    assert.equal(await hub.userExists("eva"), false);
+});
+
+test("every subject is under the prefix", async (t) => {
+    const nats = await started(t, new NatsServer());
+    await started(t, new Gateway(), { args: ["--nats", nats.url, "--nats-prefix=test"] });
+    await until(async () => {
+        const subjects = (await nats.report("connz?subs=1")).connections[0]?.subscriptions_list;
+        return subjects?.length === 3 && subjects.every((subject) => subject.startsWith("test."));
+    }, "three subjects under the prefix");
+});
