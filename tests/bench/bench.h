@@ -15,6 +15,8 @@ void bench_pubsub_fan_out(void);
 void bench_pubsub_latency(void);
 void bench_pubsub_topics(void);
 void bench_webpubsub(void);
+void bench_gateway(void);
+void bench_gateway_nats(void);
 void bench_chat(void);
 
 /* Sorts the values, and returns the one that far along them: 0.5 for the median. */

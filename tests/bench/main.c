@@ -22,6 +22,8 @@ static const struct {
     { "pubsub-latency", bench_pubsub_latency },
     { "pubsub-topics", bench_pubsub_topics },
     { "webpubsub", bench_webpubsub },
+    { "gateway", bench_gateway },
+    { "gateway-nats", bench_gateway_nats },
     { "chat", bench_chat },
 };
 

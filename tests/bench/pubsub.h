@@ -23,7 +23,7 @@ struct contender {
     struct forked forked;
 };
 
-extern struct contender line_broker, yamqtt, nats, redis, mosquitto, bare_relay;
+extern struct contender line_broker, yamqtt, webpubsub, nats, redis, mosquitto, bare_relay;
 
 void contender_stop(struct contender *contender);
 

@@ -137,9 +137,9 @@ static void acknowledge(int fd, uint64_t count)
         fd, text_of("{\"type\":\"sequenceAck\",\"sequenceId\":%llu}", (unsigned long long)count));
 }
 
-static struct contender plain = { "webpubsub",      start_plain, plain_publisher,
-                                  plain_subscriber, publication, .delivery = delivery },
-                        reliable = { "webpubsub, reliable",     start_plain, plain_publisher,
+struct contender webpubsub = { "webpubsub",      start_plain, plain_publisher,
+                               plain_subscriber, publication, .delivery = delivery };
+static struct contender reliable = { "webpubsub, reliable",     start_plain, plain_publisher,
                                      reliable_subscriber,       publication, numbered_delivery,
                                      .acknowledge = acknowledge },
                         tls = { "webpubsub, TLS", start_tls,   tls_publisher,
@@ -147,12 +147,13 @@ static struct contender plain = { "webpubsub",      start_plain, plain_publisher
 
 void bench_webpubsub(void)
 {
-    struct contender *const contenders[CONTENDERS] = { &plain, &reliable, &tls, &nats, &redis };
+    struct contender *const contenders[CONTENDERS] = { &webpubsub, &reliable, &tls, &nats, &redis };
     for (size_t i = 0; i < CONTENDERS; i++)
         contenders[i]->start(contenders[i]);
-    close(plain_subscriber(plain.port, 1)); /* so that what OpenSSL sets up once is not counted */
+    close(
+        plain_subscriber(webpubsub.port, 1)); /* so that what OpenSSL sets up once is not counted */
     double bytes_each;
-    stop_forked(gather_idle_crowd(&plain, &bytes_each));
+    stop_forked(gather_idle_crowd(&webpubsub, &bytes_each));
     print_target("bytes for an idle connection", bytes_each, AT_MOST, 2048);
     for (size_t crowd = 100; crowd <= 1000; crowd *= 10) {
         double rates[CONTENDERS];
