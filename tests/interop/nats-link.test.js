@@ -84,7 +84,7 @@ test("a creds file", async (t) => {
 
 test("TLS, with both ends checked", async (t) => {
     const serve = async (cert, key) => {
-        const tls = `tls { cert_file: "${cert}", key_file: "${key}", ca_file: "${CERT}", verify: true }`;
+        const tls = `tls { cert_file: "${cert}", key_file: "${key}", ca_file: "${CERT}", verify: true, timeout: 30 }`;
         return `tls://localhost:${(await started(t, new NatsServer(), tls)).port}`;
     };
     const [otherCert, otherKey] = [fileOf(""), fileOf("")];
