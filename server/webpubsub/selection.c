@@ -14,9 +14,9 @@ static bool is_in_group(const struct filter_subject *asked, struct span group)
 
 bool selection_includes(struct selection selection, const struct subscriber *subscriber)
 {
-    if (!is_client(subscriber)) /* it has nothing that a filter could ask about */
+    const struct client *client = is_client(subscriber) ? client_of(subscriber) : NULL;
+    if (!client) /* it has nothing that a filter could ask about */
         return !selection.filter;
-    const struct client *client = client_of(subscriber);
     while (selection.excluded.len > 0)
         if (span_equal(span_cut(&selection.excluded, ','), span_of(client->id)))
             return false;
