@@ -48,8 +48,9 @@ enum statement {
 };
 _Static_assert((int)SQL_COUNT <= (int)PG_FORMAT_SLOT, "each statement needs a slot");
 
+/* "+ 0", or a plan made for a tiny table would walk the whole index of keys to spare the sort. */
 #define READ_USERS \
-    "SELECT " PG_USER_COLUMNS " FROM users WHERE name = ANY ($1::bytea[]) ORDER BY key"
+    "SELECT " PG_USER_COLUMNS " FROM users WHERE name = ANY ($1::bytea[]) ORDER BY key + 0"
 
 static const char *const statement_texts[SQL_COUNT] = {
     [SQL_BEGIN] = "BEGIN",
