@@ -71,9 +71,10 @@ void pg_save_user(struct pg_link *link, unsigned slot, const struct account *use
                                                           : (struct address_text){ "" };
     pg_send(
         link, slot,
+        /* A node that seemed dead may only be newer than a statement that waited for the row. */
         "UPDATE users SET (session, began, listener, port, listener_unused, node, last_id, serial,"
-        " stored, owed, acks, last_stamp) = ($2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13) "
-        "WHERE key = $1",
+        " stored, owed, acks, last_stamp) = ($2, $3, $4, $5, $6, coalesce(nullif($7, 0), node),"
+        " $8, $9, $10, $11, $12, $13) WHERE key = $1",
         VALUES(NUMBER(user->key), NUMBER(session->stamp),
                NUMBER(session->began ? session->began + calendar_lead() : 0), TEXT(listener.text),
                NUMBER(session->listener.port), NUMBER(state->listener_unused), NUMBER(state->node),
