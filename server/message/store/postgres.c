@@ -53,6 +53,14 @@ _Static_assert((int)SQL_COUNT <= (int)PG_FORMAT_SLOT, "each statement needs a sl
     "SELECT " PG_USER_COLUMNS " FROM users WHERE name = ANY ($1::bytea[]) ORDER BY key + 0"
 
 static const char *const statement_texts[SQL_COUNT] = {
+    /*
+     * In place of shared ones. Files are locked in no order, so waiting for one could deadlock.
+     * One that is passed over is being swept, or is an upload, which its sender will abandon.
+     */
+    [SQL_FIND_EXPIRED] = "SELECT key FROM files WHERE expires <= $1 LIMIT 1 FOR UPDATE SKIP LOCKED",
+    [SQL_EXPIRE_FILES_FOR] = "UPDATE files SET expires = 0 WHERE key = ANY (ARRAY("
+                             "SELECT key FROM files WHERE target_key = $1 FOR UPDATE SKIP LOCKED))",
+
     [SQL_BEGIN] = "BEGIN",
     [SQL_COMMIT] = "COMMIT",
     [SQL_NEW_NODE] = "SELECT nextval('node_ids')",
@@ -122,10 +130,10 @@ static void run_out_of_memory(struct pg_store *store)
 static void send_sql(struct pg_store *store, unsigned which, const struct value *values,
                      size_t count)
 {
+    bool is_shared = which < SHARED_SQL_COUNT && !statement_texts[which];
     if (!store->engine.failed)
-        pg_send(&store->link, which,
-                which < SHARED_SQL_COUNT ? shared_sql_texts[which] : statement_texts[which], values,
-                count);
+        pg_send(&store->link, which, is_shared ? shared_sql_texts[which] : statement_texts[which],
+                values, count);
 }
 
 /* Returns the first row of the last statement sent, or NULL. */
