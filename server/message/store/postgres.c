@@ -5,7 +5,7 @@
  * holds them as accounts. Its writes are pipelined, so a batch of SENDs takes two round trips.
  *
  * A connected user belongs to one node, which alone delivers to it. A node is alive while its
- * connection holds its advisory lock; the database closes a connection that falls silent.
+ * connection holds its advisory lock; one that falls silent is closed, by the database or a node.
  */
 #include <endian.h>
 #include <inttypes.h>
@@ -25,6 +25,7 @@ enum statement {
     SQL_BEGIN = SHARED_SQL_COUNT,
     SQL_COMMIT,
     SQL_NEW_NODE,
+    SQL_END_STALLED,
     SQL_CLAIM_NODE,
     SQL_LIST_NODE,
     SQL_BURY_NODES,
@@ -64,7 +65,15 @@ static const char *const statement_texts[SQL_COUNT] = {
     [SQL_BEGIN] = "BEGIN",
     [SQL_COMMIT] = "COMMIT",
     [SQL_NEW_NODE] = "SELECT nextval('node_ids')",
+    /* Between two messages of a pipeline, none of the database's own time-outs is running. */
+    [SQL_END_STALLED] =
+        "SELECT pg_terminate_backend(pid) FROM pg_stat_get_activity(NULL)"
+        " WHERE state = 'active' AND wait_event IN ('ClientRead', 'ClientWrite')"
+        " AND state_change < now() - $1 * interval '1 ms' AND pid IN (SELECT pid FROM pg_locks"
+        " WHERE locktype = 'advisory' AND classid = " PG_LOCK_CLASS " AND objid <> 0"
+        " AND database = (SELECT oid FROM pg_database WHERE datname = current_database()))",
     [SQL_CLAIM_NODE] = "SELECT pg_advisory_lock(" PG_LOCK_CLASS ", $1::integer),"
+                       " set_config('lock_timeout', $2::text, false),"
                        " set_config('idle_session_timeout', $2::text, false),"
                        " set_config('idle_in_transaction_session_timeout', $2::text, false)",
     [SQL_LIST_NODE] = "INSERT INTO nodes VALUES ($1, pg_postmaster_start_time())"
@@ -118,6 +127,11 @@ struct pg_store {
 static struct pg_store *store_of(struct engine *engine)
 {
     return CONTAINER_OF(engine, struct pg_store, engine);
+}
+
+static uint64_t longest_silence(const struct pg_store *store)
+{
+    return MAX(store->link.timeout_ms, SHORTEST_SILENCE_MS);
 }
 
 static void run_out_of_memory(struct pg_store *store)
@@ -239,6 +253,7 @@ static size_t each_connected(struct engine *engine, bool only_due, struct store_
     struct pg_store *store = store_of(engine);
     save_touched(store);
     if (only_due) {
+        SEND(store, SQL_END_STALLED, NUMBER(longest_silence(store)));
         SEND(store, SQL_BURY_NODES, NUMBER(store->node), NUMBER(store->link.timeout_ms));
         SEND(store, SQL_ADOPT_USERS, NUMBER(store->node));
         SEND(store, SQL_LIST_DUE, NUMBER(store->node));
@@ -379,8 +394,8 @@ static void join_cluster(struct pg_store *store)
         const struct value *row = await_sql(store);
         store->node = row ? (uint32_t)row[0].number : 0;
     }
-    SEND(store, SQL_CLAIM_NODE, NUMBER(store->node),
-         NUMBER(MAX(store->link.timeout_ms, SHORTEST_SILENCE_MS)));
+    SEND(store, SQL_END_STALLED, NUMBER(longest_silence(store)));
+    SEND(store, SQL_CLAIM_NODE, NUMBER(store->node), NUMBER(longest_silence(store)));
     ASK(store, SQL_LIST_NODE, NUMBER(store->node));
     store->next_try = clock_after(RECONNECT_MS);
 }
