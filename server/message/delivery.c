@@ -259,7 +259,11 @@ void delivery_wake(struct delivery *delivery, struct span user)
 static void wake_visited(struct store_visitor *visitor, struct span user, struct endpoint listener)
 {
     (void)listener;
-    delivery_wake(CONTAINER_OF(visitor, struct delivery, waker), user);
+    struct delivery *delivery = CONTAINER_OF(visitor, struct delivery, waker);
+    if (user.len > 0)
+        delivery_wake(delivery, user);
+    else
+        roster_ring_all(delivery->roster);
 }
 
 void delivery_retry(struct delivery *delivery)

@@ -72,6 +72,14 @@ bool roster_ring(struct roster *roster, struct span user)
     return entry != NULL;
 }
 
+void roster_ring_all(struct roster *roster)
+{
+    pthread_mutex_lock(&roster->lock);
+    for (struct table_link *link = NULL; (link = table_next(&roster->entries, link));)
+        ring(entry_of(link));
+    pthread_mutex_unlock(&roster->lock);
+}
+
 void roster_answer(struct roster *roster, struct roster_entry *entry)
 {
     eventfd_t rings;

@@ -34,6 +34,7 @@ void roster_leave(struct roster *roster, struct roster_entry *entry);
 
 /* False if the user is not here. */
 bool roster_ring(struct roster *roster, struct span user);
+void roster_ring_all(struct roster *roster);
 
 /* Silences the bell. Call it before asking the store. */
 void roster_answer(struct roster *roster, struct roster_entry *entry);

@@ -102,7 +102,11 @@ enum store_op_kind {
     STORE_DELIVERED,  /* deletes *parcel, and queues a message's acknowledgement. Due: its sender */
     STORE_LIST_USERS, /* by; visits all who are connected */
     STORE_TALLY,      /* no user; fills in *tally */
-    STORE_EACH_DUE,   /* no user; takes over from dead servers, and visits all who are due */
+    /*
+     * No user; takes over from dead servers, and visits all who are due. An empty name means that
+     * any login here may have been ended.
+     */
+    STORE_EACH_DUE,
 
     STORE_BEGIN_UPLOAD,   /* by, recipient, file, attachment->size; sets its key */
     STORE_PUT_CHUNK,      /* by, attachment, index, chunk */

@@ -113,6 +113,7 @@ struct pg_store {
     struct pg_link link;
     int64_t next_try;
     uint32_t node;
+    bool was_away; /* so others may have ended its logins */
     uint64_t last_stamp;
     struct pg_alerts alerts;
 
@@ -263,6 +264,10 @@ static size_t each_connected(struct engine *engine, bool only_due, struct store_
     size_t count = 0;
     for (const struct value *row = await_sql(store); row; row = pg_row(&store->link, ++count))
         visitor->visit(visitor, row[0].bytes, pg_read_listener(&row[1], &row[2]));
+    if (only_due && store->was_away && !engine->failed) {
+        visitor->visit(visitor, SPAN(""), (struct endpoint){ 0 });
+        store->was_away = false;
+    }
     return count;
 }
 
@@ -404,6 +409,7 @@ static void start_transaction(struct pg_store *store)
 {
     if (!store->link.conn && clock_ms() >= store->next_try) {
         join_cluster(store);
+        store->was_away = true;
         if (!store->engine.failed)
             log_line("PostgreSQL is back");
     }
