@@ -1,6 +1,7 @@
 #include "server/message/store/pg_link.h"
 
 #include <endian.h>
+#include <inttypes.h>
 #include <poll.h>
 #include <stdio.h>
 
@@ -8,6 +9,7 @@
 #include "common/io.h"
 
 enum { BOOL_OID = 16, INT8_OID = 20, INT4_OID = 23, BINARY = 1 };
+enum { SHORTEST_CONNECT_S = 2 }; /* libpq counts whole seconds, so 1 could be none */
 
 int pg_check_url(const char *url, struct error *err)
 {
@@ -96,21 +98,20 @@ static void ignore_notice(void *unused, const char *notice)
 
 bool pg_open(struct pg_link *link, const char *setup)
 {
+    char seconds[24];
+    snprintf(seconds, sizeof seconds, "%" PRIu64,
+             MAX((link->timeout_ms + 999) / 1000, SHORTEST_CONNECT_S));
     /* What the URL says comes last, and so counts. */
-    const char *names[] = { "fallback_application_name", "keepalives_idle", "dbname", NULL };
-    const char *values[] = { "recado", "60", link->url, NULL };
-    int64_t deadline = clock_after(link->timeout_ms);
+    const char *names[] = { "fallback_application_name", "keepalives_idle", "connect_timeout",
+                            "dbname", NULL };
+    const char *values[] = { "recado", "60", seconds, link->url, NULL };
     link->was_refused = false;
-    if (!(link->conn = PQconnectStartParams(names, values, true)))
+    /* Only the blocking call goes on to the next host when one is silent. */
+    if (!(link->conn = PQconnectdbParams(names, values, true)))
         return fail(link, "out of memory");
+    if (PQstatus(link->conn) != CONNECTION_OK)
+        return fail_as_told(link);
     PQsetNoticeProcessor(link->conn, ignore_notice, NULL);
-    for (PostgresPollingStatusType step = PGRES_POLLING_WRITING; step != PGRES_POLLING_OK;
-         step = PQconnectPoll(link->conn)) {
-        if (step == PGRES_POLLING_FAILED)
-            return fail_as_told(link);
-        if (!wait_for(link, step == PGRES_POLLING_READING ? POLLIN : POLLOUT, deadline))
-            return false;
-    }
     return PQsetnonblocking(link->conn, true) == 0 ? pg_run_script(link, setup)
                                                    : fail_as_told(link);
 }
