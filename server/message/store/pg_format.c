@@ -78,7 +78,8 @@ static const struct value *ask(struct pg_link *link, unsigned slot, const char *
 static const struct value *count_tables(struct pg_link *link)
 {
     return ask(link, PG_FORMAT_SLOT,
-               "SELECT count(*), count(*) FILTER (WHERE tablename = 'store')"
+               "SELECT count(*), (SELECT count(*) FROM pg_attribute WHERE attname = 'format'"
+               " AND attrelid = to_regclass('recado.store') AND atttypid = 'bigint'::regtype)"
                " FROM pg_tables WHERE schemaname = 'recado'");
 }
 
