@@ -96,3 +96,22 @@ TEST_EACH(transcodes_in_pieces_of_any_size, ARRAY_LEN(encodings))
         buffer_free(&out);
     }
 }
+
+static const struct {
+    const char *line, *secret;
+} urls[] = {
+    { "no URL: a@b", "" },
+    { "postgresql://ana@host:5432/db", "" },
+    { "postgresql://[::1]:5432/db", "" },
+    { "postgresql://ana:@host", "" },
+    { "cannot open postgresql://ana:pw@host:5432/db: why", "pw" },
+    { "postgresql://ana:p@w/:x y@host", "p@w/:x y" },
+    { "postgresql://host:1/db?password=pw and more", "pw" },
+    { "postgresql://host/db?sslpassword=p&w@x", "p&w@x" },
+    { "postgresql://ana:one@host?password=two", "one@host?password=two" },
+};
+
+TEST_EACH(finds_the_password_of_a_url, ARRAY_LEN(urls))
+{
+    assert_bytes(text_url_secret(urls[_i].line), span_of(urls[_i].secret));
+}
