@@ -53,7 +53,9 @@ unit_SOURCES = $(wildcard tests/unit/*.c) server/message/store/accounts.c \
 	protocol/chat/date.c $(wildcard common/json/*.c)
 unit_LIBRARIES = check libcjson
 system_SOURCES = $(wildcard tests/system/*.c tests/support/*.c)
-system_LIBRARIES = check sqlite3 openssl libcjson libzmq
+system_LIBRARIES = check sqlite3 libpq openssl libcjson libzmq
+postgres_SOURCES = $(wildcard tests/interop/postgres/*.c tests/system/message_*.c tests/support/*.c)
+postgres_LIBRARIES = $(system_LIBRARIES)
 bench_SOURCES = $(wildcard tests/bench/*.c) $(addprefix tests/support/,child.c files.c peer.c pubsub_peer.c)
 bench_LIBRARIES = openssl libzmq
 
@@ -74,9 +76,10 @@ libraries_of = $(sort $(foreach program,$1,$($(program)_LIBRARIES)))
 packages_of = build-essential $(if $(call libraries_of,$1),pkg-config) \
 	$(foreach library,$(call libraries_of,$1),$($(library)_PACKAGE))
 NODE_PACKAGES = nodejs npm
-INTEROP_PACKAGES = $(NODE_PACKAGES) chromium openssl python3-zmq nats-server
+INTEROP_PACKAGES = $(NODE_PACKAGES) chromium openssl python3-zmq nats-server postgresql haproxy \
+	prometheus
 LINT_PACKAGES = clang-format clang-tidy mandoc shellcheck flake8 $(NODE_PACKAGES)
-BENCH_PACKAGES = redis-server nats-server mosquitto openssl
+BENCH_PACKAGES = redis-server nats-server mosquitto openssl postgresql
 PACKAGES = CC='$(CC)' PKG_CONFIG='$(PKG_CONFIG)' .tools/packages
 
 BASE_FLAGS = -std=c11 -D_GNU_SOURCE -I. -pthread -Wall -Wextra -Wconversion
@@ -119,10 +122,13 @@ check-system/%: all $(BUILD)/system $(BUILD)/faults.so FORCE
 	RECADO_HALF=$* RECADO_BIN="$(abspath $(BIN))" RECADO_FAULTS="$(abspath $(BUILD))/faults.so" \
 		$(BUILD)/system
 
-test-interop: ## install what is missing, and drive Microsoft's SDKs, a browser, pyzmq and NATS
-	@$(PACKAGES) install $(call packages_of,$(PROGRAMS)) $(INTEROP_PACKAGES)
-	+@$(SUBMAKE) -s all
+test-interop: ## install what is missing, and test with other people's clients and engines
+	@$(PACKAGES) install $(call packages_of,$(PROGRAMS) postgres) $(INTEROP_PACKAGES)
+	+@$(SUBMAKE) -s all check-postgres
 	RECADO_BIN="$(abspath $(BIN))" tests/interop/run
+
+check-postgres: $(BIN)/server $(BIN)/client $(BUILD)/postgres FORCE
+	RECADO_BIN="$(abspath $(BIN))" tests/interop/run-postgres $(BUILD)/postgres
 
 sanitized = $(SUBMAKE) -s check BUILD=$(BUILD)/$1 BIN=$(BUILD)/$1/bin \
 	CFLAGS='-O1 -g -fno-omit-frame-pointer -fno-sanitize-recover=all -fsanitize=$2'
@@ -135,7 +141,7 @@ COMMA = ,
 bench: ## measure beside the peers; ONLY=name picks one benchmark
 	@$(PACKAGES) install $(call packages_of,$(PROGRAMS) bench) $(BENCH_PACKAGES)
 	+@$(SUBMAKE) -s all $(BUILD)/bench
-	@cd $(BUILD) && RECADO_BIN="$(abspath $(BIN))" ./bench $(ONLY)
+	@cd $(BUILD) && RECADO_BIN="$(abspath $(BIN))" RECADO_SOURCE="$(CURDIR)" ./bench $(ONLY)
 
 lint: ## run the formatter, the linters, and the compiler with -Werror
 	@$(PACKAGES) install $(call packages_of,$(PROGRAMS) $(TEST_PROGRAMS)) $(LINT_PACKAGES)
@@ -143,12 +149,13 @@ lint: ## run the formatter, the linters, and the compiler with -Werror
 
 C_FILES = $(shell find common protocol server client tests -name node_modules -prune -o -name '*.c' -print)
 HEADERS = $(shell find common protocol server client tests -name node_modules -prune -o -name '*.h' -print)
+SCRIPTS = $(shell grep -rlE '^.!/bin/(ba)?sh' --exclude-dir=node_modules .ci .debian .tools tests)
 .PHONY: lint-format lint-text lint-compiler
 lint-format:
 	clang-format --dry-run -Werror $(C_FILES) $(HEADERS)
 lint-text:
 	mandoc -Tlint -Wwarning $(MAN_PAGES)
-	shellcheck .ci/run .debian/make-units tests/release/* .tools/* $(addprefix tests/interop/,install lint run)
+	shellcheck $(SCRIPTS)
 	flake8 --max-line-length 100 tests/interop/zmq
 	tests/interop/lint
 ALL_LIBRARY_FLAGS := $(if $(filter lint-%,$(MAKECMDGOALS)), \
@@ -191,7 +198,7 @@ $2: $(call objects_of,$($1_SOURCES)) $(BUILD)/librecado.a
 $2: LIBRARIES = $($1_LIBRARIES)
 endef
 $(foreach name,$(PROGRAMS),$(eval $(call program_rules,$(name),$(BIN)/$(name))))
-$(foreach name,$(TEST_PROGRAMS) bench,$(eval $(call program_rules,$(name),$(BUILD)/$(name))))
+$(foreach name,$(TEST_PROGRAMS) postgres bench,$(eval $(call program_rules,$(name),$(BUILD)/$(name))))
 
 # Programs share objects, so the packages to ask for follow from the goals, not from an object.
 GOALS = $(notdir $(or $(MAKECMDGOALS),all))

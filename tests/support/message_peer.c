@@ -3,9 +3,17 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+enum { MAX_ARGUMENTS = 32 };
+
 struct child *server_start_with(struct child_setup setup)
 {
+    const char *arguments[MAX_ARGUMENTS] = { "--store", store_location() };
+    for (size_t i = 0; setup.arguments && setup.arguments[i]; i++) {
+        REQUIRE(i + 3 < MAX_ARGUMENTS, "too many arguments");
+        arguments[i + 2] = setup.arguments[i];
+    }
     setup.program = "server";
+    setup.arguments = on_postgres() ? arguments : setup.arguments;
     struct child *server = child_start(setup);
     runner_at_end(child_stop_all);
     child_await_output(server, "\ns>\n");

@@ -5,10 +5,14 @@
 #ifndef RECADO_TESTS_SUPPORT_MESSAGE_PEER_H
 #define RECADO_TESTS_SUPPORT_MESSAGE_PEER_H
 
+#include "tests/support/database.h"
 #include "tests/support/peer.h"
 #include "tests/support/runner.h"
 
-/* On a free port of 127.0.0.1 unless the arguments say otherwise. Stopped when the test ends. */
+/*
+ * On a free port of 127.0.0.1 and on store_location(), unless the arguments say otherwise. Stopped
+ * when the test ends.
+ */
 struct child *server_start(const char *const *arguments);
 struct child *server_start_with(struct child_setup setup);
 

@@ -89,6 +89,19 @@ unsigned peer_port(int fd)
     return net_local_endpoint(fd).port;
 }
 
+int peer_reserve(void)
+{
+    int fd = peer_bind("127.0.0.1");
+    REQUIRE(setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){ 1 }, sizeof(int)) == 0,
+            "cannot share a port");
+    return fd;
+}
+
+unsigned peer_reserve_port(void)
+{
+    return peer_port(peer_reserve());
+}
+
 int peer_accept(int listener)
 {
     struct endpoint from;

@@ -19,6 +19,10 @@ int peer_listen(void);
 unsigned peer_port(int fd);
 int peer_accept(int listener);
 
+/* The kernel gives this port to nobody else, yet a listener that names it may share it. */
+int peer_reserve(void);
+unsigned peer_reserve_port(void);
+
 void peer_send(int fd, struct span bytes);
 
 /* Returns once the other process has read them, so that its next read cannot be merged. */

@@ -61,6 +61,16 @@ static void end_test(void)
         finisher();
 }
 
+/* Whether $RECADO_EXCEPT has that word. */
+static bool is_left_out(struct span name)
+{
+    const char *list = getenv("RECADO_EXCEPT");
+    for (size_t len; list && *(list += strspn(list, " \n")); list += len)
+        if (span_equal((struct span){ list, len = strcspn(list, " \n") }, name))
+            return true;
+    return false;
+}
+
 void runner_add(const TTest *test, size_t rows)
 {
     static const char *file;
@@ -71,14 +81,15 @@ void runner_add(const TTest *test, size_t rows)
     if (!runner)
         runner = srunner_create(NULL);
     const char *half = getenv("RECADO_HALF"), *only = getenv("RECADO_ONLY");
-    if ((only && !strstr(test->file, only)) ||
-        (half && (test_count++ % 2 == 0) != (half[0] == '0')))
+    const char *base = strrchr(test->file, '/') + 1;
+    struct span stem = { base, strcspn(base, ".") };
+    if ((only && !strstr(test->file, only)) || is_left_out(stem) ||
+        is_left_out(span_of(test->name)) || (half && (test_count++ % 2 == 0) != (half[0] == '0')))
         return;
     if (!file || strcmp(file, test->file) != 0) {
         file = test->file;
-        const char *base = strrchr(file, '/') + 1;
         char *name = names[suite_count++ % ARRAY_LEN(names)];
-        snprintf(name, sizeof names[0], "%.*s", (int)strcspn(base, "."), base);
+        snprintf(name, sizeof names[0], "%.*s", SPAN_ARGS(stem));
         suite = suite_create(name);
         srunner_add_suite(runner, suite);
     }

@@ -18,31 +18,18 @@ static void finish(void)
     child_stop_all();
 }
 
-/* The kernel gives a bound port to nobody else, yet a listener that names it may share it. */
-static int reserve_socket(void)
-{
-    int fd = peer_bind("127.0.0.1");
-    REQUIRE(setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){ 1 }, sizeof(int)) == 0,
-            "cannot share a port");
-    return fd;
-}
-
-static unsigned reserve_port(void)
-{
-    return peer_port(reserve_socket());
-}
-
 void plan_cluster(size_t broker_count, const char *queue)
 {
     runner_at_end(finish);
-    chat.coordinator_port = reserve_port();
-    chat.clock_socket = reserve_socket();
+    chat.coordinator_port = peer_reserve_port();
+    chat.clock_socket = peer_reserve();
     chat.clock_port = peer_port(chat.clock_socket);
     chat.broker_count = broker_count;
     const char *list = "";
     for (EACH_BROKER(broker)) {
-        *broker = (struct chat_broker){ text_of("%td", broker - chat.brokers + 1), reserve_port(),
-                                        reserve_port(), .control_port = reserve_port() };
+        *broker =
+            (struct chat_broker){ text_of("%td", broker - chat.brokers + 1), peer_reserve_port(),
+                                  peer_reserve_port(), .control_port = peer_reserve_port() };
         list = text_of("%s%s\n  {'id':'%s','host':'127.0.0.1','publish_port':%u,"
                        "'subscribe_port':%u,'control_port':%u}",
                        list, *list ? "," : "", broker->id, broker->publish_port,
@@ -52,8 +39,8 @@ void plan_cluster(size_t broker_count, const char *queue)
                                              " 'clock':{'host':'127.0.0.1','port':%u},\n"
                                              " 'admin':{'host':'127.0.0.1','port':%u},\n"
                                              " 'queue':{%s},\n 'brokers':[%s]}\n",
-                                             chat.coordinator_port, chat.clock_port, reserve_port(),
-                                             queue, list)));
+                                             chat.coordinator_port, chat.clock_port,
+                                             peer_reserve_port(), queue, list)));
 }
 
 /* Daemons */

@@ -228,7 +228,7 @@ static void await_size(const struct child *client, off_t size)
 
 TEST(shows_each_message_once_and_in_order_through_cuts_and_crashes)
 {
-    enum { COUNT = SANITIZED ? 1000 : 10000, ROUNDS = 10, BATCH = COUNT / ROUNDS };
+    const int count = SANITIZED || on_postgres() ? 1000 : 10000, batch = count / 10;
     unsigned seed = getenv("RECADO_SEED") ? (unsigned)strtoul(getenv("RECADO_SEED"), NULL, 10) : 1;
     struct child *server = login_server_start(ARGS("--quiet"));
     struct proxy *out = proxy_start(login_port(server), seed),
@@ -236,28 +236,28 @@ TEST(shows_each_message_once_and_in_order_through_cuts_and_crashes)
     const char *const *patience = ARGS("--timeout", "60000");
     struct child *ana = console_join(console_start_tls(out->port, patience), "ana");
     struct child *bob = console_join(console_start_tls(in->port, patience), "bob");
-    out->mean_gap = in->mean_gap = 3 * COUNT;
+    out->mean_gap = in->mean_gap = 3 * (size_t)count;
 
-    for (int first = 1; first <= COUNT; first += BATCH) {
+    for (int first = 1; first <= count; first += batch) {
         off_t printed = (off_t)strlen(child_output(ana));
-        for (int n = first; n < first + BATCH; n++)
+        for (int n = first; n < first + batch; n++)
             child_type(ana, text_of("SEND bob text %d\n", n));
-        await_size(ana, printed + BATCH + rand_r(&seed) % (20 * BATCH));
+        await_size(ana, printed + batch + rand_r(&seed) % (20 * batch));
         out->target = in->target = 0;
         server = login_server_crash(server, ARGS("--quiet"));
         out->target = in->target = login_port(server);
-        child_await_output(ana, text_of("c> SEND OK - MESSAGE %d\n", first + BATCH - 1));
+        child_await_output(ana, text_of("c> SEND OK - MESSAGE %d\n", first + batch - 1));
     }
-    child_await_output(ana, text_of("c> SEND MESSAGE %d OK\n", COUNT));
+    child_await_output(ana, text_of("c> SEND MESSAGE %d OK\n", count));
     out->mean_gap = in->mean_gap = 0;
     ck_assert_int_eq(child_wait(ana), 0);
     ck_assert_int_eq(child_wait(bob), 0);
 
     ck_assert_msg(out->cuts >= 10 && in->cuts >= 10, "only %u and %u cuts", out->cuts, in->cuts);
     assert_counts_up(strstr(child_output(bob), "c> MESSAGE"),
-                     "c> MESSAGE %d FROM ana:\n   text %d\n   END\n", COUNT);
+                     "c> MESSAGE %d FROM ana:\n   text %d\n   END\n", count);
     assert_counts_up(lines_with(child_output(ana), ARGS("c> SEND OK", "c> SEND FAIL")),
-                     "c> SEND OK - MESSAGE %d\n", COUNT);
+                     "c> SEND OK - MESSAGE %d\n", count);
     assert_counts_up(lines_with(child_output(ana), ARGS("c> SEND MESSAGE")),
-                     "c> SEND MESSAGE %d OK\n", COUNT);
+                     "c> SEND MESSAGE %d OK\n", count);
 }

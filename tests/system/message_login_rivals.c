@@ -60,7 +60,8 @@ TEST(a_login_that_is_over_does_not_hold_up_the_next_user_of_its_name)
     login_say(ana, "REGISTER|slow|x|");
     io_pause(HEAD_START_MS, NO_CANCEL);
     ck_assert_int_eq(child_wait(child_start((struct child_setup){
-                         .program = "server", .arguments = ARGS("remove-user", "ana") })),
+                         .program = "server",
+                         .arguments = ARGS("remove-user", "--store", store_location(), "ana") })),
                      0);
     register_users(server, ARGS("ana"));
     ask(server, "SEND|ana|ana|hola|");
@@ -102,6 +103,10 @@ TEST(abandoned_uploads_cannot_outrun_the_sweep)
             ck_assert_str_eq(login_reply(senders[i / 2]), OK);
     }
     child_stop(server);
+    if (on_postgres()) {
+        ck_assert_str_eq(store_sql(text_of("SELECT count(*) < %d FROM chunks", 2 * SENDERS)), "t");
+        return;
+    }
     struct stat status;
     ck_assert_int_eq(stat("recado.db", &status), 0);
     ck_assert_int_lt(status.st_size, (off_t)2 * QUOTA);

@@ -91,7 +91,7 @@ TEST(the_client_refuses_a_file_that_has_rotted_in_the_store)
 
 TEST(a_store_of_format_1_takes_logins_and_opens_again)
 {
-    write_file("recado.db", read_file(source_path("tests/fixtures/store-1.db")));
+    store_load_fixture("store-1.db");
     struct child *server = login_server_start(NULL);
     assert_answer(login_join(server, "new"), "SEND|1|bob|last|", "OK|1|");
     server = login_server_crash(server, NULL);
@@ -102,10 +102,11 @@ TEST(a_store_of_format_1_takes_logins_and_opens_again)
     assert_callback(bob, "SEND_MESSAGE|new|1|last|");
 }
 
-/* Its attachments were given the longest lifetime, 100 years. */
-TEST(opens_a_store_of_format_2)
+/* Its attachments were given the longest lifetime, 100 years. PostgreSQL's format 1 has a
+ * fixture with the same content. */
+TEST_EACH(opens_a_store_of_format_2, on_postgres() ? 2 : 1)
 {
-    write_file("recado.db", read_file(source_path("tests/fixtures/store-2.db")));
+    store_load_fixture(_i == 0 ? "store-2.db" : "postgres-1.sql");
     struct child *server = login_server_start(NULL);
     struct login *ana = login_resume(server, "ana"), *bob = login_dial(server);
     assert_delivery(ana, "ACK|1||");

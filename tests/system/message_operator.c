@@ -9,7 +9,8 @@ static int run(const char *password, const char *const *arguments)
 {
     unsetenv("RECADO_PASSWORD");
     return child_wait(child_start((struct child_setup){
-        "server", .arguments = arguments,
+        "server", .arguments = ARGS(arguments[0], "--store", store_location()),
+        .more_arguments = arguments + 1,
         .environment = password ? ARGS(text_of("RECADO_PASSWORD=%s", password)) : NULL }));
 }
 

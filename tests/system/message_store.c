@@ -1,19 +1,10 @@
 /* The message server's file: what survives, what is refused, and a disk that fails. */
-#include <sqlite3.h>
 #include <stdlib.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "tests/support/message_peer.h"
-
-static void run_sql(const char *path, const char *sql)
-{
-    sqlite3 *db = NULL;
-    ck_assert_int_eq(sqlite3_open(path, &db), SQLITE_OK);
-    ck_assert_int_eq(sqlite3_exec(db, sql, NULL, NULL, NULL), SQLITE_OK);
-    sqlite3_close(db);
-}
 
 static struct child *crash_and_restart(struct child *server)
 {
@@ -83,7 +74,7 @@ TEST(wraps_ids_to_one)
     struct child *server = server_start(NULL);
     register_users(server, ARGS("ana"));
     child_stop(server);
-    run_sql("recado.db", "UPDATE users SET last_id = 4294967294");
+    store_sql("UPDATE users SET last_id = 4294967294");
     server = server_start(NULL);
     assert_reply(server, "SEND|ana|ana|x|", "04294967295|");
     assert_reply(server, "SEND|ana|ana|x|", "01|");
@@ -113,7 +104,7 @@ TEST(goes_on_calling_listeners_after_a_restart)
 
 TEST(opens_a_store_of_format_1)
 {
-    write_file("recado.db", read_file(source_path("tests/fixtures/store-1.db")));
+    store_load_fixture("store-1.db");
     struct child *server = server_start(NULL);
     assert_reply(server, "REGISTER|Íñigo|", "1");
     assert_reply(server, "SEND|gone|bob|x|", "1");
@@ -154,7 +145,7 @@ TEST(refuses_files_that_are_not_its_own)
 {
     write_file("notes.txt", SPAN("x"));
     assert_refused_untouched("notes.txt", "is not a Recado store");
-    run_sql("other.db", "PRAGMA journal_mode = WAL; CREATE TABLE users (name)");
+    sqlite_sql("other.db", "PRAGMA journal_mode = WAL; CREATE TABLE users (name)");
     assert_refused_untouched("other.db", "is not a Recado store");
     ck_assert(access("other.db-wal", F_OK) < 0);
     assert_refused(".", "Is a directory");
@@ -166,12 +157,12 @@ TEST(refuses_a_newer_or_damaged_store)
 {
     struct span good = read_file(source_path("tests/fixtures/store-1.db"));
     write_file("newer.db", good);
-    run_sql("newer.db", "PRAGMA user_version = 999");
+    sqlite_sql("newer.db", "PRAGMA user_version = 999");
     assert_refused_untouched("newer.db", "store format 999");
     write_file("cut.db", (struct span){ good.data, good.len / 2 });
     assert_refused_untouched("cut.db", "malformed");
     write_file("orphan.db", good);
-    run_sql("orphan.db", "UPDATE pending SET target_key = 99");
+    sqlite_sql("orphan.db", "UPDATE pending SET target_key = 99");
     assert_refused_untouched("orphan.db", "is damaged");
 }
 

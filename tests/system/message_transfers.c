@@ -49,7 +49,7 @@ static void transfer(struct child *client, const char *command, const char *open
 TEST_EACH(passes_a_large_file_in_little_memory, 2)
 {
     const char *wanted = getenv("RECADO_FILE_MIB");
-    uint64_t size = wanted ? strtoull(wanted, NULL, 10) : SANITIZED ? 8 : 64;
+    uint64_t size = wanted ? strtoull(wanted, NULL, 10) : SANITIZED || on_postgres() ? 8 : 64;
     struct child *server = login_server_start(NULL), *clients[2];
     for (size_t i = 0; i < ARRAY_LEN(clients); i++)
         clients[i] = console_join(_i == 0 ? console_start(server->port, NULL, NULL)

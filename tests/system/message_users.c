@@ -37,7 +37,7 @@ TEST(gives_the_list_only_to_a_connected_user)
 TEST(sends_a_long_list_whole)
 {
     enum { COUNT = 300 };
-    struct child *server = server_start(ARGS("--store", "memory"));
+    struct child *server = server_start(on_postgres() ? NULL : ARGS("--store", "memory"));
     const char *name = "";
     int listener = peer_listen();
     for (int i = 0; i < COUNT; i++) {
