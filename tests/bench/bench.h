@@ -11,6 +11,7 @@ void bench_message_send(void);
 void bench_message_delivery(void);
 void bench_message_large_store(void);
 void bench_message_login(void);
+void bench_message_postgres(void);
 void bench_pubsub_fan_out(void);
 void bench_pubsub_latency(void);
 void bench_pubsub_topics(void);
@@ -18,6 +19,13 @@ void bench_webpubsub(void);
 void bench_gateway(void);
 void bench_gateway_nats(void);
 void bench_chat(void);
+
+/* The loads of message-send and message-login, shared between two ports, in SENDs a second. */
+void register_classic_users(unsigned port);
+double measure_classic_sends(unsigned port, unsigned second_port);
+struct contender *log_senders_in(unsigned port, unsigned second_port);
+double measure_logins(struct contender *senders);
+void drop_logins(struct contender *senders);
 
 /* Sorts the values, and returns the one that far along them: 0.5 for the median. */
 double quantile(double *values, size_t count, double fraction);

@@ -16,6 +16,11 @@ int start_call(int poller, unsigned port, struct span request, uint64_t tag)
     return fd;
 }
 
+static unsigned port_of(const struct call_load *load, uint64_t caller)
+{
+    return load->second_port && caller % 2 ? load->second_port : load->port;
+}
+
 double run_calls(struct call_load load)
 {
     int poller = epoll_create1(0), fds[CALLERS];
@@ -23,8 +28,9 @@ double run_calls(struct call_load load)
     int64_t began = clock_ns(), deadline = clock_after(load.max_ms);
     char bytes[REQUEST_MAX];
     for (; started < MIN(CALLERS, load.max_calls); started++)
-        fds[started] = start_call(
-            poller, load.port, (struct span){ bytes, load.write_request(started, bytes) }, started);
+        fds[started] =
+            start_call(poller, port_of(&load, started),
+                       (struct span){ bytes, load.write_request(started, bytes) }, started);
     while (finished < started) {
         struct epoll_event events[CALLERS];
         int count = epoll_wait(poller, events, CALLERS, PATIENCE_MS);
@@ -37,7 +43,7 @@ double run_calls(struct call_load load)
             close(fds[slot]);
             if (more && started < load.max_calls)
                 fds[slot] =
-                    start_call(poller, load.port,
+                    start_call(poller, port_of(&load, slot),
                                (struct span){ bytes, load.write_request(started++, bytes) }, slot);
         }
     }

@@ -11,6 +11,7 @@ struct call_load {
     size_t (*write_request)(uint64_t number, char request[REQUEST_MAX]);
     char success; /* the first byte of every good reply */
     uint64_t max_ms, max_calls;
+    unsigned second_port; /* for every other caller, unless it is 0 */
 };
 
 /* Keeps CALLERS calls going until either maximum is reached. Returns calls a second. */

@@ -18,6 +18,7 @@ static const struct {
     { "message-delivery", bench_message_delivery },
     { "message-large-store", bench_message_large_store },
     { "message-login", bench_message_login },
+    { "message-postgres", bench_message_postgres },
     { "pubsub-fan-out", bench_pubsub_fan_out },
     { "pubsub-latency", bench_pubsub_latency },
     { "pubsub-topics", bench_pubsub_topics },

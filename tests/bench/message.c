@@ -58,14 +58,26 @@ static struct child *start_server(const char *store)
 static struct child *server_with_users(const char *store, uint64_t users)
 {
     struct child *server = start_server(store);
-    run_calls((struct call_load){ server->port, write_register, 0, SUSTAIN_MS, users });
+    run_calls((struct call_load){ server->port, write_register, 0, .max_ms = SUSTAIN_MS, users });
     return server;
 }
 
 static double measure_sends(unsigned port, uint64_t users)
 {
     user_count = users;
-    return run_calls((struct call_load){ port, write_send, 0, ROUND_MS, UINT64_MAX });
+    return run_calls((struct call_load){ port, write_send, 0, .max_ms = ROUND_MS, UINT64_MAX });
+}
+
+void register_classic_users(unsigned port)
+{
+    run_calls((struct call_load){ port, write_register, 0, .max_ms = SUSTAIN_MS, FEW_USERS });
+}
+
+double measure_classic_sends(unsigned port, unsigned second_port)
+{
+    user_count = FEW_USERS;
+    return run_calls(
+        (struct call_load){ port, write_send, 0, .max_ms = ROUND_MS, UINT64_MAX, second_port });
 }
 
 void bench_message_send(void)
@@ -79,8 +91,8 @@ void bench_message_send(void)
     double ours[ROUNDS], theirs[ROUNDS], limit[ROUNDS];
     for (size_t i = 0; i < ROUNDS; i++) {
         ours[i] = measure_sends(server->port, FEW_USERS);
-        theirs[i] =
-            run_calls((struct call_load){ redis->port, write_rpush, ':', ROUND_MS, UINT64_MAX });
+        theirs[i] = run_calls(
+            (struct call_load){ redis->port, write_rpush, ':', .max_ms = ROUND_MS, UINT64_MAX });
         limit[i] = measure_sends(bare.port, FEW_USERS);
     }
     stop_forked(bare);
@@ -204,11 +216,12 @@ void bench_message_large_store(void)
 {
     struct child *large = server_with_users("large.db", MANY_USERS);
     user_count = MANY_USERS;
-    run_calls((struct call_load){ large->port, write_send, 0, UINT32_MAX, MANY_MESSAGES });
+    run_calls(
+        (struct call_load){ large->port, write_send, 0, .max_ms = UINT32_MAX, MANY_MESSAGES });
     child_kill(large);
     int64_t began = clock_ns();
     large = start_server("large.db");
-    run_calls((struct call_load){ large->port, write_send, 0, SUSTAIN_MS, 1 });
+    run_calls((struct call_load){ large->port, write_send, 0, .max_ms = SUSTAIN_MS, 1 });
     print_target("kill -9 to the next SEND accepted, s", (double)(clock_ns() - began) / 1e9,
                  AT_MOST, 1);
 

@@ -18,12 +18,12 @@ struct link {
     char input[32 * 1024];
 };
 
-static struct contender {
+struct contender {
     size_t (*write_request)(uint64_t serial, unsigned recipient, char frame[FRAME_MAX]);
     /* The length of the reply to that request, which must be a success. 0: it is not all there. */
     size_t (*check_reply)(uint64_t serial, struct span input);
     struct link links[LINKS];
-} ours, theirs;
+};
 
 static size_t write_send(uint64_t serial, unsigned recipient, char frame[FRAME_MAX])
 {
@@ -78,7 +78,7 @@ static uint64_t take_replies(const struct contender *contender, struct link *lin
 }
 
 /* Replies a second. */
-static double measure(struct contender *contender)
+double measure_logins(struct contender *contender)
 {
     int poller = epoll_create1(0);
     uint64_t answered = 0, waiting = LINKS * IN_FLIGHT;
@@ -115,20 +115,35 @@ static void demand(int fd, const char *request)
     wire_skip_through(fd, "OK");
 }
 
+struct contender *log_senders_in(unsigned port, unsigned second_port)
+{
+    struct contender *senders = calloc(1, sizeof *senders);
+    REQUIRE(senders, "out of memory");
+    senders->write_request = write_send;
+    senders->check_reply = check_ok;
+    for (unsigned i = 0; i < LINKS; i++) {
+        int fd = senders->links[i].fd = wire_start_tls(peer_connect(i % 2 ? second_port : port));
+        demand(fd, text_of("REGISTER|s%u|password|", i));
+        demand(fd, text_of("CONNECT|s%u|password|%016u|", i, i));
+    }
+    for (unsigned i = 0; i < RECIPIENTS; i++)
+        demand(senders->links[i % LINKS].fd, text_of("REGISTER|u%06u|password|", i));
+    return senders;
+}
+
+void drop_logins(struct contender *senders)
+{
+    for (size_t i = 0; i < LINKS; i++)
+        wire_abort(senders->links[i].fd);
+    free(senders);
+}
+
 void bench_message_login(void)
 {
     struct child *server = start_listening("server", false,
                                            ARGS("--no-classic", "--tls-port", "PORT", "--bind",
                                                 "127.0.0.1", "--quiet", "--scrypt-cost", "4"));
-    ours.write_request = write_send;
-    ours.check_reply = check_ok;
-    for (unsigned i = 0; i < LINKS; i++) {
-        int fd = ours.links[i].fd = wire_start_tls(peer_connect(server->port));
-        demand(fd, text_of("REGISTER|s%u|password|", i));
-        demand(fd, text_of("CONNECT|s%u|password|%016u|", i, i));
-    }
-    for (unsigned i = 0; i < RECIPIENTS; i++)
-        demand(ours.links[i % LINKS].fd, text_of("REGISTER|u%06u|password|", i));
+    struct contender *ours = log_senders_in(server->port, server->port);
 
     struct child *redis =
         start_listening("redis-server", true,
@@ -136,6 +151,7 @@ void bench_message_login(void)
                              "--tls-cert-file", "recado.db.crt", "--tls-key-file", "recado.db.key",
                              "--tls-auth-clients", "no", "--save", "", "--appendonly", "yes",
                              "--appendfsync", "always", "--auto-aof-rewrite-percentage", "0"));
+    static struct contender theirs;
     theirs.write_request = write_rpush;
     theirs.check_reply = check_length;
     for (size_t i = 0; i < LINKS; i++)
@@ -143,13 +159,12 @@ void bench_message_login(void)
 
     double sends[ROUNDS], pushes[ROUNDS];
     for (size_t i = 0; i < ROUNDS; i++) {
-        sends[i] = measure(&ours);
-        pushes[i] = measure(&theirs);
+        sends[i] = measure_logins(ours);
+        pushes[i] = measure_logins(&theirs);
     }
-    for (size_t i = 0; i < LINKS; i++) {
-        wire_abort(ours.links[i].fd);
+    drop_logins(ours);
+    for (size_t i = 0; i < LINKS; i++)
         wire_abort(theirs.links[i].fd);
-    }
     print_figure("server, synced SENDs over TLS", quantile(sends, ROUNDS, 0.5), "/s");
     print_figure("Redis, synced RPUSHes over TLS", quantile(pushes, ROUNDS, 0.5), "/s");
     print_target("server / Redis", quantile(sends, ROUNDS, 0.5) / quantile(pushes, ROUNDS, 0.5),
