@@ -28,7 +28,7 @@ subscriber_tcp_SOURCES = client/broker/subscriber.c
 yamqtt_server_SOURCES = $(wildcard server/yamqtt/*.c server/router/*.c)
 yamqtt_client_SOURCES = $(wildcard client/yamqtt/*.c client/console/*.c)
 yamqtt_client_LIBRARIES = libedit
-webpubsub_SOURCES = $(wildcard server/webpubsub/*.c server/router/*.c protocol/web/*.c \
+webpubsub_SOURCES = $(wildcard server/webpubsub/*.c server/router/*.c server/site/*.c protocol/web/*.c \
 	$(addprefix common/,crypto/*.c fetch/*.c json/*.c tls/*.c))
 webpubsub_LIBRARIES = openssl libcurl libcjson wslay http_parser
 gateway_SOURCES = $(wildcard server/gateway/*.c protocol/nats/*.c) \

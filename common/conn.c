@@ -7,6 +7,7 @@
 #include "common/clock.h"
 #include "common/conn_pool.h"
 #include "common/log.h"
+#include "common/metrics.h"
 #include "common/net.h"
 
 enum {
@@ -19,6 +20,12 @@ enum {
     WORK_PER_TURN = 32 * 1024 * 1024,
     DEFERRED_REPLIES_MAX = 1024 * 1024,
 };
+
+static void cut_slow(struct conn *conn, const char *reason)
+{
+    metrics_add(METRIC_CONSUMERS_CUT, conn->state != CONN_DEAD);
+    conn_cut(conn, reason);
+}
 
 static void need_upkeep(struct conn *conn)
 {
@@ -198,14 +205,14 @@ static void keep_within_total(struct conn_pool *pool)
 {
     struct conn *largest;
     while (pool->buffered > pool->limits.max_total && (largest = pool_largest(pool)))
-        conn_cut(largest, "it has the most buffered, and --max-total is reached");
+        cut_slow(largest, "it has the most buffered, and --max-total is reached");
 }
 
 static void overflow(struct conn *conn)
 {
     static struct log_limit deaf;
     if (!conn->replies_only) {
-        conn_cut(conn, "it reads too slowly, and has more than --max-pending unsent");
+        cut_slow(conn, "it reads too slowly, and has more than --max-pending unsent");
         return;
     }
     log_limited(&deaf, "%s reads no replies, and gets no more", endpoint_text(conn->peer).text);

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "common/log.h"
+#include "common/metrics.h"
 #include "common/net.h"
 
 enum { ACCEPTS_PER_TURN = 64, SHORTAGE_RETRY_MS = 100 };
@@ -12,6 +13,7 @@ static void turn_away(const struct doorway *doorway, int fd, struct endpoint pee
 {
     static struct log_limit refusals;
     char discarded[4096];
+    metrics_refuse(REFUSED_CONNECTIONS);
     log_limited(&refusals, "refused %s: %s", endpoint_text(peer).text, why);
     recv(fd, discarded, sizeof discarded, 0); /* unread bytes would make the close a reset */
     net_send_last(fd, doorway->refusal);

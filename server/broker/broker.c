@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "common/frame.h"
+#include "common/metrics.h"
 #include "protocol/line.h"
 
 enum role { ROLE_NONE = 1, ROLE_PUB = 2, ROLE_SUB = 4, ANY_ROLE = 7 };
@@ -57,6 +58,7 @@ static void reply(struct line_peer *peer, struct span bytes)
 
 static void refuse(struct line_peer *peer, const char *cause)
 {
+    metrics_refuse(strstr(cause, "too ") ? REFUSED_LIMIT : REFUSED_MALFORMED);
     reply(peer, SPAN(LINE_ERROR));
     reply(peer, span_of(cause));
     reply(peer, SPAN("\n"));

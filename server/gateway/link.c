@@ -8,6 +8,7 @@
 #include "common/clock.h"
 #include "common/io.h"
 #include "common/log.h"
+#include "common/metrics.h"
 #include "common/table.h"
 #include "common/thread.h"
 #include "server/gateway/queue.h"
@@ -181,6 +182,7 @@ static bool rest_until(struct link *link, int64_t deadline)
 static void announce(struct link *link, uint64_t connection)
 {
     link->connection = connection;
+    metrics_set(METRIC_NATS_CONNECTED, connection != 0);
     io_ring(link->bell_rope);
 }
 
@@ -298,6 +300,7 @@ static void report_drops(struct link *link)
     };
     for (size_t kind = 0; kind < DROP_KINDS; kind++) {
         uint64_t count = atomic_exchange(&link->drops[kind], 0);
+        metrics_add(METRIC_NATS_DROPPED, (int64_t)count);
         if (count > 0)
             log_line("dropped %" PRIu64 " message%s %s", count, count == 1 ? "" : "s",
                      causes[kind]);
@@ -386,6 +389,8 @@ struct link *link_open(struct loop *loop, struct link_handler *handler, struct e
         error_sys(err, "cannot make a pipe");
         return NULL;
     }
+    metrics_set(METRIC_NATS_CONNECTED, 0);
+    metrics_set(METRIC_NATS_DROPPED, 0);
     link->loop = loop;
     link->handler = handler;
     link->bell = (struct watch){ on_bell, .fd = ends[0] };

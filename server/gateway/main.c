@@ -6,6 +6,7 @@
 #include "server/broker/broker.h"
 #include "server/gateway/bridge.h"
 #include "server/gateway/session.h"
+#include "server/site/station_metrics.h"
 #include "server/webpubsub/setup.h"
 #include "server/webpubsub/token_command.h"
 #include "server/yamqtt/names.h"
@@ -42,7 +43,8 @@ static const struct command_line command_line = {
     options,
     ARRAY_LEN(options),
     .tables = { OPTION_TABLE(nats_options), OPTION_TABLE(broker_options),
-                OPTION_TABLE(yamqtt_options), OPTION_TABLE(web_options) },
+                OPTION_TABLE(yamqtt_options), OPTION_TABLE(web_options),
+                OPTION_TABLE(metrics_options) },
     .shared_options = station_options,
     .shared_option_count = ARRAY_LEN(station_options),
 };
@@ -85,7 +87,8 @@ static void take_options(void)
 
 static int open_front_ends(struct station *station, struct error *err)
 {
-    if ((line_port != PORT_CLOSED && broker_open(station, (unsigned)line_port, err) < 0) ||
+    if (station_metrics_open(station, err) < 0 ||
+        (line_port != PORT_CLOSED && broker_open(station, (unsigned)line_port, err) < 0) ||
         yamqtt_open(station, (unsigned)yamqtt_port, err) < 0 ||
         (web_port != PORT_CLOSED && web_open(station, (unsigned)web_port, err) < 0))
         return -1;
@@ -103,8 +106,10 @@ int main(int argc, char **argv)
     station_settings.bind = "127.0.0.1";
     options_parse(&command_line, argc, argv);
     take_options();
-    if (nats_settings.urls)
+    if (nats_settings.urls) {
+        nats_settings.urls = options_conceal(nats_settings.urls);
         session_prepare();
+    }
     int status =
         web_port == PORT_CLOSED || web_load() ? station_run(open_front_ends) : EXIT_FAILURE;
     yamqtt_free();

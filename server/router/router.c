@@ -194,8 +194,9 @@ bool router_is_subscribed(const struct router *router, const struct subscriber *
 
 /* Fan-out */
 
-static void deliver_run(const struct router *router, struct subscriber *subscriber)
+static void deliver_run(struct router *router, struct subscriber *subscriber)
 {
+    router->delivered_count += router->run_count;
     const struct writer *run = &router->runs[subscriber->format->index];
     subscriber->format->deliver(subscriber, run->failed ? LOST_RUN : written(run));
 }
@@ -209,7 +210,7 @@ static struct writer *add_to_run(struct router *router, const struct wire_format
     return run;
 }
 
-static void hand_out(const struct router *router, const struct topic *topic)
+static void hand_out(struct router *router, const struct topic *topic)
 {
     const struct subscription *subscription;
     TAILQ_FOREACH (subscription, &topic->subscriptions, in_topic) {
@@ -242,6 +243,7 @@ static struct topic *join_run(struct router *router, const struct topic_space *s
         return NULL;
     router_settle(router);
     router->run_topic = topic;
+    router->run_count = 0;
     router->run_except = publication->except;
     router->run_limit =
         MIN(router->max_run, MAX(router->max_fan_out / topic->subscriber_count, MIN_RUN));
@@ -253,12 +255,14 @@ static struct topic *join_run(struct router *router, const struct topic_space *s
 size_t router_publish(struct router *router, const struct topic_space *space,
                       const struct publication *publication)
 {
+    router->published_count++;
     if (router->mirror && !publication->is_from_mirror)
         router->mirror->published(router->mirror, space, publication);
     const struct topic *topic = join_run(router, space, publication);
     if (!topic)
         return 0;
     bool run_is_over = false;
+    router->run_count++;
     for (size_t i = 0; i < router->format_count; i++) {
         if (topic->by_format[i] > 0)
             run_is_over |=
@@ -285,6 +289,8 @@ void router_send(struct router *router, struct subscriber *subscriber,
 {
     router_settle(router);
     struct writer *run = add_to_run(router, subscriber->format, publication);
+    router->published_count++;
+    router->run_count = 1;
     deliver_run(router, subscriber);
     writer_reset(run);
 }

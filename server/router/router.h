@@ -86,6 +86,7 @@ struct router {
     const size_t *congestion;
     struct mirror *mirror; /* may be set before any topic begins, and cleared at any time */
 
+    uint64_t published_count, delivered_count;
     struct table subscriptions;
     const struct wire_format *formats[ROUTER_MAX_FORMATS];
     size_t format_count;
@@ -94,7 +95,7 @@ struct router {
     struct topic *run_topic; /* NULL between runs */
     const struct subscriber *run_except;
     struct audience *audience;
-    size_t run_limit;
+    size_t run_limit, run_count;
     struct writer runs[ROUTER_MAX_FORMATS];
 };
 

@@ -85,6 +85,7 @@ int station_admit(struct station *station, struct conn *conn, int fd, struct end
 {
     if (conn_open(conn, &station->pool, fd, peer, handler) < 0)
         return -1;
+    station->admitted_count++;
     station_trace(station, conn, "connected", SPAN(""));
     return 0;
 }

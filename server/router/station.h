@@ -26,6 +26,7 @@ struct station {
     struct conn_pool pool;
     struct router router;
     struct topic_space topics;
+    uint64_t admitted_count;
     bool quiet;
 
     /* The router's mirror sets it to a ticket of the pool while a new topic is not yet known afar.

@@ -91,9 +91,14 @@ static int open_port(struct error *err)
     return thread_start(&port.thread, run, NULL) < 0 ? error_sys(err, "cannot start a thread") : 0;
 }
 
+bool metrics_port_is_wanted(void)
+{
+    return number != PORT_CLOSED;
+}
+
 int metrics_port_start(struct examiner *examiner, struct error *err)
 {
-    if (number == PORT_CLOSED)
+    if (!metrics_port_is_wanted())
         return 0;
     port.examiner = examiner;
     if (!(port.station.loop = loop_new(POLLER_AUTO, err)))

@@ -10,6 +10,8 @@
 
 extern const struct option_spec metrics_options[2];
 
+bool metrics_port_is_wanted(void);
+
 /* Brings the figures up to date, on the port's thread. Returns NULL, or why the daemon is unwell.
  */
 struct examiner {

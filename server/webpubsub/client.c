@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "common/crypto/crypto.h"
+#include "common/metrics.h"
 #include "server/webpubsub/cluster.h"
 #include "server/webpubsub/formats.h"
 #include "server/webpubsub/peer.h"
@@ -155,6 +156,8 @@ void client_drop(struct client *client, const char *reason)
 
 void client_end(struct client *client, enum ws_close_code code, const char *reason)
 {
+    if (code == WS_PROTOCOL_ERROR || code == WS_INVALID_DATA || code == WS_TOO_BIG)
+        metrics_refuse(code == WS_TOO_BIG ? REFUSED_LIMIT : REFUSED_MALFORMED);
     if (client->state == CLIENT_ENDED)
         return;
     router_unsubscribe_all(router_of(client), &client->subscriber);
@@ -180,6 +183,7 @@ void client_end(struct client *client, enum ws_close_code code, const char *reas
 
 void client_doom(struct client *client)
 {
+    metrics_add(METRIC_CONSUMERS_CUT, client->state == CLIENT_LIVE);
     if (client->state == CLIENT_LIVE) /* not one whose streams client_end is ending */
         client->state = CLIENT_DOOMED;
     backlog_acknowledge(&client->backlog, UINT64_MAX);

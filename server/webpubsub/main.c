@@ -1,6 +1,7 @@
 /* A self-hosted Azure Web PubSub: see recado-webpubsub(8). */
 #include <stdlib.h>
 
+#include "server/site/station_metrics.h"
 #include "server/webpubsub/setup.h"
 #include "server/webpubsub/token_command.h"
 
@@ -16,14 +17,14 @@ static const struct command_line command_line = {
     "Serves the WebSocket clients and the REST API of Azure Web PubSub.",
     options,
     ARRAY_LEN(options),
-    .tables = { OPTION_TABLE(web_options) },
+    .tables = { OPTION_TABLE(web_options), OPTION_TABLE(metrics_options) },
     .shared_options = station_options,
     .shared_option_count = ARRAY_LEN(station_options),
 };
 
 static int open_front_end(struct station *station, struct error *err)
 {
-    return web_open(station, (unsigned)port, err);
+    return station_metrics_open(station, err) < 0 ? -1 : web_open(station, (unsigned)port, err);
 }
 
 int main(int argc, char **argv)

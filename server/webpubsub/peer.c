@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "common/metrics.h"
 #include "server/webpubsub/admission.h"
 #include "server/webpubsub/page.h"
 #include "server/webpubsub/requests.h"
@@ -46,8 +47,18 @@ void peer_respond(struct peer *peer, struct http_response response)
         conn_close(&peer->conn);
 }
 
+static enum refusal cause_of(unsigned status)
+{
+    return status == 401 || status == 403                                     ? REFUSED_UNAUTHORIZED
+           : status == 404                                                    ? REFUSED_NOT_FOUND
+           : status == 408 || status == 409 || status == 413 || status == 431 ? REFUSED_LIMIT
+           : status >= 500                                                    ? REFUSED_UNAVAILABLE
+                                                                              : REFUSED_MALFORMED;
+}
+
 void peer_refuse(struct peer *peer, unsigned status, const char *code, const char *message)
 {
+    metrics_refuse(cause_of(status));
     if (!code)
         code = status == 401   ? "Error.Unauthorized"
                : status == 404 ? "Error.NotFound"

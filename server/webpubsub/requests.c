@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "common/metrics.h"
 #include "server/webpubsub/formats.h"
 #include "server/webpubsub/peer.h"
 #include "server/webpubsub/streams.h"
@@ -28,6 +29,10 @@ static bool is_duplicate(const struct client *client, struct wps_ack_id ack)
 
 static void acknowledge(struct client *client, struct wps_ack_id ack, struct wps_error error)
 {
+    if (error.name)
+        metrics_refuse(strcmp(error.name, "Forbidden") == 0   ? REFUSED_UNAUTHORIZED
+                       : strcmp(error.name, "Duplicate") == 0 ? REFUSED_CONFLICT
+                                                              : REFUSED_UNAVAILABLE);
     if (!ack.given)
         return;
     if (!error.name) {

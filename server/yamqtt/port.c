@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "common/log.h"
+#include "common/metrics.h"
 #include "protocol/yamqtt.h"
 #include "server/yamqtt/names.h"
 
@@ -37,6 +38,7 @@ static bool encode_error(const struct yamqtt_port *port, uint16_t stream, const 
 
 static void refuse(struct yamqtt_peer *peer, uint16_t stream, const char *cause)
 {
+    metrics_refuse(strstr(cause, "too ") ? REFUSED_LIMIT : REFUSED_MALFORMED);
     struct buffer *reply = &peer->port->reply;
     router_settle(&peer->port->station->router); /* its own earlier messages come first */
     bool encoded = encode_error(peer->port, stream, cause, reply);

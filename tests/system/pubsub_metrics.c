@@ -1,0 +1,51 @@
+/* The metrics of webpubsub and the gateway. */
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "tests/support/metrics_peer.h"
+#include "tests/support/pubsub_peer.h"
+#include "tests/support/runner.h"
+#include "tests/support/web_peer.h"
+
+TEST(webpubsub_counts_messages_and_refusals)
+{
+    struct child *server = web_start(0, ARGS(WITH_METRICS));
+    struct web_client ana = web_open(PUBSUB, IN_G), bob = web_open(PUBSUB, IN_G);
+    ck_assert_int_eq(metric_of(server, "connections"), 2);
+    ck_assert_int_eq(metric_of(server, "subscriptions"), 4);
+    rest_send("all", ":send");
+    rest_send("one", ":send?excluded=%s", ana.id);
+    web_expect(bob, FROM_SERVER, "all");
+    web_expect(bob, FROM_SERVER, "one");
+    ck_assert_int_eq(metric_of(server, "messages_received_total"), 2);
+    ck_assert_int_eq(metric_of(server, "messages_delivered_total"), 3);
+    web_refused(bob, "Forbidden", "'type':'joinGroup','group':'h'");
+    ck_assert_int_eq(web_status("POST /api/hubs/chat/:send HTTP/1.1\r\nHost: x\r\n\r\n"), 401);
+    rest_expect(404, "PUT groups/g/connections/nobody");
+    ck_assert_int_eq(metric_of(server, REFUSALS("unauthorized")), 2);
+    ck_assert_int_eq(metric_of(server, REFUSALS("not_found")), 1);
+    ck_assert_int_eq(metric_of(server, "nats_connected"), -1);
+    ck_assert_ptr_nonnull(strstr(metrics_get(server, "/health"), "HTTP/1.1 200 "));
+}
+
+TEST(the_gateway_counts_a_subscriber_that_it_cuts)
+{
+    struct child *gateway = child_start((struct child_setup){
+        "gateway", .arguments = ARGS(WITH_METRICS, "--quiet", "--line-port", "0", "--max-pending",
+                                     "16384", "--hold-time", "0", "--max-connections", "2") });
+    runner_at_end(child_stop_all);
+    child_await_output(gateway, "\n");
+    unsigned port = (unsigned)strtoul(strrchr(child_output(gateway), ':') + 1, NULL, 10);
+    line_subscriber(port, "t");
+    int publisher = peer_connect(port);
+    peer_send(publisher, SPAN("nonsense\nROLE: PUB\n"));
+    await_metric(gateway, REFUSALS("malformed"), 1);
+    peer_await_end(peer_connect(port));
+    ck_assert_int_eq(metric_of(gateway, REFUSALS("connections")), 1);
+    struct span burst = span_of(repeated(text_of("PUB: t|%s\n", repeated("x", 4000)), 250));
+    AWAIT((peer_send(publisher, burst), metric_of(gateway, "slow_consumers_cut_total") == 1),
+          "nobody was cut");
+    await_metric(gateway, "subscriptions", 0);
+    ck_assert_int_eq(metric_of(gateway, "connections_accepted_total"), 2);
+    close(publisher);
+}
