@@ -58,6 +58,7 @@ struct link {
     struct queue in, out;
     int bell_rope;
     _Atomic uint64_t connection; /* its number; 0 while there is none */
+    _Atomic int64_t reached_at;
     _Atomic size_t max_payload;
     _Atomic uint64_t drops[DROP_KINDS];
 
@@ -155,13 +156,15 @@ static bool review_all_wishes(struct link *link, bool is_connected)
 /* The batch is taken first, so that every wish that was made before it is granted before it. */
 static bool send_queued(struct link *link, bool is_connected)
 {
+    int64_t began = clock_ns();
     queue_take(&link->out, &link->leaving);
     is_connected &= grant_wishes(link, is_connected);
     for (struct nats_message message; batch_next(&link->leaving, &message);)
         if (!is_connected || !session_publish(link->session, &message))
             link->drops[DROP_AWAY]++;
-    if (is_connected) /* left alone, the library would wait a millisecond for more */
-        session_flush(link->session);
+    /* Left alone, the library would wait a millisecond for more. */
+    if (is_connected && session_flush(link->session))
+        link->reached_at = began;
     return is_connected && session_is_connected(link->session);
 }
 
@@ -317,6 +320,11 @@ static void on_report(struct timer *timer)
 bool link_is_up(const struct link *link)
 {
     return link->known_connection > 0;
+}
+
+int64_t link_reached_at(const struct link *link)
+{
+    return link->reached_at;
 }
 
 bool link_can_carry(const struct link *link, const struct nats_message *message)

@@ -30,6 +30,9 @@ void link_close(struct link *link);
 
 bool link_is_up(const struct link *link);
 
+/* The clock_ns() at which the latest round trip began that the server has answered. */
+int64_t link_reached_at(const struct link *link);
+
 /* Whether the server would take a message of that size. True while the link is down. */
 bool link_can_carry(const struct link *link, const struct nats_message *message);
 

@@ -119,17 +119,29 @@ bool roster_take(struct roster *roster, const struct nats_message *message)
     return true;
 }
 
+static uint64_t beat_ms(void)
+{
+    return nats_settings.timeout_ms / 2;
+}
+
+/* Unless NATS answered the last beat, it may be NATS or this node that has stood still. */
+static bool is_silent(const struct roster *roster, const struct roster_place *place)
+{
+    int64_t reached_ms = link_reached_at(roster->link) / 1000000;
+    return MIN(clock_ms(), reached_ms + (int64_t)beat_ms()) >= place->forget_at;
+}
+
 static void on_beat(struct timer *timer)
 {
     struct roster *roster = CONTAINER_OF(timer, struct roster, beat);
     bool is_new = roster->beats < HELLOS;
     roster->beats += is_new;
     roster_tell(roster, SPAN(""), is_new ? NOTICE_HELLO : NOTICE_HERE, 0, SPAN(""));
-    loop_set_timer(roster->loop, timer, is_new ? HELLO_MS : nats_settings.timeout_ms / 2);
+    loop_set_timer(roster->loop, timer, is_new ? HELLO_MS : beat_ms());
     if (is_new)
         return;
     for (size_t place = 0; place < ROSTER_PLACES; place++)
-        if ((roster->present & set_of(place)) && clock_ms() >= roster->places[place].forget_at)
+        if ((roster->present & set_of(place)) && is_silent(roster, &roster->places[place]))
             forget(roster, place, "has fallen silent");
     if (!roster->is_settled) {
         roster->is_settled = true;

@@ -244,7 +244,8 @@ bool session_publish(struct session *session, const struct nats_message *message
     return status == NATS_OK;
 }
 
-void session_flush(struct session *session)
+bool session_flush(struct session *session)
 {
-    natsConnection_FlushTimeout(session->connection, (int64_t)nats_settings.timeout_ms);
+    return natsConnection_FlushTimeout(session->connection, (int64_t)nats_settings.timeout_ms) ==
+           NATS_OK;
 }

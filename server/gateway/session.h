@@ -45,8 +45,8 @@ bool session_publish(struct session *session, const struct nats_message *message
 /* It may be NULL. */
 void session_unsubscribe(struct session_subscription *subscription);
 
-/* Sends what the library has buffered, and waits until the server has it or time is up. */
-void session_flush(struct session *session);
+/* Sends what the library has buffered, and waits until the server has it. False: not in time. */
+bool session_flush(struct session *session);
 
 /* The last call of a thread that is about to end. */
 void session_leave_thread(void);

@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { test } from "node:test";
+import { setTimeout as sleep } from "node:timers/promises";
 import { defer } from "./support/cleanup.js";
 import { connect, PROTOCOLS } from "./support/client.js";
 import { NatsCluster, NatsServer } from "./support/nats.js";
@@ -209,6 +210,20 @@ test("a call fails while a node is silent, and works once that is forgotten", as
     await far.stop();
     await near.printed(/node \w+ left/);
     assert.equal(await hub.userExists("eva"), false);
+});
+
+test("a node that has stood still does not take the others for dead", async (t) => {
+    const nats = await started(t, new NatsServer());
+    const [near, far] = await pair(t, [nats.url, nats.url], { args: ["--nats-timeout=400"] });
+    const hub = near.hub("home");
+    await connect(t, far.hub("home"), { userId: "eva" });
+    await hub.userExists("nobody").catch(() => {}); // It waits until the roster is settled.
+    await near.freeze();
+    await sleep(1200);
+    const answer = hub.userExists("eva").catch(({ statusCode }) => statusCode);
+    await sleep(100);
+    near.signal("SIGCONT");
+    assert.ok([true, 503].includes(await answer), "it denied a user of another node");
 });
 
 test("every subject is under the prefix", async (t) => {

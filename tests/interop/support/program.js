@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { randomUUID } from "node:crypto";
-import { readFileSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { until } from "./wait.js";
 
@@ -54,6 +54,14 @@ export class Program {
 
     signal(name) {
         this.#child.kill(name);
+    }
+
+    /** Sends SIGSTOP, and waits until every thread has obeyed. */
+    freeze() {
+        this.signal("SIGSTOP");
+        const tasks = `/proc/${this.#child.pid}/task`;
+        const isStopped = (id) => readFileSync(`${tasks}/${id}/stat`, "utf8").includes(") T ");
+        return until(() => readdirSync(tasks).every(isStopped), "the server to stand still");
     }
 
     /** A number from /proc/PID/status, such as "VmHWM" (in KiB) or "Threads". */
