@@ -249,6 +249,11 @@ static void on_link_changed(struct link_handler *handler, bool is_up)
     inquiries_link_changed(&CONTAINER_OF(handler, struct bridge, link_handler)->inquiries, is_up);
 }
 
+static void on_probed(struct link_handler *handler)
+{
+    confirmer_probed(&CONTAINER_OF(handler, struct bridge, link_handler)->confirmer);
+}
+
 /* Opening and closing */
 
 static bool listen_for_connections(struct bridge *bridge)
@@ -281,7 +286,7 @@ int bridge_open(struct station *station, const char *hub, struct service *servic
         .mirror = { on_topic_began, on_topic_ended, on_published },
         .cluster = { bridge.inquiries.roster.id, can_carry, send_to_connection, ask,
                      inquiry_withdraw },
-        .link_handler = { on_received, on_paused, on_link_changed },
+        .link_handler = { on_received, on_paused, on_link_changed, on_probed },
         .farewell.run = close_bridge,
     };
     bridge.station = station;

@@ -57,8 +57,8 @@ struct link {
     struct session_handler session_handler;
     struct queue in, out;
     int bell_rope;
-    _Atomic uint64_t connection; /* its number; 0 while there is none */
-    _Atomic int64_t reached_at;
+    _Atomic uint64_t connection;           /* its number; 0 while there is none */
+    _Atomic int64_t reached_at, probed_at; /* the second is 0 unless a probe is under way */
     _Atomic size_t max_payload;
     _Atomic uint64_t drops[DROP_KINDS];
 
@@ -163,8 +163,11 @@ static bool send_queued(struct link *link, bool is_connected)
         if (!is_connected || !session_publish(link->session, &message))
             link->drops[DROP_AWAY]++;
     /* Left alone, the library would wait a millisecond for more. */
-    if (is_connected && session_flush(link->session))
+    if (is_connected && session_flush(link->session)) {
         link->reached_at = began;
+        if (link->probed_at > 0)
+            io_ring(link->bell_rope);
+    }
     return is_connected && session_is_connected(link->session);
 }
 
@@ -254,6 +257,10 @@ static void notice_change(struct link *link)
 static void take_arrived(struct link *link)
 {
     notice_change(link);
+    if (link->probed_at > 0 && link->reached_at >= link->probed_at) {
+        link->probed_at = 0;
+        link->handler->probed(link->handler);
+    }
     if (buffer_len(&link->arrived) == 0)
         queue_take(&link->in, &link->arrived);
     size_t len = buffer_len(&link->arrived);
@@ -343,6 +350,12 @@ bool link_publish(struct link *link, const struct nats_message *message, bool is
     }
     loop_queue(link->loop, &link->hand_over);
     return true;
+}
+
+void link_probe(struct link *link)
+{
+    link->probed_at = clock_ns();
+    loop_queue(link->loop, &link->hand_over);
 }
 
 static struct wish *add_wish(struct link *link, struct span subject, bool is_urgent)

@@ -18,6 +18,9 @@ struct link_handler {
 
     /* The link has gone down or come up; when it did both, this is called for each. */
     void (*changed)(struct link_handler *handler, bool is_up);
+
+    /* The server has all that came before the latest link_probe. */
+    void (*probed)(struct link_handler *handler);
 };
 
 struct link;
@@ -43,5 +46,8 @@ bool link_can_carry(const struct link *link, const struct nats_message *message)
 bool link_subscribe(struct link *link, struct span subject, bool is_urgent);
 void link_unsubscribe(struct link *link, struct span subject);
 bool link_publish(struct link *link, const struct nats_message *message, bool is_urgent);
+
+/* Asks for one call of `probed`, which does not come while NATS is away. */
+void link_probe(struct link *link);
 
 #endif

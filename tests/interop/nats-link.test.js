@@ -9,7 +9,7 @@ import { NatsCluster, NatsServer } from "./support/nats.js";
 import { newOperator } from "./support/nkeys.js";
 import { CERT, fileOf, KEY } from "./support/program.js";
 import { Gateway, startGateways } from "./support/server.js";
-import { linePublisher, lineSubscriber } from "./support/sockets.js";
+import { linePublisher, lineSubscriber, natsClient } from "./support/sockets.js";
 import { until } from "./support/wait.js";
 
 const SECRET = "s3cr@t:/,word";
@@ -224,6 +224,28 @@ test("a node that has stood still does not take the others for dead", async (t) 
     await sleep(100);
     near.signal("SIGCONT");
     assert.ok([true, 503].includes(await answer), "it denied a user of another node");
+});
+
+test("a node that is alone acknowledges a subscription once NATS has it", async (t) => {
+    const nats = await started(t, new NatsServer());
+    const gateway = await started(t, new Gateway(), { args: ["--nats", nats.url] });
+    await gateway.printed(LINKED);
+    await gateway.hub("home").userExists("nobody"); // It waits until the roster is settled.
+    const plain = await natsClient(t, nats);
+    const subscriber = await lineSubscriber(t, gateway);
+    defer(t, () => nats.signal("SIGCONT"));
+
+    await nats.freeze();
+    const began = performance.now();
+    subscriber.send("SUB: slow\n");
+    assert.equal(await subscriber.next(), "SUBOK");
+    assert.ok(performance.now() - began > 200, "it did not wait for NATS");
+    nats.signal("SIGCONT");
+
+    subscriber.send("SUB: fresh\n");
+    assert.equal(await subscriber.next(), "SUBOK");
+    plain.publish("recado.home.group.fresh", "hi");
+    assert.equal(await subscriber.next(), "MSG: fresh hi");
 });
 
 test("every subject is under the prefix", async (t) => {
