@@ -25,12 +25,13 @@ enum drop { DROP_AWAY, DROP_BEHIND, DROP_TOO_LARGE, DROP_ARRIVED, DROP_KINDS };
 
 /*
  * A subject that is wanted, or was. Keeping the wish and not each change of it bounds what gathers
- * while the thread is blocked. Only the thread frees one, or touches its subscription.
+ * while the thread is blocked. Once the thread has seen one, only it frees that, or touches its
+ * subscription.
  */
 struct wish {
     struct table_link in_table;
     TAILQ_ENTRY(wish) in_changed;
-    bool is_wanted, is_changed, is_urgent;
+    bool is_wanted, is_changed, is_urgent, is_seen;
     struct session_subscription *subscription;
     size_t len;
     char subject[];
@@ -125,6 +126,7 @@ static bool grant_wishes(struct link *link, bool is_connected)
     for (struct wish *wish; (wish = TAILQ_FIRST(&link->changed));) {
         TAILQ_REMOVE(&link->changed, wish, in_changed);
         wish->is_changed = false;
+        wish->is_seen = true;
         bool is_wanted = wish->is_wanted;
         if (!is_wanted)
             table_remove(&link->wishes, &wish->in_table);
@@ -376,13 +378,18 @@ static bool change_wish(struct link *link, struct span subject, bool is_wanted, 
     struct wish *wish = wish_of(table_find(&link->wishes, subject));
     if (!wish && is_wanted)
         wish = add_wish(link, subject, is_urgent);
-    if (wish) {
+    bool is_known = wish != NULL;
+    if (wish && !is_wanted && !wish->is_seen) {
+        TAILQ_REMOVE(&link->changed, wish, in_changed);
+        table_remove(&link->wishes, &wish->in_table);
+        free(wish);
+    } else if (wish) {
         wish->is_wanted = is_wanted;
         mark_changed(link, wish);
     }
     pthread_mutex_unlock(&link->lock);
     loop_queue(link->loop, &link->hand_over);
-    return wish != NULL;
+    return is_known;
 }
 
 bool link_subscribe(struct link *link, struct span subject, bool is_urgent)

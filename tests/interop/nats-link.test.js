@@ -248,6 +248,23 @@ test("a node that is alone acknowledges a subscription once NATS has it", async 
     assert.equal(await subscriber.next(), "MSG: fresh hi");
 });
 
+test("topics that come and go while NATS is frozen leave nothing behind", async (t) => {
+    const nats = await started(t, new NatsServer());
+    const gateway = await started(t, new Gateway(), {
+        args: ["--nats", nats.url, "--nats-timeout=60000"],
+        env: { ASAN_OPTIONS: "quarantine_size_mb=1" },
+    });
+    await gateway.printed(LINKED);
+    const subscriber = await lineSubscriber(t, gateway);
+    await nats.freeze();
+    defer(t, () => nats.signal("SIGCONT"));
+    const before = gateway.measure("VmHWM");
+    const lines = Array.from({ length: 15_000 }, (_, i) => `SUB: ${"#".repeat(245)}${i}\n`);
+    subscriber.send(lines.join(""));
+    await subscriber.take(lines.length);
+    assert.ok(gateway.measure("VmHWM") - before < 7_000, "their 12 MB of subjects were kept");
+});
+
 test("every subject is under the prefix", async (t) => {
     const nats = await started(t, new NatsServer());
     await started(t, new Gateway(), { args: ["--nats", nats.url, "--nats-prefix=test"] });
