@@ -69,6 +69,8 @@ static void take_options(void)
                           yamqtt_settings.block_port != PORT_CLOSED;
     if (!has_small_port && web_port == PORT_CLOSED)
         options_fail("give at least one of --line-port, --yamqtt-port and --webpubsub-port");
+    if (web_port == PORT_CLOSED && web_wants_tls())
+        options_fail("--tls-cert and --tls-key are only for --webpubsub-port");
     if (!hub && has_small_port && (web_port != PORT_CLOSED || nats_settings.urls))
         options_fail("--hub HUB is required, to say whose groups the topics are");
     if (hub && !wps_is_hub(span_of(hub)))

@@ -58,6 +58,12 @@ static void handle(struct site *site, struct site_call *call, const struct http_
     writer_free(&body);
 }
 
+static void refuse(struct site_call *call, unsigned status, const char *reason)
+{
+    const char *text = status == 403 ? "ask for localhost, or see --metrics-bind\n" : reason;
+    site_respond(call, (struct http_response){ status, plain_text, .body = span_of(text) });
+}
+
 static void *run(void *unused)
 {
     struct error err;
@@ -78,8 +84,9 @@ static void release(void)
 static int open_port(struct error *err)
 {
     /* Beyond loopback, a scraper may know this machine by any name. */
-    port.site = (struct site){ handle, .methods = "GET, HEAD", .limits = SITE_DEFAULT_LIMITS,
-                               .access.takes_any_host = strcmp(bind_address, loopback) != 0 };
+    port.site =
+        (struct site){ handle, refuse, .methods = "GET, HEAD", .limits = SITE_DEFAULT_LIMITS,
+                       .access.takes_any_host = strcmp(bind_address, loopback) != 0 };
     port.stop_fd = eventfd(0, EFD_CLOEXEC);
     if (!conn_pool_init(&port.station.pool, port.station.loop, limits) || port.stop_fd < 0)
         return error_sys(err, "cannot open the metrics port");

@@ -56,6 +56,11 @@ const struct option_spec web_options[] = {
       .number = &web_service.limits.retry_ms, 1, DAY_MS },
 };
 
+bool web_wants_tls(void)
+{
+    return tls_chain || tls_key;
+}
+
 bool web_load(void)
 {
     struct error err;

@@ -15,6 +15,8 @@ enum { WEB_KEY_OPTIONS = 2 };
 
 extern struct service web_service;
 
+bool web_wants_tls(void);
+
 /* Call it after options_parse. It ends the process on wrong usage, and logs any other failure. */
 bool web_load(void);
 

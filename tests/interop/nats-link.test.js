@@ -148,7 +148,7 @@ test("a frozen NATS neither stops local delivery nor fills memory", async (t) =>
     );
     const publish = await linePublisher(t, near);
     const before = near.measure("VmHWM");
-    nats.signal("SIGSTOP");
+    await nats.freeze();
     const megabyte = Array(100).fill("x".repeat(10_000));
     for (let i = 0; i < 100; i++) {
         await Promise.all([publish("flood", ...megabyte), publish("t", i)]);
@@ -194,7 +194,7 @@ test("a call fails while a node is silent, and works once that is forgotten", as
     const [near, far] = await pair(t, [nats.url, nats.url], { args: ["--nats-timeout=600"] });
     const hub = near.hub("home");
     await connect(t, far.hub("home"), { userId: "eva" }, { protocol: PROTOCOLS[0] });
-    far.signal("SIGSTOP");
+    await far.freeze();
     defer(t, () => far.signal("SIGCONT"));
     const abandoned = hub.userExists("eva", { abortSignal: AbortSignal.timeout(100) });
     await Promise.all([

@@ -78,6 +78,7 @@ static const struct {
     { "gateway", { "--webpubsub-port=0", "--nats-ca=ca.pem" }, "need --nats" },
     { "gateway", { "--webpubsub-port=0", "--nats-prefix=a.*" }, "letters, digits" },
     { "gateway", { "token" }, "--hub HUB is required" },
+    { "gateway", { "--line-port", "0", "--tls-cert", "x" }, "only for --webpubsub-port" },
     { "zmq_broker", { "9" }, "has no broker '9'" },
     { "zmq_client", { "two words" }, "must be one word" },
 };

@@ -48,10 +48,10 @@ static int read_reply(struct reading *reading, enum message_op op, struct messag
     }
     if (status == MESSAGE_INVALID)
         return error_set(
-            err,
-            reading->wire.len == 0
-                ? "the server closed without a reply, and may have acted; a login port needs --tls"
-                : "the reply makes no sense; is that a message server's classic port?");
+            err, reading->wire.len == 0
+                     ? "the server closed without a reply, and may have acted (if that is a login "
+                       "port, give --tls)"
+                     : "the reply makes no sense; is that a message server's classic port?");
     if (reply->result == RESULT_FAILED)
         return error_set(err, "the server refused: %s", refusal_causes[op]);
     return 0;

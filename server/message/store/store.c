@@ -13,6 +13,8 @@
 #include "common/log.h"
 #include "server/message/store/rules.h"
 
+enum { ONE_OUTAGE_MS = 10000 };
+
 /* Lives on its caller's stack, so it must not be touched once `turn` is posted. */
 struct waiter {
     struct waiter *next;
@@ -25,6 +27,7 @@ struct waiter {
 struct store {
     struct engine *engine;
     _Atomic int64_t failed_at; /* 0 if it never has */
+    struct error last_failure;
 
     pthread_mutex_t lock;
     struct waiter *queue, **queue_end;
@@ -93,9 +96,20 @@ static struct waiter *take_queue(struct store *store)
     return batch;
 }
 
-static void run_batch(struct store *store, struct waiter *batch)
+/* An outage fails every batch in the same words. */
+static void report_failure(struct store *store)
 {
     static struct log_limit failures;
+    const struct error *failure = &store->engine->failure;
+    if (!store_has_failed_within(store, ONE_OUTAGE_MS) ||
+        strcmp(failure->text, store->last_failure.text) != 0)
+        log_limited(&failures, "%s", failure->text);
+    store->last_failure = *failure;
+    store->failed_at = clock_ms();
+}
+
+static void run_batch(struct store *store, struct waiter *batch)
+{
     struct engine *engine = store->engine;
     engine->failed = engine->is_in_doubt = false;
     for (struct waiter *waiter = batch; waiter && engine->calls->expect; waiter = waiter->next)
@@ -109,8 +123,7 @@ static void run_batch(struct store *store, struct waiter *batch)
     if (!engine->failed)
         return;
     engine->calls->rollback(engine);
-    store->failed_at = clock_ms();
-    log_limited(&failures, "%s", engine->failure.text);
+    report_failure(store);
     for (struct waiter *waiter = batch; waiter; waiter = waiter->next)
         for (size_t i = 0; i < waiter->count; i++)
             waiter->ops[i].outcome = (struct store_outcome){
