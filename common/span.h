@@ -38,7 +38,8 @@ static inline bool span_equal(struct span a, struct span b)
 static inline struct span span_take(struct span *span, size_t count)
 {
     struct span taken = { span->data, count };
-    span->data += count;
+    if (count > 0) /* an absent span has NULL for its data, to which not even 0 may be added */
+        span->data += count;
     span->len -= count;
     return taken;
 }
