@@ -282,7 +282,8 @@ static void close_bridge(struct task *task)
 int bridge_open(struct station *station, const char *hub, struct service *service,
                 struct error *err)
 {
-    static struct bridge bridge = {
+    static struct bridge bridge;
+    bridge = (struct bridge){
         .mirror = { on_topic_began, on_topic_ended, on_published },
         .cluster = { bridge.inquiries.roster.id, can_carry, send_to_connection, ask,
                      inquiry_withdraw },
