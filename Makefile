@@ -199,6 +199,7 @@ $2: LIBRARIES = $($1_LIBRARIES)
 endef
 $(foreach name,$(PROGRAMS),$(eval $(call program_rules,$(name),$(BIN)/$(name))))
 $(foreach name,$(TEST_PROGRAMS) postgres bench,$(eval $(call program_rules,$(name),$(BUILD)/$(name))))
+include tests/fuzz/fuzz.mk
 
 # Programs share objects, so the packages to ask for follow from the goals, not from an object.
 GOALS = $(notdir $(or $(MAKECMDGOALS),all))

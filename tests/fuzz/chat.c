@@ -1,0 +1,157 @@
+/* The ZeroMQ chat's four daemons and its client, each with the script as the rest of the cluster.
+ */
+#include "client/zmq/commands.h"
+#include "common/io.h"
+#include "protocol/chat/time_request.h"
+#include "server/zmq/admin/page.h"
+#include "server/zmq/admin/reply.h"
+#include "server/zmq/admin/routes.h"
+#include "server/zmq/broker/broker.h"
+#include "server/zmq/clock/timekeeper.h"
+#include "server/zmq/coordinator/coordinator.h"
+#include "tests/fuzz/front_ends.h"
+#include "tests/fuzz/zsockets.h"
+
+static const struct cluster *small_cluster(void)
+{
+    static struct cluster cluster;
+    struct error err;
+    cluster_load(&cluster, NULL, &err);
+    cluster.broker_count = 2;
+    cluster.max_messages = 3;
+    return &cluster;
+}
+
+static int open_clock(struct station *station, struct error *err)
+{
+    static struct timekeeper timekeeper;
+    timekeeper = (struct timekeeper){ 0 };
+    return timekeeper_open(&timekeeper, station, 0, err);
+}
+
+static void check_times(size_t doorway, struct span heard)
+{
+    (void)doorway;
+    int64_t t2, t3;
+    /* An answer to a request near the limit is beyond it. */
+    while (heard.len > 0 && heard.len < TIME_REQUEST_MAX)
+        REQUIRE(chat_time_wire.take_answer(&heard, &t2, &t3) == FRAME_READY && t2 <= t3,
+                "the clock's answer is malformed");
+}
+
+FUZZ_TARGET(chat_clock)
+{
+    stage_run_both_ways(&(struct play){ open_clock, .check = check_times }, input);
+}
+
+static int open_broker(struct station *station, struct error *err)
+{
+    static struct chat_broker broker;
+    const struct cluster *cluster = small_cluster();
+    broker = (struct chat_broker){ .limits = { .max_topics = 5,
+                                               .max_message = 256,
+                                               .max_queued = 1024,
+                                               .max_pending = 100,
+                                               .online_ms = 30000 } };
+    return chat_broker_open(&broker, station, cluster, &cluster->brokers[0], err);
+}
+
+FUZZ_TARGET(chat_broker)
+{
+    stage_run(&(struct play){ open_broker, .act = act_on_zsockets }, input);
+}
+
+static int open_coordinator(struct station *station, struct error *err)
+{
+    static struct coordinator coordinator;
+    coordinator =
+        (struct coordinator){ .placement = { .max_topics = 6, .broker_timeout_ms = 3000 } };
+    return coordinator_open(&coordinator, station, small_cluster(), err);
+}
+
+FUZZ_TARGET(chat_coordinator)
+{
+    stage_run(&(struct play){ open_coordinator, .act = act_on_zsockets }, input);
+}
+
+static struct brokers brokers;
+
+static void route(struct site *site, struct site_call *call, const struct http_request *request)
+{
+    (void)site;
+    routes_handle(&brokers, call, request);
+}
+
+static void close_brokers(struct task *task)
+{
+    (void)task;
+    brokers_close(&brokers);
+}
+
+static int open_admin(struct station *station, struct error *err)
+{
+    static struct site site;
+    static struct task farewell = { .run = close_brokers };
+    site = (struct site){ .handle = route,
+                          .refuse = reply_refusal,
+                          .methods = ROUTES_METHODS,
+                          .files = &admin_page,
+                          .limits = SITE_DEFAULT_LIMITS,
+                          .access.origins = { { "http://friend.example" }, 1 } };
+    station_add_farewell(station, &farewell);
+    return brokers_open(&brokers, station->loop, small_cluster(), 3000, err) < 0
+               ? -1
+               : site_open(&site, station, 0, "HTTP", err);
+}
+
+FUZZ_TARGET(chat_admin)
+{
+    stage_run(&(struct play){ open_admin, act_on_zsockets, .check = check_web }, input);
+}
+
+static struct member member;
+
+static void ignore_progress(struct member *progressed)
+{
+    (void)progressed;
+}
+
+static void close_member(struct task *task)
+{
+    struct error err;
+    (void)task;
+    member_close(&member);
+    console_close(member.console, &err);
+}
+
+static int open_member(struct station *station, struct error *err)
+{
+    static struct member_settings settings = { NULL, BYTES("ana"), 10000, 10000, 30000, 120000 };
+    static struct task farewell = { .run = close_member };
+    settings.cluster = small_cluster();
+    member =
+        (struct member){ &settings,
+                         console_open("", chat_commands, ARRAY_LEN(chat_commands), NO_CANCEL, err),
+                         .progressed = ignore_progress };
+    station_add_farewell(station, &farewell);
+    return member_open(&member, station->loop, err);
+}
+
+static void act_on_member(struct step step)
+{
+    struct console_input line;
+    if (step.kind != 'k')
+        act_on_zsockets(step);
+    else if (console_read(member.console, &line))
+        run_chat_command(&member, line);
+}
+
+/* The first step is all that the user types, and each step k takes a command from it. */
+FUZZ_TARGET(chat_client)
+{
+    struct step typed;
+    if (!take_step(&input, &typed))
+        return;
+    feed_standard_input(typed.data);
+    stage_run(&(struct play){ open_member, .act = act_on_member }, input);
+}

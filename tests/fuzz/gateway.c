@@ -1,0 +1,187 @@
+/* The gateway, with a stand-in for its link that lets the script be NATS and the other nodes. */
+#include "common/clock.h"
+#include "common/text.h"
+#include "protocol/nats/envelope.h"
+#include "protocol/nats/notice.h"
+#include "protocol/nats/subject.h"
+#include "server/gateway/bridge.h"
+#include "server/gateway/link.h"
+#include "server/yamqtt/port.h"
+#include "tests/fuzz/front_ends.h"
+
+enum { FRAMES, BLOCKS, LINES, WEB }; /* the doorways, and so the callers */
+enum { MAX_PAYLOAD = 1024 };
+
+static struct link {
+    struct link_handler *handler; /* NULL unless it is open */
+    bool is_up, is_probed;
+} nats;
+
+static struct service service;
+
+struct link *link_open(struct loop *loop, struct link_handler *handler, struct error *err)
+{
+    (void)loop, (void)err;
+    nats = (struct link){ .handler = handler };
+    return &nats;
+}
+
+void link_close(struct link *link)
+{
+    link->handler = NULL;
+}
+
+bool link_is_up(const struct link *link)
+{
+    return link->is_up;
+}
+
+int64_t link_reached_at(const struct link *link)
+{
+    return link->is_up ? clock_ns() : 0;
+}
+
+void link_probe(struct link *link)
+{
+    link->is_probed = true;
+}
+
+bool link_can_carry(const struct link *link, const struct nats_message *message)
+{
+    return !link->is_up || nats_message_size(message) <= MAX_PAYLOAD;
+}
+
+bool link_subscribe(struct link *link, struct span subject, bool is_urgent)
+{
+    (void)link, (void)is_urgent;
+    REQUIRE(text_is_made_of(subject, ".-_/~%*"), "a subscription is to %.*s", SPAN_ARGS(subject));
+    return true;
+}
+
+void link_unsubscribe(struct link *link, struct span subject)
+{
+    (void)link, (void)subject;
+}
+
+bool link_publish(struct link *link, const struct nats_message *message, bool is_urgent)
+{
+    (void)is_urgent;
+    REQUIRE(text_is_made_of(message->subject, ".-_/~%"), "a publication is on %.*s",
+            SPAN_ARGS(message->subject));
+    for (struct span rest = message->headers; rest.len > 0;)
+        REQUIRE(text_is_printable(nats_take_field(&rest)), "a header holds a control character");
+    struct nats_message copy = { .headers = borrow_copy(message->headers), message->payload };
+    struct envelope envelope;
+    const char *fault = envelope_read(&copy, borrow_writer(), &envelope);
+    REQUIRE(!fault, "another node would ignore a publication: %s", fault);
+    return link->is_up;
+}
+
+/* From a subject, lines of NAME:VALUE, an empty line and a payload. */
+static struct nats_message message_of(struct span text)
+{
+    struct writer *subject = borrow_writer(), *headers = borrow_writer();
+    put(subject, span_cut(&text, '\n'));
+    for (struct span line; (line = span_cut(&text, '\n')).len > 0;) {
+        line = span_cut(&line, '\0'); /* libnats gives strings */
+        put(headers, span_cut(&line, ':'));
+        put_nats_field(headers, "");
+        put(headers, line);
+        put_nats_field(headers, "");
+    }
+    return (struct nats_message){ span_of(written_text(subject)), borrow_copy(written(headers)),
+                                  text };
+}
+
+static void set_link(bool is_up)
+{
+    nats.is_up = is_up;
+    nats.handler->changed(nats.handler, is_up);
+}
+
+/* Besides those of the front ends, step N brings a message, and L takes the link down or up. */
+static void act(struct step step)
+{
+    if (nats.handler && nats.is_up && nats.is_probed) {
+        nats.is_probed = false;
+        nats.handler->probed(nats.handler);
+    }
+    if (step.kind == 'N' && nats.handler) {
+        struct nats_message message = message_of(step.data);
+        nats.handler->received(nats.handler, &message);
+        nats.handler->paused(nats.handler);
+    } else if (step.kind == 'L' && nats.handler) {
+        set_link(!nats.is_up);
+    } else {
+        act_as_yamqtt(step);
+        act_on_web(step);
+    }
+}
+
+static void check(size_t doorway, struct span heard)
+{
+    (doorway == WEB ? check_web : doorway == LINES ? check_lines : check_yamqtt)(doorway, heard);
+}
+
+static int open_alone(struct station *station, struct error *err)
+{
+    service = new_web_service();
+    service.shared_hub = "chat";
+    return open_yamqtt(station, err) < 0 || open_lines(station, err) < 0
+               ? -1
+               : service_open(&service, station, 0, err);
+}
+
+static int open_linked(struct station *station, struct error *err)
+{
+    if (open_alone(station, err) < 0 || bridge_open(station, service.shared_hub, &service, err) < 0)
+        return -1;
+    set_link(true);
+    return 0;
+}
+
+FUZZ_TARGET(gateway)
+{
+    stage_run(&(struct play){ open_alone, act, check, yamqtt_free }, input);
+}
+
+FUZZ_TARGET(gateway_nats)
+{
+    stage_run(&(struct play){ open_linked, act, check, yamqtt_free }, input);
+}
+
+static struct span rewritten(struct span payload, struct span headers)
+{
+    struct nats_message message = { .headers = borrow_copy(headers), payload };
+    struct envelope envelope;
+    struct writer *again = borrow_writer();
+    if (!envelope_read(&message, borrow_writer(), &envelope))
+        put_envelope(again, &envelope);
+    return written(again);
+}
+
+FUZZ_TARGET(nats_codecs)
+{
+    struct nats_message message = message_of(input);
+    struct span headers = rewritten(message.payload, message.headers);
+    REQUIRE(headers.len == 0 || span_equal(rewritten(message.payload, headers), headers),
+            "an envelope changes on its way");
+
+    struct notice notice, again;
+    struct writer *out = borrow_writer();
+    if (notice_read(input, &notice)) {
+        put_notice(out, &notice);
+        REQUIRE(notice_read(written(out), &again) && again.verb == notice.verb &&
+                    again.number == notice.number && span_equal(again.node, notice.node) &&
+                    span_equal(again.body, notice.body),
+                "a notice changes on its way");
+    }
+    is_subject_prefix(input);
+    if (input.len == 0)
+        return;
+    put_subject_token(writer_reset(out), input);
+    struct span token = written(out);
+    REQUIRE(span_take_prefix(&token, SPAN(".")) && token.len <= SUBJECT_TOKEN_MAX &&
+                text_is_made_of(token, "-_/~%"),
+            "a name is not one token");
+}

@@ -1,0 +1,41 @@
+/* Random choices that a seed repeats on any system. One thread at a time. */
+#ifndef RECADO_TESTS_SUPPORT_DICE_H
+#define RECADO_TESTS_SUPPORT_DICE_H
+
+#include <stdint.h>
+#include <stdlib.h>
+
+struct dice {
+    uint64_t state;
+};
+
+/* RECADO_SEED, or 1. */
+static inline unsigned chosen_seed(void)
+{
+    const char *text = getenv("RECADO_SEED");
+    return text ? (unsigned)strtoul(text, NULL, 10) : 1;
+}
+
+/* SplitMix64. */
+static inline uint64_t roll_bits(struct dice *dice)
+{
+    uint64_t mixed = dice->state += 0x9e3779b97f4a7c15;
+    mixed = (mixed ^ mixed >> 30) * 0xbf58476d1ce4e5b9;
+    mixed = (mixed ^ mixed >> 27) * 0x94d049bb133111eb;
+    return mixed ^ mixed >> 31;
+}
+
+/* From 0 to sides - 1. */
+static inline size_t roll(struct dice *dice, size_t sides)
+{
+    return (size_t)(roll_bits(dice) % sides);
+}
+
+/* How much of a stream arrives next: often a byte or two, yet a long one takes few pieces. */
+static inline size_t roll_piece(struct dice *dice, size_t left)
+{
+    size_t most = roll(dice, 2) && left > 3 ? 3 : left;
+    return left == 0 ? 0 : 1 + roll(dice, most);
+}
+
+#endif
