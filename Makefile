@@ -48,10 +48,10 @@ zmq_client_SOURCES = $(wildcard client/zmq/*.c client/console/*.c common/zmq/*.c
 zmq_client_LIBRARIES = libcjson libzmq libedit
 
 TEST_PROGRAMS = unit system
-unit_SOURCES = $(wildcard tests/unit/*.c) server/message/store/accounts.c \
+unit_SOURCES = $(wildcard tests/unit/*.c server/message/store/*.c) tests/fuzz/echo.c \
 	server/message/reply_gate.c server/router/router.c tests/support/runner.c tests/support/files.c \
-	protocol/chat/date.c $(wildcard common/json/*.c)
-unit_LIBRARIES = check libcjson
+	$(CHAT_SOURCES) $(wildcard protocol/web/*.c common/crypto/*.c)
+unit_LIBRARIES = check libcjson sqlite3 libpq openssl wslay http_parser
 system_SOURCES = $(wildcard tests/system/*.c tests/support/*.c)
 system_LIBRARIES = check sqlite3 libpq openssl libcjson libzmq
 postgres_SOURCES = $(wildcard tests/interop/postgres/*.c tests/system/message_*.c tests/support/*.c)

@@ -3,6 +3,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "tests/support/dice.h"
 #include "tests/support/message_console.h"
 #include "tests/support/proxy.h"
 
@@ -229,7 +230,7 @@ static void await_size(const struct child *client, off_t size)
 TEST(shows_each_message_once_and_in_order_through_cuts_and_crashes)
 {
     const int count = SANITIZED || on_postgres() ? 1000 : 10000, batch = count / 10;
-    unsigned seed = getenv("RECADO_SEED") ? (unsigned)strtoul(getenv("RECADO_SEED"), NULL, 10) : 1;
+    unsigned seed = chosen_seed();
     struct child *server = login_server_start(ARGS("--quiet"));
     struct proxy *out = proxy_start(login_port(server), seed),
                  *in = proxy_start(login_port(server), seed + 1);
