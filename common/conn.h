@@ -54,6 +54,8 @@ struct conn_pool {
     char *scratch;       /* where input is read to, so that an idle connection needs no buffer */
     struct buffer spares[SPARE_BUFFERS];
     size_t spare_count, spare_bytes;
+    size_t unused_spares, shed_bytes; /* since the last review, and since the last rest */
+    struct timer spare_review;
 };
 
 /* Its owner embeds it, and may use the first four members. */

@@ -2,23 +2,50 @@
 
 #include <stdlib.h>
 
+#include "common/process.h"
+
 enum {
     SMALL_CAPACITY = 4096,
     SPARE_BYTES_MAX = 16 * 1024 * 1024,
-    SPARE_CAPACITY_MAX = 1024 * 1024
+    SPARE_CAPACITY_MAX = 1024 * 1024,
+    SPARE_REVIEW_MS = 1000,
+    WORTH_RETURNING = 64 * 1024,
 };
+
+/* Frees the spares that nobody has needed lately. Large ones get buried under small ones. */
+static void review_spares(struct timer *timer)
+{
+    struct conn_pool *pool = CONTAINER_OF(timer, struct conn_pool, spare_review);
+    for (size_t i = 0; i < pool->unused_spares; i++) {
+        pool->spare_bytes -= pool->spares[i].capacity;
+        pool->shed_bytes += pool->spares[i].capacity;
+        buffer_free(&pool->spares[i]);
+    }
+    pool->spare_count -= pool->unused_spares;
+    memmove(pool->spares, pool->spares + pool->unused_spares,
+            pool->spare_count * sizeof *pool->spares);
+    pool->unused_spares = pool->spare_count;
+    if (pool->spare_count > 0) {
+        loop_set_timer(pool->loop, timer, SPARE_REVIEW_MS);
+    } else if (pool->shed_bytes >= WORTH_RETURNING) {
+        pool->shed_bytes = 0;
+        process_return_memory();
+    }
+}
 
 bool conn_pool_init(struct conn_pool *pool, struct loop *loop, struct conn_limits limits)
 {
     *pool =
         (struct conn_pool){ loop, limits, .scratch = malloc(CONN_LEFTOVER_MAX + CONN_READ_SIZE) };
     TAILQ_INIT(&pool->withheld);
+    pool->spare_review.fire = review_spares;
     return pool->scratch != NULL;
 }
 
 void conn_pool_free(struct conn_pool *pool)
 {
     conn_pool_close_all(pool);
+    timer_cancel(&pool->spare_review);
     while (pool->spare_count > 0)
         buffer_free(&pool->spares[--pool->spare_count]);
     free(pool->scratch);
@@ -36,6 +63,7 @@ bool pool_append(struct conn_pool *pool, struct buffer *buffer, struct span byte
         !is_too_roomy(&pool->spares[pool->spare_count - 1], bytes.len)) {
         *buffer = pool->spares[--pool->spare_count];
         pool->spare_bytes -= buffer->capacity;
+        pool->unused_spares = MIN(pool->unused_spares, pool->spare_count);
     }
     if (!buffer_append(buffer, bytes))
         return false;
@@ -53,6 +81,8 @@ static void retire(struct conn_pool *pool, struct buffer buffer)
     buffer_consume(&buffer, buffer_len(&buffer));
     pool->spares[pool->spare_count++] = buffer;
     pool->spare_bytes += buffer.capacity;
+    if (!pool->spare_review.place)
+        loop_set_timer(pool->loop, &pool->spare_review, SPARE_REVIEW_MS);
 }
 
 void pool_consume(struct conn_pool *pool, struct buffer *buffer, size_t count)

@@ -1,6 +1,7 @@
 #include "common/process.h"
 
 #include <fcntl.h>
+#include <malloc.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdlib.h>
@@ -76,4 +77,11 @@ size_t process_raise_file_limit(void)
     if (setrlimit(RLIMIT_NOFILE, &raised) == 0)
         limit = raised;
     return (size_t)MIN(limit.rlim_cur, INT32_MAX);
+}
+
+void process_return_memory(void)
+{
+#ifdef __GLIBC__
+    malloc_trim(0);
+#endif
 }

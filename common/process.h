@@ -27,4 +27,7 @@ void process_stop_within(unsigned seconds);
 /* Raises the soft limit on open files to the hard one, and returns it. */
 size_t process_raise_file_limit(void);
 
+/* Hands free memory back to the system, where the C library can. It is slow. Any time. */
+void process_return_memory(void);
+
 #endif
