@@ -10,6 +10,7 @@ struct model {
     struct {
         int64_t key; /* 0: not registered */
         uint64_t first_row, next_row;
+        bool connected;
     } users[NAMES];
     int64_t last_key;
 };
@@ -26,6 +27,7 @@ static void change_one(struct accounts *accounts, struct model *model, unsigned 
     struct account *account = accounts_by_name(accounts, name_at(i));
     if (!account) {
         model->users[i].key = ++model->last_key;
+        model->users[i].connected = false;
         model->users[i].first_row = model->users[i].next_row = 1;
         REQUIRE(accounts_add(accounts, model->last_key, name_at(i), (struct address){ 0 }), "add");
         return;
@@ -34,12 +36,31 @@ static void change_one(struct accounts *accounts, struct model *model, unsigned 
     if (choice == 0) {
         model->users[i].key = 0;
         accounts_remove(accounts, account);
-    } else if (choice < 9 && account_owed(account) > 0) {
+    } else if (choice < 4) {
+        model->users[i].connected = choice > 1;
+        accounts_set_session(accounts, account, (struct session){ .stamp = choice > 1 });
+    } else if (choice < 11 && account_owed(account) > 0) {
         model->users[i].first_row++;
         account->state.first++;
     } else {
         REQUIRE(account_push(account, model->users[i].next_row++, CALLBACK_MESSAGE), "push");
     }
+}
+
+static void compare_connected(const struct accounts *accounts, const struct model *model)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < NAMES; i++)
+        count += model->users[i].key != 0 && model->users[i].connected;
+    REQUIRE(accounts->connected_count == count, "%zu connected, not %zu", accounts->connected_count,
+            count);
+    const struct account **all = accounts_connected(accounts);
+    for (size_t i = 0; i < count; i++)
+        REQUIRE(model->users[all[i]->name[0] - 'a'].key == all[i]->key &&
+                    model->users[all[i]->name[0] - 'a'].connected &&
+                    (i == 0 || all[i - 1]->key < all[i]->key),
+                "connected user %zu is wrong", i);
+    free(all);
 }
 
 static void compare(const struct accounts *accounts, const struct model *model)
@@ -60,6 +81,7 @@ static void compare(const struct accounts *accounts, const struct model *model)
     for (int64_t key = 0; key <= model->last_key + 1; key++)
         found += accounts_by_key(accounts, key) != NULL;
     REQUIRE(found == registered, "%zu keys for %zu users", found, registered);
+    compare_connected(accounts, model);
 }
 
 TEST(follows_commits_and_rollbacks)

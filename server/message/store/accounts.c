@@ -100,6 +100,47 @@ bool accounts_touch(struct accounts *accounts, struct account *account)
     return true;
 }
 
+static void sync_connected(struct accounts *accounts, struct account *account)
+{
+    bool is_listed = account->among_connected.le_prev != NULL;
+    bool is_connected = account->state.registered && account->state.session.stamp != 0;
+    if (is_connected && !is_listed) {
+        LIST_INSERT_HEAD(&accounts->connected, account, among_connected);
+        accounts->connected_count++;
+    } else if (is_listed && !is_connected) {
+        LIST_REMOVE(account, among_connected);
+        account->among_connected.le_prev = NULL;
+        accounts->connected_count--;
+    }
+}
+
+void accounts_set_session(struct accounts *accounts, struct account *account,
+                          struct session session)
+{
+    account->state.session = session;
+    sync_connected(accounts, account);
+}
+
+static int compare_keys(const void *a, const void *b)
+{
+    int64_t x = (*(const struct account *const *)a)->key,
+            y = (*(const struct account *const *)b)->key;
+    return (x > y) - (x < y);
+}
+
+const struct account **accounts_connected(const struct accounts *accounts)
+{
+    const struct account **all = calloc(accounts->connected_count + 1, sizeof(struct account *)),
+                         *account;
+    if (!all)
+        return NULL;
+    size_t count = 0;
+    LIST_FOREACH (account, &accounts->connected, among_connected)
+        all[count++] = account;
+    qsort(all, count, sizeof(struct account *), compare_keys);
+    return all;
+}
+
 static void list(struct accounts *accounts, struct account *account)
 {
     size_t place = place_of_key(accounts, account->key);
@@ -141,6 +182,7 @@ void accounts_remove(struct accounts *accounts, struct account *account)
     table_remove(&accounts->by_name, &account->by_name);
     memmove(entry, entry + 1, (accounts->by_name.count - place) * sizeof *entry);
     account->state.registered = false;
+    sync_connected(accounts, account);
 }
 
 /* Rows move only between transactions, so that a saved `first` and `end` stay true. */
@@ -183,6 +225,7 @@ void accounts_rollback(struct accounts *accounts)
         else if (!undo->account->state.registered && undo->before.registered)
             list(accounts, undo->account);
         undo->account->state = undo->before;
+        sync_connected(accounts, undo->account);
     }
     accounts_commit(accounts);
 }

@@ -11,6 +11,8 @@
 #ifndef RECADO_SERVER_MESSAGE_STORE_ACCOUNTS_H
 #define RECADO_SERVER_MESSAGE_STORE_ACCOUNTS_H
 
+#include <sys/queue.h>
+
 #include "common/table.h"
 #include "server/message/store.h"
 
@@ -39,6 +41,7 @@ struct account_state {
 
 struct account {
     struct table_link by_name;
+    LIST_ENTRY(account) among_connected;
     int64_t key;
     struct account_state state;
     uint64_t *rows;
@@ -53,6 +56,8 @@ struct accounts {
     struct table by_name;
     struct account_entry *by_key; /* sorted, and as many as by_name has */
     size_t by_key_capacity;
+    LIST_HEAD(, account) connected; /* as accounts_set_session was told */
+    size_t connected_count;
     struct account_undo *undo;
     size_t undo_count, undo_capacity;
 };
@@ -75,6 +80,12 @@ bool accounts_touch(struct accounts *accounts, struct account *account);
 struct account *accounts_add(struct accounts *accounts, int64_t key, struct span name,
                              struct address home);
 void accounts_remove(struct accounts *accounts, struct account *account);
+
+void accounts_set_session(struct accounts *accounts, struct account *account,
+                          struct session session);
+
+/* As many as connected_count, in the order of their keys. The caller frees the array. */
+const struct account **accounts_connected(const struct accounts *accounts);
 
 void accounts_commit(struct accounts *accounts);
 void accounts_rollback(struct accounts *accounts);

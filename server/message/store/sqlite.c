@@ -173,14 +173,20 @@ static struct account *add_user(struct engine *engine, struct span name, struct 
 
 static size_t each_connected(struct engine *engine, bool only_due, struct store_visitor *visitor)
 {
+    struct sqlite_store *store = store_of(engine);
+    const struct account **users = accounts_connected(&store->accounts);
+    if (!users) {
+        run_out_of_memory(store);
+        return 0;
+    }
     size_t count = 0;
-    const struct account *account;
-    for (size_t i = 0; (account = accounts_at(&store_of(engine)->accounts, i)); i++) {
-        if (account->state.session.stamp != 0 && (!only_due || account_owed(account) > 0)) {
-            visitor->visit(visitor, account_name(account), account->state.session.listener);
+    for (size_t i = 0; i < store->accounts.connected_count; i++) {
+        if (!only_due || account_owed(users[i]) > 0) {
+            visitor->visit(visitor, account_name(users[i]), users[i]->state.session.listener);
             count++;
         }
     }
+    free(users);
     return count;
 }
 
@@ -199,8 +205,9 @@ static void set_session(struct engine *engine, struct account *user,
     if (!touch(engine, user))
         return;
     bool had_listener = user->state.session.listener.port != 0;
-    user->state.session = listener ? (struct session){ ++store->last_stamp, clock_ms(), *listener }
-                                   : (struct session){ 0 };
+    accounts_set_session(&store->accounts, user,
+                         listener ? (struct session){ ++store->last_stamp, clock_ms(), *listener }
+                                  : (struct session){ 0 });
     user->state.listener_unused = false;
     if (listener && listener->port != 0) {
         struct address_text text = address_text(listener->address);

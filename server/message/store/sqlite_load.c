@@ -58,7 +58,7 @@ static int load_user(struct loader *loader, sqlite3_stmt *row)
     if (!account)
         return error_sys(loader->err, "cannot load %s", loader->file->name);
     session.stamp = connected ? RESTORED_SESSION_STAMP : 0;
-    account->state.session = session;
+    accounts_set_session(loader->accounts, account, session);
     account->state.listener_unused = connected;
     account->state.counter = read_counter(row, 5);
     account->state.newest_sent = (uint64_t)sqlite3_column_int64(row, 8);
