@@ -81,6 +81,9 @@ static void compare(const struct accounts *accounts, const struct model *model)
     for (int64_t key = 0; key <= model->last_key + 1; key++)
         found += accounts_by_key(accounts, key) != NULL;
     REQUIRE(found == registered, "%zu keys for %zu users", found, registered);
+    for (size_t place = 0; accounts_next(accounts, &place);)
+        found--;
+    REQUIRE(found == 0, "a walk does not meet each user once");
     compare_connected(accounts, model);
 }
 
@@ -102,6 +105,7 @@ TEST(follows_commits_and_rollbacks)
             committed = changed;
         }
         compare(&accounts, &committed);
+        REQUIRE(accounts.by_key_count <= 2 * NAMES, "gaps pile up");
     }
     accounts_free(&accounts);
 }

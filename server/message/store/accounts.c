@@ -4,7 +4,7 @@
 
 struct account_entry {
     int64_t key;
-    struct account *account;
+    struct account *account; /* NULL in a gap */
 };
 
 struct account_undo {
@@ -54,7 +54,7 @@ struct account *accounts_by_name(const struct accounts *accounts, struct span na
  */
 static size_t place_of_key(const struct accounts *accounts, int64_t key)
 {
-    size_t count = accounts->by_name.count;
+    size_t count = accounts->by_key_count;
     if (count == 0 || key <= accounts->by_key[0].key)
         return 0;
     if (key > accounts->by_key[count - 1].key)
@@ -74,13 +74,16 @@ static size_t place_of_key(const struct accounts *accounts, int64_t key)
 struct account *accounts_by_key(const struct accounts *accounts, int64_t key)
 {
     size_t place = place_of_key(accounts, key);
-    bool found = place < accounts->by_name.count && accounts->by_key[place].key == key;
+    bool found = place < accounts->by_key_count && accounts->by_key[place].key == key;
     return found ? accounts->by_key[place].account : NULL;
 }
 
-struct account *accounts_at(const struct accounts *accounts, size_t index)
+struct account *accounts_next(const struct accounts *accounts, size_t *place)
 {
-    return index < accounts->by_name.count ? accounts->by_key[index].account : NULL;
+    struct account *account = NULL;
+    while (!account && *place < accounts->by_key_count)
+        account = accounts->by_key[(*place)++].account;
+    return account;
 }
 
 bool accounts_touch(struct accounts *accounts, struct account *account)
@@ -145,7 +148,8 @@ static void list(struct accounts *accounts, struct account *account)
 {
     size_t place = place_of_key(accounts, account->key);
     struct account_entry *entry = &accounts->by_key[place];
-    memmove(entry + 1, entry, (accounts->by_name.count - place) * sizeof *entry);
+    if (place == accounts->by_key_count || entry->key != account->key)
+        memmove(entry + 1, entry, (accounts->by_key_count++ - place) * sizeof *entry);
     *entry = (struct account_entry){ account->key, account };
     table_insert(&accounts->by_name, &account->by_name);
     account->state.registered = true;
@@ -154,7 +158,7 @@ static void list(struct accounts *accounts, struct account *account)
 struct account *accounts_add(struct accounts *accounts, int64_t key, struct span name,
                              struct address home)
 {
-    if (accounts->by_name.count == accounts->by_key_capacity) {
+    if (accounts->by_key_count == accounts->by_key_capacity) {
         size_t capacity = MAX(accounts->by_key_capacity * 2, 64);
         struct account_entry *by_key = realloc(accounts->by_key, capacity * sizeof *by_key);
         if (!by_key)
@@ -177,10 +181,8 @@ struct account *accounts_add(struct accounts *accounts, int64_t key, struct span
 
 void accounts_remove(struct accounts *accounts, struct account *account)
 {
-    size_t place = place_of_key(accounts, account->key);
-    struct account_entry *entry = &accounts->by_key[place];
+    accounts->by_key[place_of_key(accounts, account->key)].account = NULL;
     table_remove(&accounts->by_name, &account->by_name);
-    memmove(entry, entry + 1, (accounts->by_name.count - place) * sizeof *entry);
     account->state.registered = false;
     sync_connected(accounts, account);
 }
@@ -202,6 +204,16 @@ static void compact_rows(struct account *account)
     account->state.end = owed;
 }
 
+/* Only between transactions, so that a rollback finds each user's gap still there. */
+static void close_gaps(struct accounts *accounts)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < accounts->by_key_count; i++)
+        if (accounts->by_key[i].account)
+            accounts->by_key[count++] = accounts->by_key[i];
+    accounts->by_key_count = count;
+}
+
 void accounts_commit(struct accounts *accounts)
 {
     for (size_t i = 0; i < accounts->undo_count; i++) {
@@ -213,6 +225,8 @@ void accounts_commit(struct accounts *accounts)
             free_account(account);
     }
     accounts->undo_count = 0;
+    if (accounts->by_key_count > 2 * accounts->by_name.count)
+        close_gaps(accounts);
 }
 
 void accounts_rollback(struct accounts *accounts)

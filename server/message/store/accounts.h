@@ -54,8 +54,8 @@ struct account {
 
 struct accounts {
     struct table by_name;
-    struct account_entry *by_key; /* sorted, and as many as by_name has */
-    size_t by_key_capacity;
+    struct account_entry *by_key; /* sorted, with gaps where users have left */
+    size_t by_key_count, by_key_capacity;
     LIST_HEAD(, account) connected; /* as accounts_set_session was told */
     size_t connected_count;
     struct account_undo *undo;
@@ -70,8 +70,8 @@ void accounts_free(struct accounts *accounts);
 struct account *accounts_by_name(const struct accounts *accounts, struct span name);
 struct account *accounts_by_key(const struct accounts *accounts, int64_t key);
 
-/* In the order of their keys; NULL after the last. */
-struct account *accounts_at(const struct accounts *accounts, size_t index);
+/* In the order of their keys; NULL after the last. `place` starts at 0. */
+struct account *accounts_next(const struct accounts *accounts, size_t *place);
 
 /* Call before changing an account's state, pushing to it, or removing it. */
 bool accounts_touch(struct accounts *accounts, struct account *account);

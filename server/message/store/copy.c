@@ -75,7 +75,7 @@ static int copy_all(struct copy *copy, struct error *err)
         if (copy_table(copy, slot, err) < 0)
             return -1;
     struct account *user;
-    for (size_t i = 0; (user = accounts_at(&copy->accounts, i)) && pace(copy, 0); i++) {
+    for (size_t i = 0; (user = accounts_next(&copy->accounts, &i)) && pace(copy, 0);) {
         user->state.last_stamp = copy->last_stamp;
         pg_save_user(link, SAVE_SLOT, user);
     }

@@ -194,7 +194,7 @@ static bool touch(struct engine *engine, struct account *user)
 static void save_touched(struct pg_store *store)
 {
     const struct account *user;
-    for (size_t i = 0; !store->engine.failed && (user = accounts_at(&store->accounts, i)); i++)
+    for (size_t i = 0; !store->engine.failed && (user = accounts_next(&store->accounts, &i));)
         if (user->touched)
             pg_save_user(&store->link, SQL_SAVE_USER, user);
 }

@@ -152,7 +152,7 @@ static uint64_t count_messages(struct engine *engine)
 {
     uint64_t count = 0;
     const struct account *user;
-    for (size_t i = 0; (user = accounts_at(&store_of(engine)->accounts, i)); i++)
+    for (size_t i = 0; (user = accounts_next(&store_of(engine)->accounts, &i));)
         count += account_owed(user) - user->state.acks;
     return count;
 }
