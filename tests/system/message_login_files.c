@@ -180,6 +180,21 @@ TEST(holds_each_sender_and_all_together_to_a_quota)
     await_room(ana, "UPLOAD|bob|f|262144|");
 }
 
+TEST(gives_back_each_charge_once_however_its_file_goes)
+{
+    meet(ARGS("--quota", "524288", "--total-quota", "786432", "--file-lifetime", "1"));
+    for (unsigned serial = 1; serial <= 6; serial++) {
+        login_upload(ana, "bob", "abandoned", SPAN("x"));
+        ck_assert_str_eq(login_attach(ana, serial, "bob", "expired", SPAN("x")),
+                         text_of("OK|%u|", serial));
+        AWAIT(strcmp(login_ask(bob, "FIND|ana|expired|"), FAILED) == 0, "it did not expire");
+        assert_answer(ana, "UPLOAD|bob|f|524289|", FAILED);
+        assert_answer(ana, "UPLOAD|bob|f|524288|", OK);
+        assert_answer(bob, "UPLOAD|ana|f|262145|", FAILED);
+    }
+    assert_answer(bob, "UPLOAD|ana|f|262144|", OK);
+}
+
 enum release { CONNECTION_LOST, SERVER_KILLED, RECIPIENT_GONE, RELEASES };
 
 TEST_EACH(frees_the_room_of_a_file_that_nobody_can_fetch, RELEASES)

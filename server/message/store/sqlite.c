@@ -4,6 +4,7 @@
 #include "common/clock.h"
 #include "server/message/store/engine.h"
 #include "server/message/store/sqlite_load.h"
+#include "server/message/store/sqlite_usage.h"
 
 enum statement {
     SQL_BEGIN = SHARED_SQL_COUNT,
@@ -21,6 +22,7 @@ enum statement {
 };
 
 static const char *const statement_texts[SQL_COUNT] = {
+    [SQL_FILE_USAGE] = sqlite_usage_query,
     [SQL_BEGIN] = "BEGIN IMMEDIATE",
     [SQL_COMMIT] = "COMMIT",
     [SQL_ROLLBACK] = "ROLLBACK",
@@ -332,9 +334,11 @@ static int start(struct sqlite_store *store, const char *path, struct error *err
         return -1;
     if (!accounts_init(&store->accounts))
         return error_sys(err, "cannot load %s", store->file.name);
+    if (sqlite3_exec(store->file.db, sqlite_usage_setup, NULL, NULL, NULL) != SQLITE_OK)
+        return sqlite_file_error(&store->file, "read", err);
     for (size_t i = 0; i < SQL_COUNT; i++)
         if (sqlite3_prepare_v3(store->file.db,
-                               i < SHARED_SQL_COUNT ? shared_sql_texts[i] : statement_texts[i], -1,
+                               statement_texts[i] ? statement_texts[i] : shared_sql_texts[i], -1,
                                SQLITE_PREPARE_PERSISTENT, &store->statements[i], NULL) != SQLITE_OK)
             return sqlite_file_error(&store->file, "read", err);
     if (sqlite_load(&store->file, &store->accounts, &store->last_stamp, err) < 0 ||
