@@ -173,11 +173,11 @@ int service_run(const struct service_settings *settings, struct error *err)
                                       stop_fd };
     struct guard_settings guard = settings->guard;
     guard.wait_ms = settings->request_timeout_ms / 2; /* so that the client hears why */
-    guard_init(&service.guard, guard, stop_fd);
+    bool has_guard = guard_init(&service.guard, guard, stop_fd);
     reply_gate_init(&service.gate);
     thread_prefer_throughput();
-    int rc = roster_init(&service.roster) ? open_resources(&service, err)
-                                          : error_sys(err, "cannot start");
+    int rc = roster_init(&service.roster) && has_guard ? open_resources(&service, err)
+                                                       : error_sys(err, "cannot start");
     if (rc == 0 && (rc = start_serving(&service, err)) == 0)
         do_chores(&service);
     stop(&service);

@@ -22,6 +22,22 @@ TEST_EACH(limits_the_wrong_passwords_from_one_address, ARRAY_LEN(guesses))
     assert_answer(login_resume(server, "bob"), "DISCONNECT|bob||", OK);
 }
 
+TEST(keeps_the_counts_of_many_addresses_apart)
+{
+    enum { ADDRESSES = 40 };
+    struct child *server = login_server_start(ARGS("--max-attempts", "1"));
+    struct login *callers[ADDRESSES];
+    login_register(server, ARGS("ana"));
+    for (int i = 0; i < ADDRESSES; i++) {
+        callers[i] = login_dial_from(text_of("127.0.1.%d", i + 1), server);
+        assert_answer(callers[i], text_of("REGISTER|u%d|" PASSWORD "|", i), OK);
+        if (i % 2)
+            assert_answer(callers[i], text_of("DISCONNECT|u%d|wrong|", i), FAILED);
+    }
+    for (int i = 0; i < ADDRESSES; i++)
+        assert_answer(callers[i], "DISCONNECT|ana|" PASSWORD "|", i % 2 ? FAILED : NOT_CONNECTED);
+}
+
 TEST(right_passwords_do_not_count_and_do_not_clear_the_count)
 {
     struct child *server = login_server_start(ARGS("--max-attempts", "2"));

@@ -21,8 +21,9 @@ static const char too_busy[] = "the server is busy checking other passwords; try
  * never many more than the open connections.
  */
 struct record {
-    LIST_ENTRY(record) link;
-    bool is_user;
+    struct table_link link;
+    TAILQ_ENTRY(record) among_failures;
+    bool is_user, has_failed;
     struct stored_field key;
     int64_t clear_at; /* each failure puts this off by its share of a minute */
     uint64_t last_turn;
@@ -41,41 +42,60 @@ struct applicant {
     bool succeeded;
 };
 
-void guard_init(struct guard *guard, struct guard_settings settings, int stop_fd)
+static struct span key_of(const struct table_link *link)
+{
+    return stored_span(&CONTAINER_OF(link, const struct record, link)->key);
+}
+
+bool guard_init(struct guard *guard, struct guard_settings settings, int stop_fd)
 {
     *guard = (struct guard){ settings, .stop_fd = stop_fd };
     pthread_mutex_init(&guard->lock, NULL);
     TAILQ_INIT(&guard->line);
+    TAILQ_INIT(&guard->failures);
     /* Left to itself, glibc would keep scrypt's memory once for each of its arenas. */
     mallopt(M_MMAP_THRESHOLD, MIB);
     mallopt(M_TRIM_THRESHOLD, MIB);
+    return table_init(&guard->hosts, key_of) && table_init(&guard->users, key_of);
 }
 
 /* The caller of what follows, down to `work`, holds the lock. */
 
+static struct table *table_for(struct guard *guard, bool is_user)
+{
+    return is_user ? &guard->users : &guard->hosts;
+}
+
+static void free_if_unused(struct guard *guard, struct record *record)
+{
+    if (record->applicants > 0 || record->has_failed)
+        return;
+    table_remove(table_for(guard, record->is_user), &record->link);
+    free(record);
+}
+
+/* A record is clear within a minute of its latest failure, so none waits longer behind another. */
 static void forget_records(struct guard *guard, int64_t now)
 {
-    for (struct record *record = LIST_FIRST(&guard->records), *next; record; record = next) {
-        next = LIST_NEXT(record, link);
-        if (record->applicants == 0 && record->clear_at <= now) {
-            LIST_REMOVE(record, link);
-            free(record);
-        }
+    for (struct record *record = TAILQ_FIRST(&guard->failures), *next;
+         record && record->clear_at <= now; record = next) {
+        next = TAILQ_NEXT(record, among_failures);
+        TAILQ_REMOVE(&guard->failures, record, among_failures);
+        record->has_failed = false;
+        free_if_unused(guard, record);
     }
 }
 
 static struct record *claim_record(struct guard *guard, bool is_user, struct span key)
 {
-    struct record *record;
-    LIST_FOREACH (record, &guard->records, link)
-        if (record->is_user == is_user && span_equal(stored_span(&record->key), key))
-            break;
+    struct table_link *link = table_find(table_for(guard, is_user), key);
+    struct record *record = link ? CONTAINER_OF(link, struct record, link) : NULL;
     if (!record && (record = calloc(1, sizeof *record))) {
         record->is_user = is_user;
         /* One that keeps coming back as new must not pass all who wait, only the latest served. */
         record->last_turn = guard->turns - (guard->turns > 0);
         stored_set(&record->key, key);
-        LIST_INSERT_HEAD(&guard->records, record, link);
+        table_insert(table_for(guard, is_user), &record->link);
     }
     if (record)
         record->applicants++;
@@ -99,12 +119,19 @@ static bool is_barred(const struct guard *guard, const struct applicant *applica
            (is_over_limit(guard, applicant->host) || is_over_limit(guard, applicant->user));
 }
 
-static void release_record(const struct guard *guard, struct record *record, bool has_failed)
+static void release_record(struct guard *guard, struct record *record, bool has_failed)
 {
-    if (record && has_failed)
+    if (!record)
+        return;
+    if (has_failed) {
         record->clear_at = MAX(record->clear_at, clock_ns()) + share_of_a_minute(guard, record);
-    if (record)
-        record->applicants--;
+        if (record->has_failed)
+            TAILQ_REMOVE(&guard->failures, record, among_failures);
+        TAILQ_INSERT_TAIL(&guard->failures, record, among_failures);
+        record->has_failed = true;
+    }
+    record->applicants--;
+    free_if_unused(guard, record);
 }
 
 /* The turn goes to the address that has gone longest without one. */
@@ -204,5 +231,7 @@ const char *guard_hash(struct guard *guard, struct address from, struct span pas
 void guard_destroy(struct guard *guard)
 {
     forget_records(guard, INT64_MAX);
+    table_free(&guard->hosts, NULL);
+    table_free(&guard->users, NULL);
     pthread_mutex_destroy(&guard->lock);
 }

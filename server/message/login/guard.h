@@ -8,6 +8,7 @@
 #include <pthread.h>
 #include <sys/queue.h>
 
+#include "common/table.h"
 #include "server/message/store.h"
 
 struct guard_settings {
@@ -20,13 +21,15 @@ struct guard {
     int stop_fd;
 
     pthread_mutex_t lock;
-    LIST_HEAD(, record) records;
+    struct table hosts, users;
+    TAILQ_HEAD(, record) failures; /* by their latest */
     TAILQ_HEAD(, applicant) line;
     bool is_busy;
     uint64_t turns;
 };
 
-void guard_init(struct guard *guard, struct guard_settings settings, int stop_fd);
+/* False: out of memory. It must be destroyed all the same. */
+bool guard_init(struct guard *guard, struct guard_settings settings, int stop_fd);
 void guard_destroy(struct guard *guard);
 
 /* Both return NULL, or the reason for a refusal. */
