@@ -1,7 +1,13 @@
 #include "server/gateway/queue.h"
 
+#include "common/clock.h"
+#include "common/process.h"
+
 /* A batch that has grown past this gives its memory back. */
 enum { KEPT_CAPACITY = 4 * 1024 * 1024 };
+
+/* So does any that is past this, when no batch has been for a while. */
+enum { RESTING_CAPACITY = 64 * 1024, BUSY_MS = 1000 };
 
 struct lengths {
     uint32_t subject, headers, payload;
@@ -38,16 +44,34 @@ enum queue_result queue_put(struct queue *queue, const struct nats_message *mess
     return !at ? QUEUE_FULL : queued == 0 ? QUEUE_FIRST : QUEUE_BEHIND_OTHERS;
 }
 
+/* Its content is small. */
+static void shrink(struct buffer *buffer)
+{
+    struct buffer smaller = { 0 };
+    if (buffer->capacity <= RESTING_CAPACITY || !buffer_append(&smaller, buffer_span(buffer)))
+        return;
+    buffer_free(buffer);
+    *buffer = smaller;
+    process_return_memory();
+}
+
 void queue_take(struct queue *queue, struct buffer *batch)
 {
     struct buffer spare = *batch;
     buffer_consume(&spare, buffer_len(&spare));
+    bool is_resting = clock_ms() > queue->busy_until;
     if (spare.capacity > KEPT_CAPACITY)
         buffer_free(&spare);
+    else if (is_resting)
+        shrink(&spare);
     pthread_mutex_lock(&queue->lock);
     *batch = queue->messages;
     queue->messages = spare;
     pthread_mutex_unlock(&queue->lock);
+    if (buffer_len(batch) > RESTING_CAPACITY)
+        queue->busy_until = clock_after(BUSY_MS);
+    else if (is_resting)
+        shrink(batch);
 }
 
 bool batch_next(struct buffer *batch, struct nats_message *message)

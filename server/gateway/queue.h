@@ -12,7 +12,8 @@ enum { QUEUE_RESERVE = 4 * 1024 * 1024 };
 struct queue {
     pthread_mutex_t lock;
     struct buffer messages;
-    size_t limit; /* in bytes; an empty queue takes one message of any size */
+    size_t limit;       /* in bytes; an empty queue takes one message of any size */
+    int64_t busy_until; /* the taker's */
 };
 
 /* It lasts as long as the process. */
