@@ -11,7 +11,9 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { MAX_CHILDREN = 256, MAX_ARGUMENTS = 64, CANNOT_RUN = 127, SHOWN_MAX = 1200 };
+enum { MAX_CHILDREN = 256, MAX_ARGUMENTS = 128, CANNOT_RUN = 127, SHOWN_MAX = 1200 };
+
+unsigned child_default_memory_mib;
 
 static struct child children[MAX_CHILDREN];
 static size_t child_count;
@@ -44,6 +46,9 @@ static _Noreturn void become(const struct child_setup *setup, const char **argv,
     close_range(STDERR_FILENO + 1, ~0U, 0);
     if (setup->max_files)
         setrlimit(RLIMIT_NOFILE, &(struct rlimit){ setup->max_files, setup->max_files });
+    rlim_t memory = (rlim_t)setup->max_memory_mib << 20;
+    if (memory > 0 && !SANITIZED)
+        setrlimit(RLIMIT_DATA, &(struct rlimit){ memory, memory });
     for (const char *const *setting = setup->environment; setting && *setting; setting++)
         putenv((char *)*setting);
     execvp(argv[0], (char **)argv);
@@ -55,6 +60,8 @@ struct child *child_start(struct child_setup setup)
 {
     REQUIRE(child_count < MAX_CHILDREN, "too many children");
     REQUIRE(getenv("RECADO_BIN"), "RECADO_BIN must be the absolute path of the programs");
+    if (setup.max_memory_mib == 0 && !setup.foreign)
+        setup.max_memory_mib = child_default_memory_mib;
     struct child *child = &children[child_count++];
     child->name = strrchr(setup.program, '/') ? strrchr(setup.program, '/') + 1 : setup.program;
     child->output_path =
@@ -173,20 +180,20 @@ size_t child_open_files(const struct child *child)
     return count;
 }
 
-static uint64_t cpu_ms(const struct child *child)
+uint64_t child_cpu_ns(const struct child *child)
 {
     clockid_t clock;
     struct timespec used;
     REQUIRE(clock_getcpuclockid(child->pid, &clock) == 0 && clock_gettime(clock, &used) == 0,
             "cannot read the processor time of %s", child->name);
-    return (uint64_t)(used.tv_sec * 1000 + used.tv_nsec / 1000000);
+    return (uint64_t)used.tv_sec * 1000000000 + (uint64_t)used.tv_nsec;
 }
 
 void assert_idle(const struct child *child)
 {
-    uint64_t before = cpu_ms(child);
+    uint64_t before = child_cpu_ns(child);
     io_pause(200, NO_CANCEL); /* the span over which it is measured */
-    REQUIRE(cpu_ms(child) - before < 60, "%s is spinning", child->name);
+    REQUIRE(child_cpu_ns(child) - before < 60000000, "%s is spinning", child->name);
 }
 
 uint64_t child_status(const struct child *child, const char *field)

@@ -21,6 +21,14 @@
         io_pause(1, NO_CANCEL);                                        \
     }
 
+#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+#define SANITIZED true
+#elif defined(__has_feature)
+#define SANITIZED (__has_feature(address_sanitizer) || __has_feature(thread_sanitizer))
+#else
+#define SANITIZED false
+#endif
+
 struct child_setup {
     const char *program; /* one of ours, in $RECADO_BIN, unless it is `foreign` */
     bool foreign;
@@ -29,7 +37,11 @@ struct child_setup {
     const char *output_path; /* by default a new file */
     const char *terminal;    /* a pseudo-terminal's path, to stand for all three streams */
     unsigned max_files;
+    unsigned max_memory_mib; /* of heap and stacks. A sanitizer cannot run under one, so has none */
 };
+
+/* For our programs, where the setup gives none. At 0, as it starts, there is no cap. */
+extern unsigned child_default_memory_mib;
 
 struct child {
     pid_t pid; /* 0 once it has been waited for */
@@ -62,6 +74,8 @@ size_t child_open_files(const struct child *child);
 
 /* From now on its descriptors must be below this number. It can be raised again. */
 void child_limit_files(const struct child *child, size_t max_files);
+
+uint64_t child_cpu_ns(const struct child *child);
 
 /* It must use next to no processor time for a moment. */
 void assert_idle(const struct child *child);

@@ -18,12 +18,6 @@
 #define NO_SUCH_USER "FAIL|NO_SUCH_USER|"
 #define NOT_CONNECTED "FAIL|NOT_CONNECTED|"
 
-#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
-#define SANITIZED true
-#else
-#define SANITIZED false
-#endif
-
 enum { CHUNK = 262144, SET_ASIDE_MAX = 256 };
 
 /* With both ports, and passwords that are cheap to check. */

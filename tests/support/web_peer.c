@@ -51,6 +51,11 @@ struct child *web_start(int row, const char *const *arguments)
                               .environment = ARGS("WEBPUBSUB_ACCESS_KEY=" ACCESS_KEY) });
 }
 
+void web_turn_to(unsigned web_port)
+{
+    port = web_port;
+}
+
 const char *json_of(const char *format, ...)
 {
     char *draft;

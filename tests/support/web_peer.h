@@ -27,6 +27,9 @@
 struct child *web_start(int row, const char *const *arguments);
 struct child *web_start_with(struct child_setup setup);
 
+/* From now on, calls go to this port. */
+void web_turn_to(unsigned web_port);
+
 const char *json_of(const char *format, ...) PRINTF_LIKE(1, 2);
 
 /* The same values, in any order of members. The string "*" in `want` stands for any string. */
