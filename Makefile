@@ -189,6 +189,8 @@ clean: ## remove bin/ and build/; a store is never touched
 help: ## show this list
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' $(filter Makefile %.mk,$(MAKEFILE_LIST)) | expand -t 14
 
+include tests/soak/soak.mk
+
 # $1 is the program's name, and $2 the file to link.
 define program_rules
 $2: $(call objects_of,$($1_SOURCES)) $(BUILD)/librecado.a

@@ -1,0 +1,21 @@
+/* What each server holds when it is at rest, before a load and after it. */
+#ifndef RECADO_TESTS_SOAK_GAUGE_H
+#define RECADO_TESTS_SOAK_GAUGE_H
+
+#include "tests/support/child.h"
+
+/* No server may be told to remember a peer that has gone for longer than this. */
+#define LINGER_MS "5000"
+
+/* Returns the server. */
+struct child *gauge_watch(const char *name, struct child *server);
+
+void gauge_note_base(void);
+
+/* One line with each server's memory, so that a slope can be told from a step. */
+void gauge_print_memory(void);
+
+/* Prints both readings, and fails unless each server is idle and back at its base. */
+void gauge_check(void);
+
+#endif

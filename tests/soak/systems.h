@@ -1,0 +1,28 @@
+/* Each system's part in the soak. */
+#ifndef RECADO_TESTS_SOAK_SYSTEMS_H
+#define RECADO_TESTS_SOAK_SYSTEMS_H
+
+#include "tests/soak/gauge.h"
+#include "tests/soak/load.h"
+
+/* Each starts its servers, has them watched, and adds its loads. */
+void soak_message(void);
+void soak_line(void);
+void soak_yamqtt(void);
+void soak_webpubsub(void);
+void soak_chat(void);
+void soak_gateway(void);
+
+/* The loads alone, for any server that speaks the protocol. */
+void add_line_loads(const char *name, unsigned port);
+void add_yamqtt_loads(const char *name, unsigned port);
+void add_web_loads(const char *name, unsigned port);
+
+/* The YAMQTT stream of a round. */
+unsigned stream_for(unsigned number);
+
+/* A resident reads only in its rounds, so it could not answer pings. */
+#define WEB_LIMITS \
+    "--ping-interval", "86400000", "--recovery-window", LINGER_MS, "--handshake-timeout", LINGER_MS
+
+#endif
