@@ -18,6 +18,9 @@ void bench_pubsub_topics(void);
 void bench_webpubsub(void);
 void bench_gateway(void);
 void bench_gateway_nats(void);
+void bench_scale_message(void);
+void bench_scale_pubsub(void);
+void bench_scale_chat(void);
 void bench_chat(void);
 
 /* The loads of message-send and message-login, shared between two ports, in SENDs a second. */

@@ -26,6 +26,9 @@ static const struct {
     { "gateway", bench_gateway },
     { "gateway-nats", bench_gateway_nats },
     { "chat", bench_chat },
+    { "scale-message", bench_scale_message },
+    { "scale-pubsub", bench_scale_pubsub },
+    { "scale-chat", bench_scale_chat },
 };
 
 void fail_at(const char *file, int line, const char *format, ...)

@@ -25,6 +25,9 @@ struct contender {
 
 extern struct contender line_broker, yamqtt, webpubsub, nats, redis, mosquitto, bare_relay;
 
+/* Adds a topic to a connection of `webpubsub`, and returns fd. */
+int webpubsub_join(int fd, unsigned topic);
+
 void contender_stop(struct contender *contender);
 
 /* Deliveries a second, from one pipelining publisher that takes `topics` topics in turn. */

@@ -72,9 +72,9 @@ static int open_websocket(int fd, const char *subprotocol)
     return fd;
 }
 
-static int join(int fd, unsigned topic)
+int webpubsub_join(int fd, unsigned topic)
 {
-    send_frame(fd, text_of("{\"type\":\"joinGroup\",\"group\":\"%u\",\"ackId\":1}", topic));
+    send_frame(fd, text_of("{\"type\":\"joinGroup\",\"group\":\"%u\",\"ackId\":%u}", topic, topic));
     wire_skip_through(fd, "\"success\":true}");
     return fd;
 }
@@ -91,17 +91,17 @@ static int tls_publisher(unsigned port)
 
 static int plain_subscriber(unsigned port, unsigned topic)
 {
-    return join(plain_publisher(port), topic);
+    return webpubsub_join(plain_publisher(port), topic);
 }
 
 static int tls_subscriber(unsigned port, unsigned topic)
 {
-    return join(tls_publisher(port), topic);
+    return webpubsub_join(tls_publisher(port), topic);
 }
 
 static int reliable_subscriber(unsigned port, unsigned topic)
 {
-    return join(open_websocket(peer_connect(port), "json.reliable"), topic);
+    return webpubsub_join(open_websocket(peer_connect(port), "json.reliable"), topic);
 }
 
 static void publication(unsigned topic, const char *payload, struct buffer *out)
