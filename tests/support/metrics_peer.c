@@ -5,11 +5,16 @@
 
 #define ANNOUNCEMENT "metrics on 127.0.0.1:"
 
-const char *metrics_get(struct child *daemon, const char *path)
+unsigned metrics_port_of(struct child *daemon)
 {
     child_await_error(daemon, ANNOUNCEMENT);
     const char *port = strstr(child_errors(daemon), ANNOUNCEMENT) + strlen(ANNOUNCEMENT);
-    int fd = peer_connect((unsigned)strtoul(port, NULL, 10));
+    return (unsigned)strtoul(port, NULL, 10);
+}
+
+const char *metrics_get(struct child *daemon, const char *path)
+{
+    int fd = peer_connect(metrics_port_of(daemon));
     peer_send(fd, span_of(text_of("GET %s HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n",
                                   path)));
     struct span response = peer_take_all(fd);

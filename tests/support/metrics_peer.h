@@ -6,6 +6,8 @@
 
 #define WITH_METRICS "--metrics-port", "0"
 
+unsigned metrics_port_of(struct child *daemon);
+
 /* The whole response. */
 const char *metrics_get(struct child *daemon, const char *path);
 

@@ -49,3 +49,12 @@ TEST(the_gateway_counts_a_subscriber_that_it_cuts)
     ck_assert_int_eq(metric_of(gateway, "connections_accepted_total"), 2);
     close(publisher);
 }
+
+TEST(the_metrics_port_serves_64_callers_at_once)
+{
+    web_turn_to(metrics_port_of(web_start(0, ARGS(WITH_METRICS))));
+    const char *request = "GET /health HTTP/1.1\r\nHost: localhost\r\n\r\n";
+    for (int i = 0; i < 64; i++)
+        ck_assert_int_eq(web_take(web_dial(request), true).status, 200);
+    peer_await_end(web_dial(""));
+}
