@@ -91,7 +91,7 @@ SHARED_SOURCES = $(wildcard common/*.c protocol/*.c)
 MAN_PAGES = $(wildcard man/*.[1-8])
 SUBMAKE = $(MAKE) --no-print-directory --output-sync $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 
-.PHONY: all run run-zmq test test-interop check check-unit lint sanitize bench install uninstall deps clean help \
+.PHONY: all run run-zmq test test-interop check check-unit check-system test-programs lint sanitize bench install uninstall deps clean help \
 	needs FORCE
 .DELETE_ON_ERROR:
 .SUFFIXES:
@@ -114,13 +114,16 @@ test: ## install what is missing, and run the unit and system tests
 	@$(PACKAGES) install $(call packages_of,$(PROGRAMS) $(TEST_PROGRAMS))
 	+@$(SUBMAKE) -s check
 
-# Tests spend most of their time waiting, so the system's run in two halves side by side.
-check: check-unit check-system/0 check-system/1 ## run the tests; installs nothing
+# Tests spend much of their time waiting, so the system's run in parts side by side.
+PARTS = 0 1 2 3
+check: check-unit check-system ## run the tests; installs nothing
 check-unit: $(BUILD)/unit
 	$<
-check-system/%: all $(BUILD)/system $(BUILD)/faults.so FORCE
-	RECADO_HALF=$* RECADO_BIN="$(abspath $(BIN))" RECADO_FAULTS="$(abspath $(BUILD))/faults.so" \
-		$(BUILD)/system
+check-system: all test-programs
+	$(call run_system_tests,$(BIN))
+test-programs: $(BUILD)/system $(BUILD)/faults.so
+run_system_tests = echo $(PARTS) | tr ' ' '\n' | xargs -P 0 -I {} env RECADO_PART={}/$(words $(PARTS)) \
+	RECADO_BIN="$(abspath $1)" RECADO_FAULTS="$(abspath $(BUILD))/faults.so" $(BUILD)/system
 
 test-interop: ## install what is missing, and test with other people's clients and engines
 	@$(PACKAGES) install $(call packages_of,$(PROGRAMS) postgres) $(INTEROP_PACKAGES)
@@ -130,12 +133,19 @@ test-interop: ## install what is missing, and test with other people's clients a
 check-postgres: $(BIN)/server $(BIN)/client $(BUILD)/postgres FORCE
 	RECADO_BIN="$(abspath $(BIN))" tests/interop/run-postgres $(BUILD)/postgres
 
-sanitized = $(SUBMAKE) -s check BUILD=$(BUILD)/$1 BIN=$(BUILD)/$1/bin \
-	CFLAGS='-O1 -g -fno-omit-frame-pointer -fno-sanitize-recover=all -fsanitize=$2'
+# The system tests only drive the programs, so they need no sanitizer of their own.
+sanitized = $(SUBMAKE) -s BUILD=$(BUILD)/$1 BIN=$(BUILD)/$1/bin \
+	CFLAGS='-O1 -g1 -fno-omit-frame-pointer -fno-sanitize-recover=all -fsanitize=$2'
+sanitize: export RECADO_SANITIZED = 1
+sanitize: export ASAN_OPTIONS = verify_asan_link_order=0
+sanitize: export TSAN_OPTIONS = halt_on_error=1
 sanitize: ## run the tests under ASan and UBSan, and the message service's under TSan
 	@$(PACKAGES) install $(call packages_of,$(PROGRAMS) $(TEST_PROGRAMS))
-	+@ASAN_OPTIONS=verify_asan_link_order=0 $(call sanitized,asan,address$(COMMA)undefined)
-	+@TSAN_OPTIONS=halt_on_error=1 RECADO_ONLY=message $(call sanitized,tsan,thread)
+	+@$(SUBMAKE) -s test-programs
+	+@$(call sanitized,asan,address$(COMMA)undefined) all check-unit check-replay
+	@$(call run_system_tests,$(BUILD)/asan/bin)
+	+@$(call sanitized,tsan,thread) $(addprefix $(BUILD)/tsan/bin/,server client)
+	@export RECADO_ONLY=message; $(call run_system_tests,$(BUILD)/tsan/bin)
 COMMA = ,
 
 bench: ## measure beside the peers; ONLY=name picks one benchmark
@@ -171,7 +181,8 @@ lint-tidy/%: FORCE
 		|| { printf '%s\n' "$$report"; exit 1; }
 
 deps: ## install every package that the build, the tests and the linters need
-	@$(PACKAGES) install $(call packages_of,$(PROGRAMS) $(TEST_PROGRAMS)) $(LINT_PACKAGES)
+	@$(PACKAGES) install $(call packages_of,$(PROGRAMS) $(TEST_PROGRAMS)) $(LINT_PACKAGES) \
+		$(INTEROP_PACKAGES)
 
 installed_page = '$(DESTDIR)$(MANDIR)/man$(subst .,,$(suffix $1))/$(notdir $1)'
 install: all ## install as recado-NAME, with the man pages, under DESTDIR and PREFIX
@@ -207,7 +218,7 @@ include tests/fuzz/fuzz.mk
 GOALS = $(notdir $(or $(MAKECMDGOALS),all))
 needs:
 	@$(PACKAGES) check $(call packages_of,$(GOALS) $(if $(filter all install check,$(GOALS)),$(PROGRAMS)) \
-		$(if $(filter check,$(GOALS)),$(TEST_PROGRAMS)))
+		$(if $(filter check test-programs,$(GOALS)),$(TEST_PROGRAMS)))
 
 $(BUILD)/librecado.a: $(call objects_of,$(SHARED_SOURCES))
 	@rm -f $@

@@ -5,6 +5,7 @@
 #ifndef RECADO_TESTS_SUPPORT_CHILD_H
 #define RECADO_TESTS_SUPPORT_CHILD_H
 
+#include <stdlib.h>
 #include <sys/types.h>
 
 #include "common/clock.h"
@@ -21,13 +22,8 @@
         io_pause(1, NO_CANCEL);                                        \
     }
 
-#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
-#define SANITIZED true
-#elif defined(__has_feature)
-#define SANITIZED (__has_feature(address_sanitizer) || __has_feature(thread_sanitizer))
-#else
-#define SANITIZED false
-#endif
+/* Whether the programs are built with a sanitizer, which makes them slow and large. */
+#define SANITIZED (getenv("RECADO_SANITIZED") != NULL)
 
 struct child_setup {
     const char *program; /* one of ours, in $RECADO_BIN, unless it is `foreign` */

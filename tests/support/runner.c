@@ -71,20 +71,31 @@ static bool is_left_out(struct span name)
     return false;
 }
 
+/* With RECADO_PART=I/N, this process takes every Nth test from the Ith. */
+static bool is_in_our_part(void)
+{
+    static uint64_t count;
+    const char *setting = getenv("RECADO_PART");
+    struct span part = span_of(setting ? setting : "0/1");
+    uint64_t index = 0, parts = 0;
+    span_to_number(span_cut(&part, '/'), UINT32_MAX, &index);
+    span_to_number(part, UINT32_MAX, &parts);
+    return count++ % MAX(parts, 1) == index;
+}
+
 void runner_add(const TTest *test, size_t rows)
 {
     static const char *file;
     static Suite *suite;
     static char names[64][64];
     static size_t suite_count;
-    static size_t test_count;
     if (!runner)
         runner = srunner_create(NULL);
-    const char *half = getenv("RECADO_HALF"), *only = getenv("RECADO_ONLY");
+    const char *only = getenv("RECADO_ONLY");
     const char *base = strrchr(test->file, '/') + 1;
     struct span stem = { base, strcspn(base, ".") };
     if ((only && !strstr(test->file, only)) || is_left_out(stem) ||
-        is_left_out(span_of(test->name)) || (half && (test_count++ % 2 == 0) != (half[0] == '0')))
+        is_left_out(span_of(test->name)) || !is_in_our_part())
         return;
     if (!file || strcmp(file, test->file) != 0) {
         file = test->file;
