@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <inttypes.h>
+#include <malloc.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -19,6 +20,8 @@ enum {
     BYTES_PER_TURN = 256 * 1024, /* of what has arrived, so that sockets are served in between */
     REPORT_MS = 1000,
     CLOSE_MS = 2000,
+    MAPPED_FROM = 1024 * 1024,
+    TRIMMED_FROM = 128 * 1024,
 };
 
 enum drop { DROP_AWAY, DROP_BEHIND, DROP_TOO_LARGE, DROP_ARRIVED, DROP_KINDS };
@@ -419,6 +422,9 @@ struct link *link_open(struct loop *loop, struct link_handler *handler, struct e
     }
     metrics_set(METRIC_NATS_CONNECTED, 0);
     metrics_set(METRIC_NATS_DROPPED, 0);
+    /* Left to itself, glibc raises both after one large batch, and each arena keeps megabytes. */
+    mallopt(M_MMAP_THRESHOLD, MAPPED_FROM);
+    mallopt(M_TRIM_THRESHOLD, TRIMMED_FROM);
     link->loop = loop;
     link->handler = handler;
     link->bell = (struct watch){ on_bell, .fd = ends[0] };
