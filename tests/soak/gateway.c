@@ -10,6 +10,7 @@ static struct node {
     struct child *server;
     unsigned lines, frames, web;
 } nodes[NODES];
+static struct child *nats;
 
 /* A gateway waits only briefly for its subscription to reach NATS, and a busy machine is slower. */
 static void await_crossing(int publisher, int subscriber, unsigned stream)
@@ -52,8 +53,8 @@ static void crossing_round(const struct load *load, unsigned number)
 static const char *start_nats(void)
 {
     static const char opening[] = "client connections on 127.0.0.1:";
-    struct child *nats = child_start((struct child_setup){
-        "nats-server", true, .arguments = ARGS("-a", "127.0.0.1", "-p", "-1") });
+    nats = child_start((struct child_setup){ "nats-server", true,
+                                             .arguments = ARGS("-a", "127.0.0.1", "-p", "-1") });
     child_await_error(nats, "Server is ready");
     const char *port = strstr(child_errors(nats), opening);
     REQUIRE(port, "nats-server names no port: %s", child_errors(nats));
@@ -80,4 +81,9 @@ void soak_gateway(void)
     add_yamqtt_loads("gateway frames", nodes[0].frames);
     add_web_loads("gateway web", nodes[0].web);
     load_add((struct load){ "gateway crossing", crossing_round, .pause_ms = BUSY_PAUSE_MS });
+}
+
+void soak_stop_nats(void)
+{
+    child_kill(nats);
 }

@@ -31,4 +31,5 @@ TEST(every_server_returns_to_its_base)
     }
     loads_report();
     gauge_check();
+    soak_stop_nats();
 }

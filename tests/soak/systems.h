@@ -13,6 +13,9 @@ void soak_webpubsub(void);
 void soak_chat(void);
 void soak_gateway(void);
 
+/* nats-server ends with status 1 at SIGTERM, so it cannot be stopped with the rest. */
+void soak_stop_nats(void);
+
 /* The loads alone, for any server that speaks the protocol. */
 void add_line_loads(const char *name, unsigned port);
 void add_yamqtt_loads(const char *name, unsigned port);
