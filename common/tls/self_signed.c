@@ -7,7 +7,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "common/io.h"
 #include "common/new_file.h"
 #include "common/text.h"
 #include "common/tls/stream.h"

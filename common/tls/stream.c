@@ -5,10 +5,10 @@
 #include <openssl/err.h>
 #include <poll.h>
 #include <stdlib.h>
+#include <sys/socket.h>
 
 #include "common/io.h"
 #include "common/log.h"
-#include "common/net.h"
 
 struct tls_transport {
     struct transport transport;
