@@ -133,6 +133,8 @@ static int run_pending(const struct command *command, int argc, char **argv,
     options_parse(&(struct command_line){ command->synopsis, command->summary, options,
                                           .option_count = ARRAY_LEN(options) },
                   argc, argv);
+    if (strcmp(settings->store, "memory") == 0)
+        options_fail("a store in memory takes no commands");
     if (store_list_pending(options_conceal(settings->store), LONG_TIMEOUT_MS, show_pending, err) <
         0)
         return -1;
