@@ -11,15 +11,15 @@
 #include "common/net.h"
 #include "common/process.h"
 #include "common/thread.h"
+#include "server/message/checkup.h"
 #include "server/message/login/port.h"
 #include "server/message/operator/socket.h"
 #include "server/message/report.h"
 #include "server/message/request.h"
-#include "server/site/metrics_port.h"
 
 enum {
     CHORES_INTERVAL_MS = 500,
-    UNWELL_MS = 5000,     /* after a failure of the store */
+
     OWN_DESCRIPTORS = 12, /* the standard three, the listeners, the store's files, and spares */
 };
 
@@ -37,7 +37,7 @@ struct service {
     struct office office;
     struct request_service classic;
     struct login_port login;
-    struct examiner examiner;
+    struct checkup checkup;
 };
 
 static struct tls_server *load_certificate(const struct service_settings *settings,
@@ -50,17 +50,6 @@ static struct tls_server *load_certificate(const struct service_settings *settin
     snprintf(chain, sizeof chain, "%s.crt", stem);
     snprintf(key, sizeof key, "%s.key", stem);
     return tls_ensure_certificate(chain, key, err) < 0 ? NULL : tls_server_new(chain, key, err);
-}
-
-static const char *examine(struct examiner *examiner)
-{
-    struct store *store = CONTAINER_OF(examiner, struct service, examiner)->office.store;
-    struct store_tally tally;
-    if (store_do(store, (struct store_op){ STORE_TALLY, .tally = &tally }).result == RESULT_OK) {
-        metrics_set(METRIC_USERS, tally.users);
-        metrics_set(METRIC_PENDING_MESSAGES, tally.messages);
-    }
-    return store_has_failed_within(store, UNWELL_MS) ? "the store is failing" : NULL;
 }
 
 static int open_resources(struct service *service, struct error *err)
@@ -78,8 +67,8 @@ static int open_resources(struct service *service, struct error *err)
     if (store_is_file(settings->store) &&
         (service->operator_listener = operator_listen(settings->store, &cause)) < 0)
         log_line("%s", cause.text);
-    service->examiner.examine = examine;
-    return metrics_port_start(&service->examiner, err);
+    checkup_init(&service->checkup, service->office.store);
+    return metrics_port_start(&service->checkup.examiner, err);
 }
 
 /* Connections may take only part of the descriptors, so that callbacks can still be made. */
@@ -140,6 +129,7 @@ static void stop(struct service *service)
 {
     process_request_stop();
     metrics_port_stop();
+    checkup_finish(&service->checkup);
     for (int i = 0; i < PORTS; i++)
         if (service->acceptors[i])
             acceptor_finish(service->acceptors[i]);

@@ -101,7 +101,7 @@ enum store_op_kind {
     STORE_PARCELS,    /* by.session; fills in up to `room` parcels whose stamps are above `after` */
     STORE_DELIVERED,  /* deletes *parcel, and queues a message's acknowledgement. Due: its sender */
     STORE_LIST_USERS, /* by; visits all who are connected */
-    STORE_TALLY,      /* no user; fills in *tally */
+    STORE_TALLY,      /* no user; fills in *tally, unless that is NULL */
     /*
      * No user; takes over from dead servers, and visits all who are due. An empty name means that
      * any login here may have been ended.

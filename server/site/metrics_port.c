@@ -43,7 +43,7 @@ static void handle(struct site *site, struct site_call *call, const struct http_
                                                    .body = SPAN("GET /metrics or /health\n") });
         return;
     }
-    const char *ailment = port.examiner->examine(port.examiner);
+    const char *ailment = port.examiner->examine(port.examiner, wants_metrics);
     struct writer body = { 0 };
     if (wants_metrics) {
         put_metrics(&body, ailment == NULL);
@@ -83,10 +83,8 @@ static void release(void)
 
 static int open_port(struct error *err)
 {
-    /* Beyond loopback, a scraper may know this machine by any name. */
     port.site =
-        (struct site){ handle, refuse, .methods = "GET, HEAD", .limits = SITE_DEFAULT_LIMITS,
-                       .access.takes_any_host = strcmp(bind_address, loopback) != 0 };
+        (struct site){ handle, refuse, .methods = "GET, HEAD", .limits = SITE_DEFAULT_LIMITS };
     port.stop_fd = eventfd(0, EFD_CLOEXEC);
     if (!conn_pool_init(&port.station.pool, port.station.loop, limits) || port.stop_fd < 0)
         return error_sys(err, "cannot open the metrics port");
@@ -94,7 +92,12 @@ static int open_port(struct error *err)
     if (doorway_open(&port.site.doorway, &port.station.pool, bind_address, (unsigned)number, err) <
         0)
         return -1;
-    log_line("metrics on %s", endpoint_text(net_local_endpoint(port.site.doorway.watch.fd)).text);
+    struct endpoint place = net_local_endpoint(port.site.doorway.watch.fd);
+    struct address home;
+    address_parse(loopback, &home);
+    /* Beyond loopback, a scraper may know this machine by any name. */
+    port.site.access.takes_any_host = !address_same_host(place.address, home);
+    log_line("metrics on %s", endpoint_text(place).text);
     return thread_start(&port.thread, run, NULL) < 0 ? error_sys(err, "cannot start a thread") : 0;
 }
 

@@ -15,7 +15,7 @@ bool metrics_port_is_wanted(void);
 /* Brings the figures up to date, on the port's thread. Returns NULL, or why the daemon is unwell.
  */
 struct examiner {
-    const char *(*examine)(struct examiner *examiner);
+    const char *(*examine)(struct examiner *examiner, bool wants_figures);
 };
 
 /* Without --metrics-port it does nothing. The examiner is borrowed until metrics_port_stop. */

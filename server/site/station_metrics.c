@@ -32,10 +32,11 @@ static void answer(struct watch *watch, unsigned events)
     eventfd_write(exam.answers, 1);
 }
 
-static const char *examine(struct examiner *examiner)
+static const char *examine(struct examiner *examiner, bool wants_figures)
 {
     eventfd_t late;
     (void)examiner;
+    (void)wants_figures;
     eventfd_read(exam.answers, &late);
     eventfd_write(exam.questions.fd, 1);
     return io_wait(exam.answers, POLLIN, clock_after(PATIENCE_MS), NO_CANCEL) < 0

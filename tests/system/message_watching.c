@@ -78,6 +78,14 @@ TEST(is_unwell_while_its_disk_fails)
         .arguments = ARGS("-p", "0", "--bind", "127.0.0.1", WITH_METRICS),
         .environment = ARGS(text_of("LD_PRELOAD=%s", getenv("RECADO_FAULTS"))) });
     ck_assert_ptr_nonnull(strstr(metrics_get(server, "/health"), "HTTP/1.1 200 "));
+    write_file("fault", SPAN("h"));
+    int stalled = peer_connect(server->port);
+    peer_send(stalled, wire_of("REGISTER|bob|"));
+    AWAIT(access("held", F_OK) == 0, "no sync began");
+    ck_assert_ptr_nonnull(strstr(metrics_get(server, "/health"), "the store does not answer"));
+    write_file("fault", SPAN("-"));
+    ck_assert_str_eq(take_reply(stalled), "0");
+    ck_assert_int_eq(metric_of(server, "users"), 1);
     write_file("fault", SPAN("f"));
     assert_reply(server, "REGISTER|ana|", "2");
     ck_assert_ptr_nonnull(strstr(metrics_get(server, "/health"), "HTTP/1.1 503 "));

@@ -151,7 +151,8 @@ static int run_backup(const struct command *command, int argc, char **argv,
     const char *path = argv[options_parse(&line, argc, argv)];
     if (!store_is_file(settings->store))
         options_fail("only a file is backed up so; for PostgreSQL, use pg_dump");
-    return store_back_up(settings->store, path, err);
+    /* So that a signal or a limit on file size does not leave half a copy behind. */
+    return process_init(err) < 0 ? -1 : store_back_up(settings->store, path, err);
 }
 
 static const struct command commands[] = {

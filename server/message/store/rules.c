@@ -176,8 +176,9 @@ static void apply_list_users(struct engine *engine, struct store_op *op, struct 
 static void apply_tally(struct engine *engine, struct store_op *op, struct account *user)
 {
     (void)user;
-    *op->tally = (struct store_tally){ engine->calls->count_users(engine),
-                                       engine->calls->count_messages(engine) };
+    if (op->tally)
+        *op->tally = (struct store_tally){ engine->calls->count_users(engine),
+                                           engine->calls->count_messages(engine) };
 }
 
 static void apply_each_due(struct engine *engine, struct store_op *op, struct account *user)

@@ -13,7 +13,7 @@
 #include "common/log.h"
 #include "server/message/store/rules.h"
 
-enum { ONE_OUTAGE_MS = 10000 };
+enum { REPEAT_MS = 1000 };
 
 /* Lives on its caller's stack, so it must not be touched once `turn` is posted. */
 struct waiter {
@@ -27,7 +27,8 @@ struct waiter {
 struct store {
     struct engine *engine;
     _Atomic int64_t failed_at; /* 0 if it never has */
-    struct error last_failure;
+    struct error last_failure; /* that was logged */
+    int64_t repeat_at;
 
     pthread_mutex_t lock;
     struct waiter *queue, **queue_end;
@@ -101,10 +102,11 @@ static void report_failure(struct store *store)
 {
     static struct log_limit failures;
     const struct error *failure = &store->engine->failure;
-    if (!store_has_failed_within(store, ONE_OUTAGE_MS) ||
-        strcmp(failure->text, store->last_failure.text) != 0)
+    if (clock_ms() >= store->repeat_at || strcmp(failure->text, store->last_failure.text) != 0) {
         log_limited(&failures, "%s", failure->text);
-    store->last_failure = *failure;
+        store->last_failure = *failure;
+        store->repeat_at = clock_after(REPEAT_MS);
+    }
     store->failed_at = clock_ms();
 }
 
