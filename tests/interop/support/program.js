@@ -46,7 +46,7 @@ export class Program {
     printed(pattern, times = 1) {
         return until(() => {
             assert.equal(this.#status, undefined, `the server has ended:\n${this.output}`);
-            return [...this.output.matchAll(new RegExp(pattern, "g"))][times - 1];
+            return [...this.output.matchAll(new RegExp(pattern, "gm"))][times - 1];
         }, `the server to print ${pattern}`).catch((error) => {
             throw new Error(`${error.message}\n${this.output.slice(-2000)}`);
         });
