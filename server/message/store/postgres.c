@@ -50,8 +50,7 @@ enum statement {
 _Static_assert((int)SQL_COUNT <= (int)PG_FORMAT_SLOT, "each statement needs a slot");
 
 /* "+ 0", or a plan made for a tiny table would walk the whole index of keys to spare the sort. */
-#define READ_USERS \
-    "SELECT " PG_USER_COLUMNS " FROM users WHERE name = ANY ($1::bytea[]) ORDER BY key + 0"
+#define NAMED_USERS " FROM users WHERE name = ANY ($1::bytea[]) ORDER BY key + 0"
 
 static const char *const statement_texts[SQL_COUNT] = {
     /*
@@ -90,8 +89,12 @@ static const char *const statement_texts[SQL_COUNT] = {
         "SELECT key FROM users WHERE session <> 0 AND node NOT IN (SELECT id FROM nodes)"
         " FOR UPDATE SKIP LOCKED))",
     [SQL_LOCK_STORE] = "SELECT pg_advisory_xact_lock(" PG_LOCK_CLASS ", 0)",
-    [SQL_READ_USERS] = READ_USERS,
-    [SQL_LOCK_USERS] = READ_USERS " FOR UPDATE",
+    [SQL_READ_USERS] = "SELECT " PG_USER_COLUMNS NAMED_USERS,
+    /* One by one, or each row that another node has just changed would have all names sorted anew.
+     */
+    [SQL_LOCK_USERS] =
+        "SELECT locked.* FROM unnest(ARRAY(SELECT key" NAMED_USERS ")) AS wanted,"
+        " LATERAL (SELECT " PG_USER_COLUMNS " FROM users WHERE key = wanted FOR UPDATE) AS locked",
     [SQL_COUNT_USERS] = "SELECT users FROM store",
     [SQL_COUNT_MESSAGES] = "SELECT sum(owed - acks)::bigint FROM users",
     [SQL_RECOUNT_USERS] = "UPDATE store SET users = users + $1",
