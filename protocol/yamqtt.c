@@ -60,30 +60,40 @@ bool yamqtt_decode(enum yamqtt_framing framing, struct span *in, struct yamqtt_m
     return true;
 }
 
+static inline void fill(char *field, size_t size, struct span content)
+{
+    if (content.len > 0)
+        memcpy(field, content.data, content.len);
+    memset(field + content.len, 0, size - content.len);
+}
+
+static void fill_blocks(char *room, const struct yamqtt_message *message)
+{
+    char storage[DECIMAL_MAX];
+    bool has_no_data = message->action == YAMQTT_SUBSCRIBE ||
+                       message->action == YAMQTT_UNSUBSCRIBE ||
+                       message->action == YAMQTT_DISCONNECT;
+    fill(room, BLOCK_SIZE, BYTES_OF(message->action));
+    fill(room + BLOCK_SIZE, BLOCK_SIZE, span_from_number(message->stream, storage));
+    fill(room + 2 * BLOCK_SIZE, BLOCK_SIZE,
+         has_no_data && message->data.len == 0 ? SPAN(".") : message->data);
+}
+
 bool yamqtt_encode(enum yamqtt_framing framing, const struct yamqtt_message *message,
                    struct buffer *out)
 {
     size_t size = framing == YAMQTT_FRAMES ? FRAME_SIZE : 3 * BLOCK_SIZE;
-    char *room = buffer_reserve(out, size), *data;
+    char *room = buffer_reserve(out, size);
     if (!room)
         return false;
-    memset(room, 0, size);
-    room[0] = message->action;
     if (framing == YAMQTT_FRAMES) {
+        room[0] = message->action;
         room[1] = (char)(message->stream >> 8);
         room[2] = (char)message->stream;
-        data = room + FRAME_HEADER;
+        fill(room + FRAME_HEADER, YAMQTT_DATA_MAX, message->data);
     } else {
-        char storage[DECIMAL_MAX];
-        struct span digits = span_from_number(message->stream, storage);
-        memcpy(room + BLOCK_SIZE, digits.data, digits.len);
-        data = room + 2 * BLOCK_SIZE;
-        if (message->action == YAMQTT_SUBSCRIBE || message->action == YAMQTT_UNSUBSCRIBE ||
-            message->action == YAMQTT_DISCONNECT)
-            data[0] = '.';
+        fill_blocks(room, message);
     }
-    if (message->data.len > 0)
-        memcpy(data, message->data.data, message->data.len);
     buffer_commit(out, size);
     return true;
 }
