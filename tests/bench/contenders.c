@@ -147,9 +147,10 @@ struct contender redis = { "Redis",          start_redis,       peer_connect,
 static void start_mosquitto(struct contender *contender)
 {
     unsigned port = free_port();
+    /* Changing to its own user would let it outlive a benchmark that is killed. */
     write_file("mosquitto.conf",
                span_of(text_of("listener %u 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n"
-                               "max_queued_messages 0\nlog_dest none\n",
+                               "max_queued_messages 0\nlog_dest none\nuser root\n",
                                port)));
     adopt(contender, start_listening_at(port, "mosquitto", true, ARGS("-c", "mosquitto.conf")));
 }
