@@ -7,6 +7,9 @@
 /* Contenders take turns, this many times, and the median of each counts. */
 enum { ROUNDS = 5, PAYLOAD_SIZE = 64 };
 
+/* For a race that is closer than the machine is steady. */
+enum { CLOSE_ROUNDS = 15 };
+
 void bench_message_send(void);
 void bench_message_delivery(void);
 void bench_message_large_store(void);
@@ -32,6 +35,10 @@ void drop_logins(struct contender *senders);
 
 /* Sorts the values, and returns the one that far along them: 0.5 for the median. */
 double quantile(double *values, size_t count, double fraction);
+
+/* These leave the rounds in their order. A ratio within each round cancels the machine's drift. */
+double close_median(const double rounds[CLOSE_ROUNDS]);
+double close_ratio(const double ours[CLOSE_ROUNDS], const double theirs[CLOSE_ROUNDS]);
 
 void print_figure(const char *what, double value, const char *unit);
 

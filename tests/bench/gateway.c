@@ -18,9 +18,13 @@ static void compare_with_sibling(struct contender *sibling, const char *port_opt
     gateway.child = start_gateway(port_option, NULL);
     gateway.port = gateway.child->port;
     for (size_t i = 0; i < ARRAY_LEN(crowds); i++) {
-        double rates[2];
-        compare_fan_out((struct contender *[]){ sibling, &gateway }, 2, crowds[i], rates);
-        print_target(text_of("gateway / %s", sibling->name), rates[1] / rates[0], AT_LEAST, 0.9);
+        double alone[CLOSE_ROUNDS], within[CLOSE_ROUNDS];
+        for (size_t round = 0; round < CLOSE_ROUNDS; round++) {
+            alone[round] = measure_fan_out(sibling, crowds[i], 1);
+            within[round] = measure_fan_out(&gateway, crowds[i], 1);
+        }
+        print_target(text_of("to %zu: gateway / %s", crowds[i], sibling->name),
+                     close_ratio(within, alone), AT_LEAST, 0.9);
     }
     contender_stop(&gateway);
     contender_stop(sibling);

@@ -55,6 +55,21 @@ double quantile(double *values, size_t count, double fraction)
     return values[(size_t)((double)(count - 1) * fraction)];
 }
 
+double close_median(const double rounds[CLOSE_ROUNDS])
+{
+    double sorted[CLOSE_ROUNDS];
+    memcpy(sorted, rounds, sizeof sorted);
+    return quantile(sorted, CLOSE_ROUNDS, 0.5);
+}
+
+double close_ratio(const double ours[CLOSE_ROUNDS], const double theirs[CLOSE_ROUNDS])
+{
+    double ratios[CLOSE_ROUNDS];
+    for (size_t i = 0; i < CLOSE_ROUNDS; i++)
+        ratios[i] = ours[i] / theirs[i];
+    return close_median(ratios);
+}
+
 void print_figure(const char *what, double value, const char *unit)
 {
     printf("  %-52s %12.*f %s\n", what, value < 10 ? 2 : value < 100 ? 1 : 0, value, unit);

@@ -88,20 +88,19 @@ void bench_message_send(void)
                                                "", "--appendonly", "yes", "--appendfsync", "always",
                                                "--auto-aof-rewrite-percentage", "0"));
     struct forked bare = start_forked(serve_bare);
-    double ours[ROUNDS], theirs[ROUNDS], limit[ROUNDS];
-    for (size_t i = 0; i < ROUNDS; i++) {
+    double ours[CLOSE_ROUNDS], theirs[CLOSE_ROUNDS], limit[CLOSE_ROUNDS];
+    for (size_t i = 0; i < CLOSE_ROUNDS; i++) {
         ours[i] = measure_sends(server->port, FEW_USERS);
         theirs[i] = run_calls(
             (struct call_load){ redis->port, write_rpush, ':', .max_ms = ROUND_MS, UINT64_MAX });
         limit[i] = measure_sends(bare.port, FEW_USERS);
     }
     stop_forked(bare);
-    double rate = quantile(ours, ROUNDS, 0.5);
-    print_figure("server, synced SENDs", rate, "/s");
-    print_figure("Redis, synced RPUSHes", quantile(theirs, ROUNDS, 0.5), "/s");
-    print_figure("the limit", quantile(limit, ROUNDS, 0.5), "/s");
-    print_target("server / Redis", rate / quantile(theirs, ROUNDS, 0.5), AT_LEAST, 1.0);
-    print_target("server / limit", rate / quantile(limit, ROUNDS, 0.5), AT_LEAST, 0.8);
+    print_figure("server, synced SENDs", close_median(ours), "/s");
+    print_figure("Redis, synced RPUSHes", close_median(theirs), "/s");
+    print_figure("the limit", close_median(limit), "/s");
+    print_target("server / Redis", close_ratio(ours, theirs), AT_LEAST, 1.0);
+    print_target("server / limit", close_ratio(ours, limit), AT_LEAST, 0.8);
 }
 
 /* User 2n writes to user 2n+1, and writes again when the acknowledgement has come. */

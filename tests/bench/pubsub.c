@@ -68,8 +68,8 @@ struct forked gather_idle_crowd(const struct contender *contender, double *bytes
 
 static void compare_latencies(const char *condition)
 {
-    double p50[LIMIT][ROUNDS], p99[LIMIT][ROUNDS];
-    for (size_t round = 0; round < ROUNDS; round++) {
+    double p50[LIMIT][CLOSE_ROUNDS], p99[LIMIT][CLOSE_ROUNDS];
+    for (size_t round = 0; round < CLOSE_ROUNDS; round++) {
         for (size_t i = 0; i < LIMIT; i++) {
             struct latency latency = measure_latency(contenders[i]);
             p50[i][round] = latency.p50_us;
@@ -77,15 +77,17 @@ static void compare_latencies(const char *condition)
         }
     }
     for (int tail = 0; tail < 2; tail++) {
-        double us[LIMIT];
+        double(*us)[CLOSE_ROUNDS] = tail ? p99 : p50;
         const char *label = text_of("%s, %s", condition, tail ? "p99" : "p50");
+        size_t best = NATS;
         for (size_t i = 0; i < LIMIT; i++) {
-            us[i] = quantile(tail ? p99[i] : p50[i], ROUNDS, 0.5);
-            print_figure(text_of("%s: %s", label, contenders[i]->name), us[i], "us");
+            print_figure(text_of("%s: %s", label, contenders[i]->name), close_median(us[i]), "us");
+            if (i > NATS && close_median(us[i]) < close_median(us[best]))
+                best = i;
         }
         for (size_t i = LINES; i <= YAMQTT; i++)
             print_target(text_of("%s / the best peer", contenders[i]->name),
-                         us[i] / MIN(us[NATS], MIN(us[REDIS], us[MOSQUITTO])), AT_MOST, 1);
+                         close_ratio(us[i], us[best]), AT_MOST, 1);
     }
 }
 
