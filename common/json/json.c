@@ -8,14 +8,14 @@ enum { REPLACEMENT = 0xfffd };
 
 static const char escape_letters[] = "\"\\/bfnrt", escaped_bytes[] = "\"\\/\b\f\n\r\t";
 
-static void skip_space(struct span *in)
+static inline void skip_space(struct span *in)
 {
     while (in->len > 0 && (in->data[0] == ' ' || in->data[0] == '\n' || in->data[0] == '\r' ||
                            in->data[0] == '\t'))
         span_take(in, 1);
 }
 
-static bool take_mark(struct span *in, char mark)
+static inline bool take_mark(struct span *in, char mark)
 {
     skip_space(in);
     return span_take_prefix(in, (struct span){ &mark, 1 });
@@ -47,10 +47,23 @@ static bool take_escape(struct span *in, uint32_t *code)
     return letter != NULL;
 }
 
+/* Among ASCII bytes, a subtraction sets a top bit only if some byte was less than what it lost. */
+static bool are_eight_plain(const char *bytes)
+{
+    const uint64_t each = UINT64_MAX / 0xff;
+    uint64_t word;
+    memcpy(&word, bytes, sizeof word);
+    uint64_t controls = word - each * ' ', quotes = (word ^ each * '"') - each,
+             backslashes = (word ^ each * '\\') - each;
+    return ((word | controls | quotes | backslashes) & each * 0x80) == 0;
+}
+
 /* How many bytes at the front stand for themselves in a string. */
 static size_t plain_len(struct span text)
 {
     size_t len = 0;
+    while (text.len - len >= 8 && are_eight_plain(text.data + len))
+        len += 8;
     for (unsigned char byte; len < text.len; len++)
         if ((byte = (unsigned char)text.data[len]) < ' ' || byte > 0x7f || byte == '"' ||
             byte == '\\')
@@ -258,6 +271,8 @@ bool json_is(struct span value, struct span text)
         return false;
     char room[UTF8_MAX];
     struct span in = { value.data + 1, value.len - 2 };
+    if (in.len <= text.len) /* an escape is longer than what it stands for */
+        return span_equal(in, text) && !memchr(in.data, '\\', in.len);
     while (in.len > 0 && text.len > 0) {
         if (in.data[0] == '\\' ? !span_take_prefix(&text, take_decoded(&in, room))
                                : span_take(&in, 1).data[0] != span_take(&text, 1).data[0])

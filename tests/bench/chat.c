@@ -144,16 +144,15 @@ void bench_chat(void)
     context = zmq_ctx_new();
     ask_broker(control, 3, "\"exito\":true");
     for (size_t count = 1; count <= MAX_SUBSCRIBERS; count *= MAX_SUBSCRIBERS) {
-        double ours[ROUNDS], theirs[ROUNDS];
-        for (size_t round = 0; round < ROUNDS; round++) {
+        double ours[CLOSE_ROUNDS], theirs[CLOSE_ROUNDS];
+        for (size_t round = 0; round < CLOSE_ROUNDS; round++) {
             ours[round] = measure(ports, count);
             ask_broker(control, 5, message.json); /* the last message is in the queue */
             theirs[round] = measure(proxy_ports, count);
         }
-        double rate = quantile(ours, ROUNDS, 0.5), limit = quantile(theirs, ROUNDS, 0.5);
-        print_figure(text_of("to %zu: zmq_broker", count), rate, "/s");
-        print_figure(text_of("to %zu: zmq_proxy", count), limit, "/s");
-        print_target("zmq_broker / zmq_proxy", rate / limit, AT_LEAST, 0.7);
+        print_figure(text_of("to %zu: zmq_broker", count), close_median(ours), "/s");
+        print_figure(text_of("to %zu: zmq_proxy", count), close_median(theirs), "/s");
+        print_target("zmq_broker / zmq_proxy", close_ratio(ours, theirs), AT_LEAST, 0.7);
     }
     zmq_ctx_term(context);
     stop_forked(proxy);
