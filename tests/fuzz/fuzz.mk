@@ -11,8 +11,9 @@ FUZZED_SOURCES = $(sort $(filter-out %/main.c $(REPLACED), \
 
 # What would reach outside the process has a stand-in, for a whole file or for one function.
 REPLACED = common/zmq/zsocket.c $(addprefix server/gateway/,link.c queue.c session.c)
-STOOD_IN = clock_gettime crypto_random_text delivery_wake fetch_clear fetch_start fetcher_free \
-	fetcher_new io_write_all net_listen process_init time_sync_start tls_accept tls_shake_hands
+STOOD_IN = clock_gettime crypto_random_text delivery_wake exit fetch_clear fetch_start \
+	fetcher_free fetcher_new io_write_all net_listen process_init time_sync_start tls_accept \
+	tls_shake_hands
 $(BUILD)/fuzzer $(BUILD)/replay: private override LDFLAGS += $(STOOD_IN:%=-Wl,--wrap=%)
 
 fuzzer_SOURCES = $(filter-out tests/fuzz/replay.c,$(FUZZED_SOURCES))
