@@ -273,3 +273,26 @@ test("every subject is under the prefix", async (t) => {
         return subjects?.length === 3 && subjects.every((subject) => subject.startsWith("test."));
     }, "three subjects under the prefix");
 });
+
+test("a sixty-sixth node is ignored, until another leaves", async (t) => {
+    const nats = await started(t, new NatsServer());
+    const gateway = new Gateway();
+    defer(t, () => gateway.stop());
+    await gateway.start({ args: ["--nats", nats.url, "--nats-timeout", "60000"] });
+    await gateway.printed(LINKED);
+    const plain = await natsClient(t, nats, "recado._nodes.*");
+    const idOf = (number) => `node${String(number).padStart(4, "0")}`;
+    const greet = async (number) => {
+        plain.publish("recado._nodes", `hello ${idOf(number)} 0\n`);
+        await plain.take(1);
+    };
+    for (let number = 2; number <= 66; number++) {
+        await greet(number);
+    }
+    await gateway.printed(/ignored node node0066: 64 others are known/);
+    plain.publish("recado._nodes", `bye ${idOf(2)} 0\n`);
+    await greet(67);
+    await greet(68);
+    await gateway.printed(/ignored node node0068/);
+    assert.deepEqual(gateway.output.match(/(?<=ignored node )\w+/g), [idOf(66), idOf(68)]);
+});

@@ -1,9 +1,11 @@
 /* Default limits that take too long to reach for `make test`, each under a memory cap. */
+#include <poll.h>
 #include <signal.h>
 #include <sqlite3.h>
 
+#include "common/io.h"
 #include "tests/support/login_peer.h"
-#include "tests/support/web_peer.h"
+#include "tests/support/web_handler.h"
 #include "tests/support/zmq_cluster.h"
 
 enum { MIB = 1024 * 1024, BATCH = 50 };
@@ -125,6 +127,34 @@ static void web_unacknowledged_bytes(void)
     leave_unacknowledged(16, repeated("x", MIB - 1024));
 }
 
+/* Each event fails, and outlives its client while it waits to be tried again. */
+static void web_events(void)
+{
+    struct child *server =
+        handler_start("'connected'", ARGS("--quiet", "--upstream-timeout", "6000000",
+                                          "--upstream-retry", "600000"));
+    for (int i = 0; i < 20000; i++) {
+        int fd = web_open(PUBSUB, "").fd;
+        handler_reply(handler_event("connected"), 503, "", "");
+        net_abort(fd);
+    }
+    ck_assert_ptr_null(strstr(child_errors(server), "too many are under way"));
+    web_open(PUBSUB, "");
+    child_await_error(server, "too many are under way");
+    child_kill(server);
+}
+
+static void web_idle_rest(void)
+{
+    web_start(1, ARGS("--quiet"));
+    int64_t began = clock_ms();
+    int fd = web_dial("HEAD /api/health HTTP/1.1\r\nHost: localhost\r\n\r\n");
+    ck_assert_int_eq(web_take(fd, false).status, 200);
+    ck_assert_int_eq(io_wait(fd, POLLIN, clock_after(2 * MINUTE + PATIENCE_MS), NO_CANCEL), 0);
+    ck_assert_int_ge(clock_ms() - began, 2 * MINUTE);
+    peer_await_end(fd);
+}
+
 /* Asks for new topics, many at a time. */
 static void fill_with_topics(unsigned port, int action)
 {
@@ -190,6 +220,25 @@ static void admin_waiting(void)
     ck_assert_int_eq(web_take(last, true).status, 200);
 }
 
+/* Asks for the page again and again without reading. The kernel holds a few MiB of the answers. */
+static void admin_unread(void)
+{
+    plan_cluster(1, "");
+    struct child *admin = child_start((struct child_setup){
+        "zmq_admin", .arguments = ARGS("--config", CLUSTER_FILE, "--quiet") });
+    web_turn_to(announced_port(admin, "HTTP"));
+    const char *request = "GET / HTTP/1.1\r\nHost: localhost\r\n\r\n";
+    int fd = web_dial(request);
+    struct web_message page = web_take(fd, true);
+    size_t each = strlen(page.head) + page.body.len;
+    peer_send_and_settle(fd, span_of(repeated(request, 31 * MIB / each)));
+    ck_assert_int_eq(web_status(request), 200);
+    ck_assert_ptr_null(strstr(child_errors(admin), "cut "));
+    net_send_all(fd, span_of(repeated(request, 16 * MIB / each)), clock_after(PATIENCE_MS));
+    child_await_error(admin, "cut ");
+    ck_assert_int_eq(web_status(request), 200);
+}
+
 static const struct {
     void (*reach)(void);
     unsigned memory_mib;
@@ -203,10 +252,13 @@ static const struct {
     { web_groups, 64 },
     { web_unacknowledged, 64 },
     { web_unacknowledged_bytes, 96 },
+    { web_events, 128 },
+    { web_idle_rest, 64 },
     { broker_topics, 128 },
     { coordinator_topics, 128 },
     { broker_queued, 256 + 96 },
     { admin_waiting, 128 },
+    { admin_unread, 4 * 32 + 32 },
 };
 
 TEST_EACH(refuses_what_is_just_past_a_default_limit, ARRAY_LEN(limits))
