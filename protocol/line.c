@@ -137,6 +137,8 @@ enum line_reply line_decode_reply(struct span line, struct span *rest)
     *rest = line;
     if (span_take_prefix(rest, SPAN("MSG: ")))
         return REPLY_MESSAGE;
+    if (span_take_prefix(rest, SPAN("TOOLONG: ")))
+        return REPLY_TOO_LONG;
     if (take_keyword(rest, SPAN("ERR")))
         return REPLY_ERROR;
     if (span_equal(line, SPAN("ACK")))

@@ -37,9 +37,16 @@ bool line_encode_message(struct span topic, char separator, struct span text, st
 bool line_encode_any_message(struct span topic, char separator, struct span text, size_t max,
                              struct buffer *out);
 
-enum line_reply { REPLY_ACK, REPLY_SUBOK, REPLY_ERROR, REPLY_MESSAGE, REPLY_UNKNOWN };
+enum line_reply {
+    REPLY_ACK,
+    REPLY_SUBOK,
+    REPLY_ERROR,
+    REPLY_MESSAGE,
+    REPLY_TOO_LONG,
+    REPLY_UNKNOWN
+};
 
-/* *rest is the cause of an error, or the topic and text of a message. */
+/* *rest is the cause of an error, the topic and text of a message, or the topic of one too long. */
 enum line_reply line_decode_reply(struct span line, struct span *rest);
 
 /* Whether a message is on this topic, with either separator; if so, *text is its text. */

@@ -95,6 +95,11 @@ static enum outcome take_line(struct subscription *self, struct span line, struc
     bool enough_memory = true;
     if (reply == REPLY_MESSAGE) {
         enough_memory = print_message(self, rest);
+    } else if (reply == REPLY_TOO_LONG) {
+        static struct log_limit omissions;
+        log_limited(&omissions,
+                    "missed a message on %.*s: it is longer than the gateway's --max-line",
+                    SPAN_ARGS(rest));
     } else if (reply == REPLY_ERROR) {
         error_set(err, "the broker refused: %.*s", SPAN_ARGS(rest));
         return self->confirmed == 0 ? LOST : FAILED;
