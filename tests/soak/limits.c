@@ -200,6 +200,15 @@ static void broker_queued(void)
     child_await_error(broker->child, "--max-queued");
 }
 
+static struct child *start_admin(const char *const *arguments)
+{
+    struct child *admin = child_start(
+        (struct child_setup){ "zmq_admin", .arguments = ARGS("--config", CLUSTER_FILE, "--quiet"),
+                              .more_arguments = arguments });
+    web_turn_to(announced_port(admin, "HTTP"));
+    return admin;
+}
+
 /* The broker is frozen meanwhile. */
 static void admin_waiting(void)
 {
@@ -207,10 +216,7 @@ static void admin_waiting(void)
     plan_cluster(1, "");
     start_broker(chat.brokers, NULL);
     kill(chat.brokers->child->pid, SIGSTOP);
-    struct child *admin = child_start(
-        (struct child_setup){ "zmq_admin", .arguments = ARGS("--config", CLUSTER_FILE, "--quiet",
-                                                             "--broker-timeout", "600000") });
-    web_turn_to(announced_port(admin, "HTTP"));
+    start_admin(ARGS("--broker-timeout", "600000"));
     const char *request = "GET /broker/1/topics HTTP/1.1\r\nHost: localhost\r\n\r\n";
     int last = -1;
     for (int i = 0; i < LIMIT; i++)
@@ -224,9 +230,7 @@ static void admin_waiting(void)
 static void admin_unread(void)
 {
     plan_cluster(1, "");
-    struct child *admin = child_start((struct child_setup){
-        "zmq_admin", .arguments = ARGS("--config", CLUSTER_FILE, "--quiet") });
-    web_turn_to(announced_port(admin, "HTTP"));
+    struct child *admin = start_admin(NULL);
     const char *request = "GET / HTTP/1.1\r\nHost: localhost\r\n\r\n";
     int fd = web_dial(request);
     struct web_message page = web_take(fd, true);
