@@ -67,19 +67,6 @@ static const struct {
     { BYTES("12345678901234567\n"), BYTES("TOOLONG: t\n") },
 };
 
-TEST(subscriber_tcp_reports_a_message_that_was_too_long)
-{
-    gateway_start(_i, ARGS("--max-line=20"));
-    struct child *subscriber = child_start((struct child_setup){
-        "subscriber_tcp", .arguments = ARGS("127.0.0.1", text_of("%u", lines), "t", "--count=1") });
-    child_await_error(subscriber, "subscribed");
-    rest_send("123456789012345678901", "groups/t/:send");
-    rest_send("short", "groups/t/:send");
-    ck_assert_int_eq(child_wait(subscriber), 0);
-    ck_assert_str_eq(child_output(subscriber), "short\n");
-    ck_assert_ptr_nonnull(strstr(child_errors(subscriber), "missed a message on t"));
-}
-
 TEST(lets_no_payload_forge_or_overfill_a_line)
 {
     gateway_start(_i, ARGS("--max-line=20"));
@@ -91,6 +78,19 @@ TEST(lets_no_payload_forge_or_overfill_a_line)
     }
     peer_send(line_publisher(lines), SPAN("PUB: t|as\0it\\came\n"));
     peer_expect(line, SPAN("MSG: t as\0it\\came\n"));
+}
+
+TEST(subscriber_tcp_reports_a_message_that_was_too_long)
+{
+    gateway_start(_i, ARGS("--max-line=20"));
+    struct child *subscriber = child_start((struct child_setup){
+        "subscriber_tcp", .arguments = ARGS("127.0.0.1", text_of("%u", lines), "t", "--count=1") });
+    child_await_error(subscriber, "subscribed");
+    rest_send("123456789012345678901", "groups/t/:send");
+    rest_send("short", "groups/t/:send");
+    ck_assert_int_eq(child_wait(subscriber), 0);
+    ck_assert_str_eq(child_output(subscriber), "short\n");
+    ck_assert_ptr_nonnull(strstr(child_errors(subscriber), "missed a message on t"));
 }
 
 TEST(lets_our_subscriber_outlast_a_message_that_is_too_long)
