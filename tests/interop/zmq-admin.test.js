@@ -11,8 +11,11 @@ after(() => browser.close());
 
 const REFRESH_MS = 2000;
 
+// 503: the admin server stopped with a request open. 504: a broker is away.
+const OUTAGES = /^Failed to load resource: .*(503|504|net::)/;
+
 async function openAdmin(t, cluster, choice = {}, options = {}) {
-    const page = await openTab(t, browser, /^Failed to load resource: .*(504|net::)/, options);
+    const page = await openTab(t, browser, OUTAGES, options);
     await page.clock.install();
     await page.goto(`${cluster.url}#${new URLSearchParams(choice)}`);
     return {
