@@ -2,24 +2,15 @@
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { randomUUID } from "node:crypto";
-import { once } from "node:events";
 import { writeFileSync } from "node:fs";
-import { createServer } from "node:net";
 import { join } from "node:path";
 import { defer } from "./cleanup.js";
+import { reservePort } from "./ports.js";
 import { until } from "./wait.js";
 
 const { RECADO_BIN, INTEROP_DIRECTORY } = process.env;
 const BROKERS = ["1", "2"];
 const host = "127.0.0.1";
-
-async function freePorts(count) {
-    const servers = Array.from({ length: count }, () => createServer().listen(0, host));
-    await Promise.all(servers.map((server) => once(server, "listening")));
-    const ports = servers.map((server) => server.address().port);
-    await Promise.all(servers.map((server) => once(server.close(), "close")));
-    return ports;
-}
 
 class Program {
     output = "";
@@ -57,7 +48,7 @@ class Program {
 
 /** A coordinator, a clock, brokers 1 and 2 and the admin server, for one test. */
 export async function startCluster(t, adminArgs = []) {
-    const ports = await freePorts(3 + 3 * BROKERS.length);
+    const ports = await Promise.all(Array.from({ length: 3 + 3 * BROKERS.length }, reservePort));
     const place = () => ({ host, port: ports.pop() });
     const config = {
         coordinator: place(),

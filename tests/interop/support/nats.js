@@ -1,17 +1,17 @@
 // NATS servers on free ports of loopback.
+import { reservePort } from "./ports.js";
 import { fileOf, Program } from "./program.js";
 import { until } from "./wait.js";
 
 export class NatsServer extends Program {
-    port = -1;
-
     /** When it is started again, it takes the same port for clients. */
     async start(config = "") {
+        this.port ??= await reservePort();
         const args = ["-a", "127.0.0.1", "-p", this.port, "-m", -1, "-c", fileOf(`${config}\n`)];
         this.run("nats-server", args, { PATH: `${process.env.PATH}:/usr/sbin` });
         const portOf = async (what) =>
             Number((await this.printed(`${what} on 127.0.0.1:(\\d+)`))[1]);
-        this.port = await portOf("client connections");
+        await portOf("client connections");
         this.monitorPort = await portOf("http monitor");
         this.url = `nats://127.0.0.1:${this.port}`;
         if (config.includes("cluster")) {
