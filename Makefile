@@ -49,7 +49,8 @@ zmq_client_LIBRARIES = libcjson libzmq libedit
 
 TEST_PROGRAMS = unit system
 unit_SOURCES = $(wildcard tests/unit/*.c server/message/store/*.c) tests/fuzz/echo.c \
-	server/message/reply_gate.c server/router/router.c tests/support/runner.c tests/support/files.c \
+	$(addprefix server/message/,lingerers.c reply_gate.c turnstile.c) \
+	server/router/router.c tests/support/runner.c tests/support/files.c \
 	server/gateway/queue.c $(CHAT_SOURCES) $(wildcard protocol/web/*.c common/crypto/*.c)
 unit_LIBRARIES = check libcjson sqlite3 libpq openssl wslay http_parser
 system_SOURCES = $(wildcard tests/system/*.c tests/support/*.c)

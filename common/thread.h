@@ -3,6 +3,7 @@
 #define RECADO_COMMON_THREAD_H
 
 #include <pthread.h>
+#include <semaphore.h>
 
 #include "common/base.h"
 
@@ -42,5 +43,8 @@ void thread_cond_init(pthread_cond_t *cond);
 
 /* As pthread_cond_wait. False when the deadline has passed. */
 bool thread_wait_until(pthread_cond_t *cond, pthread_mutex_t *lock, int64_t deadline);
+
+/* As sem_wait. False when the deadline has passed. */
+bool thread_await_post(sem_t *semaphore, int64_t deadline);
 
 #endif

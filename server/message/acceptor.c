@@ -4,7 +4,6 @@
 #include <fcntl.h>
 #include <stdatomic.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 #include "common/clock.h"
 #include "common/io.h"
@@ -13,8 +12,10 @@
 #include "common/net.h"
 #include "common/table.h"
 #include "common/thread.h"
+#include "server/message/lingerers.h"
+#include "server/message/turnstile.h"
 
-enum { IDLE_S = 1, LINGER_MS = 1000, SHORTAGE_RETRY_MS = 100 };
+enum { IDLE_S = 1, IDLE_MS = IDLE_S * 1000, SHORTAGE_RETRY_MS = 100 };
 
 /* An address that has connections open. */
 struct host {
@@ -29,10 +30,12 @@ struct acceptor {
     struct acceptor_limits limits;
     int stop_fd;
     atomic_bool stopping;
-    atomic_bool descriptors_are_scarce; /* so a thread may not keep two */
+    struct turnstile turnstile;
+    struct lingerers lingerers;
 
     pthread_mutex_t lock;
     struct thread_group threads;
+    size_t busy_threads;
     size_t connections;
     struct table hosts;
 };
@@ -80,24 +83,35 @@ static void log_refusal(struct address address, const char *refusal)
     log_limited(&refusals, "refused a connection from %s: %s", address_text(address).text, refusal);
 }
 
+/* The caller holds the lock. Returns 0, or as an errno why no thread is left to accept. */
+static int become_busy(struct acceptor *acceptor)
+{
+    if (++acceptor->busy_threads < acceptor->threads.count)
+        return 0;
+    if (acceptor->threads.count >= acceptor->limits.max_threads)
+        return EMFILE;
+    return thread_group_start(&acceptor->threads, run_thread, acceptor) == 0 ? 0 : errno;
+}
+
+static void log_shortage(int cause)
+{
+    static struct log_limit shortages;
+    log_limited(&shortages, "new connections must wait: %s", strerror(cause));
+}
+
+/* Unless this returns NULL, the thread is now busy. */
 static struct host *admit(struct acceptor *acceptor, struct address address, bool is_proxy)
 {
-    static struct log_limit troubles;
     const char *refusal = NULL;
     pthread_mutex_lock(&acceptor->lock);
     struct host *host = count_connection(acceptor, address, is_proxy, &refusal);
-    bool none_idle = acceptor->threads.count == acceptor->connections;
-    acceptor->descriptors_are_scarce = acceptor->threads.count > acceptor->limits.max_threads / 4;
-    bool at_limit = acceptor->threads.count >= acceptor->limits.max_threads;
-    if (none_idle && !at_limit && thread_group_start(&acceptor->threads, run_thread, acceptor) == 0)
-        none_idle = false;
-    int cause = at_limit ? EMFILE : errno;
+    int shortage = host ? become_busy(acceptor) : 0;
     pthread_mutex_unlock(&acceptor->lock);
 
     if (!host)
         log_refusal(address, refusal);
-    else if (none_idle)
-        log_limited(&troubles, "new connections must wait: %s", strerror(cause));
+    else if (shortage != 0)
+        log_shortage(shortage);
     return host;
 }
 
@@ -116,6 +130,7 @@ static struct host *admit_client(struct acceptor *acceptor, struct host *proxy, 
                                  struct endpoint *peer)
 {
     const char *refusal = NULL;
+    net_delay_acks(fd, false); /* the header may come alone */
     bool is_named =
         proxies_read_header(fd, peer, clock_after(acceptor->limits.header_ms), acceptor->stop_fd);
     pthread_mutex_lock(&acceptor->lock);
@@ -128,78 +143,77 @@ static struct host *admit_client(struct acceptor *acceptor, struct host *proxy, 
     return host;
 }
 
-/*
- * A connection that has been served. Closing it before the peer does would answer any late bytes
- * with a reset, which can destroy the reply. Waiting for the peer would cost a wake-up, so the
- * thread serves its next connection first; by then the peer has nearly always closed.
- */
-struct lingerer {
-    int fd;
-    int64_t deadline;
-};
-
-static void see_off(const struct acceptor *acceptor, struct lingerer *lingerer)
+static void serve(struct acceptor *acceptor, int fd, struct endpoint peer)
 {
-    char byte;
-    if (lingerer->fd < 0)
-        return;
-    ssize_t got = recv(lingerer->fd, &byte, 1, 0);
-    if (got != 0)
-        net_drain(lingerer->fd, got > 0 ? clock_after(LINGER_MS) : lingerer->deadline,
-                  acceptor->stop_fd);
-    close(lingerer->fd);
-    lingerer->fd = -1;
-}
-
-static void serve(struct connection_handler *handler, int fd, struct endpoint peer)
-{
-    metrics_add(METRIC_CONNECTIONS_ACCEPTED, 1);
-    metrics_add(METRIC_CONNECTIONS, 1);
-    handler->serve(handler, fd, peer);
-    metrics_add(METRIC_CONNECTIONS, -1);
-}
-
-/* False if this thread is not needed any more. The lock is then held. */
-static bool serve_next(struct acceptor *acceptor, struct lingerer *previous)
-{
-    static struct log_limit shortages;
-    struct endpoint peer;
-    int fd = net_accept(acceptor->listener, &peer);
-    if (fd < 0 && net_is_shortage(errno)) {
-        log_limited(&shortages, "new connections must wait: %s", strerror(errno));
-        io_pause(SHORTAGE_RETRY_MS, acceptor->stop_fd);
-    }
-    bool is_proxy = fd >= 0 && proxies_include(acceptor->limits.proxies, peer.address);
-    struct host *host = fd >= 0 ? admit(acceptor, peer.address, is_proxy) : NULL;
-    if (host && is_proxy)
-        host = admit_client(acceptor, host, fd, &peer);
-    if (host)
-        serve(acceptor->handler, fd, peer);
-    else if (fd >= 0)
+    bool is_proxy = proxies_include(acceptor->limits.proxies, peer.address);
+    struct host *host = admit(acceptor, peer.address, is_proxy);
+    if (!host) {
         net_abort(fd);
-    if (host || fd < 0) /* after a refusal it counts as idle, so it must not wait */
-        see_off(acceptor, previous);
-    if (host)
-        *previous = (struct lingerer){ fd, clock_after(LINGER_MS) };
-    if (host && acceptor->descriptors_are_scarce)
-        see_off(acceptor, previous);
-
+        return;
+    }
+    if (is_proxy)
+        host = admit_client(acceptor, host, fd, &peer);
+    if (host) {
+        metrics_add(METRIC_CONNECTIONS_ACCEPTED, 1);
+        metrics_add(METRIC_CONNECTIONS, 1);
+        acceptor->handler->serve(acceptor->handler, fd, peer);
+        metrics_add(METRIC_CONNECTIONS, -1);
+        lingerers_add(&acceptor->lingerers, fd);
+    } else {
+        net_abort(fd);
+    }
     pthread_mutex_lock(&acceptor->lock);
     if (host)
         uncount_connection(acceptor, host);
-    bool others_idle = acceptor->threads.count - acceptor->connections > 1;
-    if (fd < 0 && (others_idle || acceptor->stopping))
-        return false;
+    acceptor->busy_threads--;
     pthread_mutex_unlock(&acceptor->lock);
-    return true;
+}
+
+/* This may wait for peers, so another thread must accept meanwhile. */
+static void dismiss_lingerers(struct acceptor *acceptor)
+{
+    if (acceptor->stopping || !lingerers_are_waiting(&acceptor->lingerers))
+        return;
+    pthread_mutex_lock(&acceptor->lock);
+    become_busy(acceptor);
+    pthread_mutex_unlock(&acceptor->lock);
+    lingerers_dismiss(&acceptor->lingerers);
+    pthread_mutex_lock(&acceptor->lock);
+    acceptor->busy_threads--;
+    pthread_mutex_unlock(&acceptor->lock);
+}
+
+/* False if no connection came to this thread. */
+static bool serve_next(struct acceptor *acceptor)
+{
+    if (!turnstile_enter(&acceptor->turnstile, clock_after(IDLE_MS)))
+        return false;
+    struct endpoint peer;
+    int fd = net_accept(acceptor->listener, &peer), cause = errno;
+    turnstile_leave(&acceptor->turnstile);
+    if (fd >= 0) {
+        serve(acceptor, fd, peer);
+        return true;
+    }
+    dismiss_lingerers(acceptor);
+    if (net_is_shortage(cause)) {
+        log_shortage(cause);
+        io_pause(SHORTAGE_RETRY_MS, acceptor->stop_fd);
+    }
+    return false;
 }
 
 static void *run_thread(void *argument)
 {
     struct acceptor *acceptor = argument;
-    struct lingerer previous = { .fd = -1 };
-    while (serve_next(acceptor, &previous))
-        continue;
+    for (;;) {
+        while (serve_next(acceptor))
+            continue;
+        pthread_mutex_lock(&acceptor->lock);
+        if (acceptor->stopping || acceptor->threads.count - acceptor->busy_threads > 1)
+            break;
+        pthread_mutex_unlock(&acceptor->lock);
+    }
     thread_group_exit(&acceptor->threads, &acceptor->lock);
     return NULL;
 }
@@ -215,8 +229,10 @@ struct acceptor *acceptor_start(int listener, struct connection_handler *handler
     *acceptor = (struct acceptor){ listener, handler, limits, .stop_fd = stop_fd };
     pthread_mutex_init(&acceptor->lock, NULL);
     thread_group_init(&acceptor->threads);
+    turnstile_init(&acceptor->turnstile);
+    lingerers_init(&acceptor->lingerers, limits.max_threads / 4, stop_fd);
 
-    /* A blocking accept() wakes one thread for a connection, where poll() would wake them all. */
+    /* A blocking accept() with a time-out saves a poll() for each connection. */
     setsockopt(listener, SOL_SOCKET, SO_RCVTIMEO, &(struct timeval){ .tv_sec = IDLE_S },
                sizeof(struct timeval));
     pthread_mutex_lock(&acceptor->lock);
@@ -235,6 +251,8 @@ void acceptor_finish(struct acceptor *acceptor)
     acceptor->stopping = true;
     shutdown(acceptor->listener, SHUT_RDWR); /* ends every accept() */
     thread_group_finish(&acceptor->threads, &acceptor->lock);
+    lingerers_finish(&acceptor->lingerers);
+    turnstile_destroy(&acceptor->turnstile);
     table_free(&acceptor->hosts, NULL);
     pthread_mutex_destroy(&acceptor->lock);
     free(acceptor);

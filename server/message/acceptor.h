@@ -1,5 +1,5 @@
 /*
- * A thread for each connection. Idle threads wait in accept(), and the last of them starts
+ * A thread for each connection. Idle threads take turns in accept(), and the last of them starts
  * another before it serves; a thread that has finished waits a second for the next connection.
  */
 #ifndef RECADO_SERVER_MESSAGE_ACCEPTOR_H
@@ -14,6 +14,7 @@ struct connection_handler {
     void (*serve)(struct connection_handler *handler, int fd, struct endpoint peer);
 };
 
+/* Besides one descriptor for each thread, a quarter as many may linger after being served. */
 struct acceptor_limits {
     uint64_t max_connections, max_per_address; /* a connection past either is reset */
     uint64_t max_threads;                      /* past this, connections wait in the backlog */

@@ -25,6 +25,8 @@ static enum message_status read_request(const struct office *office, int fd,
     enum message_status status = MESSAGE_NEED_MORE;
     wire->len = 0;
     while (status == MESSAGE_NEED_MORE) {
+        if (wire->len > 0)
+            net_delay_acks(fd, false);
         ssize_t got = net_receive(fd, wire->bytes + wire->len, sizeof wire->bytes - wire->len,
                                   deadline, office->stop_fd);
         bool timed_out = got < 0 && errno == ETIMEDOUT;

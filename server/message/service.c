@@ -60,6 +60,8 @@ static int open_resources(struct service *service, struct error *err)
         if (ports[i] != PORT_CLOSED &&
             (service->listeners[i] = net_listen(settings->bind, (unsigned)ports[i], err)) < 0)
             return -1;
+    if (service->listeners[CLASSIC] >= 0)
+        net_delay_acks(service->listeners[CLASSIC], true);
     if (!(service->office.store = store_open(settings->store, settings->store_limits, err)) ||
         (ports[LOGIN] != PORT_CLOSED && !(service->tls = load_certificate(settings, err))))
         return -1;

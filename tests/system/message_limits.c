@@ -26,6 +26,27 @@ TEST(silent_connections_delay_nobody)
     assert_chat_works(server);
 }
 
+TEST(gives_back_the_threads_and_descriptors_of_callers_who_never_close)
+{
+    enum { CALLERS = 300 };
+    struct child *server = server_start(ARGS("--store", "memory"));
+    int callers[CALLERS], first = peer_connect(server->port);
+    peer_send(first, wire_of("REGISTER|ana|"));
+    peer_expect(first, SPAN("\0"));
+    size_t files = child_open_files(server);
+    uint64_t threads = child_status(server, "Threads");
+    for (size_t i = 0; i < CALLERS; i++)
+        peer_send_and_settle(callers[i] = peer_connect(server->port), SPAN("REGISTER"));
+    ck_assert_uint_ge(child_status(server, "Threads"), CALLERS);
+    for (size_t i = 0; i < CALLERS; i++)
+        peer_send(callers[i], wire_of("|ana|"));
+    for (size_t i = 0; i < CALLERS; i++)
+        peer_expect(callers[i], SPAN("\1"));
+    AWAIT(child_open_files(server) <= files && child_status(server, "Threads") <= threads,
+          "the server keeps descriptors or threads");
+    assert_reply(server, "REGISTER|bob|", "0");
+}
+
 TEST(stuck_listeners_delay_nobody)
 {
     enum { STUCK = 300 };

@@ -1,0 +1,82 @@
+#include "server/message/lingerers.h"
+
+#include <unistd.h>
+
+#include "common/clock.h"
+#include "common/net.h"
+
+void lingerers_init(struct lingerers *lingerers, size_t room, int stop_fd)
+{
+    *lingerers = (struct lingerers){ MIN(room, LINGERERS_MAX), .stop_fd = stop_fd };
+    pthread_mutex_init(&lingerers->lock, NULL);
+}
+
+void lingerers_finish(struct lingerers *lingerers)
+{
+    lingerers_dismiss(lingerers);
+    pthread_mutex_destroy(&lingerers->lock);
+}
+
+/* A peer that is found still sending may have been blocked so far, so its time starts anew. */
+static void see_off(const struct lingerers *lingerers, struct lingerer lingerer)
+{
+    char byte;
+    ssize_t got = recv(lingerer.fd, &byte, 1, 0);
+    if (got != 0)
+        net_drain(lingerer.fd, got > 0 ? clock_after(LINGER_MS) : lingerer.deadline,
+                  lingerers->stop_fd);
+    close(lingerer.fd);
+}
+
+/* The caller holds the lock. */
+static struct lingerer take_first(struct lingerers *lingerers)
+{
+    struct lingerer first = lingerers->ring[lingerers->first];
+    lingerers->first = (lingerers->first + 1) % LINGERERS_MAX;
+    lingerers->count--;
+    return first;
+}
+
+static void see_off_until(struct lingerers *lingerers, int64_t last_deadline)
+{
+    pthread_mutex_lock(&lingerers->lock);
+    while (lingerers->count > 0 && lingerers->ring[lingerers->first].deadline <= last_deadline) {
+        struct lingerer first = take_first(lingerers);
+        pthread_mutex_unlock(&lingerers->lock);
+        see_off(lingerers, first);
+        pthread_mutex_lock(&lingerers->lock);
+    }
+    pthread_mutex_unlock(&lingerers->lock);
+}
+
+void lingerers_add(struct lingerers *lingerers, int fd)
+{
+    int64_t now = clock_ms();
+    struct lingerer newcomer = { fd, now + LINGER_MS };
+    if (lingerers->room == 0) {
+        see_off(lingerers, newcomer);
+        return;
+    }
+    pthread_mutex_lock(&lingerers->lock);
+    struct lingerer ousted = { .fd = -1 };
+    if (lingerers->count == lingerers->room)
+        ousted = take_first(lingerers);
+    lingerers->ring[(lingerers->first + lingerers->count++) % LINGERERS_MAX] = newcomer;
+    pthread_mutex_unlock(&lingerers->lock);
+    if (ousted.fd >= 0)
+        see_off(lingerers, ousted);
+    see_off_until(lingerers, now);
+}
+
+bool lingerers_are_waiting(struct lingerers *lingerers)
+{
+    pthread_mutex_lock(&lingerers->lock);
+    bool any = lingerers->count > 0;
+    pthread_mutex_unlock(&lingerers->lock);
+    return any;
+}
+
+void lingerers_dismiss(struct lingerers *lingerers)
+{
+    see_off_until(lingerers, clock_after(LINGER_MS));
+}
