@@ -28,6 +28,7 @@ struct acceptor {
     int listener;
     struct connection_handler *handler;
     struct acceptor_limits limits;
+    uint64_t max_threads;
     int stop_fd;
     atomic_bool stopping;
     struct turnstile turnstile;
@@ -88,7 +89,7 @@ static int become_busy(struct acceptor *acceptor)
 {
     if (++acceptor->busy_threads < acceptor->threads.count)
         return 0;
-    if (acceptor->threads.count >= acceptor->limits.max_threads)
+    if (acceptor->threads.count >= acceptor->max_threads)
         return EMFILE;
     return thread_group_start(&acceptor->threads, run_thread, acceptor) == 0 ? 0 : errno;
 }
@@ -169,7 +170,7 @@ static void serve(struct acceptor *acceptor, int fd, struct endpoint peer)
     pthread_mutex_unlock(&acceptor->lock);
 }
 
-/* This may wait for peers, so another thread must accept meanwhile. */
+/* This may wait for peers, so another thread accepts meanwhile if one can be had. */
 static void dismiss_lingerers(struct acceptor *acceptor)
 {
     if (acceptor->stopping || !lingerers_are_waiting(&acceptor->lingerers))
@@ -230,7 +231,8 @@ struct acceptor *acceptor_start(int listener, struct connection_handler *handler
     pthread_mutex_init(&acceptor->lock, NULL);
     thread_group_init(&acceptor->threads);
     turnstile_init(&acceptor->turnstile);
-    lingerers_init(&acceptor->lingerers, limits.max_threads / 4, stop_fd);
+    lingerers_init(&acceptor->lingerers, limits.max_sockets / 8, stop_fd);
+    acceptor->max_threads = limits.max_sockets - acceptor->lingerers.room;
 
     /* A blocking accept() with a time-out saves a poll() for each connection. */
     setsockopt(listener, SOL_SOCKET, SO_RCVTIMEO, &(struct timeval){ .tv_sec = IDLE_S },

@@ -14,10 +14,9 @@ struct connection_handler {
     void (*serve)(struct connection_handler *handler, int fd, struct endpoint peer);
 };
 
-/* Besides one descriptor for each thread, a quarter as many may linger after being served. */
 struct acceptor_limits {
     uint64_t max_connections, max_per_address; /* a connection past either is reset */
-    uint64_t max_threads;                      /* past this, connections wait in the backlog */
+    uint64_t max_sockets; /* served or lingering; past this, connections wait in the backlog */
     const struct proxies *proxies; /* borrowed; their connections count as their clients' */
     uint64_t header_ms;            /* for a proxy to name its client */
 };

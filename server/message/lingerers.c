@@ -17,14 +17,16 @@ void lingerers_finish(struct lingerers *lingerers)
     pthread_mutex_destroy(&lingerers->lock);
 }
 
-/* A peer that is found still sending may have been blocked so far, so its time starts anew. */
-static void see_off(const struct lingerers *lingerers, struct lingerer lingerer)
+/*
+ * A peer that has sent much may have been blocked by a full buffer so far, so it may go on until
+ * `grace`. All that one call sees off share that moment, or their waits would add up.
+ */
+static void see_off(const struct lingerers *lingerers, struct lingerer lingerer, int64_t grace)
 {
-    char byte;
-    ssize_t got = recv(lingerer.fd, &byte, 1, 0);
+    char late[4096];
+    ssize_t got = recv(lingerer.fd, late, sizeof late, 0);
     if (got != 0)
-        net_drain(lingerer.fd, got > 0 ? clock_after(LINGER_MS) : lingerer.deadline,
-                  lingerers->stop_fd);
+        net_drain(lingerer.fd, got == sizeof late ? grace : lingerer.deadline, lingerers->stop_fd);
     close(lingerer.fd);
 }
 
@@ -37,13 +39,13 @@ static struct lingerer take_first(struct lingerers *lingerers)
     return first;
 }
 
-static void see_off_until(struct lingerers *lingerers, int64_t last_deadline)
+static void see_off_until(struct lingerers *lingerers, int64_t last_deadline, int64_t grace)
 {
     pthread_mutex_lock(&lingerers->lock);
     while (lingerers->count > 0 && lingerers->ring[lingerers->first].deadline <= last_deadline) {
         struct lingerer first = take_first(lingerers);
         pthread_mutex_unlock(&lingerers->lock);
-        see_off(lingerers, first);
+        see_off(lingerers, first, grace);
         pthread_mutex_lock(&lingerers->lock);
     }
     pthread_mutex_unlock(&lingerers->lock);
@@ -51,10 +53,10 @@ static void see_off_until(struct lingerers *lingerers, int64_t last_deadline)
 
 void lingerers_add(struct lingerers *lingerers, int fd)
 {
-    int64_t now = clock_ms();
-    struct lingerer newcomer = { fd, now + LINGER_MS };
+    int64_t now = clock_ms(), grace = now + LINGER_MS;
+    struct lingerer newcomer = { fd, grace };
     if (lingerers->room == 0) {
-        see_off(lingerers, newcomer);
+        see_off(lingerers, newcomer, grace);
         return;
     }
     pthread_mutex_lock(&lingerers->lock);
@@ -64,8 +66,8 @@ void lingerers_add(struct lingerers *lingerers, int fd)
     lingerers->ring[(lingerers->first + lingerers->count++) % LINGERERS_MAX] = newcomer;
     pthread_mutex_unlock(&lingerers->lock);
     if (ousted.fd >= 0)
-        see_off(lingerers, ousted);
-    see_off_until(lingerers, now);
+        see_off(lingerers, ousted, grace);
+    see_off_until(lingerers, now, grace);
 }
 
 bool lingerers_are_waiting(struct lingerers *lingerers)
@@ -78,5 +80,6 @@ bool lingerers_are_waiting(struct lingerers *lingerers)
 
 void lingerers_dismiss(struct lingerers *lingerers)
 {
-    see_off_until(lingerers, clock_after(LINGER_MS));
+    int64_t grace = clock_after(LINGER_MS);
+    see_off_until(lingerers, grace, grace);
 }

@@ -30,12 +30,12 @@ void lingerers_init(struct lingerers *lingerers, size_t room, int stop_fd);
 /* Sees off those that are left. */
 void lingerers_finish(struct lingerers *lingerers);
 
-/* Takes over fd, and sees off any that are overdue or crowded out. It may wait for their peers. */
+/* Takes over fd, and sees off any that are overdue or crowded out, within LINGER_MS in all. */
 void lingerers_add(struct lingerers *lingerers, int fd);
 
 bool lingerers_are_waiting(struct lingerers *lingerers);
 
-/* Sees off all that are in the queue now. It may wait for their peers. */
+/* Sees off all that are in the queue now, within LINGER_MS in all. */
 void lingerers_dismiss(struct lingerers *lingerers);
 
 #endif

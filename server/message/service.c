@@ -74,7 +74,7 @@ static int open_resources(struct service *service, struct error *err)
 }
 
 /* Connections may take only part of the descriptors, so that callbacks can still be made. */
-static uint64_t max_threads(const struct service *service, int port)
+static uint64_t max_sockets(const struct service *service, int port)
 {
     size_t limit = service->file_limit,
            share = limit > OWN_DESCRIPTORS ? (limit - OWN_DESCRIPTORS) * 3 / 4 : 0;
@@ -106,7 +106,7 @@ static int start_serving(struct service *service, struct error *err)
                                                    &service->login.handler };
     for (int i = 0; i < PORTS; i++) {
         struct acceptor_limits limits = settings->acceptor_limits;
-        limits.max_threads = max_threads(service, i);
+        limits.max_sockets = max_sockets(service, i);
         limits.header_ms = settings->request_timeout_ms;
         if (listeners[i] >= 0 && !(service->acceptors[i] = acceptor_start(
                                        listeners[i], handlers[i], limits, office->stop_fd, err)))

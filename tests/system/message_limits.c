@@ -31,10 +31,11 @@ TEST(gives_back_the_threads_and_descriptors_of_callers_who_never_close)
     enum { CALLERS = 300 };
     struct child *server = server_start(ARGS("--store", "memory"));
     int callers[CALLERS], first = peer_connect(server->port);
-    peer_send(first, wire_of("REGISTER|ana|"));
+    peer_send_and_settle(first, SPAN("REGISTER"));
+    size_t files = child_open_files(server) - 1;
+    uint64_t threads = child_status(server, "Threads") - 1;
+    peer_send(first, wire_of("|ana|"));
     peer_expect(first, SPAN("\0"));
-    size_t files = child_open_files(server);
-    uint64_t threads = child_status(server, "Threads");
     for (size_t i = 0; i < CALLERS; i++)
         peer_send_and_settle(callers[i] = peer_connect(server->port), SPAN("REGISTER"));
     ck_assert_uint_ge(child_status(server, "Threads"), CALLERS);
@@ -45,6 +46,21 @@ TEST(gives_back_the_threads_and_descriptors_of_callers_who_never_close)
     AWAIT(child_open_files(server) <= files && child_status(server, "Threads") <= threads,
           "the server keeps descriptors or threads");
     assert_reply(server, "REGISTER|bob|", "0");
+}
+
+TEST(served_connections_count_toward_the_share_of_descriptors)
+{
+    enum { MAX_FILES = 256 };
+    struct child *server = server_start_with((struct child_setup){
+        .arguments = ARGS("-p", "0", "--bind", "127.0.0.1", "--request-timeout", NEVER),
+        .max_files = MAX_FILES });
+    size_t own_files = child_open_files(server);
+    for (int i = 0; i < MAX_FILES; i++)
+        assert_reply(server, "UNREGISTER|ana|", "1");
+    for (int i = 0; i < MAX_FILES; i++)
+        peer_connect(server->port);
+    child_await_error(server, "new connections must wait");
+    ck_assert_uint_le(child_open_files(server), own_files + MAX_FILES * 3 / 4);
 }
 
 TEST(stuck_listeners_delay_nobody)
