@@ -2,8 +2,10 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <stdatomic.h>
 #include <stdlib.h>
+#include <time.h>
 
 #include "common/clock.h"
 #include "common/io.h"
@@ -15,7 +17,7 @@
 #include "server/message/lingerers.h"
 #include "server/message/turnstile.h"
 
-enum { IDLE_S = 1, IDLE_MS = IDLE_S * 1000, SHORTAGE_RETRY_MS = 100 };
+enum { IDLE_S = 1, IDLE_MS = IDLE_S * 1000, SHORTAGE_RETRY_MS = 100, GATHER_NS = 100000 };
 
 /* An address that has connections open. */
 struct host {
@@ -184,11 +186,22 @@ static void dismiss_lingerers(struct acceptor *acceptor)
     pthread_mutex_unlock(&acceptor->lock);
 }
 
+/*
+ * A thread that blocks in accept() is woken by the next handshake, and then again by its request.
+ * In a stream of callers, a short pause finds several with their requests already there.
+ */
+static void let_callers_gather(int listener)
+{
+    if (io_wait(listener, POLLIN, 0, NO_CANCEL) < 0)
+        nanosleep(&(struct timespec){ .tv_nsec = GATHER_NS }, NULL);
+}
+
 /* False if no connection came to this thread. */
 static bool serve_next(struct acceptor *acceptor)
 {
     if (!turnstile_enter(&acceptor->turnstile, clock_after(IDLE_MS)))
         return false;
+    let_callers_gather(acceptor->listener);
     struct endpoint peer;
     int fd = net_accept(acceptor->listener, &peer), cause = errno;
     turnstile_leave(&acceptor->turnstile);
@@ -234,7 +247,7 @@ struct acceptor *acceptor_start(int listener, struct connection_handler *handler
     lingerers_init(&acceptor->lingerers, limits.max_sockets / 8, stop_fd);
     acceptor->max_threads = limits.max_sockets - acceptor->lingerers.room;
 
-    /* A blocking accept() with a time-out saves a poll() for each connection. */
+    /* accept() blocks until a caller comes, or until it is time to tidy up. */
     setsockopt(listener, SOL_SOCKET, SO_RCVTIMEO, &(struct timeval){ .tv_sec = IDLE_S },
                sizeof(struct timeval));
     pthread_mutex_lock(&acceptor->lock);
