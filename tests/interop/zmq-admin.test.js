@@ -11,11 +11,9 @@ after(() => browser.close());
 
 const REFRESH_MS = 2000;
 
-// 503: the admin server stopped with a request open. 504: a broker is away.
-const OUTAGES = /^Failed to load resource: .*(503|504|net::)/;
-
-async function openAdmin(t, cluster, choice = {}, options = {}) {
-    const page = await openTab(t, browser, OUTAGES, options);
+async function openAdmin(t, cluster, choice = {}, { failures = "504|net::", ...options } = {}) {
+    const tolerated = new RegExp(`^Failed to load resource: .*(${failures})`);
+    const page = await openTab(t, browser, tolerated, options);
     await page.clock.install();
     await page.goto(`${cluster.url}#${new URLSearchParams(choice)}`);
     return {
@@ -129,7 +127,8 @@ test("the page says what is away, and recovers by itself", async (t) => {
     const cluster = await startCluster(t);
     await cluster.type("ana", "/to bob hola");
     const broker = await cluster.holder("message/bob", 1);
-    const user = await openAdmin(t, cluster, { broker, topic: "message/bob" });
+    const failures = "503|504|net::"; // 503: the admin server stopped with a request open
+    const user = await openAdmin(t, cluster, { broker, topic: "message/bob" }, { failures });
     await user.press("Empty queue…");
     await cluster.brokers[broker].stop();
     await user.press("Empty queue");
