@@ -30,20 +30,15 @@ static void see_off(const struct lingerers *lingerers, struct lingerer lingerer,
     close(lingerer.fd);
 }
 
-/* The caller holds the lock. */
-static struct lingerer take_first(struct lingerers *lingerers)
-{
-    struct lingerer first = lingerers->ring[lingerers->first];
-    lingerers->first = (lingerers->first + 1) % LINGERERS_MAX;
-    lingerers->count--;
-    return first;
-}
-
+/* Sees off those that are crowded out or due by then. The caller holds the lock, and loses it. */
 static void see_off_until(struct lingerers *lingerers, int64_t last_deadline, int64_t grace)
 {
-    pthread_mutex_lock(&lingerers->lock);
-    while (lingerers->count > 0 && lingerers->ring[lingerers->first].deadline <= last_deadline) {
-        struct lingerer first = take_first(lingerers);
+    while (lingerers->count > 0) {
+        struct lingerer first = lingerers->ring[lingerers->first];
+        if (lingerers->count <= lingerers->room && first.deadline > last_deadline)
+            break;
+        lingerers->first = (lingerers->first + 1) % ARRAY_LEN(lingerers->ring);
+        lingerers->count--;
         pthread_mutex_unlock(&lingerers->lock);
         see_off(lingerers, first, grace);
         pthread_mutex_lock(&lingerers->lock);
@@ -54,19 +49,9 @@ static void see_off_until(struct lingerers *lingerers, int64_t last_deadline, in
 void lingerers_add(struct lingerers *lingerers, int fd)
 {
     int64_t now = clock_ms(), grace = now + LINGER_MS;
-    struct lingerer newcomer = { fd, grace };
-    if (lingerers->room == 0) {
-        see_off(lingerers, newcomer, grace);
-        return;
-    }
     pthread_mutex_lock(&lingerers->lock);
-    struct lingerer ousted = { .fd = -1 };
-    if (lingerers->count == lingerers->room)
-        ousted = take_first(lingerers);
-    lingerers->ring[(lingerers->first + lingerers->count++) % LINGERERS_MAX] = newcomer;
-    pthread_mutex_unlock(&lingerers->lock);
-    if (ousted.fd >= 0)
-        see_off(lingerers, ousted, grace);
+    size_t last = (lingerers->first + lingerers->count++) % ARRAY_LEN(lingerers->ring);
+    lingerers->ring[last] = (struct lingerer){ fd, grace };
     see_off_until(lingerers, now, grace);
 }
 
@@ -81,5 +66,6 @@ bool lingerers_are_waiting(struct lingerers *lingerers)
 void lingerers_dismiss(struct lingerers *lingerers)
 {
     int64_t grace = clock_after(LINGER_MS);
+    pthread_mutex_lock(&lingerers->lock);
     see_off_until(lingerers, grace, grace);
 }

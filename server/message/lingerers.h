@@ -20,7 +20,7 @@ struct lingerers {
     struct lingerer {
         int fd;
         int64_t deadline;
-    } ring[LINGERERS_MAX];
+    } ring[LINGERERS_MAX + 1]; /* a newcomer joins before the oldest leaves */
     size_t first, count;
 };
 
