@@ -12,53 +12,51 @@ PORT = 8888
 BUILD = build
 BIN = bin
 
-# A program is its sources, what it uses of common/ and protocol/, and its libraries.
+include .tools/layers.mk
+
+# A program is the main.c in a folder, linked with the layer of that folder and those that it uses.
 PROGRAMS = server client broker_tcp publisher_tcp subscriber_tcp yamqtt_server yamqtt_client \
 	webpubsub gateway zmq_coordinator zmq_broker zmq_clock zmq_admin zmq_client
-TLS_SOURCES = $(wildcard common/crypto/*.c common/tls/*.c)
-SITE_SOURCES = $(wildcard server/site/*.c) $(addprefix protocol/web/,http.c static_file.c url.c)
-server_SOURCES = $(wildcard server/message/*.c server/message/*/*.c server/router/*.c) $(TLS_SOURCES) \
-	$(SITE_SOURCES)
-server_LIBRARIES = sqlite3 openssl libpq http_parser
-client_SOURCES = $(wildcard client/message/*.c client/message/*/*.c client/console/*.c) $(TLS_SOURCES)
-client_LIBRARIES = libedit openssl
-broker_tcp_SOURCES = $(wildcard server/broker/*.c server/router/*.c)
-publisher_tcp_SOURCES = $(addprefix client/broker/,publisher.c publishing.c match.c)
-subscriber_tcp_SOURCES = client/broker/subscriber.c
-yamqtt_server_SOURCES = $(wildcard server/yamqtt/*.c server/router/*.c)
-yamqtt_client_SOURCES = $(wildcard client/yamqtt/*.c client/console/*.c)
-yamqtt_client_LIBRARIES = libedit
-webpubsub_SOURCES = $(wildcard server/webpubsub/*.c server/router/*.c server/site/*.c protocol/web/*.c \
-	$(addprefix common/,crypto/*.c fetch/*.c json/*.c tls/*.c))
-webpubsub_LIBRARIES = openssl libcurl libcjson wslay http_parser
-gateway_SOURCES = $(wildcard server/gateway/*.c protocol/nats/*.c) \
-	$(sort $(filter-out %/main.c,$(broker_tcp_SOURCES) $(yamqtt_server_SOURCES) $(webpubsub_SOURCES)))
-gateway_LIBRARIES = $(webpubsub_LIBRARIES) libnats
-CHAT_SOURCES = $(wildcard protocol/chat/*.c common/json/*.c)
-chat_daemon = server/zmq/daemon.c $(wildcard server/zmq/$1/*.c server/router/*.c) $(CHAT_SOURCES)
-zmq_coordinator_SOURCES = $(call chat_daemon,coordinator) server/zmq/control_port.c $(wildcard common/zmq/*.c)
-zmq_coordinator_LIBRARIES = libcjson libzmq
-zmq_broker_SOURCES = $(call chat_daemon,broker) server/zmq/control_port.c $(wildcard common/zmq/*.c)
-zmq_broker_LIBRARIES = libcjson libzmq
-zmq_clock_SOURCES = $(call chat_daemon,clock)
-zmq_clock_LIBRARIES = libcjson
-zmq_admin_SOURCES = $(call chat_daemon,admin) $(wildcard common/zmq/*.c) $(SITE_SOURCES)
-zmq_admin_LIBRARIES = libcjson libzmq http_parser
-zmq_client_SOURCES = $(wildcard client/zmq/*.c client/console/*.c common/zmq/*.c) $(CHAT_SOURCES)
-zmq_client_LIBRARIES = libcjson libzmq libedit
+server_SOURCES = server/message/main.c
+client_SOURCES = client/message/main.c
+broker_tcp_SOURCES = server/line/main.c
+publisher_tcp_SOURCES = client/line/publisher/main.c
+subscriber_tcp_SOURCES = client/line/subscriber/main.c
+yamqtt_server_SOURCES = server/yamqtt/main.c
+yamqtt_client_SOURCES = client/yamqtt/main.c
+webpubsub_SOURCES = server/webpubsub/main.c
+gateway_SOURCES = server/gateway/main.c
+zmq_coordinator_SOURCES = server/chat/coordinator/main.c
+zmq_broker_SOURCES = server/chat/broker/main.c
+zmq_clock_SOURCES = server/chat/clock/main.c
+zmq_admin_SOURCES = server/chat/admin/main.c
+zmq_client_SOURCES = client/chat/main.c
 
+# A test program names the layers that it links, and any further libraries.
 TEST_PROGRAMS = unit system
-unit_SOURCES = $(wildcard tests/unit/*.c server/message/store/*.c) tests/fuzz/echo.c \
-	$(addprefix server/message/,lingerers.c reply_gate.c turnstile.c) \
-	server/router/router.c tests/support/runner.c tests/support/files.c \
-	server/gateway/queue.c $(CHAT_SOURCES) $(wildcard protocol/web/*.c common/crypto/*.c)
-unit_LIBRARIES = check libcjson sqlite3 libpq openssl wslay http_parser
+unit_SOURCES = $(wildcard tests/unit/*.c) tests/fuzz/echo.c tests/support/runner.c \
+	tests/support/files.c
+unit_LAYERS = $(LAYERS)
+unit_LIBRARIES = check
 system_SOURCES = $(wildcard tests/system/*.c tests/support/*.c)
+system_LAYERS = protocol protocol/message
 system_LIBRARIES = check sqlite3 libpq openssl libcjson libzmq
 postgres_SOURCES = $(wildcard tests/interop/postgres/*.c tests/system/message_*.c tests/support/*.c)
+postgres_LAYERS = $(system_LAYERS)
 postgres_LIBRARIES = $(system_LIBRARIES)
 bench_SOURCES = $(wildcard tests/bench/*.c) $(addprefix tests/support/,child.c files.c peer.c pubsub_peer.c)
+bench_LAYERS = $(system_LAYERS)
 bench_LIBRARIES = openssl libzmq
+
+find_files = $(sort $(shell find $1 -name node_modules -prune -o -name '$2' -print))
+SOURCES := $(call find_files,common protocol server client,*.c)
+layer_of = $(lastword $(sort $(foreach name,$(LAYERS),$(if $(filter $(name)/%,$1),$(name)))))
+sources_of = $(filter-out %/main.c $(addsuffix /%,$(filter $1/%,$(LAYERS))),$(filter $1/%,$(SOURCES)))
+reverse = $(if $1,$(call reverse,$(wordlist 2,$(words $1),$1)) $(firstword $1))
+# The layers of a program come out from the top down, which is the order that the linker needs.
+layers_of = $(call reverse,$(filter $(foreach name,$(or $($1_LAYERS),$(call layer_of,$($1_SOURCES))), \
+	$($(name)_CLOSURE)),$(LAYERS)))
+archive_of = $(BUILD)/lib$(subst /,-,$1).a
 
 # From pkg-config's name for a library to Debian's.
 sqlite3_PACKAGE = libsqlite3-dev
@@ -73,7 +71,8 @@ libnats_PACKAGE = libnats-dev
 wslay_PACKAGE = libwslay-dev
 http_parser_PACKAGE = libhttp-parser-dev
 UNKNOWN_TO_PKG_CONFIG = wslay http_parser
-libraries_of = $(sort $(foreach program,$1,$($(program)_LIBRARIES)))
+libraries_of = $(sort $(foreach program,$1,$($(program)_LIBRARIES) \
+	$(foreach name,$(call layers_of,$(program)),$($(name)_CALLS))))
 packages_of = build-essential $(if $(call libraries_of,$1),pkg-config) \
 	$(foreach library,$(call libraries_of,$1),$($(library)_PACKAGE))
 NODE_PACKAGES = nodejs npm
@@ -88,7 +87,6 @@ ask_pkg_config = $(if $2,$(shell $(PKG_CONFIG) $1 $2 2>/dev/null))
 library_flags = $(call ask_pkg_config,$1,$(filter-out $(UNKNOWN_TO_PKG_CONFIG),$2)) \
 	$(if $(filter --libs,$1),$(addprefix -l,$(filter $(UNKNOWN_TO_PKG_CONFIG),$2)))
 objects_of = $(patsubst %.c,$(BUILD)/%.o,$1)
-SHARED_SOURCES = $(wildcard common/*.c protocol/*.c)
 MAN_PAGES = $(wildcard man/*.[1-8])
 SUBMAKE = $(MAKE) --no-print-directory --output-sync $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 
@@ -158,26 +156,26 @@ lint: ## run the formatter, the linters, and the compiler with -Werror
 	@$(PACKAGES) install $(call packages_of,$(PROGRAMS) $(TEST_PROGRAMS)) $(LINT_PACKAGES)
 	+@$(SUBMAKE) -s -k lint-format lint-text lint-compiler $(C_FILES:%=lint-tidy/%)
 
-C_FILES = $(shell find common protocol server client tests -name node_modules -prune -o -name '*.c' -print)
-HEADERS = $(shell find common protocol server client tests -name node_modules -prune -o -name '*.h' -print)
+C_FILES = $(SOURCES) $(call find_files,tests,*.c)
+HEADERS = $(call find_files,common protocol server client tests,*.h)
 SCRIPTS = $(shell grep -rlE '^.!/bin/(ba)?sh' --exclude-dir=node_modules .ci .debian .tools tests)
 .PHONY: lint-format lint-text lint-compiler
 lint-format:
 	clang-format --dry-run -Werror $(C_FILES) $(HEADERS)
+lint-layers:
+	.tools/check-layers $(foreach name,$(LAYERS),'$($(name)_CLOSURE)')
 lint-text:
 	mandoc -Tlint -Wwarning $(MAN_PAGES)
 	shellcheck $(SCRIPTS)
 	flake8 --max-line-length 100 tests/interop/zmq
 	tests/interop/lint
-ALL_LIBRARY_FLAGS := $(if $(filter lint-%,$(MAKECMDGOALS)), \
-	$(call library_flags,--cflags,$(call libraries_of,$(PROGRAMS) $(TEST_PROGRAMS))))
 lint-compiler:
-	$(CC) $(BASE_FLAGS) $(ALL_LIBRARY_FLAGS) $(DEFAULT_CFLAGS) -Werror -fsyntax-only \
-		$(filter-out tests/%,$(C_FILES))
+	$(CC) $(BASE_FLAGS) $(LIBRARY_CFLAGS) $(DEFAULT_CFLAGS) -Werror -fsyntax-only \
+		$(SOURCES)
 # The analyser's default of 225,000 steps for a function takes ten times as long.
 ANALYSER_STEPS = 15000
 lint-tidy/%: FORCE
-	report=$$(clang-tidy --quiet $* -- $(BASE_FLAGS) $(ALL_LIBRARY_FLAGS) \
+	report=$$(clang-tidy --quiet $* -- $(BASE_FLAGS) $(LIBRARY_CFLAGS) \
 		-Xclang -analyzer-config -Xclang max-nodes=$(ANALYSER_STEPS) 2>&1) \
 		|| { printf '%s\n' "$$report"; exit 1; }
 
@@ -203,13 +201,24 @@ help: ## show this list
 
 include tests/soak/soak.mk
 
-# $1 is the program's name, and $2 the file to link.
+# Each library is asked about alone, since pkg-config answers nothing if one of several is missing.
+LIBRARY_CFLAGS = $(eval LIBRARY_CFLAGS := $$(foreach library, \
+	$$(call libraries_of,unit),$$(call library_flags,--cflags,$$(library))))$(LIBRARY_CFLAGS)
+
+# $1 is the layer.
+define layer_rules
+$(call archive_of,$1): $(call objects_of,$(call sources_of,$1))
+	@rm -f $$@
+	$$(AR) qcs $$@ $$^
+endef
+$(foreach name,$(LAYERS),$(eval $(call layer_rules,$(name))))
+
+# $1 is the program's name, and $2 the file to link. It keeps only the libraries that it calls.
 define program_rules
-$2: $(call objects_of,$($1_SOURCES)) $(BUILD)/librecado.a
+$2: $(call objects_of,$($1_SOURCES)) $(foreach name,$(call layers_of,$1),$(call archive_of,$(name)))
 	@mkdir -p $$(@D)
-	$$(CC) -pthread $$(CFLAGS) $$(LDFLAGS) -o $$@ $$^ \
-		$$(call library_flags,--libs,$($1_LIBRARIES)) $$(LDLIBS)
-$2: LIBRARIES = $($1_LIBRARIES)
+	$$(CC) -pthread $$(CFLAGS) $$(LDFLAGS) -o $$@ $$^ -Wl,--as-needed \
+		$$(call library_flags,--libs,$(call libraries_of,$1)) $$(LDLIBS)
 endef
 $(foreach name,$(PROGRAMS),$(eval $(call program_rules,$(name),$(BIN)/$(name))))
 $(foreach name,$(TEST_PROGRAMS) postgres bench,$(eval $(call program_rules,$(name),$(BUILD)/$(name))))
@@ -221,17 +230,13 @@ needs:
 	@$(PACKAGES) check $(call packages_of,$(GOALS) $(if $(filter all install check,$(GOALS)),$(PROGRAMS)) \
 		$(if $(filter check test-programs,$(GOALS)),$(TEST_PROGRAMS)))
 
-$(BUILD)/librecado.a: $(call objects_of,$(SHARED_SOURCES))
-	@rm -f $@
-	$(AR) rcs $@ $^
-
 $(BUILD)/%.o: %.c $(BUILD)/flags | needs
 	@mkdir -p $(@D)
-	$(CC) $(BASE_FLAGS) $(call library_flags,--cflags,$(LIBRARIES)) $(CPPFLAGS) $(CFLAGS) \
+	$(CC) $(BASE_FLAGS) $(LIBRARY_CFLAGS) $(CPPFLAGS) $(CFLAGS) \
 		-MMD -MP -c -o $@ $<
 
-$(BUILD)/server/webpubsub/page.o: $(wildcard server/webpubsub/page/*) server/site/base.css
-$(BUILD)/server/zmq/admin/page.o: $(wildcard server/zmq/admin/page/*) server/site/base.css
+$(BUILD)/server/webpubsub/page/page.o: $(wildcard server/webpubsub/page/*) server/http/base.css
+$(BUILD)/server/chat/admin/page/page.o: $(wildcard server/chat/admin/page/*) server/http/base.css
 
 # Loaded into a server to make its disk fail or stall. It is never built with a sanitizer.
 $(BUILD)/faults.so: tests/faults/faults.c $(BUILD)/flags

@@ -6,7 +6,7 @@
 #include "client/console/console.h"
 #include "common/crypto/crypto.h"
 #include "common/writer.h"
-#include "protocol/message.h"
+#include "protocol/message/classic.h"
 
 struct server_address {
     const char *host;

@@ -4,7 +4,7 @@
 
 #include "client/console/console.h"
 #include "common/writer.h"
-#include "protocol/message.h"
+#include "protocol/message/classic.h"
 
 /* A message or an acknowledgement. False if it could not be printed. */
 bool show_arrival(struct console *console, const struct message_callback *arrival);

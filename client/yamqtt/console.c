@@ -5,7 +5,7 @@
 #include "client/console/console.h"
 #include "client/yamqtt/modes.h"
 #include "common/clock.h"
-#include "common/net.h"
+#include "common/net/socket.h"
 #include "common/process.h"
 #include "common/text.h"
 #include "common/thread.h"

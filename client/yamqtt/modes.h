@@ -2,7 +2,7 @@
 #ifndef RECADO_CLIENT_YAMQTT_MODES_H
 #define RECADO_CLIENT_YAMQTT_MODES_H
 
-#include "common/uplink.h"
+#include "common/net/stream.h"
 #include "protocol/yamqtt.h"
 
 /* An open connection, borrowed by a mode until it returns. */

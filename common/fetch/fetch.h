@@ -4,7 +4,7 @@
 
 #include <curl/curl.h>
 
-#include "common/loop.h"
+#include "common/net/loop.h"
 #include "common/writer.h"
 
 enum { FETCH_BODY_MAX = 16 * 1024 * 1024, FETCH_HEADERS_MAX = 64 * 1024 };

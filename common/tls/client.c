@@ -2,9 +2,9 @@
 #include <openssl/x509v3.h>
 #include <stdlib.h>
 
-#include "common/address.h"
+#include "common/net/address.h"
 #include "common/text.h"
-#include "common/tls/stream.h"
+#include "common/tls/transport.h"
 
 struct tls_client {
     SSL_CTX *context;

@@ -9,7 +9,7 @@
 
 #include "common/new_file.h"
 #include "common/text.h"
-#include "common/tls/stream.h"
+#include "common/tls/transport.h"
 
 /* It starts a day ago, for clients whose clocks are behind. */
 enum { DAY_S = 24 * 60 * 60, LIFETIME_DAYS = 36500 };

@@ -1,6 +1,6 @@
 #include <stdlib.h>
 
-#include "common/tls/stream.h"
+#include "common/tls/transport.h"
 
 struct tls_server {
     SSL_CTX *context;

@@ -4,7 +4,7 @@
 
 #include "common/crypto/crypto.h"
 #include "common/error.h"
-#include "common/transport.h"
+#include "common/net/transport.h"
 
 /* A certificate's SHA-256, as openssl(1) prints it. */
 struct fingerprint_text {

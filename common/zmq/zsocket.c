@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 #include "common/log.h"
-#include "common/net.h"
+#include "common/net/socket.h"
 
 enum {
     MESSAGES_PER_TURN = 512,

@@ -10,7 +10,7 @@
 
 #include <zmq.h>
 
-#include "common/loop.h"
+#include "common/net/loop.h"
 #include "common/span.h"
 
 /* libzmq closes the connection that brings a listening socket a larger frame, and tells nobody. */

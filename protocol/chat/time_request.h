@@ -2,7 +2,7 @@
 #ifndef RECADO_PROTOCOL_CHAT_TIME_REQUEST_H
 #define RECADO_PROTOCOL_CHAT_TIME_REQUEST_H
 
-#include "common/time_sync.h"
+#include "common/net/time_sync.h"
 
 enum { TIME_REQUEST_MAX = 1024 };
 

@@ -1,7 +1,7 @@
 #include "protocol/nats/envelope.h"
 
 #include "common/json/json.h"
-#include "protocol/web/url.h"
+#include "protocol/http/url.h"
 
 enum header {
     TYPE,

@@ -3,7 +3,7 @@
 #define RECADO_PROTOCOL_NATS_ENVELOPE_H
 
 #include "protocol/nats/message.h"
-#include "protocol/web/pubsub.h"
+#include "protocol/webpubsub/webpubsub.h"
 
 /* The message's group is not in it, but in the subject. */
 struct envelope {

@@ -2,7 +2,7 @@
 
 #include "common/crypto/crypto.h"
 #include "common/text.h"
-#include "protocol/web/url.h"
+#include "protocol/http/url.h"
 
 bool is_subject_prefix(struct span prefix)
 {

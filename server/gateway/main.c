@@ -2,15 +2,15 @@
 #include <stdlib.h>
 
 #include "protocol/line.h"
-#include "protocol/web/pubsub.h"
-#include "server/broker/broker.h"
-#include "server/gateway/bridge.h"
-#include "server/gateway/session.h"
-#include "server/site/station_metrics.h"
+#include "protocol/webpubsub/webpubsub.h"
+#include "server/line/line_server.h"
+#include "server/gateway/nats/bridge.h"
+#include "server/gateway/nats/libnats.h"
+#include "server/daemon/metrics/loop_health.h"
 #include "server/webpubsub/setup.h"
 #include "server/webpubsub/token_command.h"
-#include "server/yamqtt/names.h"
-#include "server/yamqtt/port.h"
+#include "server/yamqtt/stream_names.h"
+#include "server/yamqtt/yamqtt_server.h"
 
 static uint64_t line_port = PORT_CLOSED, yamqtt_port = PORT_CLOSED, web_port = PORT_CLOSED,
                 max_subscriptions;

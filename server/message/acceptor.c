@@ -11,7 +11,7 @@
 #include "common/io.h"
 #include "common/log.h"
 #include "common/metrics.h"
-#include "common/net.h"
+#include "common/net/socket.h"
 #include "common/table.h"
 #include "common/thread.h"
 #include "server/message/lingerers.h"

@@ -3,7 +3,7 @@
 #include <unistd.h>
 
 #include "common/clock.h"
-#include "common/net.h"
+#include "common/net/socket.h"
 
 void lingerers_init(struct lingerers *lingerers, size_t room, int stop_fd)
 {

@@ -3,9 +3,9 @@
 
 #include "common/log.h"
 #include "common/options.h"
+#include "server/daemon/metrics/port.h"
+#include "server/message/admin/commands.h"
 #include "server/message/login/password.h"
-#include "server/message/operator/commands.h"
-#include "server/site/metrics_port.h"
 
 #define GIB ((uint64_t)1 << 30)
 #define CENTURY_MS ((uint64_t)36525 * DAY_MS)

@@ -6,7 +6,7 @@
 
 #include "common/io.h"
 #include "common/log.h"
-#include "protocol/proxy.h"
+#include "protocol/proxy_header.h"
 
 enum { IPV4_BITS = 32, IPV6_BITS = 128 };
 

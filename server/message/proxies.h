@@ -2,8 +2,8 @@
 #ifndef RECADO_SERVER_MESSAGE_PROXIES_H
 #define RECADO_SERVER_MESSAGE_PROXIES_H
 
-#include "common/address.h"
 #include "common/error.h"
+#include "common/net/address.h"
 
 enum { MAX_PROXIES = 100 };
 

@@ -2,8 +2,8 @@
 #ifndef RECADO_SERVER_MESSAGE_REPORT_H
 #define RECADO_SERVER_MESSAGE_REPORT_H
 
-#include "common/address.h"
-#include "protocol/message.h"
+#include "common/net/address.h"
+#include "protocol/message/classic.h"
 
 /* Prints the opening lines. Call it first. `quiet` silences report_stored and report_sent. */
 void report_start(struct endpoint listening, bool quiet);

@@ -4,9 +4,9 @@
 
 #include "common/crypto/crypto.h"
 #include "common/log.h"
-#include "server/webpubsub/connect_event.h"
 #include "server/webpubsub/token.h"
-#include "server/webpubsub/upstream.h"
+#include "server/webpubsub/upstream/connect_event.h"
+#include "server/webpubsub/upstream/events.h"
 
 static const char protocol_header[] = "Sec-WebSocket-Protocol";
 

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "protocol/web/websocket.h"
+#include "protocol/http/websocket.h"
 
 bool run_append_record(struct buffer *run, struct span open_object)
 {

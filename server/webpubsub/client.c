@@ -8,7 +8,7 @@
 #include "server/webpubsub/formats.h"
 #include "server/webpubsub/peer.h"
 #include "server/webpubsub/streams.h"
-#include "server/webpubsub/upstream.h"
+#include "server/webpubsub/upstream/events.h"
 
 static struct span id_of(const struct table_link *link)
 {

@@ -5,7 +5,7 @@
 
 #include "common/text.h"
 #include "common/text_file.h"
-#include "protocol/web/pubsub.h"
+#include "protocol/webpubsub/webpubsub.h"
 
 enum { FILE_MAX = 1024 * 1024 };
 

@@ -3,7 +3,7 @@
 #define RECADO_SERVER_WEBPUBSUB_CONFIG_H
 
 #include "common/json/json.h"
-#include "protocol/web/url.h"
+#include "protocol/http/url.h"
 
 enum { KEY_MIN = 32, KEY_MAX = 1024 };
 

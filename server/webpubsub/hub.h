@@ -2,7 +2,7 @@
 #ifndef RECADO_SERVER_WEBPUBSUB_HUB_H
 #define RECADO_SERVER_WEBPUBSUB_HUB_H
 
-#include "protocol/web/pubsub.h"
+#include "protocol/webpubsub/webpubsub.h"
 #include "server/webpubsub/service.h"
 
 /* The one topic of a hub's `everyone`. */

@@ -1,7 +1,7 @@
 /* A self-hosted Azure Web PubSub: see recado-webpubsub(8). */
 #include <stdlib.h>
 
-#include "server/site/station_metrics.h"
+#include "server/daemon/metrics/loop_health.h"
 #include "server/webpubsub/setup.h"
 #include "server/webpubsub/token_command.h"
 

@@ -5,9 +5,9 @@
 
 #include "common/metrics.h"
 #include "server/webpubsub/admission.h"
-#include "server/webpubsub/page.h"
+#include "server/webpubsub/page/page.h"
 #include "server/webpubsub/requests.h"
-#include "server/webpubsub/rest.h"
+#include "server/webpubsub/rest/routes.h"
 
 enum { IDLE_HTTP_MS = 120000, SILENT_INTERVALS_ALLOWED = 2, OUT_OF_TURN_MAX = 512 };
 

@@ -2,7 +2,7 @@
 #ifndef RECADO_SERVER_WEBPUBSUB_PEER_H
 #define RECADO_SERVER_WEBPUBSUB_PEER_H
 
-#include "protocol/web/http.h"
+#include "protocol/http/http.h"
 #include "server/webpubsub/service.h"
 
 /* It is freed when its connection closes. */

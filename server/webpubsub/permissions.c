@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "common/text.h"
-#include "protocol/web/pubsub.h"
+#include "protocol/webpubsub/webpubsub.h"
 
 enum { MAX_LITERALS = 1000, MAX_PATTERNS = 10, MAX_STARS = 5 };
 

@@ -6,7 +6,7 @@
 #include "server/webpubsub/formats.h"
 #include "server/webpubsub/peer.h"
 #include "server/webpubsub/streams.h"
-#include "server/webpubsub/upstream.h"
+#include "server/webpubsub/upstream/events.h"
 
 enum { ACKS_REMEMBERED = 1000 };
 

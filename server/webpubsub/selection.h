@@ -2,7 +2,7 @@
 #ifndef RECADO_SERVER_WEBPUBSUB_SELECTION_H
 #define RECADO_SERVER_WEBPUBSUB_SELECTION_H
 
-#include "protocol/web/filter.h"
+#include "protocol/webpubsub/filter.h"
 #include "server/router/router.h"
 
 /* It borrows both. */

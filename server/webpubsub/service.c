@@ -1,10 +1,10 @@
 #include "server/webpubsub/service.h"
 
 #include "common/clock.h"
-#include "common/net.h"
+#include "common/net/socket.h"
 #include "server/webpubsub/formats.h"
 #include "server/webpubsub/peer.h"
-#include "server/webpubsub/upstream.h"
+#include "server/webpubsub/upstream/events.h"
 
 enum { FAREWELL_MS = 2000 };
 

@@ -3,8 +3,8 @@
 #define RECADO_SERVER_WEBPUBSUB_SERVICE_H
 
 #include "common/tls/tls.h"
-#include "protocol/web/websocket.h"
-#include "server/router/station.h"
+#include "protocol/http/websocket.h"
+#include "server/daemon/daemon.h"
 #include "server/webpubsub/config.h"
 
 struct service_limits {

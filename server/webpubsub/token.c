@@ -4,8 +4,8 @@
 #include <time.h>
 
 #include "common/text.h"
-#include "protocol/web/jwt.h"
-#include "protocol/web/pubsub.h"
+#include "protocol/webpubsub/jwt.h"
+#include "protocol/webpubsub/webpubsub.h"
 
 enum { SKEW_S = 300 };
 

@@ -2,7 +2,7 @@
 #ifndef RECADO_SERVER_WEBPUBSUB_TOKEN_H
 #define RECADO_SERVER_WEBPUBSUB_TOKEN_H
 
-#include "protocol/web/http.h"
+#include "protocol/http/http.h"
 #include "server/webpubsub/config.h"
 
 enum { TOKEN_DEFAULT_MINUTES = 60, TOKEN_MAX_MINUTES = 100 * 366 * 24 * 60 };

@@ -1,6 +1,6 @@
 /* The YAMQTT server: see recado-yamqtt_server(8). */
 #include "protocol/yamqtt.h"
-#include "server/yamqtt/port.h"
+#include "server/yamqtt/yamqtt_server.h"
 
 static uint64_t port = YAMQTT_PORT;
 

@@ -1,14 +1,14 @@
 /* The ZeroMQ chat's four daemons and its client, each with the script as the rest of the cluster.
  */
-#include "client/zmq/commands.h"
+#include "client/chat/commands.h"
 #include "common/io.h"
 #include "protocol/chat/time_request.h"
-#include "server/zmq/admin/page.h"
-#include "server/zmq/admin/reply.h"
-#include "server/zmq/admin/routes.h"
-#include "server/zmq/broker/broker.h"
-#include "server/zmq/clock/timekeeper.h"
-#include "server/zmq/coordinator/coordinator.h"
+#include "server/chat/admin/page/page.h"
+#include "server/chat/admin/reply.h"
+#include "server/chat/admin/routes.h"
+#include "server/chat/broker/broker.h"
+#include "server/chat/clock/time_server.h"
+#include "server/chat/coordinator/coordinator.h"
 #include "tests/fuzz/front_ends.h"
 #include "tests/fuzz/zsockets.h"
 

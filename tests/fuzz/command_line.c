@@ -1,7 +1,7 @@
 /* Arguments, with a NUL after each: an option of every kind, and the gateway's NATS URLs. */
 #include <setjmp.h>
 
-#include "server/gateway/settings.h"
+#include "server/gateway/nats/settings.h"
 #include "tests/fuzz/target.h"
 
 enum { MAX_ARGUMENTS = 2 * OPTION_LIST_MAX, LEAST = 3, MOST = 1000 };

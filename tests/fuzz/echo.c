@@ -2,12 +2,12 @@
 
 #include "common/transcode.h"
 #include "protocol/chat/time_request.h"
+#include "protocol/http/http.h"
+#include "protocol/http/websocket.h"
 #include "protocol/line.h"
-#include "protocol/login.h"
-#include "protocol/proxy.h"
-#include "protocol/user_list.h"
-#include "protocol/web/http.h"
-#include "protocol/web/websocket.h"
+#include "protocol/message/login.h"
+#include "protocol/message/user_list.h"
+#include "protocol/proxy_header.h"
 #include "protocol/yamqtt.h"
 #include "tests/support/require.h"
 

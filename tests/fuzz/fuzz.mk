@@ -4,22 +4,20 @@
 SECONDS = 300
 JOBS = $(shell nproc)
 
-FUZZED_PROGRAMS = $(filter-out client publisher_tcp subscriber_tcp,$(PROGRAMS))
-FUZZED_SOURCES = $(sort $(filter-out %/main.c $(REPLACED), \
-	$(foreach program,$(FUZZED_PROGRAMS),$($(program)_SOURCES)) client/message/commands.c \
-	$(wildcard tests/fuzz/*.c) tests/support/files.c))
+FUZZ_SOURCES = $(wildcard tests/fuzz/*.c) tests/support/files.c
 
-# What would reach outside the process has a stand-in, for a whole file or for one function.
-REPLACED = common/zmq/zsocket.c $(addprefix server/gateway/,link.c queue.c session.c)
+# Whatever would reach outside the process has a stand-in. One that replaces a whole file is linked
+# before the archives, and one that replaces a single function is listed here.
 STOOD_IN = clock_gettime crypto_random_text delivery_wake exit fetch_clear fetch_start \
 	fetcher_free fetcher_new io_write_all net_listen process_init time_sync_start tls_accept \
 	tls_shake_hands
 $(BUILD)/fuzzer $(BUILD)/replay: private override LDFLAGS += $(STOOD_IN:%=-Wl,--wrap=%)
 
-fuzzer_SOURCES = $(filter-out tests/fuzz/replay.c,$(FUZZED_SOURCES))
-fuzzer_LIBRARIES = $(filter-out libnats,$(call libraries_of,$(FUZZED_PROGRAMS)))
-replay_SOURCES = $(filter-out tests/fuzz/libfuzzer.c,$(FUZZED_SOURCES)) tests/support/runner.c
-replay_LIBRARIES = check $(fuzzer_LIBRARIES)
+fuzzer_SOURCES = $(filter-out tests/fuzz/replay.c,$(FUZZ_SOURCES))
+fuzzer_LAYERS = $(LAYERS)
+replay_SOURCES = $(filter-out tests/fuzz/libfuzzer.c,$(FUZZ_SOURCES)) tests/support/runner.c
+replay_LAYERS = $(LAYERS)
+replay_LIBRARIES = check
 TEST_PROGRAMS += replay
 $(foreach name,fuzzer replay,$(eval $(call program_rules,$(name),$(BUILD)/$(name))))
 $(BUILD)/fuzzer: private override LDFLAGS += -fsanitize=fuzzer

@@ -4,9 +4,9 @@
 #include "protocol/nats/envelope.h"
 #include "protocol/nats/notice.h"
 #include "protocol/nats/subject.h"
-#include "server/gateway/bridge.h"
-#include "server/gateway/link.h"
-#include "server/yamqtt/port.h"
+#include "server/gateway/nats/bridge.h"
+#include "server/gateway/nats/connection.h"
+#include "server/yamqtt/yamqtt_server.h"
 #include "tests/fuzz/front_ends.h"
 
 enum { FRAMES, BLOCKS, LINES, WEB }; /* the doorways, and so the callers */

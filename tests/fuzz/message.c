@@ -11,11 +11,11 @@
 #include <unistd.h>
 
 #include "common/io.h"
-#include "common/transport.h"
-#include "protocol/login.h"
-#include "protocol/user_list.h"
+#include "common/net/transport.h"
+#include "protocol/message/login.h"
+#include "protocol/message/user_list.h"
+#include "server/message/classic/request.h"
 #include "server/message/login/port.h"
-#include "server/message/request.h"
 #include "tests/fuzz/sandbox.h"
 #include "tests/fuzz/target.h"
 

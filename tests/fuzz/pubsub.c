@@ -1,8 +1,8 @@
 /* The line broker and the YAMQTT server. */
 #include "protocol/line.h"
 #include "protocol/yamqtt.h"
-#include "server/broker/broker.h"
-#include "server/yamqtt/port.h"
+#include "server/line/line_server.h"
+#include "server/yamqtt/yamqtt_server.h"
 #include "tests/fuzz/front_ends.h"
 
 enum { MAX_SUBSCRIPTIONS = 3, MAX_LINE = 300, BLOCK_SIZE = 1024 };

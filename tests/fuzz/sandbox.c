@@ -6,8 +6,8 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "common/net/time_sync.h"
 #include "common/process.h"
-#include "common/time_sync.h"
 #include "tests/support/require.h"
 
 #define START_MS INT64_C(1767225600000) /* 2026-01-01T00:00:00Z, which the cases' dates assume */

@@ -7,7 +7,7 @@
 #ifndef RECADO_TESTS_FUZZ_STAGE_H
 #define RECADO_TESTS_FUZZ_STAGE_H
 
-#include "server/router/station.h"
+#include "server/daemon/daemon.h"
 #include "tests/fuzz/target.h"
 
 /* All but the first may be NULL. */

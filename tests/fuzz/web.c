@@ -2,8 +2,8 @@
 #include "common/fetch/fetch.h"
 #include "common/json/json.h"
 #include "common/text.h"
-#include "protocol/web/jwt.h"
-#include "protocol/web/pubsub.h"
+#include "protocol/webpubsub/jwt.h"
+#include "protocol/webpubsub/webpubsub.h"
 #include "tests/fuzz/front_ends.h"
 
 #define KEY "0123456789abcdef0123456789abcdef"

@@ -2,7 +2,7 @@
 #include <stdlib.h>
 
 #include "tests/soak/systems.h"
-#include "tests/support/zmq_cluster.h"
+#include "tests/support/chat_cluster.h"
 
 enum { USERS = 8, MESSAGES = 10, FLOOD = 400, FLOOD_TEXT = 16 * 1024 };
 

@@ -4,9 +4,9 @@
 #include <sqlite3.h>
 
 #include "common/io.h"
+#include "tests/support/chat_cluster.h"
 #include "tests/support/login_peer.h"
 #include "tests/support/web_handler.h"
-#include "tests/support/zmq_cluster.h"
 
 enum { MIB = 1024 * 1024, BATCH = 50 };
 

@@ -3,6 +3,7 @@
 MINUTES = 20
 TEST_PROGRAMS += soak
 soak_SOURCES = $(wildcard tests/soak/*.c tests/support/*.c)
+soak_LAYERS = $(system_LAYERS)
 soak_LIBRARIES = $(system_LIBRARIES)
 
 .PHONY: soak

@@ -1,6 +1,6 @@
 /* YAMQTT, in frames and in blocks. */
 #include "tests/soak/systems.h"
-#include "tests/support/station.h"
+#include "tests/support/pubsub_server.h"
 
 enum { SUBSCRIBERS = 30, MESSAGES = 20, STREAMS = 60000 };
 

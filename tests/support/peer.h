@@ -3,7 +3,7 @@
 #ifndef RECADO_TESTS_SUPPORT_PEER_H
 #define RECADO_TESTS_SUPPORT_PEER_H
 
-#include "common/net.h"
+#include "common/net/socket.h"
 #include "tests/support/child.h"
 
 struct endpoint loopback(unsigned port);

@@ -6,7 +6,7 @@
 #ifndef RECADO_TESTS_SUPPORT_WEB_PEER_H
 #define RECADO_TESTS_SUPPORT_WEB_PEER_H
 
-#include "tests/support/station.h"
+#include "tests/support/pubsub_server.h"
 
 #define ACCESS_KEY "ABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789ABCDEFGH"
 #define SECOND_KEY "the-second-key-is-as-good-as-the-first"

@@ -1,7 +1,7 @@
 /* The line protocol. */
 #include <unistd.h>
 
-#include "tests/support/station.h"
+#include "tests/support/pubsub_server.h"
 
 static const struct {
     const char *line, *reply;

@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "common/thread.h"
-#include "tests/support/station.h"
+#include "tests/support/pubsub_server.h"
 
 static struct child *start_at(const char *program, unsigned port, struct child_setup setup)
 {

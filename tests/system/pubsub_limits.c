@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "common/thread.h"
-#include "tests/support/station.h"
+#include "tests/support/pubsub_server.h"
 
 #define TEST_SERVERS(name) TEST_EACH(name, 2 * POLLERS)
 

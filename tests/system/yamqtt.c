@@ -1,8 +1,8 @@
 /* YAMQTT in both framings, and its client. */
 #include <unistd.h>
 
+#include "tests/support/pubsub_server.h"
 #include "tests/support/screen.h"
-#include "tests/support/station.h"
 
 static void send_bytewise(int fd, struct span bytes)
 {

@@ -1,5 +1,5 @@
 /* The buffers that a pool keeps for reuse. The test fires the pool's timer itself. */
-#include "common/conn_pool.h"
+#include "common/net/conn_pool.h"
 #include "tests/support/files.h"
 #include "tests/support/runner.h"
 

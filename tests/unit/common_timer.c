@@ -1,7 +1,7 @@
 /* The heap of timers against a plain model. */
 #include <stdlib.h>
 
-#include "common/timer.h"
+#include "common/net/timer.h"
 #include "tests/support/runner.h"
 
 static struct timer all[300];

@@ -1,5 +1,5 @@
 /* The hash table, and addresses. */
-#include "common/address.h"
+#include "common/net/address.h"
 #include "common/table.h"
 #include "tests/support/runner.h"
 

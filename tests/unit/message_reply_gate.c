@@ -2,7 +2,7 @@
 #include <stdatomic.h>
 
 #include "common/thread.h"
-#include "server/message/reply_gate.h"
+#include "server/message/classic/reply_gate.h"
 #include "tests/support/runner.h"
 
 static struct reply_gate gate;

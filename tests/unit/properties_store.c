@@ -1,8 +1,8 @@
 /* The store, in memory, against a model that is a few arrays. */
 #include <stdio.h>
 
-#include "protocol/login.h"
-#include "server/message/store.h"
+#include "protocol/message/login.h"
+#include "server/message/store/store.h"
 #include "tests/support/dice.h"
 #include "tests/support/runner.h"
 

@@ -1,5 +1,5 @@
 /* The message service's codec. */
-#include "protocol/message.h"
+#include "protocol/message/classic.h"
 #include "tests/support/runner.h"
 
 static const struct {

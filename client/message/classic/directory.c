@@ -9,7 +9,7 @@
 #include "client/message/classic/exchange.h"
 #include "client/message/display.h"
 #include "common/clock.h"
-#include "common/net.h"
+#include "common/net/socket.h"
 #include "common/new_file.h"
 
 enum { PIECE_SIZE = 256 * 1024 };

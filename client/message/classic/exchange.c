@@ -2,7 +2,7 @@
 
 #include <unistd.h>
 
-#include "common/net.h"
+#include "common/net/socket.h"
 
 /* The wire has one code for all of these, so the client can only list them. */
 static const char *const refusal_causes[] = {

@@ -1,9 +1,9 @@
 /* One request to a message server and its reply, on a connection of their own. Any thread. */
-#ifndef RECADO_CLIENT_MESSAGE_EXCHANGE_H
-#define RECADO_CLIENT_MESSAGE_EXCHANGE_H
+#ifndef RECADO_CLIENT_MESSAGE_CLASSIC_EXCHANGE_H
+#define RECADO_CLIENT_MESSAGE_CLASSIC_EXCHANGE_H
 
 #include "client/message/channel.h"
-#include "protocol/user_list.h"
+#include "protocol/message/user_list.h"
 
 /* Is given each entry of the reply to USERS. False: there is no room for more. */
 struct user_visitor {

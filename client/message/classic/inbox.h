@@ -2,8 +2,8 @@
  * Shows callbacks on the console. One that arrives during a command is held back for a moment,
  * so that the command's own line comes first. All but `handler` belongs to the main thread.
  */
-#ifndef RECADO_CLIENT_MESSAGE_INBOX_H
-#define RECADO_CLIENT_MESSAGE_INBOX_H
+#ifndef RECADO_CLIENT_MESSAGE_CLASSIC_INBOX_H
+#define RECADO_CLIENT_MESSAGE_CLASSIC_INBOX_H
 
 #include <pthread.h>
 

@@ -8,7 +8,7 @@
 
 #include "common/clock.h"
 #include "common/io.h"
-#include "common/net.h"
+#include "common/net/socket.h"
 #include "common/thread.h"
 
 enum { MAX_CALLERS = 64, LAST_CALL_MS = 200, SHORTAGE_RETRY_MS = 50 };

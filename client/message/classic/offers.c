@@ -9,7 +9,7 @@
 #include "client/message/source_file.h"
 #include "common/clock.h"
 #include "common/io.h"
-#include "common/net.h"
+#include "common/net/socket.h"
 
 enum { MAX_SERVERS = 16, PIECE_SIZE = 64 * 1024 };
 

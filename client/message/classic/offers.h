@@ -4,7 +4,7 @@
 
 #include "client/console/console.h"
 #include "common/thread.h"
-#include "protocol/message.h"
+#include "protocol/message/classic.h"
 
 enum { MAX_OFFERS = 10000 };
 

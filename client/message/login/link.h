@@ -8,9 +8,9 @@
 #include <stdatomic.h>
 
 #include "client/message/channel.h"
+#include "common/net/stream.h"
 #include "common/tls/tls.h"
-#include "common/uplink.h"
-#include "protocol/login.h"
+#include "protocol/message/login.h"
 
 enum { TOKEN_SIZE = 33 };
 

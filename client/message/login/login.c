@@ -6,7 +6,7 @@
 #include "client/message/login/watcher.h"
 #include "common/clock.h"
 #include "common/io.h"
-#include "common/secret.h"
+#include "common/password_prompt.h"
 
 struct login {
     struct channel channel;

@@ -2,8 +2,8 @@
 #ifndef RECADO_SERVER_MESSAGE_LOGIN_LOGIN_H
 #define RECADO_SERVER_MESSAGE_LOGIN_LOGIN_H
 
-#include "common/uplink.h"
-#include "protocol/login.h"
+#include "common/net/stream.h"
+#include "protocol/message/login.h"
 #include "server/message/login/port.h"
 
 struct upload {

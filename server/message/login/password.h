@@ -2,7 +2,7 @@
 #ifndef RECADO_SERVER_MESSAGE_LOGIN_PASSWORD_H
 #define RECADO_SERVER_MESSAGE_LOGIN_PASSWORD_H
 
-#include "server/message/store.h"
+#include "server/message/store/store.h"
 
 enum { SCRYPT_DEFAULT_COST = 14, SCRYPT_MAX_COST = 20 };
 

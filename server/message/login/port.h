@@ -4,8 +4,8 @@
 
 #include "common/tls/tls.h"
 #include "server/message/acceptor.h"
-#include "server/message/login/guard.h"
-#include "server/message/office.h"
+#include "server/message/context.h"
+#include "server/message/login/throttle.h"
 
 /* Set handler.serve to login_serve. The rest is borrowed, and shared by all threads. */
 struct login_port {

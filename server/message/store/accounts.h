@@ -14,7 +14,7 @@
 #include <sys/queue.h>
 
 #include "common/table.h"
-#include "server/message/store.h"
+#include "server/message/store/store.h"
 
 /* What a user has sent. Serials are those of its latest login, and 0 on the classic port. */
 struct counter {

@@ -1,9 +1,9 @@
 /* From an SQLite store to an empty PostgreSQL one, in one transaction. */
 #include <unistd.h>
 
-#include "server/message/store/pg_format.h"
-#include "server/message/store/pg_users.h"
-#include "server/message/store/sqlite_load.h"
+#include "server/message/store/postgres/schema.h"
+#include "server/message/store/postgres/users.h"
+#include "server/message/store/sqlite/load.h"
 
 /* Rows are sent without waiting until this many bytes are on their way. */
 enum { MAX_UNANSWERED_BYTES = 1024 * 1024, ROW_OVERHEAD = 128 };

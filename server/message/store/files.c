@@ -1,6 +1,6 @@
 /* The operations on attachments. */
 #include "common/clock.h"
-#include "protocol/login.h"
+#include "protocol/message/login.h"
 #include "server/message/store/rules.h"
 
 enum {

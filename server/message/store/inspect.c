@@ -6,8 +6,8 @@
 
 #include "common/clock.h"
 #include "common/new_file.h"
-#include "server/message/store/pg_format.h"
-#include "server/message/store/sqlite_file.h"
+#include "server/message/store/postgres/schema.h"
+#include "server/message/store/sqlite/file.h"
 
 static const char pending_sql[] =
     "SELECT name, password IS NOT NULL, coalesce(messages, 0), coalesce(parcels - messages, 0), "

@@ -5,7 +5,7 @@
 #ifndef RECADO_SERVER_MESSAGE_STORE_INSPECT_H
 #define RECADO_SERVER_MESSAGE_STORE_INSPECT_H
 
-#include "server/message/store.h"
+#include "server/message/store/store.h"
 
 struct pending_line {
     struct span user; /* borrowed */

@@ -2,7 +2,7 @@
 
 #include "common/crypto/crypto.h"
 #include "common/log.h"
-#include "protocol/login.h"
+#include "protocol/message/login.h"
 
 enum secret_column { PASSWORD, TOKEN };
 

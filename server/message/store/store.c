@@ -3,7 +3,7 @@
  * are queued as one transaction. Those that arrive during its sync form the next batch, and the
  * first of them leads it. A lone caller therefore waits for no other thread.
  */
-#include "server/message/store.h"
+#include "server/message/store/store.h"
 
 #include <pthread.h>
 #include <semaphore.h>

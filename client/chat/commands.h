@@ -1,0 +1,11 @@
+/* The chat console's commands. The loop's thread only. */
+#ifndef RECADO_CLIENT_CHAT_COMMANDS_H
+#define RECADO_CLIENT_CHAT_COMMANDS_H
+
+#include "client/chat/member.h"
+
+extern const struct console_command chat_commands[7];
+
+void run_chat_command(struct member *member, struct console_input input);
+
+#endif

@@ -1,0 +1,53 @@
+/* IP addresses as plain values, one form for both families. No state; any thread. */
+#ifndef RECADO_COMMON_NET_ADDRESS_H
+#define RECADO_COMMON_NET_ADDRESS_H
+
+#include <netinet/in.h>
+#include <sys/socket.h>
+
+#include "common/base.h"
+
+/* Neither struct has padding, so both serve as table keys. */
+struct address {
+    unsigned char ip[16]; /* IPv4 is held as ::ffff:a.b.c.d */
+    uint32_t scope;       /* the interface of a link-local IPv6 address */
+};
+
+struct endpoint {
+    struct address address;
+    uint32_t port;
+};
+
+union socket_address {
+    struct sockaddr any;
+    struct sockaddr_in v4;
+    struct sockaddr_in6 v6;
+};
+
+/* Returned by value, so that address_text(a).text can stand in a printf call. */
+struct address_text {
+    char text[72];
+};
+
+bool address_is_ipv4(struct address address);
+
+/* 0.0.0.0 or ::. */
+bool address_is_any(struct address address);
+
+/* The one spelling by which a host is compared: ::1 becomes 127.0.0.1. */
+struct address address_canonical(struct address address);
+bool address_same_host(struct address a, struct address b);
+
+/* Numeric text only, with an optional %scope as a number. */
+bool address_parse(const char *text, struct address *address);
+struct address_text address_text(struct address address);
+
+/* "192.0.2.1:80" or "[2001:db8::1]:80". */
+struct address_text endpoint_text(struct endpoint endpoint);
+
+struct endpoint endpoint_from_socket(const union socket_address *socket_address);
+
+/* Returns the length to pass to bind() or connect(). */
+socklen_t endpoint_to_socket(struct endpoint endpoint, union socket_address *socket_address);
+
+#endif

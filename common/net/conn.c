@@ -1,0 +1,459 @@
+#include "common/net/conn.h"
+
+#include <errno.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#include "common/clock.h"
+#include "common/log.h"
+#include "common/metrics.h"
+#include "common/net/conn_pool.h"
+#include "common/net/socket.h"
+
+enum {
+    WRITE_THROUGH = 8 * 1024, /* so much is worth a system call of its own, and saves a copy */
+    CONGESTED = 256 * 1024,
+    DEBT_ALLOWED = 64 * 1024, /* so that a light publisher is not held for a flood's sake */
+    GOOD_BYTES_PER_MS = 128,
+    BYTES_PER_HOLD_EARNED = 8 * 1024 * 1024,
+    MAX_HOLDS_EARNED = 10,
+    WORK_PER_TURN = 32 * 1024 * 1024,
+    DEFERRED_REPLIES_MAX = 1024 * 1024,
+};
+
+static void cut_slow(struct conn *conn, const char *reason)
+{
+    metrics_add(METRIC_CONSUMERS_CUT, conn->state != CONN_DEAD);
+    conn_cut(conn, reason);
+}
+
+static void need_upkeep(struct conn *conn)
+{
+    loop_queue(conn->pool->loop, &conn->upkeep);
+}
+
+static void discard(struct conn *conn, struct buffer *buffer)
+{
+    pool_consume(conn->pool, buffer, buffer_len(buffer));
+}
+
+/* Holding back */
+
+static void stop_being_held(struct conn *conn)
+{
+    if (!conn->held_by)
+        return;
+    LIST_REMOVE(conn, among_held);
+    conn->pool->held_count--;
+    conn->held_by = NULL;
+}
+
+/* Its timer takes up its input again, after the other connections have had a turn. */
+static void make_wait(struct conn *conn, uint64_t ms)
+{
+    conn->waiting = true;
+    loop_set_timer(conn->pool->loop, &conn->timer, ms);
+    need_upkeep(conn);
+}
+
+static void release_held(struct conn *conn)
+{
+    for (struct conn *held; (held = LIST_FIRST(&conn->holding));) {
+        stop_being_held(held);
+        make_wait(held, 0);
+    }
+}
+
+static bool is_near_a_limit(const struct conn *conn)
+{
+    const struct conn_pool *pool = conn->pool;
+    return buffer_len(&conn->out) > pool->limits.max_pending / 4 ||
+           (buffer_len(&conn->out) > 0 && pool->buffered > pool->limits.max_total / 2);
+}
+
+static bool is_congested(const struct conn *conn)
+{
+    return buffer_len(&conn->out) > CONGESTED || is_near_a_limit(conn);
+}
+
+/* The more a peer has read, the larger its system's buffer, and the less often it shows progress.
+ */
+static int64_t stall_time(const struct conn *conn)
+{
+    uint64_t holds = MIN(1 + conn->sent / BYTES_PER_HOLD_EARNED, MAX_HOLDS_EARNED);
+    return conn->blocked_since + (int64_t)(holds * conn->pool->limits.hold_ms);
+}
+
+static void flush(struct conn *conn);
+
+/* A socket says that it is writable only when much has drained, so it is tried before the verdict.
+ */
+static bool has_stalled(struct conn *conn)
+{
+    if (!conn->stalled && conn->blocked && clock_ms() >= stall_time(conn)) {
+        flush(conn);
+        conn->stalled = conn->blocked && clock_ms() >= stall_time(conn);
+        need_upkeep(conn);
+    }
+    return conn->stalled;
+}
+
+static void hold(struct conn *source, struct conn *holder)
+{
+    uint64_t ms = holder->pool->limits.hold_ms;
+    LIST_INSERT_HEAD(&holder->holding, source, among_held);
+    source->held_by = holder;
+    source->pool->held_count++;
+    source->holder_had_sent = holder->sent;
+    source->debt = 0;
+    make_wait(source, holder->blocked ? MIN(ms, (uint64_t)clock_ms_until(stall_time(holder))) : ms);
+}
+
+/* Letting each publisher add more would soon cut a peer that is far behind but reading well. */
+static bool deserves_another_hold(struct conn *holder, uint64_t had_sent)
+{
+    const struct conn_limits *limits = &holder->pool->limits;
+    flush(holder);
+    need_upkeep(holder);
+    return buffer_len(&holder->out) > limits->max_pending / 2 &&
+           holder->sent - had_sent > limits->hold_ms * GOOD_BYTES_PER_MS;
+}
+
+static void charge_source(struct conn *conn, size_t count)
+{
+    struct conn_pool *pool = conn->pool;
+    struct conn *source = pool->source;
+    bool stalled = has_stalled(conn); /* even if the source is held, so that all stall together */
+    if (!source || source->held_by || source->state != CONN_OPEN || conn->replies_only)
+        return;
+    if (pool->limits.hold_ms > 0 && !stalled && is_congested(conn) &&
+        ((source->debt += count) > DEBT_ALLOWED || is_near_a_limit(conn)))
+        hold(source, conn);
+    else if ((pool->work += count) > WORK_PER_TURN && !source->waiting)
+        make_wait(source, 0);
+}
+
+/* Output */
+
+static void stop_withholding(struct conn *conn)
+{
+    if (conn->ticket > 0)
+        TAILQ_REMOVE(&conn->pool->withheld, conn, among_withheld);
+    conn->ticket = 0;
+}
+
+void conn_withhold(struct conn *conn, uint64_t ticket)
+{
+    stop_withholding(conn);
+    conn->ticket = ticket;
+    TAILQ_INSERT_TAIL(&conn->pool->withheld, conn, among_withheld);
+}
+
+void conn_pool_release(struct conn_pool *pool, uint64_t ticket)
+{
+    for (struct conn *conn; (conn = TAILQ_FIRST(&pool->withheld)) && conn->ticket <= ticket;) {
+        stop_withholding(conn);
+        need_upkeep(conn);
+    }
+}
+
+static bool is_withheld(const struct conn *conn)
+{
+    return conn->ticket > 0 && conn->state == CONN_OPEN && !is_congested(conn);
+}
+
+static void end_output(struct conn *conn)
+{
+    conn->output_ended = true;
+    conn->blocked = false;
+    discard(conn, &conn->out);
+    release_held(conn);
+    need_upkeep(conn);
+}
+
+/* Returns how many bytes are dealt with. After a failure the input is still read to its end. */
+static size_t transmit(struct conn *conn, struct span bytes)
+{
+    ssize_t sent = conn->transport ? conn->transport->send(conn->transport, bytes)
+                                   : send(conn->watch.fd, bytes.data, bytes.len, MSG_NOSIGNAL);
+    if (sent < 0 && errno != EAGAIN) {
+        conn->output_ended = conn->was_reset = true;
+        conn->blocked = false;
+        return bytes.len;
+    }
+    conn->blocked = sent < (ssize_t)bytes.len;
+    if (!conn->blocked || sent > 0 || conn->blocked_since == 0)
+        conn->blocked_since = conn->blocked ? clock_ms() : 0;
+    if (sent <= 0)
+        return 0;
+    conn->sent += (size_t)sent;
+    conn->stalled = false;
+    if (conn->state == CONN_CLOSING)
+        loop_set_timer(conn->pool->loop, &conn->timer, conn->pool->limits.close_ms);
+    return (size_t)sent;
+}
+
+static void flush(struct conn *conn)
+{
+    if (buffer_len(&conn->out) > 0)
+        pool_consume(conn->pool, &conn->out, transmit(conn, buffer_span(&conn->out)));
+    if (!is_congested(conn))
+        release_held(conn);
+}
+
+static void keep_within_total(struct conn_pool *pool)
+{
+    struct conn *largest;
+    while (pool->buffered > pool->limits.max_total && (largest = pool_largest(pool)))
+        cut_slow(largest, "it has the most buffered, and --max-total is reached");
+}
+
+static void overflow(struct conn *conn)
+{
+    static struct log_limit deaf;
+    if (!conn->replies_only) {
+        cut_slow(conn, "it reads too slowly, and has more than --max-pending unsent");
+        return;
+    }
+    log_limited(&deaf, "%s reads no replies, and gets no more", endpoint_text(conn->peer).text);
+    shutdown(conn->watch.fd, SHUT_WR);
+    end_output(conn);
+}
+
+void conn_write(struct conn *conn, struct span bytes)
+{
+    struct conn_pool *pool = conn->pool;
+    size_t count = bytes.len;
+    if (conn->output_ended || conn->state != CONN_OPEN)
+        return;
+    bool large = bytes.len >= WRITE_THROUGH && !conn->replies_only && !is_withheld(conn);
+    if ((large || buffer_len(&conn->out) + bytes.len > pool->limits.max_pending) &&
+        !conn->blocked) {
+        flush(conn);
+        if (!conn->blocked)
+            span_take(&bytes, transmit(conn, bytes));
+    }
+    if (buffer_len(&conn->out) + bytes.len > pool->limits.max_pending + conn->extra_pending) {
+        overflow(conn);
+    } else if (!pool_append(pool, &conn->out, bytes)) {
+        conn_cut(conn, "out of memory");
+    } else if (bytes.len > 0) {
+        need_upkeep(conn);
+        keep_within_total(pool);
+    }
+    charge_source(conn, count);
+}
+
+/* Ending */
+
+static void die(struct conn *conn)
+{
+    conn->state = CONN_DEAD;
+    stop_being_held(conn);
+    timer_cancel(&conn->timer);
+    end_output(conn);
+    if (conn != conn->pool->source)
+        discard(conn, &conn->in);
+}
+
+void conn_cut(struct conn *conn, const char *reason)
+{
+    static struct log_limit cuts;
+    if (conn->state == CONN_DEAD)
+        return;
+    log_limited(&cuts, "cut %s: %s", endpoint_text(conn->peer).text, reason);
+    net_reset_on_close(conn->watch.fd, true);
+    die(conn);
+}
+
+void conn_close(struct conn *conn)
+{
+    if (conn->state != CONN_OPEN)
+        return;
+    conn->state = CONN_CLOSING;
+    conn->waiting = conn->paused = conn->replies_deferred = false;
+    stop_being_held(conn);
+    release_held(conn);
+    loop_set_timer(conn->pool->loop, &conn->timer, conn->pool->limits.close_ms);
+    need_upkeep(conn);
+}
+
+static void destroy(struct conn *conn)
+{
+    struct conn_pool *pool = conn->pool;
+    die(conn);
+    stop_withholding(conn);
+    loop_unqueue(pool->loop, &conn->upkeep);
+    loop_watch(pool->loop, &conn->watch, 0);
+    if (conn->transport)
+        conn->transport->free(conn->transport);
+    close(conn->watch.fd);
+    LIST_REMOVE(conn, in_pool);
+    pool->count--;
+    conn->handler->closed(conn);
+}
+
+void conn_pool_close_all(struct conn_pool *pool)
+{
+    for (struct conn *conn; (conn = LIST_FIRST(&pool->conns));) {
+        flush(conn);
+        destroy(conn);
+    }
+}
+
+/* Input */
+
+/*
+ * A reply that reaches a peer after it has closed makes its system drop whatever it has yet to
+ * send. So replies wait while more input is known to be on its way.
+ */
+static bool should_defer_replies(const struct conn *conn, size_t handled)
+{
+    int unread = 0;
+    return conn->replies_only && conn->state == CONN_OPEN &&
+           buffer_len(&conn->out) < DEFERRED_REPLIES_MAX &&
+           (conn->waiting || (handled >= WRITE_THROUGH &&
+                              ioctl(conn->watch.fd, FIONREAD, &unread) == 0 && unread > 0));
+}
+
+/* `in` is the content of conn->in, or, if that is empty, lies in the scratch area. */
+static void handle_input(struct conn *conn, struct span in)
+{
+    struct conn_pool *pool = conn->pool;
+    size_t offered = in.len;
+    pool->source = conn;
+    pool->work = 0;
+    conn->handler->input(conn, &in, conn->input_ended && !conn->was_reset);
+    pool->source = NULL;
+
+    if (conn->input_ended && conn_may_go_on(conn))
+        conn_close(conn);
+    if (conn->state != CONN_OPEN)
+        discard(conn, &conn->in);
+    else if (buffer_len(&conn->in) > 0)
+        pool_consume(pool, &conn->in, offered - in.len);
+    else if (!pool_append(pool, &conn->in, in))
+        conn_cut(conn, "out of memory");
+    keep_within_total(pool);
+    conn->replies_deferred = should_defer_replies(conn, offered);
+    loop_unqueue(pool->loop, &conn->upkeep); /* to the back: its reply is the least urgent write */
+    need_upkeep(conn);
+}
+
+static void receive(struct conn *conn)
+{
+    struct conn_pool *pool = conn->pool;
+    char *room = pool->scratch + CONN_LEFTOVER_MAX;
+    ssize_t got = conn->transport ? conn->transport->receive(conn->transport, room, CONN_READ_SIZE)
+                                  : recv(conn->watch.fd, room, CONN_READ_SIZE, 0);
+    if (got < 0 && errno == EAGAIN)
+        return;
+    conn->input_ended = got <= 0;
+    conn->was_reset |= got < 0;
+    if (conn->state != CONN_OPEN)
+        return;
+
+    struct span fresh = { room, (size_t)MAX(got, 0) }, leftover = buffer_span(&conn->in);
+    if (leftover.len <= CONN_LEFTOVER_MAX) {
+        memcpy(room - leftover.len, leftover.data, leftover.len);
+        discard(conn, &conn->in);
+        handle_input(conn, (struct span){ room - leftover.len, leftover.len + fresh.len });
+    } else if (pool_append(pool, &conn->in, fresh)) {
+        handle_input(conn, buffer_span(&conn->in));
+    } else {
+        conn_cut(conn, "out of memory");
+    }
+}
+
+void conn_pause(struct conn *conn, bool paused)
+{
+    conn->resuming |= conn->paused && !paused;
+    conn->paused = paused && conn->state == CONN_OPEN;
+    need_upkeep(conn);
+}
+
+/* The loop's calls */
+
+static void on_ready(struct watch *watch, unsigned events)
+{
+    struct conn *conn = CONTAINER_OF(watch, struct conn, watch);
+    if (events & WATCH_WRITE)
+        conn->blocked = false;
+    if ((events & WATCH_READ) && (conn_may_go_on(conn) || conn->state == CONN_CLOSING))
+        receive(conn);
+    need_upkeep(conn);
+}
+
+static void on_close_overdue(struct conn *conn)
+{
+    uint64_t had_sent = conn->sent;
+    flush(conn); /* which sets the timer again if it gets anywhere */
+    if (conn->sent > had_sent)
+        need_upkeep(conn);
+    else if (buffer_len(&conn->out) > 0)
+        conn_cut(conn, "it did not take its last output within --close-timeout");
+    else
+        die(conn);
+}
+
+static void on_timer(struct timer *timer)
+{
+    struct conn *conn = CONTAINER_OF(timer, struct conn, timer), *holder = conn->held_by;
+    stop_being_held(conn);
+    if (conn->state == CONN_CLOSING) {
+        on_close_overdue(conn);
+    } else if (holder && deserves_another_hold(holder, conn->holder_had_sent)) {
+        hold(conn, holder);
+    } else {
+        conn->waiting = false;
+        conn->resuming = true;
+        need_upkeep(conn);
+    }
+}
+
+static void keep_up(struct task *task)
+{
+    struct conn *conn = CONTAINER_OF(task, struct conn, upkeep);
+    if (conn->resuming && conn_may_go_on(conn)) {
+        conn->resuming = false;
+        handle_input(conn, buffer_span(&conn->in));
+        return; /* it has queued this task again */
+    }
+    if (!conn->blocked && !conn->replies_deferred && !is_withheld(conn))
+        flush(conn);
+
+    /* Closing before the peer has would answer its last bytes with a reset, and lose ours. */
+    if (conn->state == CONN_CLOSING && buffer_len(&conn->out) == 0) {
+        if (conn->transport && !conn->output_ended)
+            conn->transport->finish(conn->transport);
+        if (conn->input_ended)
+            conn->state = CONN_DEAD;
+        else if (!conn->output_ended)
+            shutdown(conn->watch.fd, SHUT_WR);
+        conn->output_ended = true;
+    }
+    unsigned events = (conn->input_ended || conn->waiting || conn->paused ? 0U : WATCH_READ) |
+                      (conn->blocked ? WATCH_WRITE : 0U);
+    if (conn->state != CONN_DEAD && loop_watch(conn->pool->loop, &conn->watch, events) < 0)
+        conn_cut(conn, strerror(errno));
+    if (conn->state == CONN_DEAD)
+        destroy(conn);
+}
+
+int conn_open(struct conn *conn, struct conn_pool *pool, int fd, struct endpoint peer,
+              const struct conn_handler *handler)
+{
+    *conn = (struct conn){
+        .peer = peer,
+        .handler = handler,
+        .pool = pool,
+        .watch = { on_ready, .fd = fd },
+        .upkeep.run = keep_up,
+        .timer.fire = on_timer,
+    };
+    if (loop_watch(pool->loop, &conn->watch, WATCH_READ) < 0)
+        return -1;
+    LIST_INSERT_HEAD(&pool->conns, conn, in_pool);
+    pool->count++;
+    return 0;
+}

@@ -1,0 +1,66 @@
+/*
+ * TCP sockets. The caller owns every descriptor returned; each is non-blocking and closed on
+ * exec. Functions without a struct error fail with -1 and errno. See io.h for cancel_fd, and
+ * clock.h for deadlines. No state; any thread.
+ */
+#ifndef RECADO_COMMON_NET_SOCKET_H
+#define RECADO_COMMON_NET_SOCKET_H
+
+#include <sys/types.h>
+
+#include "common/error.h"
+#include "common/net/address.h"
+#include "common/span.h"
+
+/*
+ * Listens on `host`, or with NULL on every IPv4 and IPv6 address. Port 0 takes a free one.
+ * Accepted connections inherit keepalive and TCP_NODELAY.
+ */
+int net_listen(const char *host, unsigned port, struct error *err);
+
+int net_accept(int listener, struct endpoint *peer);
+
+/* Whether an errno blames this machine's descriptors, memory or ports, and not the peer. */
+bool net_is_shortage(int error);
+
+int net_connect(struct endpoint to, int64_t deadline, int cancel_fd);
+
+/* Connects to a name or an address, giving each of its addresses a share of the time. */
+int net_dial(const char *host, unsigned port, int64_t deadline, int cancel_fd, struct error *err);
+
+struct endpoint net_local_endpoint(int fd);
+
+/* Where others can reach a listener: for the wildcard, one of this machine's own addresses. */
+struct endpoint net_public_endpoint(int listener);
+
+/* Waits for some bytes. Returns their count, or 0 at the end of the stream. */
+ssize_t net_receive(int fd, char *room, size_t size, int64_t deadline, int cancel_fd);
+
+/* Discards what arrives. Returns 0 at the end of the stream. */
+int net_drain(int fd, int64_t deadline, int cancel_fd);
+
+int net_send_all(int fd, struct span bytes, int64_t deadline);
+
+/* Sends a few last bytes and the end of the stream, in one packet and without waiting. */
+int net_send_last(int fd, struct span bytes);
+
+/*
+ * Lets the ACK of what arrives wait for the reply, which saves a packet; a listener passes this on
+ * to its connections. Turn it off before waiting for more from a peer, which under Nagle's rule
+ * would first wait 40 ms for that ACK.
+ */
+void net_delay_acks(int fd, bool delay);
+
+/* How much of what was sent the peer's TCP has yet to confirm. The end of a stream counts as 1. */
+size_t net_unconfirmed(int fd);
+
+/* Takes the socket's pending error: an errno, or 0. */
+int net_take_error(int fd);
+
+/* Chooses whether closing, even by this process's death, resets the connection. */
+void net_reset_on_close(int fd, bool reset);
+
+/* Closes with a reset, so that the peer cannot take it for success. Keeps errno. */
+void net_abort(int fd);
+
+#endif

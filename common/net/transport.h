@@ -1,0 +1,17 @@
+/* What stands between a connection and its socket, such as TLS. One thread at a time. */
+#ifndef RECADO_COMMON_NET_TRANSPORT_H
+#define RECADO_COMMON_NET_TRANSPORT_H
+
+#include <sys/types.h>
+
+#include "common/span.h"
+
+/* It acts as recv and send do. The socket stays its owner's. */
+struct transport {
+    ssize_t (*receive)(struct transport *transport, char *room, size_t size);
+    ssize_t (*send)(struct transport *transport, struct span bytes);
+    void (*finish)(struct transport *transport); /* no more will be sent */
+    void (*free)(struct transport *transport);
+};
+
+#endif

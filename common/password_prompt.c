@@ -1,0 +1,80 @@
+#include "common/password_prompt.h"
+
+#include <poll.h>
+#include <stdlib.h>
+#include <termios.h>
+#include <unistd.h>
+
+#include "common/clock.h"
+#include "common/io.h"
+
+static int check_length(size_t len, struct error *err)
+{
+    return len == 0 || len > SECRET_MAX ? error_set(err, "a password has 1 to %d bytes", SECRET_MAX)
+                                        : 0;
+}
+
+/* A key such as an arrow would otherwise become an unseen part of the password. */
+static int read_line(struct secret *secret, char suspend_key, int stop_fd, struct error *err)
+{
+    char byte;
+    size_t len = 0;
+    bool has_control = false;
+    while (io_wait(STDIN_FILENO, POLLIN, NO_DEADLINE, stop_fd) == 0 &&
+           read(STDIN_FILENO, &byte, 1) == 1 && byte != suspend_key) {
+        if ((byte == '\n' || byte == '\r') && has_control)
+            return error_set(err, "a control key was typed");
+        if (byte == '\n' || byte == '\r')
+            return check_length(len, err);
+        has_control |= (unsigned char)byte < ' ' && byte != '\t';
+        if (len < SECRET_MAX)
+            secret->text[len] = byte;
+        len++;
+    }
+    return error_set(err, "no password was given");
+}
+
+static int ask(struct secret *secret, const char *prompt, struct prompter *prompter,
+               struct error *err)
+{
+    struct termios before, quiet;
+    if (tcgetattr(STDIN_FILENO, &before) < 0)
+        return error_sys(err, "cannot ask for a password");
+    quiet = before;
+    quiet.c_lflag &= ~(tcflag_t)(ECHO | ECHONL);
+    /* A shell would switch the echo back on, so the key that suspends only cancels. */
+    quiet.c_cc[VEOL] = before.c_cc[VSUSP];
+    quiet.c_cc[VSUSP] = _POSIX_VDISABLE;
+    if (tcsetattr(STDIN_FILENO, TCSANOW, &quiet) < 0)
+        return error_sys(err, "cannot ask for a password");
+    prompter->show(prompter, prompt);
+    int rc = read_line(secret, (char)before.c_cc[VSUSP], prompter->stop_fd, err);
+    prompter->show(prompter, NULL);
+    tcsetattr(STDIN_FILENO, TCSANOW, &before);
+    return rc;
+}
+
+int secret_obtain(struct secret *secret, const char *variable, bool is_new,
+                  struct prompter *prompter, struct error *err)
+{
+    secret_wipe(secret);
+    const char *value = getenv(variable);
+    if (value && (value[0] || !prompter)) {
+        memcpy(secret->text, value, MIN(strlen(value), SECRET_MAX));
+        return check_length(strlen(value), err);
+    }
+    if (!prompter)
+        return error_set(err, "there is no terminal to ask for a password: set %s", variable);
+    struct secret again = { "" };
+    int rc = ask(secret, is_new ? "New password: " : "Password: ", prompter, err);
+    if (rc == 0 && is_new && (rc = ask(&again, "Repeat the password: ", prompter, err)) == 0 &&
+        strcmp(secret->text, again.text) != 0)
+        rc = error_set(err, "the two passwords differ");
+    secret_wipe(&again);
+    return rc;
+}
+
+void secret_wipe(struct secret *secret)
+{
+    explicit_bzero(secret, sizeof *secret);
+}

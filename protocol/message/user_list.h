@@ -1,0 +1,20 @@
+/* The entries that follow the reply to USERS in recado-message(7). No state; any thread. */
+#ifndef RECADO_PROTOCOL_MESSAGE_USER_LIST_H
+#define RECADO_PROTOCOL_MESSAGE_USER_LIST_H
+
+#include "common/net/address.h"
+#include "common/writer.h"
+#include "protocol/message/classic.h"
+
+/* Both borrow from the input. An entry with no address has an empty host and port 0. */
+struct listed_user {
+    struct span name, host;
+    unsigned port;
+};
+
+void put_listed_user(struct writer *writer, struct span name, struct endpoint listener);
+
+/* Accepts the spellings of other servers, and moves *in past the entry once it is ready. */
+enum message_status take_listed_user(struct span *in, bool ended, struct listed_user *user);
+
+#endif

@@ -1,0 +1,63 @@
+/* A compiled filter, as filter_compile.c makes it and filter_match.c reads it. */
+#ifndef RECADO_PROTOCOL_WEBPUBSUB_FILTER_TREE_H
+#define RECADO_PROTOCOL_WEBPUBSUB_FILTER_TREE_H
+
+#include "protocol/webpubsub/filter.h"
+
+enum { FILTER_MAX_NODES = 1024, FILTER_MAX_DEPTH = 32, FILTER_ROOM = 256 * 1024 };
+
+/* Bits, so that a signature can allow several. */
+enum filter_type { TYPE_NULL = 1, TYPE_BOOL = 2, TYPE_INT = 4, TYPE_TEXT = 8, TYPE_GROUPS = 16 };
+
+struct filter_value {
+    enum filter_type type;
+    int64_t number; /* also a truth value */
+    struct span text;
+};
+
+enum filter_op {
+    F_LITERAL,
+    F_USER,
+    F_ID,
+    F_PROTOCOL,
+    F_GROUPS,
+    F_OR,
+    F_AND,
+    F_NOT,
+    F_IN_GROUPS,
+    F_IN_LIST,
+    F_EQ,
+    F_NE,
+    F_GT,
+    F_GE,
+    F_LT,
+    F_LE,
+    F_LENGTH,
+    F_TOLOWER,
+    F_TOUPPER,
+    F_TRIM,
+    F_CONCAT,
+    F_SUBSTRING,
+    F_INDEXOF,
+    F_CONTAINS,
+    F_STARTSWITH,
+    F_ENDSWITH,
+    F_COUNT
+};
+
+struct filter_node {
+    enum filter_op op;
+    struct filter_value value; /* of a literal; of any other node, only the type */
+    struct filter_node *operands, *next;
+};
+
+struct filter {
+    const struct filter_node *root; /* NULL: it matches everything */
+    struct filter_node nodes[FILTER_MAX_NODES];
+    size_t node_count;
+    char room[FILTER_ROOM]; /* for the strings that one match makes */
+    size_t room_used;
+    char text[]; /* the source, in which string literals are decoded */
+};
+
+#endif

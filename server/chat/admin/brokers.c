@@ -1,0 +1,95 @@
+#include "server/chat/admin/brokers.h"
+
+static struct outcome failure_of(const struct broker *broker, unsigned status,
+                                 enum control_code code, const char *what, const char *detail)
+{
+    struct outcome outcome = { status, .code = code };
+    error_set(&outcome.message, "broker %s %s%s", broker->entry->id, what, detail);
+    return outcome;
+}
+
+static struct outcome outcome_of(const struct inquiry *inquiry, struct span text)
+{
+    const struct broker *broker = inquiry->broker;
+    struct control_answer answer;
+    if (!control_decode_answer(text, &answer))
+        return failure_of(broker, 502, CODE_UNAVAILABLE, "gave ", answer.message.text);
+
+    /* Pages in use look for an unknown topic in the body of a 200. */
+    if (!answer.succeeded && answer.code == CODE_NO_TOPIC)
+        return (struct outcome){ 200, CODE_NO_TOPIC, .message = answer.message };
+    if (!answer.succeeded)
+        return failure_of(broker, 502, answer.code != CODE_NONE ? answer.code : CODE_UNAVAILABLE,
+                          "refused: ", answer.message.text);
+
+    struct span list = inquiry->action == ACTION_LIST_TOPICS ? answer.topics : answer.messages;
+    if (!list.data && inquiry->action != ACTION_CLEAR_MESSAGES)
+        return failure_of(broker, 502, CODE_UNAVAILABLE, "gave an answer that lacks the list", "");
+    return (struct outcome){ 200, .list = list };
+}
+
+static void finish(struct inquiry *inquiry, struct outcome outcome)
+{
+    LIST_REMOVE(inquiry, among_open);
+    inquiry->broker->inquiry_count--;
+    question_withdraw(&inquiry->question);
+    writer_free(&inquiry->question.text);
+    inquiry->done(inquiry, &outcome);
+}
+
+static void on_answered(struct question *question, struct span answer, const char *failure)
+{
+    struct inquiry *inquiry = CONTAINER_OF(question, struct inquiry, question);
+    finish(inquiry, failure ? failure_of(inquiry->broker, 504, CODE_UNAVAILABLE, failure, "")
+                            : outcome_of(inquiry, answer));
+}
+
+void broker_inquire(struct broker *broker, struct inquiry *inquiry, enum control_action action,
+                    struct span topic)
+{
+    inquiry->broker = broker;
+    inquiry->action = action;
+    LIST_INSERT_HEAD(&broker->inquiries, inquiry, among_open);
+    if (++broker->inquiry_count > BROKER_MAX_INQUIRIES) {
+        finish(inquiry, failure_of(broker, 503, CODE_LIMIT, "has too many requests waiting", ""));
+        return;
+    }
+    inquiry->question.answered = on_answered;
+    put_control_request(&inquiry->question.text, ++broker->last_id, action, topic);
+    requester_ask(&broker->requester, &inquiry->question);
+}
+
+struct broker *brokers_find(struct brokers *brokers, struct span id)
+{
+    for (size_t i = 0; i < brokers->count; i++)
+        if (span_equal(id, span_of(brokers->all[i].entry->id)))
+            return &brokers->all[i];
+    return NULL;
+}
+
+int brokers_open(struct brokers *brokers, struct loop *loop, const struct cluster *cluster,
+                 uint64_t timeout_ms, struct error *err)
+{
+    if (zcontext_open(&brokers->context, loop, err) < 0)
+        return -1;
+    brokers->count = cluster->broker_count;
+    for (size_t i = 0; i < brokers->count; i++) {
+        const struct cluster_broker *entry = &cluster->brokers[i];
+        brokers->all[i] = (struct broker){ .entry = entry };
+        requester_init(&brokers->all[i].requester, &brokers->context, entry->host,
+                       entry->control_port, timeout_ms);
+    }
+    return 0;
+}
+
+void brokers_close(struct brokers *brokers)
+{
+    for (size_t i = 0; i < brokers->count; i++) {
+        struct broker *broker = &brokers->all[i];
+        for (struct inquiry *inquiry; (inquiry = LIST_FIRST(&broker->inquiries));)
+            finish(inquiry, failure_of(broker, 503, CODE_UNAVAILABLE,
+                                       "had not answered when this server stopped", ""));
+        requester_free(&broker->requester);
+    }
+    zcontext_close(&brokers->context);
+}

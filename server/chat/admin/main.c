@@ -1,0 +1,71 @@
+/* The chat system's HTTP interface: see recado-zmq_admin(8). */
+#include "server/chat/admin/page/page.h"
+#include "server/chat/admin/reply.h"
+#include "server/chat/admin/routes.h"
+#include "server/chat/startup.h"
+
+static uint64_t broker_ms = 3000;
+static struct brokers brokers;
+
+static void handle(struct site *site, struct site_call *call, const struct http_request *request)
+{
+    (void)site;
+    routes_handle(&brokers, call, request);
+}
+
+static struct site site = {
+    .handle = handle,
+    .refuse = reply_refusal,
+    .methods = ROUTES_METHODS,
+    .files = &admin_page,
+    .limits = SITE_DEFAULT_LIMITS,
+    .doorway.refusal = BYTES(REPLY_TOO_MANY_CONNECTIONS),
+};
+
+static const struct option_spec options[] = {
+    DAEMON_CONFIG_OPTION,
+    { "allow-host", "NAME", "another name of this server; may be repeated",
+      .list = &site.access.hosts },
+    { "allow-origin", "ORIGIN", "a site whose pages may call it; may be repeated",
+      .list = &site.access.origins },
+    { "broker-timeout", "MS", "time for a broker's answer", .number = &broker_ms, 1, DAY_MS },
+    { "max-header", "BYTES", "a request's line and headers", .number = &site.limits.max_header, 256,
+      80 * 1024 },
+    { "request-timeout", "MS", "time to send a request", .number = &site.limits.request_ms, 1,
+      DAY_MS },
+    { "idle-timeout", "MS", "time between a connection's requests", .number = &site.limits.idle_ms,
+      1, DAY_MS },
+};
+
+static const struct command_line command_line = {
+    "[--config FILE] [--allow-host NAME]... [--allow-origin ORIGIN]... [options]",
+    "Shows the chat system's brokers, topics and queues over HTTP, and empties queues.",
+    options,
+    ARRAY_LEN(options),
+    .shared_options = station_options,
+    .shared_option_count = DAEMON_DOORWAY_OPTIONS,
+};
+
+static void close_brokers(struct task *task)
+{
+    (void)task;
+    brokers_close(&brokers);
+}
+
+static int open_front_end(struct station *station, struct error *err)
+{
+    static struct task farewell = { .run = close_brokers };
+    const struct cluster *cluster = daemon_cluster();
+    if (brokers_open(&brokers, station->loop, cluster, broker_ms, err) < 0)
+        return -1;
+    station_add_farewell(station, &farewell);
+    return site_open(&site, station, cluster->admin.port, "HTTP", err);
+}
+
+int main(int argc, char **argv)
+{
+    options_parse(&command_line, argc, argv);
+    access_check_options(&site.access);
+    site.access.host = daemon_cluster()->admin.host;
+    return daemon_run(site.access.host, open_front_end);
+}

@@ -1,0 +1,9 @@
+/* The built-in page. Constant; any thread. */
+#ifndef RECADO_SERVER_CHAT_ADMIN_PAGE_PAGE_H
+#define RECADO_SERVER_CHAT_ADMIN_PAGE_PAGE_H
+
+#include "server/http/static_file.h"
+
+extern const struct static_files admin_page;
+
+#endif

@@ -1,0 +1,63 @@
+#include "server/chat/admin/reply.h"
+
+#include <stdio.h>
+
+#define MEDIA_JSON "application/json; charset=utf-8"
+#define HEADERS                                                      \
+    "Cache-Control: no-store\r\nX-Content-Type-Options: nosniff\r\n" \
+    "Cross-Origin-Resource-Policy: same-origin\r\n"
+
+void reply_out_of_memory(struct site_call *call)
+{
+    static const struct span body =
+        BYTES("{\"exito\":false,\"error\":{\"codigo\":5,\"mensaje\":\"out of memory\"}}");
+    site_respond(call,
+                 (struct http_response){ 503, MEDIA_JSON, SPAN(HEADERS), body, "out of memory" });
+}
+
+/* Frees the body. */
+static void reply(struct site_call *call, unsigned status, const char *headers, struct writer *body,
+                  const char *cause)
+{
+    if (body->failed)
+        reply_out_of_memory(call);
+    else
+        site_respond(call, (struct http_response){ status, MEDIA_JSON, span_of(headers),
+                                                   written(body), cause });
+    writer_free(body);
+}
+
+void reply_success(struct site_call *call, struct writer *results)
+{
+    struct writer body = { .failed = results->failed };
+    put_control_success(&body, NULL, written(results));
+    writer_free(results);
+    reply(call, 200, HEADERS, &body, NULL);
+}
+
+void reply_failure(struct site_call *call, unsigned status, enum control_code code,
+                   const char *message)
+{
+    struct writer body = { 0 };
+    put_control_failure(&body, NULL, code, message);
+    reply(call, status, HEADERS, &body, message);
+}
+
+void reply_wrong_method(struct site_call *call, const char *allowed)
+{
+    char headers[256], message[64];
+    snprintf(headers, sizeof headers, HEADERS "Allow: %s\r\n", allowed);
+    snprintf(message, sizeof message, "this path takes only %s", allowed);
+    struct writer body = { 0 };
+    put_control_failure(&body, NULL, CODE_NO_OPERATION, message);
+    reply(call, 405, headers, &body, message);
+}
+
+void reply_refusal(struct site_call *call, unsigned status, const char *reason)
+{
+    reply_failure(call, status,
+                  status == 403   ? CODE_FORBIDDEN
+                  : status == 400 ? CODE_MALFORMED
+                                  : CODE_LIMIT,
+                  reason);
+}

@@ -1,0 +1,73 @@
+/* A broker's topics and their queues. The caller supplies the date. One thread. */
+#ifndef RECADO_SERVER_CHAT_BROKER_QUEUES_H
+#define RECADO_SERVER_CHAT_BROKER_QUEUES_H
+
+#include <sys/queue.h>
+
+#include "common/table.h"
+#include "protocol/chat/topic.h"
+
+struct queued {
+    TAILQ_ENTRY(queued) in_queue, by_arrival;
+    struct queue *queue;
+    int64_t date;
+    size_t len;
+    char json[];
+};
+TAILQ_HEAD(queued_list, queued);
+
+/* A topic. It lasts as long as the set. */
+struct queue {
+    struct table_link link;
+    STAILQ_ENTRY(queue) in_set;
+    enum topic_kind kind;
+    struct queued_list messages; /* oldest first */
+    size_t count, topic_len;
+    char topic[];
+};
+
+struct queue_limits {
+    uint64_t max_topics, max_messages, max_age_ms, max_bytes;
+};
+
+struct queues {
+    struct queue_limits limits;
+    struct table topics;
+    STAILQ_HEAD(, queue) in_order; /* in which they were added */
+    struct queue *last_found;
+    struct queued_list by_arrival;
+    size_t bytes;
+};
+
+static inline struct span queue_topic(const struct queue *queue)
+{
+    return (struct span){ queue->topic, queue->topic_len };
+}
+
+static inline struct span queued_json(const struct queued *message)
+{
+    return (struct span){ message->json, message->len };
+}
+
+/* False: out of memory. Call queues_free even then. */
+bool queues_init(struct queues *queues, struct queue_limits limits);
+void queues_free(struct queues *queues);
+
+struct queue *queues_find(struct queues *queues, struct span topic);
+
+/* Finds the topic, or adds it. NULL at the limit. */
+struct queue *queues_add(struct queues *queues, struct span topic);
+
+/* Returns NULL, or why a message that deserved a place did not get one. */
+const char *queue_put(struct queues *queues, struct queue *queue, struct span json, int64_t date,
+                      int64_t now);
+
+/* Drops what is too old, and returns the oldest that is left. Follow `in_queue` from there. */
+const struct queued *queue_read(struct queues *queues, struct queue *queue, int64_t now);
+
+void queue_clear(struct queues *queues, struct queue *queue);
+
+/* Gives back the memory of what is too old in queues that nobody uses. */
+void queues_sweep(struct queues *queues, int64_t now);
+
+#endif

@@ -1,0 +1,32 @@
+/*
+ * Sends the queue of message/all to each user who comes online. To do so it is a client of the
+ * cluster, since the heartbeats and the user may be on any broker. The loop's thread only.
+ */
+#ifndef RECADO_SERVER_CHAT_BROKER_REPLAY_H
+#define RECADO_SERVER_CHAT_BROKER_REPLAY_H
+
+#include "common/net/time_sync.h"
+#include "common/zmq/broker_client.h"
+#include "protocol/chat/cluster.h"
+#include "protocol/chat/presence.h"
+#include "server/chat/broker/queues.h"
+
+/* Set the first three members, which are borrowed, and zero the rest. */
+struct greeter {
+    struct queues *queues;
+    const struct time_sync *time;
+    uint64_t online_ms;
+
+    struct switchboard board;
+    struct presence presence;
+    bool is_started, is_following;
+};
+
+/* Starting it again changes nothing. False: out of memory. */
+bool greeter_start(struct greeter *greeter, struct zcontext *context,
+                   const struct cluster *cluster);
+
+/* It need not have been started. */
+void greeter_stop(struct greeter *greeter);
+
+#endif

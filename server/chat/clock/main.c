@@ -1,0 +1,35 @@
+/* The chat system's time server: see recado-zmq_clock(8). */
+#include "server/chat/clock/time_server.h"
+#include "server/chat/startup.h"
+
+#define CENTURY_MS ((uint64_t)36525 * DAY_MS)
+
+static uint64_t ahead_ms, behind_ms;
+static struct timekeeper timekeeper;
+
+static const struct option_spec options[] = {
+    DAEMON_CONFIG_OPTION,
+    { "ahead", "MS", "serve a time this far ahead", .number = &ahead_ms, 0, CENTURY_MS },
+    { "behind", "MS", "or this far behind", .number = &behind_ms, 0, CENTURY_MS },
+};
+
+static const struct command_line command_line = {
+    "[--config FILE] [options]",
+    "Tells the chat system's brokers and clients the time.",
+    options,
+    ARRAY_LEN(options),
+    .shared_options = station_options,
+    .shared_option_count = DAEMON_DOORWAY_OPTIONS,
+};
+
+static int open_front_end(struct station *station, struct error *err)
+{
+    timekeeper.offset_ms = (int64_t)ahead_ms - (int64_t)behind_ms;
+    return timekeeper_open(&timekeeper, station, daemon_cluster()->clock.port, err);
+}
+
+int main(int argc, char **argv)
+{
+    options_parse(&command_line, argc, argv);
+    return daemon_run(daemon_cluster()->clock.host, open_front_end);
+}

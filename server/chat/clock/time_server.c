@@ -1,0 +1,62 @@
+#include "server/chat/clock/time_server.h"
+
+#include <stdlib.h>
+
+#include "common/clock.h"
+#include "common/log.h"
+#include "protocol/chat/time_request.h"
+
+struct asker {
+    struct conn conn;
+    struct timekeeper *timekeeper;
+};
+
+static void on_input(struct conn *conn, struct span *in, bool ended)
+{
+    static struct log_limit faults;
+    struct timekeeper *timekeeper = CONTAINER_OF(conn, struct asker, conn)->timekeeper;
+    (void)ended;
+    int64_t arrived = clock_date_ms() + timekeeper->offset_ms;
+    struct writer answer = { 0 };
+    struct span t1;
+    const char *fault = NULL;
+    while (conn_may_go_on(conn) && time_take_request(in, &t1, &fault) == FRAME_READY) {
+        put_time_answer(writer_reset(&answer), t1, arrived,
+                        clock_date_ms() + timekeeper->offset_ms);
+        station_relay(conn, answer.failed ? LOST_RUN : written(&answer));
+        station_trace(timekeeper->station, conn, "", written(&answer));
+    }
+    writer_free(&answer);
+    if (fault) {
+        log_limited(&faults, "closed %s: %s", endpoint_text(conn->peer).text, fault);
+        conn_close(conn);
+    }
+}
+
+static void on_closed(struct conn *conn)
+{
+    struct asker *asker = CONTAINER_OF(conn, struct asker, conn);
+    station_part(asker->timekeeper->station, conn, NULL);
+    free(asker);
+}
+
+static int admit(struct doorway *doorway, int fd, struct endpoint peer)
+{
+    static const struct conn_handler handler = { on_input, on_closed };
+    struct timekeeper *timekeeper = CONTAINER_OF(doorway, struct timekeeper, doorway);
+    struct asker *asker = calloc(1, sizeof *asker);
+    if (!asker || station_admit(timekeeper->station, &asker->conn, fd, peer, &handler) < 0) {
+        free(asker);
+        return -1;
+    }
+    asker->timekeeper = timekeeper;
+    return 0;
+}
+
+int timekeeper_open(struct timekeeper *timekeeper, struct station *station, unsigned port,
+                    struct error *err)
+{
+    timekeeper->station = station;
+    timekeeper->doorway.admit = admit;
+    return station_listen(station, &timekeeper->doorway, port, "time requests", err);
+}

@@ -1,0 +1,41 @@
+/* The answering side of interface B, on a ROUTER socket. The station's thread only. */
+#ifndef RECADO_SERVER_CHAT_CONTROL_PORT_H
+#define RECADO_SERVER_CHAT_CONTROL_PORT_H
+
+#include "common/zmq/zsocket.h"
+#include "protocol/chat/control.h"
+#include "server/daemon/daemon.h"
+
+enum { CONTROL_ADDRESS_MAX = 255 };
+
+/* A good request. It may wait for its answer, which frees it. */
+struct control_call {
+    struct control_request request;
+    TAILQ_ENTRY(control_call) link; /* these two are for whoever makes it wait */
+    int64_t deadline;
+
+    struct control_port *port;
+    struct span frames[ZMESSAGE_MAX_FRAMES]; /* the way back, with room for the answer */
+    size_t address_count;
+    char bytes[];
+};
+
+/* Set the first three members, and zero the rest. */
+struct control_port {
+    void (*requested)(struct control_port *port, struct control_call *call);
+    enum control_action first, last;
+    struct station *station;
+    struct zsocket socket;
+};
+
+int control_port_open(struct control_port *port, struct station *station, struct zcontext *context,
+                      unsigned number, struct error *err);
+
+/* After every call has been answered. It need not be open. */
+void control_port_close(struct control_port *port);
+
+/* `results` is a JSON object; empty stands for lack of memory. */
+void control_succeed(struct control_call *call, struct span results);
+void control_fail(struct control_call *call, enum control_code code, const char *message);
+
+#endif

@@ -1,0 +1,22 @@
+/* Operations 1 and 2, as a front end of a station. The station's thread only. */
+#ifndef RECADO_SERVER_CHAT_COORDINATOR_COORDINATOR_H
+#define RECADO_SERVER_CHAT_COORDINATOR_COORDINATOR_H
+
+#include "server/chat/control_port.h"
+#include "server/chat/coordinator/placement.h"
+
+/* Set the placement's limits, and zero the rest. It must outlive the station, which closes it. */
+struct coordinator {
+    struct placement placement;
+    struct zcontext context;
+    struct control_port port;
+    TAILQ_HEAD(, control_call) waiting; /* oldest first */
+    size_t waiting_count;
+    struct timer expiry, review;
+    struct task farewell;
+};
+
+int coordinator_open(struct coordinator *coordinator, struct station *station,
+                     const struct cluster *cluster, struct error *err);
+
+#endif

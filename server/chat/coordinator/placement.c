@@ -1,0 +1,307 @@
+#include "server/chat/coordinator/placement.h"
+
+#include <stdlib.h>
+
+#include "common/json/json.h"
+#include "common/log.h"
+
+enum { PULSES_PER_TIMEOUT = 3, SEARCH_MS = 100, TOPICS_PER_EXTRA_MS = 10 };
+
+struct placed_topic {
+    struct table_link link;
+    struct broker_view *broker;
+    struct topic_list *list; /* one of the broker's three */
+    TAILQ_ENTRY(placed_topic) in_list;
+    uint64_t listed_in; /* the last question in whose answer the broker listed it */
+    char name[];
+};
+
+static struct placed_topic *topic_of(const struct table_link *link)
+{
+    return link ? CONTAINER_OF(link, struct placed_topic, link) : NULL;
+}
+
+static struct span name_of(const struct table_link *link)
+{
+    return span_of(CONTAINER_OF(link, struct placed_topic, link)->name);
+}
+
+/* The table */
+
+static void unfile(struct placed_topic *topic)
+{
+    if (!topic->broker)
+        return;
+    TAILQ_REMOVE(topic->list, topic, in_list);
+    topic->broker->topic_count--;
+}
+
+static void file(struct placed_topic *topic, struct broker_view *broker, struct topic_list *list)
+{
+    unfile(topic);
+    topic->broker = broker;
+    topic->list = list;
+    TAILQ_INSERT_TAIL(topic->list, topic, in_list);
+    broker->topic_count++;
+}
+
+static struct placed_topic *add_topic(struct placement *placement, struct span name)
+{
+    bool fits = placement->topics.count < placement->max_topics;
+    struct placed_topic *topic = fits ? calloc(1, sizeof *topic + name.len + 1) : NULL;
+    if (topic) {
+        memcpy(topic->name, name.data, name.len);
+        table_insert(&placement->topics, &topic->link);
+    }
+    return topic;
+}
+
+static void release_topic(struct table_link *link)
+{
+    free(topic_of(link));
+}
+
+/* NULL while a broker has yet to say what it has, lest a topic be placed twice. */
+static struct broker_view *emptiest_broker(struct placement *placement)
+{
+    struct broker_view *best = NULL;
+    for (size_t i = 0; i < placement->broker_count; i++) {
+        struct broker_view *broker = &placement->brokers[i];
+        if (broker->state == BROKER_UNHEARD)
+            return NULL;
+        if (broker->state == BROKER_UP && (!best || broker->topic_count < best->topic_count))
+            best = broker;
+    }
+    return best;
+}
+
+/* Talking to a broker */
+
+/* What somebody waits for goes before the thousands that a restarted broker may be owed. */
+static struct placed_topic *next_to_give(const struct broker_view *broker)
+{
+    return TAILQ_FIRST(TAILQ_EMPTY(&broker->awaited) ? &broker->to_give : &broker->awaited);
+}
+
+static uint64_t pulse_ms(const struct placement *placement)
+{
+    return placement->broker_timeout_ms / PULSES_PER_TIMEOUT;
+}
+
+static void ask_next(struct broker_view *broker)
+{
+    if (broker->question.requester)
+        return;
+    bool gives = broker->state == BROKER_UP && !broker->pulse_is_due;
+    broker->being_given = gives ? next_to_give(broker) : NULL;
+    if (!broker->being_given && !broker->pulse_is_due)
+        return;
+    broker->pulse_is_due = false;
+    put_control_request(writer_reset(&broker->question.text), ++broker->placement->questions,
+                        gives ? ACTION_NEW_TOPIC : ACTION_LIST_TOPICS,
+                        gives ? span_of(broker->being_given->name) : SPAN(""));
+    requester_ask(&broker->requester, &broker->question);
+    if (broker->state == BROKER_UP)
+        loop_set_timer(broker->placement->loop, &broker->patience, pulse_ms(broker->placement));
+}
+
+static void on_pulse(struct timer *timer)
+{
+    struct broker_view *broker = CONTAINER_OF(timer, struct broker_view, pulse);
+    broker->pulse_is_due = true;
+    ask_next(broker);
+}
+
+/* With no broker up they stay where they are, until there is one. */
+static void move_orphans(struct placement *placement)
+{
+    for (size_t i = 0; i < placement->broker_count; i++) {
+        struct broker_view *dead = &placement->brokers[i], *heir;
+        while (dead->state == BROKER_DOWN && dead->topic_count > 0 &&
+               (heir = emptiest_broker(placement)))
+            file(next_to_give(dead) ? next_to_give(dead) : TAILQ_FIRST(&dead->confirmed), heir,
+                 &heir->to_give);
+    }
+}
+
+static void settle(struct placement *placement)
+{
+    move_orphans(placement);
+    for (size_t i = 0; i < placement->broker_count; i++)
+        ask_next(&placement->brokers[i]);
+    placement->changed(placement);
+}
+
+static void keep_searching(struct broker_view *broker)
+{
+    if (!broker->question.requester)
+        loop_set_timer(broker->placement->loop, &broker->pulse, SEARCH_MS);
+}
+
+static void declare_down(struct broker_view *broker)
+{
+    log_line("broker %s is down; %zu topics move", broker->config->id, broker->topic_count);
+    broker->state = BROKER_DOWN;
+    timer_cancel(&broker->patience);
+    question_withdraw(&broker->question);
+    keep_searching(broker);
+    settle(broker->placement);
+}
+
+static void doubt(struct broker_view *broker, const char *cause, uint64_t already_waited_ms)
+{
+    struct placement *placement = broker->placement;
+    if (broker->state == BROKER_UP) {
+        log_line("broker %s is in doubt: it %s", broker->config->id, cause);
+        broker->state = BROKER_IN_DOUBT;
+        loop_set_timer(placement->loop, &broker->patience,
+                       placement->broker_timeout_ms - already_waited_ms);
+    }
+    if (broker->state ==
+        BROKER_UNHEARD) /* topics are in memory, so one that is not running has none */
+        declare_down(broker);
+    keep_searching(broker);
+}
+
+static void on_patience_spent(struct timer *timer)
+{
+    struct broker_view *broker = CONTAINER_OF(timer, struct broker_view, patience);
+    if (broker->state == BROKER_UP)
+        doubt(broker, "is slow to answer", pulse_ms(broker->placement));
+    else
+        declare_down(broker);
+}
+
+static void on_lost(struct requester *requester)
+{
+    doubt(CONTAINER_OF(requester, struct broker_view, requester), "closed the connection", 0);
+}
+
+static void note_listed(struct broker_view *broker, struct span name, uint64_t listing)
+{
+    struct placement *placement = broker->placement;
+    struct placed_topic *topic = topic_of(table_find(&placement->topics, name));
+    if (!topic && (topic_fault(name) || !(topic = add_topic(placement, name))))
+        return;
+    /* No operation takes a topic back, so a broker that returns may list some that have moved. */
+    if (!topic->broker || topic->broker == broker || topic->broker->state == BROKER_DOWN) {
+        file(topic, broker, &broker->confirmed);
+        topic->listed_in = listing;
+    }
+}
+
+static void reconcile(struct broker_view *broker, struct span list)
+{
+    struct placement *placement = broker->placement;
+    uint64_t listing = ++placement->questions;
+    struct writer name = { 0 };
+    for (struct span element; json_take_element(&list, &element);) {
+        put_json_unquoted(writer_reset(&name), element);
+        note_listed(broker, written(&name), listing);
+    }
+    writer_free(&name);
+    /* Those just listed went to the end. */
+    for (struct placed_topic *topic;
+         (topic = TAILQ_FIRST(&broker->confirmed)) && topic->listed_in != listing;)
+        file(topic, broker, &broker->to_give);
+
+    if (broker->state != BROKER_UP)
+        log_line("broker %s is up", broker->config->id);
+    broker->state = BROKER_UP;
+    loop_set_timer(placement->loop, &broker->pulse,
+                   pulse_ms(placement) + broker->topic_count / TOPICS_PER_EXTRA_MS);
+}
+
+static void finish_giving(struct broker_view *broker, const struct control_answer *answer)
+{
+    struct placement *placement = broker->placement;
+    struct placed_topic *topic = broker->being_given;
+    broker->pulse_is_due |= broker->state != BROKER_UP;
+    if (answer->succeeded) {
+        file(topic, broker, &broker->confirmed);
+        return;
+    }
+    struct error cause;
+    error_set(&cause, "broker %s refused the topic: %s", broker->config->id, answer->message.text);
+    unfile(topic);
+    table_remove(&placement->topics, &topic->link);
+    placement->refused(placement, span_of(topic->name), cause.text);
+    free(topic);
+}
+
+static void on_answer(struct question *question, struct span text, const char *failure)
+{
+    struct broker_view *broker = CONTAINER_OF(question, struct broker_view, question);
+    struct control_answer answer;
+    if (failure) {
+        doubt(broker, failure, 0);
+        return;
+    }
+    if (!control_decode_answer(text, &answer) || (!broker->being_given && !answer.topics.data)) {
+        doubt(broker, "gives a malformed answer", 0);
+        return;
+    }
+    if (broker->being_given)
+        finish_giving(broker, &answer);
+    else
+        reconcile(broker, answer.topics);
+    if (broker->state == BROKER_UP)
+        timer_cancel(&broker->patience);
+    settle(broker->placement);
+}
+
+bool placement_open(struct placement *placement, struct zcontext *context,
+                    const struct cluster *cluster)
+{
+    placement->loop = context->loop;
+    placement->broker_count = cluster->broker_count;
+    for (size_t i = 0; i < cluster->broker_count; i++) {
+        struct broker_view *broker = &placement->brokers[i];
+        *broker =
+            (struct broker_view){ placement, &cluster->brokers[i], .question.answered = on_answer,
+                                  .pulse.fire = on_pulse, .patience.fire = on_patience_spent };
+        TAILQ_INIT(&broker->confirmed);
+        TAILQ_INIT(&broker->to_give);
+        TAILQ_INIT(&broker->awaited);
+        requester_init(&broker->requester, context, broker->config->host,
+                       broker->config->control_port, placement->broker_timeout_ms);
+        broker->requester.lost = on_lost;
+        loop_set_timer(placement->loop, &broker->pulse, 0);
+    }
+    return table_init(&placement->topics, name_of);
+}
+
+void placement_close(struct placement *placement)
+{
+    for (size_t i = 0; i < placement->broker_count; i++) {
+        struct broker_view *broker = &placement->brokers[i];
+        timer_cancel(&broker->pulse);
+        timer_cancel(&broker->patience);
+        question_withdraw(&broker->question);
+        writer_free(&broker->question.text);
+        requester_free(&broker->requester);
+    }
+    table_free(&placement->topics, release_topic);
+}
+
+enum control_code placement_find(struct placement *placement, struct span name,
+                                 const struct cluster_broker **found)
+{
+    struct placed_topic *topic = topic_of(table_find(&placement->topics, name));
+    if (!topic) {
+        struct broker_view *broker = emptiest_broker(placement);
+        if (!broker)
+            return CODE_UNAVAILABLE;
+        if (!(topic = add_topic(placement, name)))
+            return CODE_LIMIT;
+        file(topic, broker, &broker->to_give);
+    }
+    struct broker_view *broker = topic->broker;
+    *found = broker->config;
+    if (topic->list == &broker->confirmed)
+        return broker->state == BROKER_UP ? CODE_NONE : CODE_UNAVAILABLE;
+    if (topic->list == &broker->to_give)
+        file(topic, broker, &broker->awaited);
+    ask_next(broker);
+    return CODE_UNAVAILABLE;
+}

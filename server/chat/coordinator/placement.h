@@ -1,0 +1,52 @@
+/* Which broker has which topic, kept true by talking to the brokers. The loop's thread only. */
+#ifndef RECADO_SERVER_CHAT_COORDINATOR_PLACEMENT_H
+#define RECADO_SERVER_CHAT_COORDINATOR_PLACEMENT_H
+
+#include "common/table.h"
+#include "common/zmq/requester.h"
+#include "protocol/chat/cluster.h"
+#include "protocol/chat/control.h"
+
+struct placed_topic;
+TAILQ_HEAD(topic_list, placed_topic);
+
+/* A broker, as the coordinator sees it. */
+struct broker_view {
+    struct placement *placement;
+    const struct cluster_broker *config;
+    enum { BROKER_UNHEARD, BROKER_UP, BROKER_IN_DOUBT, BROKER_DOWN } state;
+    struct topic_list confirmed, to_give, awaited;
+    size_t topic_count;
+    struct requester requester;
+    struct question question;
+    struct placed_topic *being_given; /* NULL if the question is for its list */
+    struct timer pulse, patience;
+    bool pulse_is_due;
+};
+
+/* Set the first four members, and zero the rest. */
+struct placement {
+    uint64_t max_topics, broker_timeout_ms;
+    void (*changed)(struct placement *placement);
+    void (*refused)(struct placement *placement, struct span topic, const char *cause);
+
+    struct loop *loop;
+    struct table topics;
+    struct broker_view brokers[CLUSTER_MAX_BROKERS];
+    size_t broker_count;
+    uint64_t questions;
+};
+
+/* False: out of memory. Call placement_close even then. The cluster is borrowed. */
+bool placement_open(struct placement *placement, struct zcontext *context,
+                    const struct cluster *cluster);
+void placement_close(struct placement *placement);
+
+/*
+ * Places the topic if it is new. Returns CODE_NONE with its broker once that has confirmed it,
+ * CODE_UNAVAILABLE if the caller should try again after a change, or CODE_LIMIT.
+ */
+enum control_code placement_find(struct placement *placement, struct span topic,
+                                 const struct cluster_broker **broker);
+
+#endif

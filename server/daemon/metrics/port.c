@@ -1,0 +1,130 @@
+#include "server/daemon/metrics/port.h"
+
+#include <sys/eventfd.h>
+#include <unistd.h>
+
+#include "common/log.h"
+#include "common/metrics.h"
+#include "common/net/socket.h"
+#include "common/thread.h"
+#include "server/http/server.h"
+
+static const char loopback[] = "127.0.0.1";
+static const char plain_text[] = "text/plain; charset=utf-8";
+static const struct conn_limits limits = {
+    .max_connections = 64, .max_pending = 65536, .max_total = 8 * 1024 * 1024, .close_ms = 10000
+};
+
+static uint64_t number = PORT_CLOSED;
+static const char *bind_address = loopback;
+
+const struct option_spec metrics_options[] = {
+    { "metrics-port", "PORT", "serve /metrics and /health here", .no_default = true,
+      .number = &number, .max = PORT_MAX },
+    { "metrics-bind", "ADDRESS", "and at this address", .text = &bind_address },
+};
+
+static struct {
+    struct examiner *examiner;
+    struct station station;
+    struct site site;
+    int stop_fd;
+    pthread_t thread;
+    bool is_running;
+} port = { .station.quiet = true };
+
+static void handle(struct site *site, struct site_call *call, const struct http_request *request)
+{
+    (void)site;
+    bool wants_metrics = span_equal(request->path, SPAN("/metrics"));
+    if ((!wants_metrics && !span_equal(request->path, SPAN("/health"))) ||
+        !span_lists(SPAN("GET,HEAD"), span_of(request->method))) {
+        site_respond(call, (struct http_response){ 404, plain_text,
+                                                   .body = SPAN("GET /metrics or /health\n") });
+        return;
+    }
+    const char *ailment = port.examiner->examine(port.examiner, wants_metrics);
+    struct writer body = { 0 };
+    if (wants_metrics) {
+        put_metrics(&body, ailment == NULL);
+    } else {
+        put_text(&body, ailment ? ailment : "ok");
+        put_text(&body, "\n");
+    }
+    site_respond(call, (struct http_response){
+                           body.failed || (ailment && !wants_metrics) ? 503 : 200,
+                           wants_metrics ? "text/plain; version=0.0.4; charset=utf-8" : plain_text,
+                           .body = written(&body) });
+    writer_free(&body);
+}
+
+static void refuse(struct site_call *call, unsigned status, const char *reason)
+{
+    const char *text = status == 403 ? "ask for localhost, or see --metrics-bind\n" : reason;
+    site_respond(call, (struct http_response){ status, plain_text, .body = span_of(text) });
+}
+
+static void *run(void *unused)
+{
+    struct error err;
+    if (loop_run(port.station.loop, port.stop_fd, &err) < 0)
+        log_line("the metrics port has stopped: %s", err.text);
+    return unused;
+}
+
+static void release(void)
+{
+    doorway_close(&port.site.doorway);
+    conn_pool_free(&port.station.pool);
+    loop_free(port.station.loop);
+    if (port.stop_fd >= 0)
+        close(port.stop_fd);
+}
+
+static int open_port(struct error *err)
+{
+    port.site =
+        (struct site){ handle, refuse, .methods = "GET, HEAD", .limits = SITE_DEFAULT_LIMITS };
+    port.stop_fd = eventfd(0, EFD_CLOEXEC);
+    if (!conn_pool_init(&port.station.pool, port.station.loop, limits) || port.stop_fd < 0)
+        return error_sys(err, "cannot open the metrics port");
+    site_prepare(&port.site, &port.station);
+    if (doorway_open(&port.site.doorway, &port.station.pool, bind_address, (unsigned)number, err) <
+        0)
+        return -1;
+    struct endpoint place = net_local_endpoint(port.site.doorway.watch.fd);
+    struct address home;
+    address_parse(loopback, &home);
+    /* Beyond loopback, a scraper may know this machine by any name. */
+    port.site.access.takes_any_host = !address_same_host(place.address, home);
+    log_line("metrics on %s", endpoint_text(place).text);
+    return thread_start(&port.thread, run, NULL) < 0 ? error_sys(err, "cannot start a thread") : 0;
+}
+
+bool metrics_port_is_wanted(void)
+{
+    return number != PORT_CLOSED;
+}
+
+int metrics_port_start(struct examiner *examiner, struct error *err)
+{
+    if (!metrics_port_is_wanted())
+        return 0;
+    port.examiner = examiner;
+    if (!(port.station.loop = loop_new(POLLER_AUTO, err)))
+        return -1;
+    port.is_running = open_port(err) == 0;
+    if (!port.is_running)
+        release();
+    return port.is_running ? 0 : -1;
+}
+
+void metrics_port_stop(void)
+{
+    if (!port.is_running)
+        return;
+    eventfd_write(port.stop_fd, 1);
+    pthread_join(port.thread, NULL);
+    release();
+    port.is_running = false;
+}

@@ -1,0 +1,251 @@
+#include "server/gateway/nats/libnats.h"
+
+#include <nats/nats.h>
+#include <openssl/crypto.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "common/log.h"
+
+enum {
+    PINGS_UNANSWERED = 2,
+    MESSAGE_OVERHEAD = 128, /* about what the library holds for one, beside its payload */
+    IO_BUFFER = 128 * 1024,
+};
+
+struct session {
+    struct session_handler *handler;
+    natsOptions *options;
+    natsConnection *connection;
+    struct writer headers; /* the delivering thread's */
+};
+
+/* The library's text, without the place in its source that it begins with. */
+static const char *cause_of(natsStatus status)
+{
+    natsStatus last = NATS_OK;
+    const char *text = nats_GetLastError(&last), *after = text ? strstr(text, "): ") : NULL;
+    return after && last == status ? after + strlen("): ") : natsStatus_GetText(status);
+}
+
+/* The library's calls */
+
+static bool read_headers(natsMsg *message, struct writer *headers)
+{
+    const char **names = NULL, *value;
+    int count = 0;
+    natsStatus status = natsMsgHeader_Keys(message, &names, &count);
+    for (int i = 0; status == NATS_OK && i < count; i++) {
+        if (natsMsgHeader_Get(message, names[i], &value) == NATS_OK && value) {
+            put_nats_field(headers, names[i]);
+            put_nats_field(headers, value);
+        }
+    }
+    free(names);
+    return (status == NATS_OK || status == NATS_NOT_FOUND) && !headers->failed;
+}
+
+static void receive(struct session *session, natsMsg *message, bool is_urgent)
+{
+    static struct log_limit malformed;
+    const char *subject = natsMsg_GetSubject(message);
+    struct span payload = { natsMsg_GetData(message), (size_t)natsMsg_GetDataLength(message) };
+    if (read_headers(message, writer_reset(&session->headers)))
+        session->handler->received(
+            session->handler,
+            &(struct nats_message){ span_of(subject), written(&session->headers), payload },
+            is_urgent);
+    else
+        log_limited(&malformed, "ignored a message on %.200s: its headers are malformed", subject);
+    natsMsg_Destroy(message);
+}
+
+static void on_message(natsConnection *connection, natsSubscription *subscription, natsMsg *message,
+                       void *session)
+{
+    (void)connection;
+    (void)subscription;
+    receive(session, message, false);
+}
+
+static void on_urgent_message(natsConnection *connection, natsSubscription *subscription,
+                              natsMsg *message, void *session)
+{
+    (void)connection;
+    (void)subscription;
+    receive(session, message, true);
+}
+
+static void on_closed(natsConnection *connection, void *closure)
+{
+    struct session *session = closure;
+    (void)connection;
+    session->handler->closed(session->handler);
+}
+
+static void on_error(natsConnection *connection, natsSubscription *subscription, natsStatus status,
+                     void *closure)
+{
+    static struct log_limit errors;
+    (void)connection;
+    (void)subscription;
+    (void)closure;
+    if (status == NATS_SLOW_CONSUMER)
+        log_limited(&errors, "dropped messages from NATS: they come faster than they are read");
+    else
+        log_limited(&errors, "NATS reports an error: %s", natsStatus_GetText(status));
+}
+
+/* Setting up */
+
+/* The library's threads may still be closing a TLS connection when the process exits. */
+void session_prepare(void)
+{
+    OPENSSL_init_crypto(OPENSSL_INIT_NO_ATEXIT, NULL);
+}
+
+/* One thread delivers for all subscriptions, which keeps their order. Signals are the loop's. */
+static natsStatus start_library(void)
+{
+    sigset_t all, before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    natsStatus status = nats_Open(-1);
+    if (status == NATS_OK)
+        status = nats_SetMessageDeliveryPoolSize(1);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    return status;
+}
+
+/*
+ * The library's own reconnecting is off: it gives up for good when a login is refused twice, and
+ * does not say why an attempt failed.
+ */
+static bool set_behaviour(struct session *session)
+{
+    natsOptions *options = session->options;
+    int64_t timeout = (int64_t)nats_settings.timeout_ms;
+    return natsOptions_SetName(options, "recado-gateway") == NATS_OK &&
+           natsOptions_SetAllowReconnect(options, false) == NATS_OK &&
+           natsOptions_SetNoEcho(options, true) == NATS_OK &&
+           natsOptions_UseGlobalMessageDelivery(options, true) == NATS_OK &&
+           natsOptions_SetIOBufSize(options, IO_BUFFER) == NATS_OK &&
+           natsOptions_SetTimeout(options, timeout) == NATS_OK &&
+           natsOptions_SetWriteDeadline(options, timeout) == NATS_OK &&
+           natsOptions_SetPingInterval(options, timeout) == NATS_OK &&
+           natsOptions_SetMaxPingsOut(options, PINGS_UNANSWERED) == NATS_OK &&
+           natsOptions_SetClosedCB(options, on_closed, session) == NATS_OK &&
+           natsOptions_SetErrorHandler(options, on_error, NULL) == NATS_OK &&
+           natsOptions_SetSecure(options, nats_settings.needs_tls) == NATS_OK;
+}
+
+static int load_files(natsOptions *options, struct error *err)
+{
+    const char *ca = nats_settings.ca_file, *cert = nats_settings.cert_file,
+               *key = nats_settings.key_file, *creds = nats_settings.creds_file;
+    const char *const paths[] = { ca, cert, key, creds };
+    for (size_t i = 0; i < ARRAY_LEN(paths); i++)
+        if (paths[i] && access(paths[i], R_OK) < 0)
+            return error_sys(err, "cannot read %s", paths[i]);
+    natsStatus status = ca ? natsOptions_LoadCATrustedCertificates(options, ca) : NATS_OK;
+    if (status == NATS_OK && cert)
+        status = natsOptions_LoadCertificatesChain(options, cert, key);
+    if (status == NATS_OK && creds)
+        status = natsOptions_SetUserCredentialsFromFiles(options, creds, NULL);
+    return status == NATS_OK
+               ? 0
+               : error_set(err, "cannot use the files for NATS: %s", cause_of(status));
+}
+
+struct session *session_new(struct session_handler *handler, struct error *err)
+{
+    static struct session session;
+    session.handler = handler;
+    if (start_library() != NATS_OK || natsOptions_Create(&session.options) != NATS_OK ||
+        !set_behaviour(&session))
+        error_set(err, "cannot start libnats: it lacks memory, threads or TLS");
+    else if (load_files(session.options, err) == 0)
+        return &session;
+    return NULL;
+}
+
+void session_leave_thread(void)
+{
+    nats_ReleaseThreadMemory();
+}
+
+/* A connection */
+
+int session_connect(struct session *session, const struct nats_server *server, struct error *err)
+{
+    const char *user = server->login.user, *secret = server->login.secret;
+    natsStatus status = natsOptions_SetURL(session->options, server->url);
+    if (status == NATS_OK)
+        status =
+            natsOptions_SetUserInfo(session->options, *user ? user : NULL, *user ? secret : NULL);
+    if (status == NATS_OK)
+        status = natsOptions_SetToken(session->options, !*user && *secret ? secret : NULL);
+    if (status == NATS_OK)
+        status = natsConnection_Connect(&session->connection, session->options);
+    return status == NATS_OK ? 0 : error_set(err, "%s", cause_of(status));
+}
+
+bool session_is_connected(const struct session *session)
+{
+    return session->connection && !natsConnection_IsClosed(session->connection);
+}
+
+size_t session_max_payload(const struct session *session)
+{
+    return (size_t)natsConnection_GetMaxPayload(session->connection);
+}
+
+void session_disconnect(struct session *session)
+{
+    natsConnection_Destroy(session->connection);
+    session->connection = NULL;
+}
+
+struct session_subscription *session_subscribe(struct session *session, const char *subject,
+                                               bool is_urgent)
+{
+    natsSubscription *subscription = NULL;
+    if (natsConnection_Subscribe(&subscription, session->connection, subject,
+                                 is_urgent ? on_urgent_message : on_message, session) != NATS_OK)
+        return NULL;
+    size_t limit = nats_settings.max_queue + session_max_payload(session);
+    natsSubscription_SetPendingLimits(subscription, (int)(limit / MESSAGE_OVERHEAD),
+                                      (int)MIN(limit, INT32_MAX));
+    return (struct session_subscription *)subscription;
+}
+
+void session_unsubscribe(struct session_subscription *subscription)
+{
+    natsSubscription_Destroy((natsSubscription *)subscription);
+}
+
+bool session_publish(struct session *session, const struct nats_message *message)
+{
+    const char *subject = message->subject.data;
+    struct span headers = message->headers, payload = message->payload;
+    if (headers.len == 0)
+        return natsConnection_Publish(session->connection, subject, payload.data,
+                                      (int)payload.len) == NATS_OK;
+    natsMsg *whole = NULL;
+    natsStatus status = natsMsg_Create(&whole, subject, NULL, payload.data, (int)payload.len);
+    while (status == NATS_OK && headers.len > 0) {
+        const char *name = nats_take_field(&headers).data;
+        status = natsMsgHeader_Set(whole, name, nats_take_field(&headers).data);
+    }
+    if (status == NATS_OK)
+        status = natsConnection_PublishMsg(session->connection, whole);
+    natsMsg_Destroy(whole);
+    return status == NATS_OK;
+}
+
+bool session_flush(struct session *session)
+{
+    return natsConnection_FlushTimeout(session->connection, (int64_t)nats_settings.timeout_ms) ==
+           NATS_OK;
+}

@@ -1,0 +1,43 @@
+/*
+ * What the operator has said about NATS, from options, files and the environment. The main thread
+ * fills it in at the start, and any thread may read it afterwards.
+ */
+#ifndef RECADO_SERVER_GATEWAY_NATS_SETTINGS_H
+#define RECADO_SERVER_GATEWAY_NATS_SETTINGS_H
+
+#include "common/error.h"
+#include "common/options.h"
+
+enum { NATS_MAX_SERVERS = 32, NATS_URL_MAX = 300, NATS_SECRET_MAX = 1024 };
+
+/* With no user, the secret is a token. Both may be empty. */
+struct nats_login {
+    char user[NATS_SECRET_MAX + 1], secret[NATS_SECRET_MAX + 1];
+};
+
+struct nats_server {
+    char url[NATS_URL_MAX + 1]; /* without the login, so that it may be logged */
+    struct nats_login login;
+};
+
+struct nats_settings {
+    const char *urls; /* NULL: there is no NATS */
+    const char *prefix, *login_file, *creds_file, *ca_file, *cert_file, *key_file;
+    uint64_t max_queue, timeout_ms;
+
+    /* Made from those. */
+    struct nats_server servers[NATS_MAX_SERVERS];
+    size_t server_count;
+    bool needs_tls;
+};
+
+extern struct nats_settings nats_settings;
+extern const struct option_spec nats_options[9];
+
+/* Call it after options_parse. It ends the process on wrong usage. */
+void nats_check_options(void);
+
+/* Gives the login of the file or the environment to each server whose URL has none. */
+int nats_load_logins(struct error *err);
+
+#endif

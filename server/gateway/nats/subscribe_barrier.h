@@ -1,0 +1,34 @@
+/*
+ * Finds out when new subscriptions hold on every node, for station_confirm. An empty question that
+ * is sent behind them reaches each node's NATS server behind them too, so its answers are the
+ * proof. A node that is alone probes its own server, for plain NATS clients. One round is under way
+ * at a time, and serves all that came before it. The loop's thread only.
+ */
+#ifndef RECADO_SERVER_GATEWAY_NATS_SUBSCRIBE_BARRIER_H
+#define RECADO_SERVER_GATEWAY_NATS_SUBSCRIBE_BARRIER_H
+
+#include "server/gateway/nats/cluster_requests.h"
+
+struct confirmer {
+    struct station *station;
+    struct inquiries *inquiries;
+    struct inquiry inquiry;
+    struct task begin;
+    struct timer probe_limit;
+    uint64_t round; /* the latest that has begun, and its ticket */
+    bool is_under_way, is_probing;
+};
+
+void confirmer_init(struct confirmer *confirmer, struct station *station,
+                    struct inquiries *inquiries);
+
+/* Call it after the inquiries have been closed. */
+void confirmer_stop(struct confirmer *confirmer);
+
+/* Call it after each link_subscribe. */
+void confirmer_request(struct confirmer *confirmer);
+
+/* Call it when the link has been probed. */
+void confirmer_probed(struct confirmer *confirmer);
+
+#endif

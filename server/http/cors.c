@@ -1,0 +1,122 @@
+#include "server/http/cors.h"
+
+#include <stdio.h>
+
+#include "common/text.h"
+#include "protocol/http/url.h"
+
+enum { IPV4_FIRST_BYTE = 12, LOOPBACK_NETWORK = 127 };
+
+/* "name", "name:80" or "[::1]:80", without the port and brackets. Empty if it is none of these. */
+static struct span host_of(struct span authority)
+{
+    bool bracketed = span_take_prefix(&authority, SPAN("["));
+    struct span host = span_cut(&authority, bracketed ? ']' : ':');
+    uint64_t port;
+    if (bracketed && authority.len > 0 && !span_take_prefix(&authority, SPAN(":")))
+        return SPAN("");
+    bool port_is_good = authority.len == 0 || span_to_number(authority, PORT_MAX, &port);
+    return port_is_good && text_is_made_of(host, ".-_:") ? host : SPAN("");
+}
+
+static bool parse_address(struct span host, struct address *address)
+{
+    struct address_text copy;
+    snprintf(copy.text, sizeof copy.text, "%.*s", SPAN_ARGS(host));
+    return host.len < sizeof copy.text && address_parse(copy.text, address);
+}
+
+/* A Host header never says by which interface a link-local address was reached. */
+static bool is_address(struct span host, struct address wanted)
+{
+    struct address address;
+    return parse_address(host, &address) && memcmp(address.ip, wanted.ip, sizeof address.ip) == 0;
+}
+
+static bool is_named(struct span host, const char *name)
+{
+    struct address address;
+    return name && (span_equal_nocase(host, span_of(name)) ||
+                    (address_parse(name, &address) && is_address(host, address)));
+}
+
+static bool is_loopback(struct span host)
+{
+    struct address address;
+    if (!parse_address(host, &address))
+        return is_named(host, "localhost");
+    address = address_canonical(address);
+    return address_is_ipv4(address) && address.ip[IPV4_FIRST_BYTE] == LOOPBACK_NETWORK;
+}
+
+static bool is_our_host(const struct access *access, struct span host, struct address local)
+{
+    if (host.len > 1 && host.data[host.len - 1] == '.') /* the same name, fully qualified */
+        host.len--;
+    for (size_t i = 0; i < access->hosts.count; i++)
+        if (is_named(host, access->hosts.values[i]))
+            return true;
+    return access->takes_any_host || is_loopback(host) || is_address(host, local) ||
+           is_named(host, access->host) || is_named(host, access->bind);
+}
+
+/* Ours is HTTPS when a proxy in front speaks TLS. */
+static bool is_our_origin(struct span origin, struct span authority)
+{
+    return (span_take_prefix(&origin, SPAN("http://")) ||
+            span_take_prefix(&origin, SPAN("https://"))) &&
+           span_equal_nocase(origin, authority);
+}
+
+static bool is_listed_origin(const struct access *access, struct span origin)
+{
+    for (size_t i = 0; i < access->origins.count; i++)
+        if (span_equal_nocase(origin, span_of(access->origins.values[i])))
+            return true;
+    return false;
+}
+
+/* A request with neither header is not a browser's, and could as well have sent good ones. */
+const char *access_fault(const struct access *access, const struct http_request *request,
+                         struct address local)
+{
+    for (size_t i = 0; i < request->header_count; i++) {
+        struct http_field field = request->headers[i];
+        if (span_equal_nocase(field.name, SPAN("Host")) &&
+            !is_our_host(access, host_of(field.value), local))
+            return "the Host is not one of this server's names; see --allow-host";
+        if (span_equal_nocase(field.name, SPAN("Origin")) &&
+            !is_our_origin(field.value, http_header(request, "Host")) &&
+            !is_listed_origin(access, field.value))
+            return "the Origin is another site's; see --allow-origin";
+    }
+    return NULL;
+}
+
+struct span access_shared_origin(const struct access *access, const struct http_request *request)
+{
+    struct span origin = http_header(request, "Origin");
+    return is_listed_origin(access, origin) ? origin : SPAN("");
+}
+
+static bool is_origin(struct span text)
+{
+    struct url url;
+    return span_equal(text, SPAN("null")) ||
+           (url_split(text, &url) && host_of(url.authority).len > 0 &&
+            text.len == url.scheme.len + strlen("://") + url.authority.len);
+}
+
+void access_check_options(const struct access *access)
+{
+    for (size_t i = 0; i < access->hosts.count; i++) {
+        const char *host = access->hosts.values[i];
+        struct address address;
+        if (!text_is_made_of(span_of(host), ".-_") && !address_parse(host, &address))
+            options_fail("--allow-host takes a name or an address with no port, not '%s'", host);
+    }
+    for (size_t i = 0; i < access->origins.count; i++)
+        if (!is_origin(span_of(access->origins.values[i])))
+            options_fail("--allow-origin takes SCHEME://HOST[:PORT] with no path, not '%s'",
+                         access->origins.values[i]);
+}

@@ -1,0 +1,40 @@
+/* Text files that are built into a program, and the responses that serve them. Any thread. */
+#ifndef RECADO_SERVER_HTTP_STATIC_FILE_H
+#define RECADO_SERVER_HTTP_STATIC_FILE_H
+
+#include "protocol/http/http.h"
+
+/*
+ * Declares `name` as a string that holds the file, whose path is from the top of the tree. The
+ * assembler reads it, so the build needs no tool to turn it into C, but the Makefile must name it.
+ */
+#define EMBED(name, path)                                                             \
+    __asm__(".pushsection .rodata\n.globl " #name "\n.hidden " #name "\n" #name ":\n" \
+            ".incbin \"" path "\"\n.byte 0\n.popsection");                            \
+    extern const char name[]
+
+#define MEDIA_HTML "text/html; charset=utf-8"
+#define MEDIA_SCRIPT "text/javascript; charset=utf-8"
+#define MEDIA_STYLE "text/css; charset=utf-8"
+
+/* For a page that loads only its own files, cannot be framed, and talks only to `sources`. */
+#define PAGE_HEADERS(sources)                                                            \
+    "Content-Security-Policy: default-src 'none'; script-src 'self'; style-src 'self'; " \
+    "img-src data:; connect-src " sources "; base-uri 'none'; form-action 'none'; "      \
+    "frame-ancestors 'none'\r\nX-Content-Type-Options: nosniff\r\nCache-Control: no-cache\r\n"
+
+struct static_file {
+    const char *path, *content_type, *text;
+};
+
+struct static_files {
+    const struct static_file *files;
+    size_t count;
+    const char *headers; /* for each of them */
+};
+
+/* False unless the request is a GET or a HEAD of one of the files. */
+bool static_file_response(const struct static_files *set, const struct http_request *request,
+                          struct http_response *response);
+
+#endif

@@ -1,0 +1,10 @@
+/* The operator's commands, such as `server add-user`. Main thread only. */
+#ifndef RECADO_SERVER_MESSAGE_ADMIN_COMMANDS_H
+#define RECADO_SERVER_MESSAGE_ADMIN_COMMANDS_H
+
+#include "server/message/server.h"
+
+/* If argv[1] is such a command, runs it with these defaults, and exits. */
+void operator_run_if_asked(int argc, char **argv, struct service_settings *settings);
+
+#endif

@@ -1,0 +1,148 @@
+#include "server/message/classic/request.h"
+
+#include <errno.h>
+
+#include "common/clock.h"
+#include "common/log.h"
+#include "common/net/socket.h"
+#include "protocol/message/user_list.h"
+#include "server/message/report.h"
+
+/* How long a client that has its reply may go on sending before it is cut off. */
+enum { DRAIN_MS = 1000 };
+
+static struct store_outcome failure(enum refusal cause)
+{
+    return (struct store_outcome){ RESULT_FAILED, .cause = cause };
+}
+
+/* MESSAGE_NEED_MORE: there is nothing to answer. */
+static enum message_status read_request(const struct office *office, int fd,
+                                        struct message_wire *wire, struct message_request *request,
+                                        const char **fault)
+{
+    int64_t deadline = clock_after(office->request_timeout_ms);
+    enum message_status status = MESSAGE_NEED_MORE;
+    wire->len = 0;
+    while (status == MESSAGE_NEED_MORE) {
+        if (wire->len > 0)
+            net_delay_acks(fd, false);
+        ssize_t got = net_receive(fd, wire->bytes + wire->len, sizeof wire->bytes - wire->len,
+                                  deadline, office->stop_fd);
+        bool timed_out = got < 0 && errno == ETIMEDOUT;
+        if (got <= 0 && wire->len == 0)
+            break;
+        wire->len += (size_t)MAX(got, 0);
+        status = message_decode_request(message_wire_span(wire), got <= 0, request, fault);
+        if (timed_out)
+            *fault = "the request was not complete within --request-timeout";
+    }
+    return status;
+}
+
+struct user_list {
+    struct store_visitor visitor;
+    struct writer entries;
+};
+
+static void list_user(struct store_visitor *visitor, struct span user, struct endpoint listener)
+{
+    put_listed_user(&CONTAINER_OF(visitor, struct user_list, visitor)->entries, user, listener);
+}
+
+static struct store_outcome ask_store(const struct office *office,
+                                      const struct message_request *request, struct address from,
+                                      struct user_list *list)
+{
+    static struct log_limit refusals;
+    static const enum store_op_kind kinds[] = {
+        [OP_REGISTER] = STORE_REGISTER, [OP_UNREGISTER] = STORE_UNREGISTER,
+        [OP_CONNECT] = STORE_CONNECT,   [OP_DISCONNECT] = STORE_DISCONNECT,
+        [OP_SEND] = STORE_ENQUEUE,      [OP_SENDATTACH] = STORE_ENQUEUE,
+        [OP_USERS] = STORE_LIST_USERS,
+    };
+    if (request->op == OP_REGISTER && office->refuses_registration) {
+        log_limited(&refusals, "cannot register %.*s: --no-registration", SPAN_ARGS(request->user));
+        return failure(REFUSED_UNAUTHORIZED);
+    }
+    struct store_op op = { kinds[request->op],
+                           request->user,
+                           .peer = { from, request->port },
+                           .recipient = request->recipient,
+                           request->text,
+                           request->file,
+                           .visitor = &list->visitor };
+    store_run(office->store, &op, 1);
+    return list->entries.failed ? failure(REFUSED_UNAVAILABLE) : op.outcome;
+}
+
+/* The line comes first, so that the lines of one client's requests keep their order. */
+static void answer(const struct office *office, int fd, const struct message_request *request,
+                   struct store_outcome outcome, struct span entries)
+{
+    if (!message_op_sends(request->op) && request->op != OP_UNKNOWN)
+        report_operation(request->op, request->user, outcome.result == RESULT_OK);
+    else if (outcome.must_wait)
+        report_stored(outcome.id, request->user, request->recipient);
+
+    if (outcome.result != RESULT_OK)
+        metrics_refuse(outcome.cause);
+    else if (message_op_sends(request->op))
+        metrics_add(METRIC_MESSAGES_RECEIVED, 1);
+
+    struct message_wire wire;
+    uint32_t number = request->op == OP_USERS ? (uint32_t)outcome.count : outcome.id;
+    message_encode_reply(request->op, (struct message_reply){ outcome.result, .id = number },
+                         &wire);
+    if (outcome.result != RESULT_OK || entries.len == 0) {
+        net_send_last(fd,
+                      message_wire_span(&wire)); /* if the client has left, the deed still stands */
+        return;
+    }
+    int64_t deadline = clock_after(office->request_timeout_ms);
+    if (net_send_all(fd, message_wire_span(&wire), deadline) == 0)
+        net_send_all(fd, entries, deadline);
+    shutdown(fd, SHUT_WR);
+}
+
+static void carry_out(const struct office *office, int fd, const struct message_request *request,
+                      struct address from)
+{
+    struct span target = message_op_sends(request->op) ? request->recipient : request->user;
+    struct user_list list = { .visitor.visit = list_user };
+    struct reply_hold hold;
+    bool may_cause_callback = request->op != OP_USERS; /* whose long reply must hold nothing up */
+    if (may_cause_callback)
+        reply_gate_hold(office->gate, &hold, target);
+    struct store_outcome outcome = ask_store(office, request, from, &list);
+    answer(office, fd, request, outcome, written(&list.entries));
+    if (may_cause_callback)
+        reply_gate_release(office->gate, &hold, outcome.stamp);
+    if (outcome.due)
+        delivery_wake(office->delivery, target);
+    writer_free(&list.entries);
+}
+
+void request_serve(struct connection_handler *handler, int fd, struct endpoint peer)
+{
+    static struct log_limit faults;
+    const struct office *office = CONTAINER_OF(handler, struct request_service, handler)->office;
+    struct message_wire wire;
+    struct message_request request;
+    const char *fault = NULL;
+    enum message_status status = read_request(office, fd, &wire, &request, &fault);
+    if (status == MESSAGE_NEED_MORE) {
+        shutdown(fd, SHUT_WR);
+        return;
+    }
+    if (status == MESSAGE_READY) {
+        carry_out(office, fd, &request, peer.address);
+    } else {
+        log_limited(&faults, "refused a request from %s: %s", address_text(peer.address).text,
+                    fault);
+        answer(office, fd, &request, failure(REFUSED_MALFORMED), SPAN(""));
+    }
+    /* This client may have much more to say, and not read its reply until it has said it. */
+    if (status != MESSAGE_READY || wire.len == sizeof wire.bytes)
+        net_drain(fd, clock_after(DRAIN_MS), office->stop_fd);
+}

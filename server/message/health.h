@@ -1,0 +1,23 @@
+/* The message server's answers to its metrics port, whose thread alone calls the examiner. */
+#ifndef RECADO_SERVER_MESSAGE_HEALTH_H
+#define RECADO_SERVER_MESSAGE_HEALTH_H
+
+#include <pthread.h>
+
+#include "server/daemon/metrics/port.h"
+#include "server/message/store/store.h"
+
+struct checkup {
+    struct examiner examiner;
+    struct store *store;
+    pthread_t prober;
+    bool is_probing, wants_figures;
+};
+
+/* The store is borrowed until checkup_finish. */
+void checkup_init(struct checkup *checkup, struct store *store);
+
+/* Once the port has stopped. It may be zeroed and never used. */
+void checkup_finish(struct checkup *checkup);
+
+#endif

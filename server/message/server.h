@@ -1,0 +1,26 @@
+/* The message server from start to stop: its ports, its store, and its chores. Main thread only. */
+#ifndef RECADO_SERVER_MESSAGE_SERVER_H
+#define RECADO_SERVER_MESSAGE_SERVER_H
+
+#include "server/message/acceptor.h"
+#include "server/message/classic/delivery.h"
+#include "server/message/login/throttle.h"
+
+#define DEFAULT_STORE "recado.db"
+
+struct service_settings {
+    uint64_t classic_port, login_port; /* or PORT_CLOSED */
+    const char *bind, *store;
+    const char *tls_chain, *tls_key; /* NULL: the server's own */
+    bool quiet, refuses_registration;
+    uint64_t request_timeout_ms, idle_timeout_ms;
+    struct store_limits store_limits;
+    struct acceptor_limits acceptor_limits;
+    struct delivery_settings delivery;
+    struct guard_settings guard;
+};
+
+/* Returns 0 after SIGINT or SIGTERM. */
+int service_run(const struct service_settings *settings, struct error *err);
+
+#endif

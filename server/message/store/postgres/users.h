@@ -1,0 +1,20 @@
+/* An account as a row of PostgreSQL's table of users. No state; the link's thread. */
+#ifndef RECADO_SERVER_MESSAGE_STORE_POSTGRES_USERS_H
+#define RECADO_SERVER_MESSAGE_STORE_POSTGRES_USERS_H
+
+#include "server/message/store/postgres/connection.h"
+
+#define PG_USER_COLUMNS                                                                           \
+    "key, name, home, password IS NOT NULL, session, began, listener, port, listener_unused,"     \
+    " coalesce((SELECT id FROM nodes WHERE id = node), 0), last_id, serial, stored, owed, acks, " \
+    "last_stamp"
+
+/* Adds a row with those columns to the accounts. NULL: out of memory. */
+struct account *pg_read_user(struct accounts *accounts, const struct value *row);
+
+struct endpoint pg_read_listener(const struct value *address, const struct value *port);
+
+/* Queues the update of all that is in its state. */
+void pg_save_user(struct pg_link *link, unsigned slot, const struct account *user);
+
+#endif

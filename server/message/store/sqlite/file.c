@@ -1,0 +1,272 @@
+#include "server/message/store/sqlite/file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define APPLICATION_ID 0x52636164 /* "Rcad" */
+#define FORMAT_VERSION 2
+#define QUOTED(macro) QUOTED_TEXT(macro)
+#define QUOTED_TEXT(text) #text
+
+/* From SQLite's description of its file header. */
+enum { HEADER_SIZE = 100, USER_VERSION_AT = 60, APPLICATION_ID_AT = 68 };
+
+enum { BUSY_TIMEOUT_MS = 2000 };
+
+/*
+ * A new store goes through every step, and an old one through those that it lacks.
+ *
+ * A sender's counter is in its newest pending message if that row is above counted_row, and
+ * otherwise in `users`. So a SEND writes one row, and `users` changes only when that row goes.
+ */
+static const char *const format_steps[FORMAT_VERSION] = {
+    "PRAGMA auto_vacuum = INCREMENTAL;" /* so that deleted attachments give their room back */
+    "CREATE TABLE users ("
+    " key INTEGER PRIMARY KEY AUTOINCREMENT,"
+    " name BLOB NOT NULL,"
+    " home TEXT NOT NULL,"
+    " listener TEXT,"
+    " port INTEGER,"
+    " last_id INTEGER NOT NULL DEFAULT 0,"
+    " counted_row INTEGER NOT NULL DEFAULT 0);"
+    "CREATE TABLE pending ("
+    " row INTEGER PRIMARY KEY,"
+    " target_key INTEGER NOT NULL,"
+    " sender_key INTEGER," /* NULL, with sender and text, in an acknowledgement */
+    " id INTEGER NOT NULL,"
+    " sender BLOB,"
+    " text BLOB);",
+
+    "ALTER TABLE users ADD password BLOB;"
+    "ALTER TABLE users ADD token BLOB;"
+    "ALTER TABLE users ADD serial INTEGER;"
+    "ALTER TABLE users ADD stored INTEGER;"
+    "ALTER TABLE users ADD confirmed_row INTEGER;"
+    "ALTER TABLE pending ADD file BLOB;"
+    "ALTER TABLE pending ADD serial INTEGER;"
+    "ALTER TABLE pending ADD stored INTEGER;"
+    "CREATE TABLE files ("
+    " key INTEGER PRIMARY KEY AUTOINCREMENT,"
+    " sender_key INTEGER NOT NULL,"
+    " target_key INTEGER NOT NULL,"
+    " sender BLOB NOT NULL,"
+    " name BLOB NOT NULL,"
+    " size INTEGER NOT NULL,"
+    " charge INTEGER NOT NULL,"
+    " expires INTEGER NOT NULL,"
+    " digest BLOB);"
+    "CREATE INDEX files_by_sender ON files (sender_key) WHERE digest IS NULL;"
+    "CREATE INDEX files_by_target ON files (target_key);"
+    "CREATE INDEX files_by_expiry ON files (expires);"
+    "CREATE TABLE chunks ("
+    " file_key INTEGER NOT NULL,"
+    " number INTEGER NOT NULL,"
+    " bytes BLOB NOT NULL,"
+    " PRIMARY KEY (file_key, number));",
+};
+
+static const char settings[] = "PRAGMA synchronous = FULL;"
+                               "PRAGMA temp_store = MEMORY;"
+                               "PRAGMA secure_delete = FAST;"
+                               "PRAGMA journal_size_limit = 16777216";
+
+int sqlite_file_error(const struct sqlite_file *file, const char *verb, struct error *err)
+{
+    int code = sqlite3_errcode(file->db) & 0xff;
+    int cause =
+        code == SQLITE_IOERR || code == SQLITE_CANTOPEN ? sqlite3_system_errno(file->db) : 0;
+    return error_set(err, "cannot %s %s: %s%s%s", verb, file->name, sqlite3_errmsg(file->db),
+                     cause ? ": " : "", cause ? strerror(cause) : "");
+}
+
+void sqlite_read_row(sqlite3_stmt *statement, struct value row[MAX_COLUMNS])
+{
+    for (int i = 0; i < MIN(sqlite3_column_count(statement), MAX_COLUMNS); i++) {
+        int type = sqlite3_column_type(statement, i);
+        const char *bytes =
+            type == SQLITE_BLOB || type == SQLITE_TEXT ? sqlite3_column_blob(statement, i) : NULL;
+        struct span span =
+            bytes ? (struct span){ bytes, (size_t)sqlite3_column_bytes(statement, i) } : SPAN("");
+        if (type == SQLITE_INTEGER)
+            row[i] = NUMBER(sqlite3_column_int64(statement, i));
+        else
+            row[i] =
+                (struct value){ type == SQLITE_NULL ? VALUE_NULL : VALUE_BYTES, .bytes = span };
+    }
+}
+
+static int check_marks(const struct sqlite_file *file, int64_t application, int64_t version,
+                       struct error *err)
+{
+    if (application != APPLICATION_ID || version < 1)
+        return error_set(err, "%s is not a Recado store; name another file with --store",
+                         file->name);
+    if (version > FORMAT_VERSION)
+        return error_set(err,
+                         "%s has store format %lld, and this server reads up to %d; upgrade it",
+                         file->name, (long long)version, FORMAT_VERSION);
+    return 0;
+}
+
+static int64_t big_endian(const unsigned char *bytes)
+{
+    return (int64_t)bytes[0] << 24 | bytes[1] << 16 | bytes[2] << 8 | bytes[3];
+}
+
+/* SQLite may write to a file just by opening it, so a stranger's file must not get that far. */
+static int check_header(const struct sqlite_file *file, struct error *err)
+{
+    static const char magic[] = "SQLite format 3";
+    unsigned char header[HEADER_SIZE] = { 0 };
+    ssize_t got = pread(file->claim_fd, header, sizeof header, 0);
+    if (got < 0)
+        return error_sys(err, "cannot read %s", file->name);
+    if (got == 0)
+        return fchmod(file->claim_fd, 0600) < 0 ? error_sys(err, "cannot protect %s", file->name)
+                                                : 0;
+    bool is_sqlite = memcmp(header, magic, sizeof magic) == 0;
+    return check_marks(file, is_sqlite ? big_endian(header + APPLICATION_ID_AT) : 0,
+                       big_endian(header + USER_VERSION_AT), err);
+}
+
+/* The descriptor stays open to the end: closing it would also drop SQLite's own locks. */
+static int claim(struct sqlite_file *file, const char *path, struct error *err)
+{
+    struct stat status;
+    file->claim_fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC | O_NOCTTY | O_NONBLOCK, 0600);
+    if (file->claim_fd < 0 || fstat(file->claim_fd, &status) < 0)
+        return error_sys(err, "cannot open %s", path);
+    if (!S_ISREG(status.st_mode))
+        return error_set(err, "%s is not a regular file; to keep nothing, use --store memory",
+                         path);
+    if (flock(file->claim_fd, LOCK_EX | LOCK_NB) == 0)
+        return check_header(file, err);
+    if (errno == EWOULDBLOCK)
+        return error_set(err, "%s is in use by another server; stop it, or use --store", path);
+    return error_sys(err, "cannot lock %s", path);
+}
+
+static int ask(const struct sqlite_file *file, const char *sql, int64_t *answer, struct error *err)
+{
+    sqlite3_stmt *statement = NULL;
+    int rc = 0;
+    if (sqlite3_prepare_v2(file->db, sql, -1, &statement, NULL) != SQLITE_OK ||
+        sqlite3_step(statement) != SQLITE_ROW)
+        rc = sqlite_file_error(file, "read", err);
+    else
+        *answer = sqlite3_column_int64(statement, 0);
+    sqlite3_finalize(statement);
+    return rc;
+}
+
+static int execute(const struct sqlite_file *file, const char *sql, struct error *err)
+{
+    if (sqlite3_exec(file->db, sql, NULL, NULL, NULL) != SQLITE_OK)
+        return sqlite_file_error(file, "set up", err);
+    return 0;
+}
+
+/* It leaves the transaction open. Closing the connection undoes it. */
+static int upgrade(const struct sqlite_file *file, int64_t version, struct error *err)
+{
+    int rc = execute(file, "BEGIN", err);
+    for (; rc == 0 && version < FORMAT_VERSION; version++)
+        rc = execute(file, format_steps[version], err);
+    if (rc == 0)
+        rc = execute(file, "PRAGMA application_id = " QUOTED(APPLICATION_ID), err);
+    return rc == 0 ? execute(file, "PRAGMA user_version = " QUOTED(FORMAT_VERSION), err) : rc;
+}
+
+/* The marks are read again here, because the write-ahead log may hold a newer header. */
+static int prepare_format(const struct sqlite_file *file, struct error *err)
+{
+    int64_t pages = 0, application = 0, version = 0;
+    if (ask(file, "PRAGMA page_count", &pages, err) < 0 || execute(file, settings, err) < 0)
+        return -1;
+    if (pages > 0 && (ask(file, "PRAGMA application_id", &application, err) < 0 ||
+                      ask(file, "PRAGMA user_version", &version, err) < 0 ||
+                      check_marks(file, application, version, err) < 0))
+        return -1;
+    return version < FORMAT_VERSION ? upgrade(file, version, err) : 0;
+}
+
+/* The log is switched on last, so that the file itself always carries the marks. */
+int sqlite_file_accept(const struct sqlite_file *file, struct error *err)
+{
+    if (!sqlite3_get_autocommit(file->db) && execute(file, "COMMIT", err) < 0)
+        return -1;
+    return execute(file, "PRAGMA journal_mode = WAL", err);
+}
+
+static int connect_to(struct sqlite_file *file, const char *path, struct error *err)
+{
+    char literal[PATH_MAX + 2] = ":memory:";
+    if (path) /* SQLite gives its own meaning to "file:" and ":memory:" */
+        snprintf(literal, sizeof literal, "%s%s", path[0] == '/' ? "" : "./", path);
+    if (sqlite3_open_v2(literal, &file->db, SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX, NULL) !=
+        SQLITE_OK)
+        return sqlite_file_error(file, "open", err);
+    sqlite3_busy_timeout(file->db, BUSY_TIMEOUT_MS);
+    return 0;
+}
+
+int sqlite_file_visit(struct sqlite_file *file, const char *path, struct error *err)
+{
+    struct stat status;
+    *file = (struct sqlite_file){ path, .claim_fd = open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY |
+                                                                   O_NONBLOCK) };
+    if (file->claim_fd < 0 || fstat(file->claim_fd, &status) < 0)
+        return error_sys(err, "cannot open %s", path);
+    if (!S_ISREG(status.st_mode) || status.st_size == 0)
+        return check_marks(file, 0, 0, err);
+    return check_header(file, err) < 0 ? -1 : connect_to(file, path, err);
+}
+
+int sqlite_file_view_as_current(const struct sqlite_file *file, struct error *err)
+{
+    int64_t version = 0;
+    if (ask(file, "PRAGMA user_version", &version, err) < 0 ||
+        check_marks(file, APPLICATION_ID, version, err) < 0)
+        return -1;
+    return version > 1
+               ? 0
+               : execute(file,
+                         "CREATE TEMP VIEW users AS SELECT *, NULL AS password FROM main.users;"
+                         "CREATE TEMP TABLE files (target_key, size, digest, expires)",
+                         err);
+}
+
+int sqlite_file_open(struct sqlite_file *file, const char *path, struct error *err)
+{
+    *file = (struct sqlite_file){ .name = path ? path : "the store in memory", .claim_fd = -1 };
+    if ((path && claim(file, path, err) < 0) || connect_to(file, path, err) < 0)
+        return -1;
+    sqlite3_db_config(file->db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
+    if (prepare_format(file, err) < 0)
+        return -1;
+    sqlite3_db_config(file->db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 0, NULL);
+    return 0;
+}
+
+/*
+ * When only its sync failed, the transaction lies whole at the end of the log, where recovery would
+ * find it. Any other write takes its place there, even one whose sync fails too.
+ */
+void sqlite_file_annul_commit(const struct sqlite_file *file)
+{
+    sqlite3_exec(file->db, "ROLLBACK", NULL, NULL, NULL);
+    sqlite3_exec(file->db, "PRAGMA user_version = " QUOTED(FORMAT_VERSION), NULL, NULL, NULL);
+}
+
+void sqlite_file_close(struct sqlite_file *file)
+{
+    sqlite3_close(file->db);
+    if (file->claim_fd >= 0)
+        close(file->claim_fd);
+}

@@ -1,0 +1,12 @@
+/* Rebuilding the index of accounts.h from a store's tables, at start-up. */
+#ifndef RECADO_SERVER_MESSAGE_STORE_SQLITE_LOAD_H
+#define RECADO_SERVER_MESSAGE_STORE_SQLITE_LOAD_H
+
+#include "server/message/store/accounts.h"
+#include "server/message/store/sqlite/file.h"
+
+/* `accounts` must be empty. Sets *last_stamp above every row number that the tables mention. */
+int sqlite_load(const struct sqlite_file *file, struct accounts *accounts, uint64_t *last_stamp,
+                struct error *err);
+
+#endif

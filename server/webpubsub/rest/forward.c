@@ -1,0 +1,119 @@
+/*
+ * A REST call that concerns other nodes. Each does its own part, and their statuses are merged.
+ * A question is the HTTP request without its headers. An answer is a status, a space, and then a
+ * listing's members or a failure's message.
+ */
+#include "server/webpubsub/rest/call.h"
+#include "server/webpubsub/rest/routes.h"
+
+/* Percent-encoding can make a query three times as long as the longest that a node takes. */
+enum { QUESTION_HEAD_MAX = 256 * 1024 };
+
+/* Sends travel as publications, and a token needs no other node. */
+static bool is_spread(rest_action_fn *action)
+{
+    return action != rest_send && action != rest_generate_token;
+}
+
+static bool is_settled(const struct rest_call *call)
+{
+    return call->action == rest_exists && call->status == 200;
+}
+
+static void put_question(struct writer *out, const struct http_request *request)
+{
+    put_text(out, request->method);
+    put_text(out, " ");
+    put(out, request->path);
+    for (size_t i = 0; i < request->parameter_count; i++) {
+        put_text(out, i == 0 ? "?" : "&");
+        put_percent_encoded(out, request->parameters[i].name);
+        put_text(out, "=");
+        put_percent_encoded(out, request->parameters[i].value);
+    }
+    put_text(out, " HTTP/1.1\r\nContent-Length: ");
+    put_number(out, request->body.len);
+    put_text(out, "\r\n\r\n");
+    put(out, request->body);
+}
+
+void rest_answer(struct service *service, struct span question, struct writer *answer)
+{
+    struct http_reader *reader = http_reader_new(QUESTION_HEAD_MAX, question.len);
+    bool is_whole = reader && http_read(reader, &question) == HTTP_HEAD_READ &&
+                    http_read(reader, &question) == HTTP_COMPLETE;
+    struct rest_call *call = is_whole ? rest_call_new(service, http_reader_request(reader)) : NULL;
+    if (call && call->status == 0 && is_spread(call->action)) {
+        put_number(answer, call->action(call));
+        put_text(answer, " ");
+        put_text(answer, call->error.text);
+        put(answer, written(&call->members));
+        answer->failed |= call->members.failed;
+    } else {
+        put_text(answer, "503 Another node could not read the call.");
+    }
+    if (call)
+        rest_call_free(call);
+    http_reader_free(reader);
+}
+
+static void fail(struct rest_call *call, unsigned status, struct span message)
+{
+    call->status = status;
+    call->error_code = NULL;
+    error_set(&call->error, "%.*s", SPAN_ARGS(message));
+}
+
+/* A failure anywhere outweighs a success, and that outweighs finding nobody. */
+static bool on_answer(struct inquiry *inquiry, struct span answer)
+{
+    struct rest_call *call = CONTAINER_OF(inquiry, struct rest_call, inquiry);
+    struct span status = span_cut(&answer, ' ');
+    if (!span_lists(SPAN("200,204,404"), status))
+        fail(call, span_equal(status, SPAN("409")) ? 409 : 503, answer);
+    else if (span_equal(status, SPAN("200")) && call->status == 404)
+        call->status = 200;
+    else if (span_equal(status, SPAN("200")) && call->action == rest_list)
+        put(&call->members, answer);
+    return is_settled(call);
+}
+
+static void on_end(struct inquiry *inquiry, bool is_complete)
+{
+    struct rest_call *call = CONTAINER_OF(inquiry, struct rest_call, inquiry);
+    if (!is_complete)
+        fail(call, 503, SPAN("A node did not answer in time; the others have done their part."));
+    call->peer->call = NULL;
+    rest_respond(call, call->peer);
+}
+
+bool rest_spread(struct rest_call *call, struct peer *peer)
+{
+    struct cluster *cluster = peer->service->cluster;
+    if (!cluster || !is_spread(call->action) || call->status == 400 || is_settled(call) ||
+        (call->connection.len > 0 && !is_elsewhere(cluster, call->connection)))
+        return false;
+    struct writer question = { 0 };
+    put_question(&question, call->request);
+    call->inquiry = (struct inquiry){ on_answer, .ended = on_end };
+    enum inquiry_start start = question.failed ? INQUIRY_FAILED
+                                               : cluster->ask(cluster, &call->inquiry,
+                                                              call->connection, written(&question));
+    writer_free(&question);
+    if (start == INQUIRY_FAILED)
+        fail(call, 503,
+             SPAN("NATS is away, or cannot take the call; only this node has done its part."));
+    if (start != INQUIRY_UNDER_WAY)
+        return false;
+    call->peer = peer;
+    peer->call = call;
+    timer_cancel(&peer->timer); /* the inquiry has a time limit of its own */
+    conn_pause(&peer->conn, true);
+    return true;
+}
+
+void rest_abandon(struct rest_call *call)
+{
+    call->hub->service->cluster->withdraw(&call->inquiry);
+    rest_call_free(call);
+}

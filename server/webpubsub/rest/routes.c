@@ -1,0 +1,189 @@
+#include "server/webpubsub/rest/routes.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "common/text.h"
+#include "server/webpubsub/rest/call.h"
+#include "server/webpubsub/token.h"
+
+/* Under /api/hubs/{hub}. G, U, C and P stand for a group, a user, a connection and a permission. */
+static const struct route {
+    const char *method, *path;
+    rest_action_fn *action;
+} routes[] = {
+    { "POST", ":send", rest_send },
+    { "POST", "groups/G/:send", rest_send },
+    { "POST", "users/U/:send", rest_send },
+    { "POST", "connections/C/:send", rest_send },
+    { "POST", ":closeConnections", rest_close },
+    { "POST", "groups/G/:closeConnections", rest_close },
+    { "POST", "users/U/:closeConnections", rest_close },
+    { "DELETE", "connections/C", rest_close },
+    { "HEAD", "connections/C", rest_exists },
+    { "HEAD", "users/U", rest_exists },
+    { "HEAD", "groups/G", rest_exists },
+    { "PUT", "groups/G/connections/C", rest_join },
+    { "PUT", "users/U/groups/G", rest_join },
+    { "DELETE", "groups/G/connections/C", rest_leave },
+    { "DELETE", "users/U/groups/G", rest_leave },
+    { "DELETE", "connections/C/groups", rest_leave },
+    { "DELETE", "users/U/groups", rest_leave },
+    { "POST", ":addToGroups", rest_join_many },
+    { "POST", ":removeFromGroups", rest_leave_many },
+    { "GET", "groups/G/connections", rest_list },
+    { "PUT", "permissions/P/connections/C", rest_grant },
+    { "DELETE", "permissions/P/connections/C", rest_revoke },
+    { "HEAD", "permissions/P/connections/C", rest_has_permission },
+    { "POST", ":generateToken", rest_generate_token },
+};
+
+unsigned rest_fail(struct rest_call *call, unsigned status, const char *message)
+{
+    error_set(&call->error, "%s", message);
+    return status;
+}
+
+bool rest_number(struct rest_call *call, const char *name, uint64_t min, uint64_t max,
+                 uint64_t *value)
+{
+    struct span text = http_parameter(call->request, name);
+    if (!text.data || (span_to_number(text, max, value) && *value >= min))
+        return true;
+    error_set(&call->error, "%s must be from %" PRIu64 " to %" PRIu64 ".", name, min, max);
+    return false;
+}
+
+static bool is_health_check(const struct http_request *request)
+{
+    return span_equal(request->path, SPAN("/api/health")) &&
+           span_lists(SPAN("HEAD,GET"), span_of(request->method));
+}
+
+const char *rest_token_fault(const struct service *service, const struct http_request *request)
+{
+    const char *fault = NULL;
+    if (!is_health_check(request))
+        cJSON_Delete(token_check(service->config, bearer_token(request), request->path, &fault));
+    return fault;
+}
+
+bool rest_takes_body(const struct http_request *request)
+{
+    struct span path = request->path;
+    return span_take_prefix(&path, SPAN("/api/hubs/"));
+}
+
+/* `room` takes the decoded segments. */
+static bool fits(const struct route *route, struct span path, char *room, struct rest_call *call)
+{
+    struct span pattern = span_of(route->path);
+    call->group = call->user = call->connection = call->permission = SPAN("");
+    while (pattern.len > 0 && path.len > 0) {
+        struct span wanted = span_cut(&pattern, '/'),
+                    segment = percent_decode(span_cut(&path, '/'), false, room);
+        room += segment.len;
+        if (segment.len == 0 || (wanted.len > 1 && !span_equal_nocase(wanted, segment)))
+            return false;
+        if (wanted.len == 1)
+            *(wanted.data[0] == 'G'   ? &call->group
+              : wanted.data[0] == 'U' ? &call->user
+              : wanted.data[0] == 'C' ? &call->connection
+                                      : &call->permission) = segment;
+    }
+    return pattern.len == 0 && path.len == 0;
+}
+
+static void read_exclusions(struct rest_call *call)
+{
+    for (size_t i = 0; i < call->request->parameter_count; i++) {
+        const struct http_field *field = &call->request->parameters[i];
+        if (span_equal_nocase(field->name, SPAN("excluded")) && text_is_made_of(field->value, "")) {
+            put_text(&call->excluded, written(&call->excluded).len > 0 ? "," : "");
+            put(&call->excluded, field->value);
+        }
+    }
+}
+
+/* Returns 0, or the status of a refusal. */
+static unsigned find_route(struct service *service, struct rest_call *call)
+{
+    char *room = call->room;
+    struct span path = call->request->path;
+    unsigned status = 404;
+    if (!span_take_prefix(&path, SPAN("/api/hubs/")))
+        return rest_fail(call, status, "There is no such route.");
+    struct span hub = percent_decode(span_cut(&path, '/'), false, room);
+    for (const struct route *route = routes; route < routes + ARRAY_LEN(routes); route++) {
+        if (!fits(route, path, room + hub.len, call))
+            continue;
+        status = 405;
+        if (strcmp(route->method, call->request->method) != 0)
+            continue;
+        if (!wps_is_hub(hub))
+            return rest_fail(call, 400, WPS_HUB_RULE);
+        if ((call->group.len > 0 && !wps_is_group(call->group)) ||
+            (call->user.len > 0 && !wps_is_name(call->user)))
+            return rest_fail(call, 400,
+                             "The group or user is blank, too long, or holds a control character.");
+        call->hub = hub_hold(service, hub);
+        call->action = route->action;
+        read_exclusions(call);
+        return call->hub && !call->excluded.failed ? 0 : rest_fail(call, 503, "Out of memory.");
+    }
+    return rest_fail(call, status,
+                     status == 404 ? "There is no such route." : "The route has no such method.");
+}
+
+struct rest_call *rest_call_new(struct service *service, const struct http_request *request)
+{
+    struct rest_call *call = calloc(1, sizeof *call + request->path.len);
+    if (!call)
+        return NULL;
+    call->request = request;
+    call->status = is_health_check(request) ? 200 : find_route(service, call);
+    return call;
+}
+
+void rest_call_free(struct rest_call *call)
+{
+    if (call->hub)
+        hub_release(call->hub);
+    filter_free(call->filter);
+    writer_free(&call->excluded);
+    writer_free(&call->members);
+    writer_free(&call->body);
+    free(call);
+}
+
+void rest_respond(struct rest_call *call, struct peer *peer)
+{
+    if (call->action == rest_list && call->status == 200)
+        rest_list_finish(call);
+    if (call->body.failed || call->members.failed)
+        call->status = rest_fail(call, 503, "Out of memory.");
+    if (call->action == rest_join || call->action == rest_join_many)
+        station_confirm(peer->service->station, &peer->conn);
+    if (call->status >= 400 && call->error.text[0] != '\0')
+        peer_refuse(peer, call->status, call->error_code, call->error.text);
+    else
+        peer_respond(
+            peer, (struct http_response){ call->status,
+                                          written(&call->body).len > 0 ? "application/json" : NULL,
+                                          .body = written(&call->body) });
+    rest_call_free(call);
+}
+
+void rest_handle(struct peer *peer, const struct http_request *request)
+{
+    struct rest_call *call = rest_call_new(peer->service, request);
+    if (!call) {
+        peer_refuse(peer, 503, NULL, "Out of memory.");
+        return;
+    }
+    bool is_routed = call->status == 0;
+    if (is_routed)
+        call->status = call->action(call);
+    if (!is_routed || !rest_spread(call, peer))
+        rest_respond(call, peer);
+}

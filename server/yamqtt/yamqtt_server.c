@@ -1,0 +1,204 @@
+#include "server/yamqtt/yamqtt_server.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "common/log.h"
+#include "common/metrics.h"
+#include "protocol/yamqtt.h"
+#include "server/yamqtt/stream_names.h"
+
+struct yamqtt_settings yamqtt_settings = { PORT_CLOSED, .max_subscriptions = UINT16_MAX };
+
+const struct option_spec yamqtt_options[] = {
+    { "block-port", "PORT", "also serve 1,024-byte blocks, here", .no_default = true,
+      .number = &yamqtt_settings.block_port, .max = PORT_MAX },
+};
+
+static struct yamqtt_port {
+    struct station *station;
+    enum yamqtt_framing framing;
+    struct doorway doorway;
+    struct wire_format format;
+    struct buffer refusal, reply;
+} ports[YAMQTT_BLOCKS + 1];
+
+struct yamqtt_peer {
+    struct conn conn;
+    struct subscriber subscriber;
+    struct yamqtt_port *port;
+};
+
+static bool encode_error(const struct yamqtt_port *port, uint16_t stream, const char *cause,
+                         struct buffer *out)
+{
+    struct yamqtt_message error = { YAMQTT_ERROR, stream, span_of(cause) };
+    return yamqtt_encode(port->framing, &error, out);
+}
+
+static void refuse(struct yamqtt_peer *peer, uint16_t stream, const char *cause)
+{
+    metrics_refuse(strstr(cause, "too ") ? REFUSED_LIMIT : REFUSED_MALFORMED);
+    struct buffer *reply = &peer->port->reply;
+    router_settle(&peer->port->station->router); /* its own earlier messages come first */
+    bool encoded = encode_error(peer->port, stream, cause, reply);
+    station_relay(&peer->conn, encoded ? buffer_span(reply) : LOST_RUN);
+    buffer_consume(reply, buffer_len(reply));
+}
+
+/* These return NULL, or the cause of a refusal. */
+
+static const char *subscribe(struct yamqtt_peer *peer, struct span topic)
+{
+    struct station *station = peer->port->station;
+    if (peer->subscriber.subscription_count >= yamqtt_settings.max_subscriptions &&
+        !router_is_subscribed(&station->router, &peer->subscriber, &station->topics, topic))
+        return "too many subscriptions";
+    peer->conn.replies_only = false;
+    return router_subscribe(&station->router, &peer->subscriber, &station->topics, topic)
+               ? NULL
+               : "out of memory";
+}
+
+static const char *act_on_stream(struct yamqtt_peer *peer, const struct yamqtt_message *message)
+{
+    struct station *station = peer->port->station;
+    char digits[DECIMAL_MAX];
+    struct span topic = stream_topic(message->stream, digits);
+    if (message->stream == 0)
+        return "stream 0 is reserved";
+    if (message->action == YAMQTT_SUBSCRIBE)
+        return subscribe(peer, topic);
+    if (message->action == YAMQTT_UNSUBSCRIBE) {
+        router_unsubscribe(&station->router, &peer->subscriber, &station->topics, topic);
+        return NULL;
+    }
+    size_t reached = router_publish(&station->router, &station->topics,
+                                    &(struct publication){ topic, .payload = message->data });
+    if (!station->quiet)
+        station_trace_reach(station, &peer->conn, reached);
+    return NULL;
+}
+
+static const char *obey(struct yamqtt_peer *peer, const struct yamqtt_message *message)
+{
+    static struct log_limit complaints;
+    switch (message->action) {
+    case YAMQTT_SUBSCRIBE:
+    case YAMQTT_UNSUBSCRIBE:
+    case YAMQTT_PUBLISH:
+        return act_on_stream(peer, message);
+    case YAMQTT_DISCONNECT:
+        router_unsubscribe_all(&peer->port->station->router, &peer->subscriber);
+        conn_close(&peer->conn);
+        return NULL;
+    case YAMQTT_ERROR:
+        log_limited(&complaints, "%s reports an error: %.*s", endpoint_text(peer->conn.peer).text,
+                    SPAN_ARGS(message->data));
+        return NULL;
+    case YAMQTT_MESSAGE:
+        return "only the server sends m; publish with p";
+    default:
+        return "unknown action";
+    }
+}
+
+static void trace(struct yamqtt_peer *peer, const struct yamqtt_message *message)
+{
+    char label[32];
+    snprintf(label, sizeof label, "> %c %u%s", message->action ? message->action : '?',
+             message->stream, message->data.len > 0 ? " " : "");
+    station_trace(peer->port->station, &peer->conn, label, message->data);
+}
+
+static void on_input(struct conn *conn, struct span *in, bool ended)
+{
+    struct yamqtt_peer *peer = CONTAINER_OF(conn, struct yamqtt_peer, conn);
+    struct yamqtt_message message;
+    const char *fault;
+    while (conn_may_go_on(conn) && yamqtt_decode(peer->port->framing, in, &message, &fault)) {
+        if (!peer->port->station->quiet)
+            trace(peer, &message);
+        fault = fault ? fault : obey(peer, &message);
+        if (fault)
+            refuse(peer, message.stream, fault);
+    }
+    if (ended && in->len > 0 && conn_may_go_on(conn))
+        refuse(peer, 0, "the last message is cut short");
+    router_settle(&peer->port->station->router);
+}
+
+static void on_closed(struct conn *conn)
+{
+    struct yamqtt_peer *peer = CONTAINER_OF(conn, struct yamqtt_peer, conn);
+    station_part(peer->port->station, conn, &peer->subscriber);
+    free(peer);
+}
+
+static int admit(struct doorway *doorway, int fd, struct endpoint from)
+{
+    static const struct conn_handler handler = { on_input, on_closed };
+    struct yamqtt_port *port = CONTAINER_OF(doorway, struct yamqtt_port, doorway);
+    struct yamqtt_peer *peer = calloc(1, sizeof *peer);
+    if (!peer || station_admit(port->station, &peer->conn, fd, from, &handler) < 0) {
+        free(peer);
+        return -1;
+    }
+    peer->port = port;
+    peer->subscriber.format = &port->format;
+    peer->conn.replies_only = true;
+    return 0;
+}
+
+static bool encode(const struct wire_format *format, const struct publication *publication,
+                   struct buffer *run)
+{
+    const struct yamqtt_port *port = CONTAINER_OF(format, const struct yamqtt_port, format);
+    if (publication->needs_details)
+        return true;
+    struct yamqtt_message message = { YAMQTT_MESSAGE, stream_of(publication->topic),
+                                      publication->payload };
+    if (message.data.len > YAMQTT_DATA_MAX)
+        return encode_error(port, message.stream, "a message is longer than 128 bytes", run);
+    return yamqtt_encode(port->framing, &message, run);
+}
+
+static void deliver(struct subscriber *subscriber, struct span run)
+{
+    station_relay(&CONTAINER_OF(subscriber, struct yamqtt_peer, subscriber)->conn, run);
+}
+
+static int open_port(struct station *station, unsigned number, enum yamqtt_framing framing,
+                     struct error *err)
+{
+    struct yamqtt_port *port = &ports[framing];
+    if (number == PORT_CLOSED)
+        return 0;
+    *port = (struct yamqtt_port){
+        station,
+        framing,
+        .doorway.admit = admit,
+        .format = { encode, .deliver = deliver },
+    };
+    if (!encode_error(port, 0, "too many connections", &port->refusal))
+        return error_sys(err, "cannot start");
+    port->doorway.refusal = buffer_span(&port->refusal);
+    router_add_format(&station->router, &port->format);
+    return station_listen(station, &port->doorway, number,
+                          framing == YAMQTT_FRAMES ? "frames" : "blocks", err);
+}
+
+int yamqtt_open(struct station *station, unsigned frame_port, struct error *err)
+{
+    if (open_port(station, frame_port, YAMQTT_FRAMES, err) < 0)
+        return -1;
+    return open_port(station, (unsigned)yamqtt_settings.block_port, YAMQTT_BLOCKS, err);
+}
+
+void yamqtt_free(void)
+{
+    for (size_t i = 0; i < ARRAY_LEN(ports); i++) {
+        buffer_free(&ports[i].refusal);
+        buffer_free(&ports[i].reply);
+    }
+}
