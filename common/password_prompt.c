@@ -10,12 +10,13 @@
 
 static int check_length(size_t len, struct error *err)
 {
-    return len == 0 || len > SECRET_MAX ? error_set(err, "a password has 1 to %d bytes", SECRET_MAX)
-                                        : 0;
+    return len == 0 || len > PASSWORD_MAX
+               ? error_set(err, "a password has 1 to %d bytes", PASSWORD_MAX)
+               : 0;
 }
 
 /* A key such as an arrow would otherwise become an unseen part of the password. */
-static int read_line(struct secret *secret, char suspend_key, int stop_fd, struct error *err)
+static int read_line(struct password *password, char suspend_key, int stop_fd, struct error *err)
 {
     char byte;
     size_t len = 0;
@@ -27,14 +28,14 @@ static int read_line(struct secret *secret, char suspend_key, int stop_fd, struc
         if (byte == '\n' || byte == '\r')
             return check_length(len, err);
         has_control |= (unsigned char)byte < ' ' && byte != '\t';
-        if (len < SECRET_MAX)
-            secret->text[len] = byte;
+        if (len < PASSWORD_MAX)
+            password->text[len] = byte;
         len++;
     }
     return error_set(err, "no password was given");
 }
 
-static int ask(struct secret *secret, const char *prompt, struct prompter *prompter,
+static int ask(struct password *password, const char *prompt, struct prompter *prompter,
                struct error *err)
 {
     struct termios before, quiet;
@@ -48,33 +49,33 @@ static int ask(struct secret *secret, const char *prompt, struct prompter *promp
     if (tcsetattr(STDIN_FILENO, TCSANOW, &quiet) < 0)
         return error_sys(err, "cannot ask for a password");
     prompter->show(prompter, prompt);
-    int rc = read_line(secret, (char)before.c_cc[VSUSP], prompter->stop_fd, err);
+    int rc = read_line(password, (char)before.c_cc[VSUSP], prompter->stop_fd, err);
     prompter->show(prompter, NULL);
     tcsetattr(STDIN_FILENO, TCSANOW, &before);
     return rc;
 }
 
-int secret_obtain(struct secret *secret, const char *variable, bool is_new,
-                  struct prompter *prompter, struct error *err)
+int password_obtain(struct password *password, const char *variable, bool is_new,
+                    struct prompter *prompter, struct error *err)
 {
-    secret_wipe(secret);
+    password_wipe(password);
     const char *value = getenv(variable);
     if (value && (value[0] || !prompter)) {
-        memcpy(secret->text, value, MIN(strlen(value), SECRET_MAX));
+        memcpy(password->text, value, MIN(strlen(value), PASSWORD_MAX));
         return check_length(strlen(value), err);
     }
     if (!prompter)
         return error_set(err, "there is no terminal to ask for a password: set %s", variable);
-    struct secret again = { "" };
-    int rc = ask(secret, is_new ? "New password: " : "Password: ", prompter, err);
+    struct password again = { "" };
+    int rc = ask(password, is_new ? "New password: " : "Password: ", prompter, err);
     if (rc == 0 && is_new && (rc = ask(&again, "Repeat the password: ", prompter, err)) == 0 &&
-        strcmp(secret->text, again.text) != 0)
+        strcmp(password->text, again.text) != 0)
         rc = error_set(err, "the two passwords differ");
-    secret_wipe(&again);
+    password_wipe(&again);
     return rc;
 }
 
-void secret_wipe(struct secret *secret)
+void password_wipe(struct password *password)
 {
-    explicit_bzero(secret, sizeof *secret);
+    explicit_bzero(password, sizeof *password);
 }

@@ -5,10 +5,10 @@
 #include "common/error.h"
 #include "common/span.h"
 
-enum { SECRET_MAX = 255 };
+enum { PASSWORD_MAX = 255 };
 
-struct secret {
-    char text[SECRET_MAX + 1];
+struct password {
+    char text[PASSWORD_MAX + 1];
 };
 
 /* Set `show`, which is given a prompt, and NULL when it has been answered. */
@@ -21,9 +21,9 @@ struct prompter {
  * Takes the variable's value if it is set, and otherwise asks; twice, if the password `is_new`.
  * With NULL for a prompter there is nobody to ask. It is never empty.
  */
-int secret_obtain(struct secret *secret, const char *variable, bool is_new,
-                  struct prompter *prompter, struct error *err);
+int password_obtain(struct password *password, const char *variable, bool is_new,
+                    struct prompter *prompter, struct error *err);
 
-void secret_wipe(struct secret *secret);
+void password_wipe(struct password *password);
 
 #endif

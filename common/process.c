@@ -8,9 +8,9 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "common/io.h"
+#include "common/net/wakeup.h"
 
-static int stop_pipe[2] = { -1, -1 };
+static struct wakeup stop = { -1 };
 
 static atomic_uint stop_limit_s = 15;
 
@@ -31,7 +31,7 @@ void process_request_stop(void)
     unsigned seconds = atomic_exchange(&stop_limit_s, 0); /* a second request does not extend it */
     if (seconds > 0)
         alarm(seconds);
-    io_ring(stop_pipe[1]);
+    wakeup_signal(&stop);
 }
 
 static void on_stop_signal(int signal_number)
@@ -58,15 +58,15 @@ int process_init(struct error *err)
     for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
         if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", O_RDWR) < 0)
             return error_sys(err, "cannot open /dev/null");
-    if (pipe2(stop_pipe, O_CLOEXEC | O_NONBLOCK) < 0)
-        return error_sys(err, "cannot make a pipe");
+    if (wakeup_open(&stop, err) < 0)
+        return -1;
     signal(SIGALRM, on_overdue_stop);
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
     catch_stop_signal(SIGINT, SA_RESETHAND);
     /* Supervisors such as timeout(1) and make send SIGTERM twice without meaning it. */
     catch_stop_signal(SIGTERM, 0);
-    return stop_pipe[0];
+    return stop.fd;
 }
 
 size_t process_raise_file_limit(void)

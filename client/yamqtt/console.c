@@ -42,13 +42,13 @@ static void show_arrivals(struct session *session)
 static void *read_arrivals(void *argument)
 {
     struct session *session = argument;
-    enum uplink_event event;
+    enum tcp_stream_event event;
     do {
         event =
-            uplink_wait(&session->link->uplink, -1, clock_after(LEAVING_CHECK_MS), &session->loss);
+            tcp_stream_wait(&session->link->tcp, -1, clock_after(LEAVING_CHECK_MS), &session->loss);
         show_arrivals(session);
-    } while (event <= UPLINK_TIMEOUT && clock_ms() < session->leave_by);
-    session->lost = session->leave_by == NO_DEADLINE || event == UPLINK_FAILED;
+    } while (event <= TCP_STREAM_TIMEOUT && clock_ms() < session->leave_by);
+    session->lost = session->leave_by == NO_DEADLINE || event == TCP_STREAM_FAILED;
     session->ended = true;
     process_request_stop();
     return NULL;
@@ -60,9 +60,9 @@ static void send_message(struct session *session, struct yamqtt_message message)
     const struct yamqtt_link *link = session->link;
     struct buffer wire = { 0 };
     if (!yamqtt_encode(link->framing, &message, &wire) ||
-        net_send_all(link->uplink.fd, buffer_span(&wire), clock_after(link->timeout_ms)) < 0) {
+        net_send_all(link->tcp.fd, buffer_span(&wire), clock_after(link->timeout_ms)) < 0) {
         console_warn(session->console, "cannot send: %s", strerror(errno));
-        shutdown(link->uplink.fd, SHUT_RDWR);
+        shutdown(link->tcp.fd, SHUT_RDWR);
     }
     buffer_free(&wire);
 }
@@ -88,10 +88,10 @@ static void run_command(struct session *session, struct console_input input)
 int run_console(struct yamqtt_link *link, struct error *err)
 {
     struct session session = { link, .leave_by = NO_DEADLINE };
-    session.console = console_open("> ", commands, ARRAY_LEN(commands), link->uplink.stop_fd, err);
+    session.console = console_open("> ", commands, ARRAY_LEN(commands), link->tcp.stop_fd, err);
     if (!session.console)
         return -1;
-    link->uplink.stop_fd = -1; /* after a request to stop, what is on its way is still shown */
+    link->tcp.stop_fd = -1; /* after a request to stop, what is on its way is still shown */
     pthread_t reader;
     if (thread_start(&reader, read_arrivals, &session) < 0) {
         error_sys(&session.loss, "cannot start a thread");

@@ -37,14 +37,14 @@ static int run(int stop_fd, struct error *err)
 {
     struct yamqtt_link link = { .framing = blocks ? YAMQTT_BLOCKS : YAMQTT_FRAMES,
                                 .timeout_ms = timeout_ms };
-    int rc = uplink_open(&link.uplink, host, (unsigned)port, timeout_ms, stop_fd, err);
+    int rc = tcp_stream_open(&link.tcp, host, (unsigned)port, timeout_ms, stop_fd, err);
     if (rc == 0 && feed)
         rc = run_feeder(&link, (uint16_t)feed, err);
     else if (rc == 0 && followed.count > 0)
         rc = run_follower(&link, streams, followed.count, count ? count : UINT64_MAX, err);
     else if (rc == 0)
         rc = run_console(&link, err);
-    uplink_close(&link.uplink);
+    tcp_stream_close(&link.tcp);
     return rc;
 }
 

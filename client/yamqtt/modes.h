@@ -2,12 +2,12 @@
 #ifndef RECADO_CLIENT_YAMQTT_MODES_H
 #define RECADO_CLIENT_YAMQTT_MODES_H
 
-#include "common/net/stream.h"
+#include "common/net/tcp_stream.h"
 #include "protocol/yamqtt.h"
 
 /* An open connection, borrowed by a mode until it returns. */
 struct yamqtt_link {
-    struct uplink uplink;
+    struct tcp_stream tcp;
     enum yamqtt_framing framing;
     uint64_t timeout_ms;
 };
@@ -21,10 +21,10 @@ int run_console(struct yamqtt_link *link, struct error *err);
 static inline bool link_take(struct yamqtt_link *link, struct yamqtt_message *message)
 {
     const char *fault;
-    struct span rest = buffer_span(&link->uplink.in);
+    struct span rest = buffer_span(&link->tcp.in);
     if (!yamqtt_decode(link->framing, &rest, message, &fault))
         return false;
-    buffer_consume(&link->uplink.in, buffer_len(&link->uplink.in) - rest.len);
+    buffer_consume(&link->tcp.in, buffer_len(&link->tcp.in) - rest.len);
     return true;
 }
 

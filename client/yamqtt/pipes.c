@@ -13,7 +13,7 @@ enum { UNSENT_MAX = 256 * 1024 };
 
 static int queue(struct yamqtt_link *link, struct yamqtt_message message, struct error *err)
 {
-    if (!yamqtt_encode(link->framing, &message, &link->uplink.out))
+    if (!yamqtt_encode(link->framing, &message, &link->tcp.out))
         return error_sys(err, "cannot queue a message");
     return 0;
 }
@@ -25,16 +25,16 @@ static int refusal(const struct yamqtt_message *message, struct error *err)
     return error_set(err, "the server refused: %.*s", SPAN_ARGS(message->data));
 }
 
-/* As uplink_wait, with an error from the server as a failure. */
-static enum uplink_event await(struct yamqtt_link *link, int other_fd, struct error *err)
+/* As tcp_stream_wait, with an error from the server as a failure. */
+static enum tcp_stream_event await(struct yamqtt_link *link, int other_fd, struct error *err)
 {
-    bool idle = other_fd >= 0 && buffer_len(&link->uplink.out) == 0;
-    enum uplink_event event = uplink_wait(&link->uplink, other_fd,
-                                          idle ? NO_DEADLINE : clock_after(link->timeout_ms), err);
+    bool idle = other_fd >= 0 && buffer_len(&link->tcp.out) == 0;
+    enum tcp_stream_event event = tcp_stream_wait(
+        &link->tcp, other_fd, idle ? NO_DEADLINE : clock_after(link->timeout_ms), err);
     for (struct yamqtt_message message; link_take(link, &message);) {
         if (message.action == YAMQTT_ERROR) {
             refusal(&message, err);
-            return UPLINK_FAILED;
+            return TCP_STREAM_FAILED;
         }
     }
     return event;
@@ -45,19 +45,19 @@ static int take_leave(struct yamqtt_link *link, struct error *err)
 {
     if (queue(link, (struct yamqtt_message){ .action = YAMQTT_DISCONNECT }, err) < 0)
         return -1;
-    enum uplink_event event;
-    while ((event = await(link, -1, err)) == UPLINK_MOVED)
+    enum tcp_stream_event event;
+    while ((event = await(link, -1, err)) == TCP_STREAM_MOVED)
         continue;
-    return event == UPLINK_CLOSED && buffer_len(&link->uplink.out) == 0 ? 0 : -1;
+    return event == TCP_STREAM_CLOSED && buffer_len(&link->tcp.out) == 0 ? 0 : -1;
 }
 
 static int read_more(struct yamqtt_link *link, struct line_reader *reader, struct error *err)
 {
-    bool has_room = buffer_len(&link->uplink.out) < UNSENT_MAX;
-    enum uplink_event event = await(link, has_room ? reader->fd : -1, err);
-    if (event == UPLINK_OTHER)
+    bool has_room = buffer_len(&link->tcp.out) < UNSENT_MAX;
+    enum tcp_stream_event event = await(link, has_room ? reader->fd : -1, err);
+    if (event == TCP_STREAM_OTHER)
         line_reader_fill(reader);
-    return event < UPLINK_TIMEOUT ? 0 : -1;
+    return event < TCP_STREAM_TIMEOUT ? 0 : -1;
 }
 
 int run_feeder(struct yamqtt_link *link, uint16_t stream, struct error *err)
@@ -96,9 +96,9 @@ int run_follower(struct yamqtt_link *link, const uint16_t *streams, size_t strea
     for (size_t i = 0; i < stream_count; i++)
         if (queue(link, (struct yamqtt_message){ YAMQTT_SUBSCRIBE, .stream = streams[i] }, err) < 0)
             return -1;
-    enum uplink_event event = UPLINK_MOVED;
+    enum tcp_stream_event event = TCP_STREAM_MOVED;
     while (count > 0 &&
-           (event = uplink_wait(&link->uplink, -1, NO_DEADLINE, err)) == UPLINK_MOVED) {
+           (event = tcp_stream_wait(&link->tcp, -1, NO_DEADLINE, err)) == TCP_STREAM_MOVED) {
         for (struct yamqtt_message message; count > 0 && link_take(link, &message);) {
             char shown[SHOWN_DATA_SIZE];
             if (message.action == YAMQTT_ERROR)
@@ -111,10 +111,10 @@ int run_follower(struct yamqtt_link *link, const uint16_t *streams, size_t strea
         if (fflush(stdout) != 0 || ferror(stdout))
             return error_sys(err, "cannot write to standard output");
     }
-    if (event != UPLINK_MOVED && event != UPLINK_STOPPED)
+    if (event != TCP_STREAM_MOVED && event != TCP_STREAM_STOPPED)
         return -1;
     struct error ignored; /* all that was wanted is printed; this is a courtesy */
-    link->uplink.stop_fd = -1;
+    link->tcp.stop_fd = -1;
     link->timeout_ms = MIN(link->timeout_ms, 1000);
     take_leave(link, &ignored);
     return 0;

@@ -1,14 +1,17 @@
 #include "common/net/conn.h"
 
 #include <errno.h>
+#include <stdlib.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
 
 #include "common/clock.h"
 #include "common/log.h"
 #include "common/metrics.h"
-#include "common/net/conn_pool.h"
 #include "common/net/socket.h"
+
+/* The scratch area has room for one read, after the leftover of the one before. */
+enum { CONN_READ_SIZE = 256 * 1024, CONN_LEFTOVER_MAX = 16 * 1024 };
 
 enum {
     WRITE_THROUGH = 8 * 1024, /* so much is worth a system call of its own, and saves a copy */
@@ -34,7 +37,7 @@ static void need_upkeep(struct conn *conn)
 
 static void discard(struct conn *conn, struct buffer *buffer)
 {
-    pool_consume(conn->pool, buffer, buffer_len(buffer));
+    buffer_pool_consume(&conn->pool->buffers, buffer, buffer_len(buffer));
 }
 
 /* Holding back */
@@ -68,7 +71,7 @@ static bool is_near_a_limit(const struct conn *conn)
 {
     const struct conn_pool *pool = conn->pool;
     return buffer_len(&conn->out) > pool->limits.max_pending / 4 ||
-           (buffer_len(&conn->out) > 0 && pool->buffered > pool->limits.max_total / 2);
+           (buffer_len(&conn->out) > 0 && pool->buffers.buffered > pool->limits.max_total / 2);
 }
 
 static bool is_congested(const struct conn *conn)
@@ -124,7 +127,7 @@ static void charge_source(struct conn *conn, size_t count)
     struct conn_pool *pool = conn->pool;
     struct conn *source = pool->source;
     bool stalled = has_stalled(conn); /* even if the source is held, so that all stall together */
-    if (!source || source->held_by || source->state != CONN_OPEN || conn->replies_only)
+    if (!source || source->held_by || source->state != CONN_OPEN || conn->input_first)
         return;
     if (pool->limits.hold_ms > 0 && !stalled && is_congested(conn) &&
         ((source->debt += count) > DEBT_ALLOWED || is_near_a_limit(conn)))
@@ -135,31 +138,30 @@ static void charge_source(struct conn *conn, size_t count)
 
 /* Output */
 
-static void stop_withholding(struct conn *conn)
+static void leave_gate(struct conn *conn)
 {
-    if (conn->ticket > 0)
-        TAILQ_REMOVE(&conn->pool->withheld, conn, among_withheld);
-    conn->ticket = 0;
+    if (conn->at_gate.le_prev)
+        LIST_REMOVE(conn, at_gate);
+    conn->at_gate.le_prev = NULL;
 }
 
-void conn_withhold(struct conn *conn, uint64_t ticket)
+void conn_wait_at(struct conn *conn, struct output_gate *gate)
 {
-    stop_withholding(conn);
-    conn->ticket = ticket;
-    TAILQ_INSERT_TAIL(&conn->pool->withheld, conn, among_withheld);
+    leave_gate(conn);
+    LIST_INSERT_HEAD(&gate->conns, conn, at_gate);
 }
 
-void conn_pool_release(struct conn_pool *pool, uint64_t ticket)
+void output_gate_open(struct output_gate *gate)
 {
-    for (struct conn *conn; (conn = TAILQ_FIRST(&pool->withheld)) && conn->ticket <= ticket;) {
-        stop_withholding(conn);
+    for (struct conn *conn; (conn = LIST_FIRST(&gate->conns));) {
+        leave_gate(conn);
         need_upkeep(conn);
     }
 }
 
-static bool is_withheld(const struct conn *conn)
+static bool waits_at_gate(const struct conn *conn)
 {
-    return conn->ticket > 0 && conn->state == CONN_OPEN && !is_congested(conn);
+    return conn->at_gate.le_prev && conn->state == CONN_OPEN && !is_congested(conn);
 }
 
 static void end_output(struct conn *conn)
@@ -196,22 +198,36 @@ static size_t transmit(struct conn *conn, struct span bytes)
 static void flush(struct conn *conn)
 {
     if (buffer_len(&conn->out) > 0)
-        pool_consume(conn->pool, &conn->out, transmit(conn, buffer_span(&conn->out)));
+        buffer_pool_consume(&conn->pool->buffers, &conn->out,
+                            transmit(conn, buffer_span(&conn->out)));
     if (!is_congested(conn))
         release_held(conn);
 }
 
+/* A dead connection's input is as good as gone, and the source's input is in use. */
+static size_t bytes_buffered(const struct conn *conn)
+{
+    bool counts_input = conn->state != CONN_DEAD && conn != conn->pool->source;
+    return buffer_len(&conn->out) + (counts_input ? buffer_len(&conn->in) : 0);
+}
+
 static void keep_within_total(struct conn_pool *pool)
 {
-    struct conn *largest;
-    while (pool->buffered > pool->limits.max_total && (largest = pool_largest(pool)))
+    while (pool->buffers.buffered > pool->limits.max_total) {
+        struct conn *largest = LIST_FIRST(&pool->conns), *conn;
+        LIST_FOREACH (conn, &pool->conns, in_pool)
+            if (bytes_buffered(conn) > bytes_buffered(largest))
+                largest = conn;
+        if (bytes_buffered(largest) == 0)
+            return;
         cut_slow(largest, "it has the most buffered, and --max-total is reached");
+    }
 }
 
 static void overflow(struct conn *conn)
 {
     static struct log_limit deaf;
-    if (!conn->replies_only) {
+    if (!conn->input_first) {
         cut_slow(conn, "it reads too slowly, and has more than --max-pending unsent");
         return;
     }
@@ -226,7 +242,7 @@ void conn_write(struct conn *conn, struct span bytes)
     size_t count = bytes.len;
     if (conn->output_ended || conn->state != CONN_OPEN)
         return;
-    bool large = bytes.len >= WRITE_THROUGH && !conn->replies_only && !is_withheld(conn);
+    bool large = bytes.len >= WRITE_THROUGH && !conn->input_first && !waits_at_gate(conn);
     if ((large || buffer_len(&conn->out) + bytes.len > pool->limits.max_pending) &&
         !conn->blocked) {
         flush(conn);
@@ -235,13 +251,31 @@ void conn_write(struct conn *conn, struct span bytes)
     }
     if (buffer_len(&conn->out) + bytes.len > pool->limits.max_pending + conn->extra_pending) {
         overflow(conn);
-    } else if (!pool_append(pool, &conn->out, bytes)) {
+    } else if (!buffer_pool_append(&pool->buffers, &conn->out, bytes)) {
         conn_cut(conn, "out of memory");
     } else if (bytes.len > 0) {
         need_upkeep(conn);
         keep_within_total(pool);
     }
     charge_source(conn, count);
+}
+
+void conn_write_from(struct conn *conn, const struct writer *writer)
+{
+    if (writer->failed)
+        conn_cut(conn, "out of memory");
+    else
+        conn_write(conn, written(writer));
+}
+
+void conn_allow_extra(struct conn *conn, size_t bytes)
+{
+    conn->extra_pending = MAX(conn->extra_pending, bytes);
+}
+
+void conn_put_input_first(struct conn *conn, bool input_first)
+{
+    conn->input_first = input_first;
 }
 
 /* Ending */
@@ -271,7 +305,7 @@ void conn_close(struct conn *conn)
     if (conn->state != CONN_OPEN)
         return;
     conn->state = CONN_CLOSING;
-    conn->waiting = conn->paused = conn->replies_deferred = false;
+    conn->waiting = conn->paused = conn->output_deferred = false;
     stop_being_held(conn);
     release_held(conn);
     loop_set_timer(conn->pool->loop, &conn->timer, conn->pool->limits.close_ms);
@@ -282,7 +316,7 @@ static void destroy(struct conn *conn)
 {
     struct conn_pool *pool = conn->pool;
     die(conn);
-    stop_withholding(conn);
+    leave_gate(conn);
     loop_unqueue(pool->loop, &conn->upkeep);
     loop_watch(pool->loop, &conn->watch, 0);
     if (conn->transport)
@@ -290,6 +324,7 @@ static void destroy(struct conn *conn)
     close(conn->watch.fd);
     LIST_REMOVE(conn, in_pool);
     pool->count--;
+    conn_trace(conn, "left", SPAN(""));
     conn->handler->closed(conn);
 }
 
@@ -301,6 +336,13 @@ void conn_pool_close_all(struct conn_pool *pool)
     }
 }
 
+void conn_pool_free(struct conn_pool *pool)
+{
+    conn_pool_close_all(pool);
+    buffer_pool_free(&pool->buffers);
+    free(pool->scratch);
+}
+
 /* Input */
 
 /*
@@ -310,7 +352,7 @@ void conn_pool_close_all(struct conn_pool *pool)
 static bool should_defer_replies(const struct conn *conn, size_t handled)
 {
     int unread = 0;
-    return conn->replies_only && conn->state == CONN_OPEN &&
+    return conn->input_first && conn->state == CONN_OPEN &&
            buffer_len(&conn->out) < DEFERRED_REPLIES_MAX &&
            (conn->waiting || (handled >= WRITE_THROUGH &&
                               ioctl(conn->watch.fd, FIONREAD, &unread) == 0 && unread > 0));
@@ -331,11 +373,11 @@ static void handle_input(struct conn *conn, struct span in)
     if (conn->state != CONN_OPEN)
         discard(conn, &conn->in);
     else if (buffer_len(&conn->in) > 0)
-        pool_consume(pool, &conn->in, offered - in.len);
-    else if (!pool_append(pool, &conn->in, in))
+        buffer_pool_consume(&pool->buffers, &conn->in, offered - in.len);
+    else if (!buffer_pool_append(&pool->buffers, &conn->in, in))
         conn_cut(conn, "out of memory");
     keep_within_total(pool);
-    conn->replies_deferred = should_defer_replies(conn, offered);
+    conn->output_deferred = should_defer_replies(conn, offered);
     loop_unqueue(pool->loop, &conn->upkeep); /* to the back: its reply is the least urgent write */
     need_upkeep(conn);
 }
@@ -358,7 +400,7 @@ static void receive(struct conn *conn)
         memcpy(room - leftover.len, leftover.data, leftover.len);
         discard(conn, &conn->in);
         handle_input(conn, (struct span){ room - leftover.len, leftover.len + fresh.len });
-    } else if (pool_append(pool, &conn->in, fresh)) {
+    } else if (buffer_pool_append(&pool->buffers, &conn->in, fresh)) {
         handle_input(conn, buffer_span(&conn->in));
     } else {
         conn_cut(conn, "out of memory");
@@ -419,7 +461,7 @@ static void keep_up(struct task *task)
         handle_input(conn, buffer_span(&conn->in));
         return; /* it has queued this task again */
     }
-    if (!conn->blocked && !conn->replies_deferred && !is_withheld(conn))
+    if (!conn->blocked && !conn->output_deferred && !waits_at_gate(conn))
         flush(conn);
 
     /* Closing before the peer has would answer its last bytes with a reset, and lose ours. */
@@ -440,6 +482,14 @@ static void keep_up(struct task *task)
         destroy(conn);
 }
 
+bool conn_pool_init(struct conn_pool *pool, struct loop *loop, struct conn_limits limits)
+{
+    *pool =
+        (struct conn_pool){ loop, limits, .scratch = malloc(CONN_LEFTOVER_MAX + CONN_READ_SIZE) };
+    buffer_pool_init(&pool->buffers, loop);
+    return pool->scratch != NULL;
+}
+
 int conn_open(struct conn *conn, struct conn_pool *pool, int fd, struct endpoint peer,
               const struct conn_handler *handler)
 {
@@ -455,5 +505,7 @@ int conn_open(struct conn *conn, struct conn_pool *pool, int fd, struct endpoint
         return -1;
     LIST_INSERT_HEAD(&pool->conns, conn, in_pool);
     pool->count++;
+    pool->opened_count++;
+    conn_trace(conn, "connected", SPAN(""));
     return 0;
 }

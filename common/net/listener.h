@@ -5,9 +5,9 @@
 #include "common/net/conn.h"
 
 /* Set the first two members, and zero the rest. */
-struct doorway {
+struct listener {
     /* Calls conn_open and returns its result, or -1 with errno. */
-    int (*admit)(struct doorway *doorway, int fd, struct endpoint peer);
+    int (*admit)(struct listener *listener, int fd, struct endpoint peer);
     struct span refusal; /* what a caller who cannot be let in is told; borrowed */
 
     struct conn_pool *pool;
@@ -16,10 +16,10 @@ struct doorway {
 };
 
 /* See net_listen for host and port. */
-int doorway_open(struct doorway *doorway, struct conn_pool *pool, const char *host, unsigned port,
-                 struct error *err);
+int listener_open(struct listener *listener, struct conn_pool *pool, const char *host,
+                  unsigned port, struct error *err);
 
 /* It need not be open. The connections that came through it stay. */
-void doorway_close(struct doorway *doorway);
+void listener_close(struct listener *listener);
 
 #endif

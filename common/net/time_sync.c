@@ -1,6 +1,5 @@
 #include "common/net/time_sync.h"
 
-#include <fcntl.h>
 #include <inttypes.h>
 #include <poll.h>
 #include <stdio.h>
@@ -23,8 +22,7 @@ static int await_answer(struct time_sync *sync, int64_t deadline, int64_t *arriv
 {
     char room[ANSWER_MAX];
     for (size_t len = 0; len < sizeof room;) {
-        ssize_t got =
-            net_receive(sync->fd, room + len, sizeof room - len, deadline, sync->stop_pipe[0]);
+        ssize_t got = net_receive(sync->fd, room + len, sizeof room - len, deadline, sync->stop.fd);
         if (got <= 0)
             return got < 0 ? error_sys(err, "no answer")
                            : error_set(err, "it closed the connection");
@@ -67,7 +65,7 @@ static int synchronise(struct time_sync *sync, struct error *err)
 {
     int64_t deadline = clock_after(ROUND_MS);
     if (sync->fd < 0 &&
-        (sync->fd = net_dial(sync->host, sync->port, deadline, sync->stop_pipe[0], err)) < 0)
+        (sync->fd = net_dial(sync->host, sync->port, deadline, sync->stop.fd, err)) < 0)
         return -1;
     struct sample best = { .round_trip_ns = INT64_MAX }, sample;
     for (int i = 0; i < SAMPLES && sync->fd >= 0; i++) {
@@ -87,7 +85,7 @@ static void run_round(struct time_sync *sync)
     struct error err;
     char news[sizeof err.text + 32];
     bool is_good = synchronise(sync, &err) == 0;
-    if (sync->state == (is_good ? SYNC_GOOD : SYNC_AWAY) || !io_pause(0, sync->stop_pipe[0]))
+    if (sync->state == (is_good ? SYNC_GOOD : SYNC_AWAY) || !io_pause(0, sync->stop.fd))
         return;
     sync->state = is_good ? SYNC_GOOD : SYNC_AWAY;
     int64_t offset_ms = sync->offset_ms;
@@ -103,7 +101,7 @@ static void run_round(struct time_sync *sync)
 static bool take_padding(struct time_sync *sync, int64_t deadline)
 {
     char room[ANSWER_MAX];
-    ssize_t got = net_receive(sync->fd, room, sizeof room, deadline, sync->stop_pipe[0]);
+    ssize_t got = net_receive(sync->fd, room, sizeof room, deadline, sync->stop.fd);
     struct span in = { room, (size_t)MAX(got, 0) };
     int64_t t2, t3;
     return got > 0 && sync->wire->take_answer(&in, &t2, &t3) == FRAME_NEED_MORE && in.len == 0;
@@ -112,7 +110,7 @@ static bool take_padding(struct time_sync *sync, int64_t deadline)
 /* A server that closes, or speaks unasked, may have been restarted with another time. */
 static bool await_next_round(struct time_sync *sync)
 {
-    int stop_fd = sync->stop_pipe[0];
+    int stop_fd = sync->stop.fd;
     int64_t due = clock_after(sync->interval_ms);
     while (sync->state == SYNC_GOOD) {
         if (io_wait(sync->fd, POLLIN, due, stop_fd) < 0)
@@ -134,15 +132,14 @@ static void *keep_in_time(void *argument)
 static void release(struct time_sync *sync)
 {
     hang_up(sync);
-    close(sync->stop_pipe[0]);
-    close(sync->stop_pipe[1]);
+    wakeup_close(&sync->stop);
 }
 
 int time_sync_start(struct time_sync *sync, struct error *err)
 {
     sync->fd = -1;
-    if (pipe2(sync->stop_pipe, O_CLOEXEC | O_NONBLOCK) < 0)
-        return error_sys(err, "cannot make a pipe");
+    if (wakeup_open(&sync->stop, err) < 0)
+        return -1;
     run_round(sync);
     sync->is_running = thread_start(&sync->thread, keep_in_time, sync) == 0;
     if (sync->is_running)
@@ -156,7 +153,7 @@ void time_sync_stop(struct time_sync *sync)
 {
     if (!sync->is_running)
         return;
-    io_ring(sync->stop_pipe[1]);
+    wakeup_signal(&sync->stop);
     pthread_join(sync->thread, NULL);
     release(sync);
     sync->is_running = false;

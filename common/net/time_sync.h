@@ -10,6 +10,7 @@
 
 #include "common/error.h"
 #include "common/frame.h"
+#include "common/net/wakeup.h"
 #include "common/writer.h"
 
 /* Dates here are in milliseconds since 1970. */
@@ -30,7 +31,8 @@ struct time_sync {
 
     _Atomic int64_t offset_ms;
     enum { SYNC_UNTRIED, SYNC_GOOD, SYNC_AWAY } state;
-    int fd, stop_pipe[2];
+    int fd;
+    struct wakeup stop;
     pthread_t thread;
     bool is_running;
 };

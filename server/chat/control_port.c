@@ -84,7 +84,7 @@ static void on_request(struct zsocket *socket, struct zmessage *message)
         control_decode_request(text, port->first, port->last, &call->request, &err);
     if (call->request.action !=
         ACTION_LIST_TOPICS) /* the coordinator's pulse would drown the rest */
-        station_note(port->station, "request", "", text);
+        daemon_trace(port->daemon, "request", "", text);
     if (message->count != call->address_count + 1)
         control_fail(call, CODE_MALFORMED, "a request is exactly one frame");
     else if (code != CODE_NONE)
@@ -93,17 +93,17 @@ static void on_request(struct zsocket *socket, struct zmessage *message)
         port->requested(port, call);
 }
 
-int control_port_open(struct control_port *port, struct station *station, struct zcontext *context,
+int control_port_open(struct control_port *port, struct daemon *daemon, struct zcontext *context,
                       unsigned number, struct error *err)
 {
-    port->station = station;
+    port->daemon = daemon;
     port->socket.received = on_request;
     if (zsocket_open(&port->socket, context, ZMQ_ROUTER, err) < 0)
         return -1;
     zsocket_set(&port->socket, ZMQ_ROUTER_HANDOVER, 1); /* for a peer that returns under its name */
-    int listener = zsocket_listen(&port->socket, station_settings.bind, number, err);
+    int listener = zsocket_listen(&port->socket, daemon_settings.bind, number, err);
     if (listener >= 0)
-        station_announce(station, "requests", listener);
+        daemon_announce(daemon, "requests", listener);
     return listener < 0 ? -1 : 0;
 }
 

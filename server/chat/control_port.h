@@ -1,4 +1,4 @@
-/* The answering side of interface B, on a ROUTER socket. The station's thread only. */
+/* The answering side of interface B, on a ROUTER socket. The daemon's thread only. */
 #ifndef RECADO_SERVER_CHAT_CONTROL_PORT_H
 #define RECADO_SERVER_CHAT_CONTROL_PORT_H
 
@@ -24,11 +24,11 @@ struct control_call {
 struct control_port {
     void (*requested)(struct control_port *port, struct control_call *call);
     enum control_action first, last;
-    struct station *station;
+    struct daemon *daemon;
     struct zsocket socket;
 };
 
-int control_port_open(struct control_port *port, struct station *station, struct zcontext *context,
+int control_port_open(struct control_port *port, struct daemon *daemon, struct zcontext *context,
                       unsigned number, struct error *err);
 
 /* After every call has been answered. It need not be open. */

@@ -3,10 +3,10 @@
 
 #include "protocol/line.h"
 #include "protocol/webpubsub/webpubsub.h"
-#include "server/line/line_server.h"
+#include "server/daemon/metrics/daemon_metrics.h"
 #include "server/gateway/nats/bridge.h"
 #include "server/gateway/nats/libnats.h"
-#include "server/daemon/metrics/loop_health.h"
+#include "server/line/line_server.h"
 #include "server/webpubsub/setup.h"
 #include "server/webpubsub/token_command.h"
 #include "server/yamqtt/stream_names.h"
@@ -42,11 +42,11 @@ static const struct command_line command_line = {
     "Serves lines, YAMQTT and Web PubSub on one set of topics, which NATS can share among nodes.",
     options,
     ARRAY_LEN(options),
-    .tables = { OPTION_TABLE(nats_options), OPTION_TABLE(broker_options),
+    .tables = { OPTION_TABLE(nats_options), OPTION_TABLE(line_options),
                 OPTION_TABLE(yamqtt_options), OPTION_TABLE(web_options),
                 OPTION_TABLE(metrics_options) },
-    .shared_options = station_options,
-    .shared_option_count = ARRAY_LEN(station_options),
+    .shared_options = daemon_options,
+    .shared_option_count = ARRAY_LEN(daemon_options),
 };
 
 static void name_stream(const char *option)
@@ -80,23 +80,23 @@ static void take_options(void)
         web_service.shared_hub = folded_hub;
     }
     if (max_subscriptions > 0)
-        broker_settings.max_subscriptions = yamqtt_settings.max_subscriptions = max_subscriptions;
+        line_settings.max_subscriptions = yamqtt_settings.max_subscriptions = max_subscriptions;
     for (size_t i = 0; i < streams.count; i++)
         name_stream(streams.values[i]);
-    broker_check_options();
+    line_check_options();
     nats_check_options();
 }
 
-static int open_front_ends(struct station *station, struct error *err)
+static int open_front_ends(struct pubsub *pubsub, struct error *err)
 {
-    if (station_metrics_open(station, err) < 0 ||
-        (line_port != PORT_CLOSED && broker_open(station, (unsigned)line_port, err) < 0) ||
-        yamqtt_open(station, (unsigned)yamqtt_port, err) < 0 ||
-        (web_port != PORT_CLOSED && web_open(station, (unsigned)web_port, err) < 0))
+    if (daemon_metrics_open(&pubsub->daemon, err) < 0 ||
+        (line_port != PORT_CLOSED && line_server_open(pubsub, (unsigned)line_port, err) < 0) ||
+        yamqtt_open(pubsub, (unsigned)yamqtt_port, err) < 0 ||
+        (web_port != PORT_CLOSED && web_open(pubsub, (unsigned)web_port, err) < 0))
         return -1;
     if (!nats_settings.urls)
         return 0;
-    return bridge_open(station, web_service.shared_hub,
+    return bridge_open(pubsub, web_service.shared_hub,
                        web_port != PORT_CLOSED ? &web_service : NULL, err);
 }
 
@@ -105,15 +105,14 @@ int main(int argc, char **argv)
     if (is_token_command(argc, argv))
         return token_command(argc, argv, (struct option_table)OPTION_TABLE(token_options),
                              &token_port);
-    station_settings.bind = "127.0.0.1";
+    daemon_settings.bind = "127.0.0.1";
     options_parse(&command_line, argc, argv);
     take_options();
     if (nats_settings.urls) {
         nats_settings.urls = options_conceal(nats_settings.urls);
         session_prepare();
     }
-    int status =
-        web_port == PORT_CLOSED || web_load() ? station_run(open_front_ends) : EXIT_FAILURE;
+    int status = web_port == PORT_CLOSED || web_load() ? pubsub_run(open_front_ends) : EXIT_FAILURE;
     yamqtt_free();
     web_free();
     return status;

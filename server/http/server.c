@@ -17,7 +17,7 @@ struct site_call {
 
 static void set_timer(struct site_call *call, uint64_t ms)
 {
-    loop_set_timer(call->site->station->loop, &call->timer, ms);
+    loop_set_timer(call->site->daemon->loop, &call->timer, ms);
 }
 
 static void free_call(struct site_call *call)
@@ -51,8 +51,9 @@ static void send_response(struct site_call *call, const struct http_request *req
     struct span body = put_http_head(&head, request, response);
 
     /* The limit on output is for answers that pile up unread, not for one that is large. */
-    call->conn.extra_pending = MAX(call->conn.extra_pending, body.len);
-    station_relay(&call->conn, head.failed || headers.failed ? LOST_RUN : written(&head));
+    conn_allow_extra(&call->conn, body.len);
+    head.failed |= headers.failed;
+    conn_write_from(&call->conn, &head);
     if (body.len > 0)
         conn_write(&call->conn, body);
     writer_free(&head);
@@ -64,9 +65,9 @@ static void trace_response(struct site_call *call, const struct http_request *re
 {
     char label[64];
     snprintf(label, sizeof label, "%u %s ", response.status, request->method);
-    station_trace(call->site->station, &call->conn, label, request->path);
+    conn_trace(&call->conn, label, request->path);
     if (response.cause)
-        station_trace(call->site->station, &call->conn, "refused: ", span_of(response.cause));
+        conn_trace(&call->conn, "refused: ", span_of(response.cause));
 }
 
 /* The rest of site_respond, for a connection that is still there. */
@@ -186,19 +187,18 @@ static void on_timer(struct timer *timer)
 static void on_closed(struct conn *conn)
 {
     struct site_call *call = CONTAINER_OF(conn, struct site_call, conn);
-    station_part(call->site->station, conn, NULL);
     timer_cancel(&call->timer);
     call->has_left = true;
     if (!call->is_deferred)
         free_call(call);
 }
 
-static int admit(struct doorway *doorway, int fd, struct endpoint from)
+static int admit(struct listener *listener, int fd, struct endpoint from)
 {
     static const struct conn_handler handler = { on_input, on_closed };
-    struct site *site = CONTAINER_OF(doorway, struct site, doorway);
+    struct site *site = CONTAINER_OF(listener, struct site, listener);
     struct site_call *call = calloc(1, sizeof *call);
-    if (!call || station_admit(site->station, &call->conn, fd, from, &handler) < 0) {
+    if (!call || conn_open(&call->conn, &site->daemon->pool, fd, from, &handler) < 0) {
         free(call);
         return -1;
     }
@@ -208,16 +208,16 @@ static int admit(struct doorway *doorway, int fd, struct endpoint from)
     return 0;
 }
 
-void site_prepare(struct site *site, struct station *station)
+void site_prepare(struct site *site, struct daemon *daemon)
 {
-    site->station = station;
-    site->doorway.admit = admit;
+    site->daemon = daemon;
+    site->listener.admit = admit;
 }
 
-int site_open(struct site *site, struct station *station, unsigned port, const char *what,
+int site_open(struct site *site, struct daemon *daemon, unsigned port, const char *what,
               struct error *err)
 {
-    site_prepare(site, station);
-    site->access.bind = station_settings.bind;
-    return station_listen(station, &site->doorway, port, what, err);
+    site_prepare(site, daemon);
+    site->access.bind = daemon_settings.bind;
+    return daemon_listen(daemon, &site->listener, port, what, err);
 }

@@ -1,7 +1,7 @@
 /*
- * A small HTTP/1.1 server on a station. It keeps connections alive, answers pipelined requests in
+ * A small HTTP/1.1 server on a daemon. It keeps connections alive, answers pipelined requests in
  * order, applies the rules of access.h, and serves built-in files. Its owner answers the rest, at
- * once or later. The station's thread only.
+ * once or later. The daemon's thread only.
  */
 #ifndef RECADO_SERVER_HTTP_SERVER_H
 #define RECADO_SERVER_HTTP_SERVER_H
@@ -24,12 +24,12 @@ struct site_limits {
     }
 
 /*
- * A request that awaits its answer. It must get exactly one, before station_run returns, and lasts
+ * A request that awaits its answer. It must get exactly one, before daemon_run returns, and lasts
  * until then even if its connection does not.
  */
 struct site_call;
 
-/* Set the first members, and zero the rest. It must outlive station_run. */
+/* Set the first members, and zero the rest. It must outlive daemon_run. */
 struct site {
     /* The request lasts as long as the call. */
     void (*handle)(struct site *site, struct site_call *call, const struct http_request *request);
@@ -41,17 +41,17 @@ struct site {
     const struct static_files *files; /* or NULL */
     struct site_limits limits;
     struct access access;
-    struct doorway doorway; /* its `refusal` may be set */
+    struct listener listener; /* its `refusal` may be set */
 
-    struct station *station;
+    struct daemon *daemon;
 };
 
-/* As station_listen. */
-int site_open(struct site *site, struct station *station, unsigned port, const char *what,
+/* As daemon_listen. */
+int site_open(struct site *site, struct daemon *daemon, unsigned port, const char *what,
               struct error *err);
 
-/* In place of that, for an owner who opens and closes the doorway itself. */
-void site_prepare(struct site *site, struct station *station);
+/* In place of that, for an owner who opens and closes the listener itself. */
+void site_prepare(struct site *site, struct daemon *daemon);
 
 /* Ends the call. For HEAD, give the body that GET would get. */
 void site_respond(struct site_call *call, struct http_response response);

@@ -12,18 +12,20 @@ enum role { ROLE_NONE = 1, ROLE_PUB = 2, ROLE_SUB = 4, ANY_ROLE = 7 };
 #define ACKS_8 LINE_ACK LINE_ACK LINE_ACK LINE_ACK LINE_ACK LINE_ACK LINE_ACK LINE_ACK
 #define ACKS_64 ACKS_8 ACKS_8 ACKS_8 ACKS_8 ACKS_8 ACKS_8 ACKS_8 ACKS_8
 
-struct broker_settings broker_settings = { " ", LINE_DEFAULT_MAX, .max_subscriptions = 1000 };
+const char line_extension_type[] = "line";
 
-const struct option_spec broker_options[] = {
+struct line_settings line_settings = { " ", LINE_DEFAULT_MAX, .max_subscriptions = 1000 };
+
+const struct option_spec line_options[] = {
     { "separator", "CHAR", "after the topic in MSG: a space or a bar",
-      .text = &broker_settings.separator },
-    { "max-line", "BYTES", "length of a line", .number = &broker_settings.max_line, 16,
+      .text = &line_settings.separator },
+    { "max-line", "BYTES", "length of a line", .number = &line_settings.max_line, 16,
       LINE_LONGEST },
 };
 
-struct broker {
-    struct station *station;
-    struct doorway doorway;
+struct line_server {
+    struct pubsub *pubsub;
+    struct listener listener;
     struct wire_format format;
     char separator;
 };
@@ -31,7 +33,7 @@ struct broker {
 struct line_peer {
     struct conn conn;
     struct subscriber subscriber;
-    struct broker *broker;
+    struct line_server *server;
     struct line_framer framer;
     enum role role;
     unsigned acks_owed;
@@ -66,47 +68,44 @@ static void refuse(struct line_peer *peer, const char *cause)
 
 /* Each command returns NULL, having replied, or the cause of its refusal. */
 
-static const char *take_role(struct line_peer *peer, const struct line_command *command)
+static const char *handle_role(struct line_peer *peer, const struct line_command *command)
 {
     peer->role = command->verb == LINE_ROLE_PUB ? ROLE_PUB : ROLE_SUB;
-    peer->conn.replies_only = peer->role == ROLE_PUB;
+    conn_put_input_first(&peer->conn, peer->role == ROLE_PUB);
     if (peer->role == ROLE_PUB)
-        router_unsubscribe_all(&peer->broker->station->router, &peer->subscriber);
+        router_unsubscribe_all(&peer->server->pubsub->router, &peer->subscriber);
     acknowledge(peer);
     return NULL;
 }
 
 static const char *subscribe(struct line_peer *peer, const struct line_command *command)
 {
-    struct station *station = peer->broker->station;
+    struct pubsub *pubsub = peer->server->pubsub;
     if (command->verb == LINE_SUB)
-        router_unsubscribe_all(&station->router, &peer->subscriber);
-    if (peer->subscriber.subscription_count >= broker_settings.max_subscriptions &&
-        !router_is_subscribed(&station->router, &peer->subscriber, &station->topics,
-                              command->topic))
-        return "too many subscriptions";
-    if (!router_subscribe(&station->router, &peer->subscriber, &station->topics, command->topic))
-        return "out of memory";
-    station_confirm(station, &peer->conn);
+        router_unsubscribe_all(&pubsub->router, &peer->subscriber);
+    const char *fault = pubsub_subscribe(pubsub, &peer->subscriber, command->topic,
+                                         line_settings.max_subscriptions);
+    if (fault)
+        return fault;
+    pubsub_hold_reply(pubsub, &peer->conn);
     reply(peer, SPAN(LINE_SUBOK));
     return NULL;
 }
 
 static const char *unsubscribe(struct line_peer *peer, const struct line_command *command)
 {
-    struct station *station = peer->broker->station;
-    router_unsubscribe(&station->router, &peer->subscriber, &station->topics, command->topic);
+    struct pubsub *pubsub = peer->server->pubsub;
+    router_unsubscribe(&pubsub->router, &peer->subscriber, &pubsub->topics, command->topic);
     acknowledge(peer);
     return NULL;
 }
 
 static const char *publish(struct line_peer *peer, const struct line_command *command)
 {
-    struct station *station = peer->broker->station;
-    struct publication publication = { command->topic, .payload = command->text, .is_line = true };
-    size_t reached = router_publish(&station->router, &station->topics, &publication);
-    if (!station->quiet)
-        station_trace_reach(station, &peer->conn, reached);
+    static const struct extension from_line = { .type = line_extension_type };
+    pubsub_publish(
+        peer->server->pubsub, &peer->conn,
+        &(struct publication){ command->topic, command->text, .extensions = &from_line });
     acknowledge(peer);
     return NULL;
 }
@@ -115,15 +114,14 @@ static const struct {
     enum role roles;
     const char *(*run)(struct line_peer *peer, const struct line_command *command);
 } commands[] = {
-    [LINE_ROLE_PUB] = { ANY_ROLE, take_role }, [LINE_ROLE_SUB] = { ANY_ROLE, take_role },
-    [LINE_SUB] = { ROLE_SUB, subscribe },      [LINE_SUB_ADD] = { ROLE_SUB, subscribe },
-    [LINE_UNSUB] = { ROLE_SUB, unsubscribe },  [LINE_PUB] = { ROLE_PUB, publish },
+    [LINE_ROLE_PUB] = { ANY_ROLE, handle_role }, [LINE_ROLE_SUB] = { ANY_ROLE, handle_role },
+    [LINE_SUB] = { ROLE_SUB, subscribe },        [LINE_SUB_ADD] = { ROLE_SUB, subscribe },
+    [LINE_UNSUB] = { ROLE_SUB, unsubscribe },    [LINE_PUB] = { ROLE_PUB, publish },
 };
 
-static void obey(struct line_peer *peer, struct span line)
+static void handle_line(struct line_peer *peer, struct span line)
 {
-    if (!peer->broker->station->quiet)
-        station_trace(peer->broker->station, &peer->conn, "> ", line);
+    conn_trace(&peer->conn, "> ", line);
     struct line_command command;
     const char *fault = line_decode_command(line, &command);
     if (!fault && !(commands[command.verb].roles & peer->role))
@@ -139,7 +137,7 @@ static void on_input(struct conn *conn, struct span *in, bool ended)
     struct line_peer *peer = CONTAINER_OF(conn, struct line_peer, conn);
     while (in->len > 0 && conn_may_go_on(conn)) {
         struct span line;
-        enum frame_status status = frame_line(&peer->framer, in, broker_settings.max_line, &line);
+        enum frame_status status = frame_line(&peer->framer, in, line_settings.max_line, &line);
         if (status == FRAME_NEED_MORE && !ended)
             break;
         if (status == FRAME_NEED_MORE)
@@ -147,65 +145,65 @@ static void on_input(struct conn *conn, struct span *in, bool ended)
         if (status == FRAME_TOO_LONG)
             refuse(peer, "the line is too long");
         else if (line.len > 0)
-            obey(peer, line);
+            handle_line(peer, line);
     }
-    router_settle(&peer->broker->station->router);
+    router_flush(&peer->server->pubsub->router);
     send_owed_acks(peer);
 }
 
 static void on_closed(struct conn *conn)
 {
     struct line_peer *peer = CONTAINER_OF(conn, struct line_peer, conn);
-    station_part(peer->broker->station, conn, &peer->subscriber);
+    router_unsubscribe_all(&peer->server->pubsub->router, &peer->subscriber);
     free(peer);
 }
 
-static int admit(struct doorway *doorway, int fd, struct endpoint from)
+static int admit(struct listener *listener, int fd, struct endpoint from)
 {
     static const struct conn_handler handler = { on_input, on_closed };
-    struct broker *broker = CONTAINER_OF(doorway, struct broker, doorway);
+    struct line_server *server = CONTAINER_OF(listener, struct line_server, listener);
     struct line_peer *peer = calloc(1, sizeof *peer);
-    if (!peer || station_admit(broker->station, &peer->conn, fd, from, &handler) < 0) {
+    if (!peer || conn_open(&peer->conn, &server->pubsub->daemon.pool, fd, from, &handler) < 0) {
         free(peer);
         return -1;
     }
-    peer->broker = broker;
-    peer->subscriber.format = &broker->format;
+    peer->server = server;
+    peer->subscriber.format = &server->format;
     peer->role = ROLE_NONE;
     return 0;
 }
 
 static bool encode(const struct wire_format *format, const struct publication *publication,
-                   struct buffer *run)
+                   struct buffer *batch)
 {
-    char separator = CONTAINER_OF(format, const struct broker, format)->separator;
-    if (publication->is_line)
-        return line_encode_message(publication->topic, separator, publication->payload, run);
-    return publication->needs_details ||
+    char separator = CONTAINER_OF(format, const struct line_server, format)->separator;
+    if (find_extension(publication, line_extension_type))
+        return line_encode_message(publication->topic, separator, publication->payload, batch);
+    return publication->needs_extension ||
            line_encode_any_message(publication->topic, separator, publication->payload,
-                                   broker_settings.max_line, run);
+                                   line_settings.max_line, batch);
 }
 
-static void deliver(struct subscriber *subscriber, struct span run)
+static void deliver(struct subscriber *subscriber, const struct writer *batch)
 {
-    station_relay(&CONTAINER_OF(subscriber, struct line_peer, subscriber)->conn, run);
+    conn_write_from(&CONTAINER_OF(subscriber, struct line_peer, subscriber)->conn, batch);
 }
 
-void broker_check_options(void)
+void line_check_options(void)
 {
-    const char *separator = broker_settings.separator;
+    const char *separator = line_settings.separator;
     if (strcmp(separator, " ") != 0 && strcmp(separator, "|") != 0)
         options_fail("--separator must be ' ' or '|', not '%s'", separator);
 }
 
-int broker_open(struct station *station, unsigned port, struct error *err)
+int line_server_open(struct pubsub *pubsub, unsigned port, struct error *err)
 {
-    static struct broker broker = {
-        .doorway = { admit, .refusal = BYTES(LINE_ERROR "too many connections\n") },
+    static struct line_server server = {
+        .listener = { admit, .refusal = BYTES(LINE_ERROR "too many connections\n") },
         .format = { encode, .deliver = deliver },
     };
-    broker.station = station;
-    broker.separator = broker_settings.separator[0];
-    router_add_format(&station->router, &broker.format);
-    return station_listen(station, &broker.doorway, port, "lines", err);
+    server.pubsub = pubsub;
+    server.separator = line_settings.separator[0];
+    router_add_format(&pubsub->router, &server.format);
+    return daemon_listen(&pubsub->daemon, &server.listener, port, "lines", err);
 }

@@ -29,10 +29,10 @@ static bool await_probe(struct checkup *checkup)
     return !checkup->is_probing;
 }
 
-static const char *examine(struct examiner *examiner, bool wants_figures)
+static const char *run(struct health_check *health_check, bool wants_figures)
 {
     static const char stalled[] = "the store does not answer";
-    struct checkup *checkup = CONTAINER_OF(examiner, struct checkup, examiner);
+    struct checkup *checkup = CONTAINER_OF(health_check, struct checkup, health_check);
     if (!await_probe(checkup))
         return stalled;
     checkup->wants_figures = wants_figures;
@@ -46,7 +46,7 @@ static const char *examine(struct examiner *examiner, bool wants_figures)
 
 void checkup_init(struct checkup *checkup, struct store *store)
 {
-    *checkup = (struct checkup){ { examine }, .store = store };
+    *checkup = (struct checkup){ { run }, .store = store };
 }
 
 void checkup_finish(struct checkup *checkup)

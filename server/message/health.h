@@ -1,4 +1,4 @@
-/* The message server's answers to its metrics port, whose thread alone calls the examiner. */
+/* The message server's answers to its metrics port, whose thread alone calls the health_check. */
 #ifndef RECADO_SERVER_MESSAGE_HEALTH_H
 #define RECADO_SERVER_MESSAGE_HEALTH_H
 
@@ -8,7 +8,7 @@
 #include "server/message/store/store.h"
 
 struct checkup {
-    struct examiner examiner;
+    struct health_check health_check;
     struct store *store;
     pthread_t prober;
     bool is_probing, wants_figures;

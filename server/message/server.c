@@ -70,7 +70,7 @@ static int open_resources(struct service *service, struct error *err)
         (service->operator_listener = operator_listen(settings->store, &cause)) < 0)
         log_line("%s", cause.text);
     checkup_init(&service->checkup, service->office.store);
-    return metrics_port_start(&service->checkup.examiner, err);
+    return metrics_port_start(&service->checkup.health_check, err);
 }
 
 /* Connections may take only part of the descriptors, so that callbacks can still be made. */

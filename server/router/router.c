@@ -2,20 +2,19 @@
 
 #include <stdlib.h>
 
-/* Below this a run is not worth its system calls, however many subscribers there are. */
-enum { MIN_RUN = 4096 };
+/* Below this a batch is not worth its system calls, however many subscribers there are. */
+enum { MIN_BATCH = 4096 };
 
-enum { SHORT_RUN_DIVISOR = 16 };
+enum { SHORT_BATCH_DIVISOR = 16 };
 
-/* It exists while it has subscribers. */
+/* A topic exists while it has subscribers. Its name is stored after the counts. */
 struct topic {
     struct table_link link;
     struct topic_space *space;
-    struct interest *interest; /* the mirror's */
+    struct bridged_topic *bridged;
     TAILQ_HEAD(, subscription) subscriptions;
-    uint32_t subscriber_count, by_format[ROUTER_MAX_FORMATS];
-    size_t name_len;
-    char name[];
+    struct span name;
+    uint32_t subscriber_count, by_format[];
 };
 
 struct subscription_key {
@@ -32,8 +31,7 @@ struct subscription {
 
 static struct span name_of(const struct table_link *link)
 {
-    const struct topic *topic = CONTAINER_OF(link, const struct topic, link);
-    return (struct span){ topic->name, topic->name_len };
+    return CONTAINER_OF(link, const struct topic, link)->name;
 }
 
 static struct span key_of(const struct table_link *link)
@@ -41,25 +39,26 @@ static struct span key_of(const struct table_link *link)
     return BYTES_OF(CONTAINER_OF(link, const struct subscription, link)->key);
 }
 
-bool router_init(struct router *router, size_t max_run, size_t max_fan_out)
+bool router_init(struct router *router, size_t max_batch, size_t max_fan_out)
 {
-    *router = (struct router){ .max_run = max_run, .max_fan_out = max_fan_out };
+    *router = (struct router){ .max_batch = max_batch, .max_fan_out = max_fan_out };
     return table_init(&router->subscriptions, key_of);
 }
 
 void router_free(struct router *router)
 {
     table_free(&router->subscriptions, NULL);
-    for (size_t i = 0; i < router->format_count; i++)
-        writer_free(&router->runs[i]);
+    for (struct wire_format *format = router->formats; format; format = format->next)
+        writer_free(&format->batch);
 }
 
 void router_add_format(struct router *router, struct wire_format *format)
 {
-    if (router->format_count == ROUTER_MAX_FORMATS)
+    if (router->subscriptions.count > 0)
         abort();
-    format->index = router->format_count;
-    router->formats[router->format_count++] = format;
+    format->index = router->format_count++;
+    format->next = router->formats;
+    router->formats = format;
 }
 
 bool topic_space_init(struct topic_space *space)
@@ -92,15 +91,17 @@ static struct subscription *find_subscription(const struct router *router,
 static struct topic *add_topic(const struct router *router, struct topic_space *space,
                                struct span name)
 {
-    struct topic *topic = calloc(1, sizeof *topic + name.len);
-    if (!topic || (router->mirror &&
-                   !(topic->interest = router->mirror->topic_began(router->mirror, space, name)))) {
+    struct topic *topic =
+        calloc(1, sizeof *topic + router->format_count * sizeof(uint32_t) + name.len);
+    if (!topic || (router->hooks &&
+                   !(topic->bridged = router->hooks->topic_began(router->hooks, space, name)))) {
         free(topic);
         return NULL;
     }
     topic->space = space;
-    topic->name_len = name.len;
-    memcpy(topic->name, name.data, name.len);
+    topic->name =
+        (struct span){ memcpy(topic->by_format + router->format_count, name.data, name.len),
+                       name.len };
     TAILQ_INIT(&topic->subscriptions);
     table_insert(&space->topics, &topic->link);
     return topic;
@@ -109,7 +110,7 @@ static struct topic *add_topic(const struct router *router, struct topic_space *
 bool router_subscribe(struct router *router, struct subscriber *subscriber,
                       struct topic_space *space, struct span name)
 {
-    router_settle(router);
+    router_flush(router);
     struct topic *topic = find_topic(space, name);
     if (find_subscription(router, subscriber, topic))
         return true;
@@ -139,8 +140,8 @@ static void end_subscription(struct router *router, struct subscription *subscri
     subscriber->subscription_count--;
     topic->by_format[subscriber->format->index]--;
     if (--topic->subscriber_count == 0) {
-        if (router->mirror)
-            router->mirror->topic_ended(router->mirror, topic->interest);
+        if (router->hooks)
+            router->hooks->topic_ended(router->hooks, topic->bridged);
         table_remove(&topic->space->topics, &topic->link);
         free(topic);
     }
@@ -149,7 +150,7 @@ static void end_subscription(struct router *router, struct subscription *subscri
 void router_unsubscribe(struct router *router, struct subscriber *subscriber,
                         const struct topic_space *space, struct span name)
 {
-    router_settle(router);
+    router_flush(router);
     struct subscription *subscription =
         find_subscription(router, subscriber, find_topic(space, name));
     if (subscription)
@@ -164,7 +165,7 @@ void router_unsubscribe_all(struct router *router, struct subscriber *subscriber
 void router_leave_space(struct router *router, struct subscriber *subscriber,
                         const struct topic_space *space)
 {
-    router_settle(router);
+    router_flush(router);
     for (struct subscription *one = LIST_FIRST(&subscriber->subscriptions), *next; one;
          one = next) {
         next = LIST_NEXT(one, in_subscriber);
@@ -194,61 +195,58 @@ bool router_is_subscribed(const struct router *router, const struct subscriber *
 
 /* Fan-out */
 
-static void deliver_run(struct router *router, struct subscriber *subscriber)
+static void deliver_batch(struct router *router, struct subscriber *subscriber)
 {
-    router->delivered_count += router->run_count;
-    const struct writer *run = &router->runs[subscriber->format->index];
-    subscriber->format->deliver(subscriber, run->failed ? LOST_RUN : written(run));
+    router->delivered_count += router->batch_count;
+    subscriber->format->deliver(subscriber, &subscriber->format->batch);
 }
 
-/* Returns the run. */
-static struct writer *add_to_run(struct router *router, const struct wire_format *format,
-                                 const struct publication *publication)
+/* Returns the length of the format's batch. */
+static size_t add_to_batch(struct wire_format *format, const struct publication *publication)
 {
-    struct writer *run = &router->runs[format->index];
-    run->failed |= !format->encode(format, publication, &run->buffer);
-    return run;
+    format->batch.failed |= !format->encode(format, publication, &format->batch.buffer);
+    return buffer_len(&format->batch.buffer);
 }
 
-static void hand_out(struct router *router, const struct topic *topic)
+static void fan_out(struct router *router, const struct topic *topic)
 {
     const struct subscription *subscription;
     TAILQ_FOREACH (subscription, &topic->subscriptions, in_topic) {
         struct subscriber *subscriber = subscription->key.subscriber;
-        if (subscriber != router->run_except &&
-            (!router->audience || router->audience->includes(router->audience, subscriber)))
-            deliver_run(router, subscriber);
+        if (subscriber != router->batch_except &&
+            (!router->filter || router->filter->includes(router->filter, subscriber)))
+            deliver_batch(router, subscriber);
     }
 }
 
-void router_settle(struct router *router)
+void router_flush(struct router *router)
 {
-    if (!router->run_topic)
+    if (!router->batch_topic)
         return;
-    hand_out(router, router->run_topic);
-    router->run_topic = NULL;
-    for (size_t i = 0; i < router->format_count; i++)
-        writer_reset(&router->runs[i]);
+    fan_out(router, router->batch_topic);
+    router->batch_topic = NULL;
+    for (struct wire_format *format = router->formats; format; format = format->next)
+        writer_reset(&format->batch);
 }
 
-static struct topic *join_run(struct router *router, const struct topic_space *space,
-                              const struct publication *publication)
+static struct topic *join_batch(struct router *router, const struct topic_space *space,
+                                const struct publication *publication)
 {
-    struct topic *topic = router->run_topic;
-    if (topic && topic->space == space && router->run_except == publication->except &&
-        span_equal(name_of(&topic->link), publication->topic))
+    struct topic *topic = router->batch_topic;
+    if (topic && topic->space == space && router->batch_except == publication->except &&
+        span_equal(topic->name, publication->topic))
         return topic;
     topic = find_topic(space, publication->topic);
     if (!topic)
         return NULL;
-    router_settle(router);
-    router->run_topic = topic;
-    router->run_count = 0;
-    router->run_except = publication->except;
-    router->run_limit =
-        MIN(router->max_run, MAX(router->max_fan_out / topic->subscriber_count, MIN_RUN));
+    router_flush(router);
+    router->batch_topic = topic;
+    router->batch_count = 0;
+    router->batch_except = publication->except;
+    router->batch_limit =
+        MIN(router->max_batch, MAX(router->max_fan_out / topic->subscriber_count, MIN_BATCH));
     if (router->congestion && *router->congestion > 0)
-        router->run_limit = MIN(router->run_limit, router->max_run / SHORT_RUN_DIVISOR);
+        router->batch_limit = MIN(router->batch_limit, router->max_batch / SHORT_BATCH_DIVISOR);
     return topic;
 }
 
@@ -256,41 +254,39 @@ size_t router_publish(struct router *router, const struct topic_space *space,
                       const struct publication *publication)
 {
     router->published_count++;
-    if (router->mirror && !publication->is_from_mirror)
-        router->mirror->published(router->mirror, space, publication);
-    const struct topic *topic = join_run(router, space, publication);
+    if (router->hooks && !publication->is_local)
+        router->hooks->published(router->hooks, space, publication);
+    const struct topic *topic = join_batch(router, space, publication);
     if (!topic)
         return 0;
-    bool run_is_over = false;
-    router->run_count++;
-    for (size_t i = 0; i < router->format_count; i++) {
-        if (topic->by_format[i] > 0)
-            run_is_over |=
-                buffer_len(&add_to_run(router, router->formats[i], publication)->buffer) >=
-                router->run_limit;
-    }
-    if (run_is_over)
-        router_settle(router);
+    bool batch_is_over = false;
+    router->batch_count++;
+    for (struct wire_format *format = router->formats; format; format = format->next)
+        if (topic->by_format[format->index] > 0)
+            batch_is_over |= add_to_batch(format, publication) >= router->batch_limit;
+    if (batch_is_over)
+        router_flush(router);
     return topic->subscriber_count;
 }
 
-void router_publish_among(struct router *router, const struct topic_space *space,
-                          const struct publication *publication, struct audience *audience)
+void router_publish_filtered(struct router *router, const struct topic_space *space,
+                             const struct publication *publication,
+                             struct subscriber_filter *filter)
 {
-    router_settle(router);
-    router->audience = audience;
+    router_flush(router);
+    router->filter = filter;
     router_publish(router, space, publication);
-    router_settle(router);
-    router->audience = NULL;
+    router_flush(router);
+    router->filter = NULL;
 }
 
 void router_send(struct router *router, struct subscriber *subscriber,
                  const struct publication *publication)
 {
-    router_settle(router);
-    struct writer *run = add_to_run(router, subscriber->format, publication);
+    router_flush(router);
+    add_to_batch(subscriber->format, publication);
     router->published_count++;
-    router->run_count = 1;
-    deliver_run(router, subscriber);
-    writer_reset(run);
+    router->batch_count = 1;
+    deliver_batch(router, subscriber);
+    writer_reset(&subscriber->format->batch);
 }

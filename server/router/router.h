@@ -1,10 +1,11 @@
 /*
- * Topics, subscribers and fan-out. It knows no protocol and no socket. One thread.
+ * The router keeps topics and their subscribers, and fans publications out to them. It knows no
+ * protocol and no socket. Only one thread may use it.
  *
- * Publications that follow one another on a topic gather into a run, which is encoded once for each
- * wire format in use there. Each subscriber is then handed the run whole, so that a burst costs it
- * one call however many messages it holds. The router ends a run by itself whenever order requires;
- * a front end calls router_settle when it has no more to publish for now.
+ * Publications that follow one another on a topic gather into a batch, which is encoded once for
+ * each wire format in use there. Each subscriber is handed the whole batch, so a burst costs it one
+ * call. The router flushes a batch by itself whenever order requires, and a front end calls
+ * router_flush when it has no more to publish for now.
  */
 #ifndef RECADO_SERVER_ROUTER_ROUTER_H
 #define RECADO_SERVER_ROUTER_ROUTER_H
@@ -14,98 +15,107 @@
 #include "common/table.h"
 #include "common/writer.h"
 
-enum { ROUTER_MAX_FORMATS = 8 };
-
 struct subscriber;
 struct topic;
-struct interest;
-struct publication_details;
+struct bridged_topic;
 
-/* A set of topic names, apart from every other set. Its owner frees it when it has no topics. */
+/* A space is a set of topic names apart from all others. Free it only when it has no topics. */
 struct topic_space {
     struct table topics;
-    const char *owner, *kind; /* what a mirror calls it; borrowed */
 };
 
-/* Picks among a topic's subscribers. It may only ask the router questions. */
-struct audience {
-    bool (*includes)(struct audience *audience, struct subscriber *subscriber);
+/* A subscriber filter picks among a topic's subscribers. It must not change the router. */
+struct subscriber_filter {
+    bool (*includes)(struct subscriber_filter *filter, struct subscriber *subscriber);
+};
+
+/*
+ * A protocol that has more to say than a topic and a payload embeds an extension in a struct of its
+ * own. `type` points at a constant that identifies that struct, and is compared by address.
+ */
+struct extension {
+    const char *type;
+    const struct extension *next;
 };
 
 struct publication {
     struct span topic, payload;
-    const struct subscriber *except;           /* the sender, if it wants no echo */
-    const struct publication_details *details; /* Web PubSub's, or NULL */
-    bool needs_details; /* it means nothing to a format that does not know them */
-    bool is_from_mirror;
-    bool is_line; /* the payload came as a line, and so holds no CR or LF */
+    const struct subscriber *except; /* This is the sender, if it wants no echo. */
+    const struct extension *extensions;
+    bool needs_extension; /* A format that knows none of the extensions must skip it. */
+    bool is_local;        /* The bridge hooks are not told of it. */
 };
 
-/* Hears what must be repeated beyond this process. It must not call the router. */
-struct mirror {
-    /* A topic has its first subscriber. NULL: out of memory. The result comes back with its last.
-     */
-    struct interest *(*topic_began)(struct mirror *mirror, const struct topic_space *space,
-                                    struct span topic);
-    void (*topic_ended)(struct mirror *mirror, struct interest *interest);
+/* Returns NULL if the publication has no extension of that type. */
+static inline const struct extension *find_extension(const struct publication *publication,
+                                                     const char *type)
+{
+    const struct extension *extension = publication->extensions;
+    while (extension && extension->type != type)
+        extension = extension->next;
+    return extension;
+}
 
-    /* Even if the topic has no subscriber here, but not if it is_from_mirror. */
-    void (*published)(struct mirror *mirror, const struct topic_space *space,
+/* These hooks hear what must be repeated beyond this process. They must not call the router. */
+struct bridge_hooks {
+    /* A topic has its first subscriber. The result goes to topic_ended; NULL means no memory. */
+    struct bridged_topic *(*topic_began)(struct bridge_hooks *hooks,
+                                         const struct topic_space *space, struct span topic);
+    void (*topic_ended)(struct bridge_hooks *hooks, struct bridged_topic *topic);
+
+    /* This is called even if the topic has no subscriber here. */
+    void (*published)(struct bridge_hooks *hooks, const struct topic_space *space,
                       const struct publication *publication);
 };
 
-/* Stands for a run whose publications were lost for lack of memory. */
-#define LOST_RUN ((struct span){ NULL, 0 })
-
-/* A way of writing publications. Its owner keeps it for as long as the router. */
+/* A wire format is one way of writing publications. Its owner keeps it as long as the router. */
 struct wire_format {
-    /* Appends one publication to the run. False: out of memory. */
+    /* Appends one publication to the batch. Returns false if memory runs out. */
     bool (*encode)(const struct wire_format *format, const struct publication *publication,
-                   struct buffer *run);
+                   struct buffer *batch);
 
     /*
-     * Takes a run, which is borrowed, and is as `encode` left it: a format that numbers messages
-     * for each connection finds its own records there. It may be LOST_RUN. It must not call the
-     * router.
+     * Gives a subscriber a batch, which is borrowed and is just as `encode` left it. If the writer
+     * has failed, publications were lost for lack of memory. It must not call the router.
      */
-    void (*deliver)(struct subscriber *subscriber, struct span run);
+    void (*deliver)(struct subscriber *subscriber, const struct writer *batch);
 
-    size_t index; /* the router's */
+    /* The remaining members belong to the router. */
+    size_t index;
+    struct wire_format *next;
+    struct writer batch;
 };
 
-/* Set `format` and zero the rest. Its owner unsubscribes it from everything before freeing it. */
+/* Set `format` and zero the rest. The owner unsubscribes it from everything before freeing it. */
 struct subscriber {
-    const struct wire_format *format;
+    struct wire_format *format;
     LIST_HEAD(, subscription) subscriptions;
     size_t subscription_count;
 };
 
-/* Only router.c looks past the first two members. */
+/* The owner may set the first two members, and read the next three. */
 struct router {
-    /* May be set. While it is not 0 runs are short, so that each publisher is stopped sooner. */
-    const size_t *congestion;
-    struct mirror *mirror; /* may be set before any topic begins, and cleared at any time */
-
+    const size_t *congestion;   /* While this is not 0, short batches stop publishers sooner. */
+    struct bridge_hooks *hooks; /* Set it before any topic begins; it may be cleared at any time. */
     uint64_t published_count, delivered_count;
     struct table subscriptions;
-    const struct wire_format *formats[ROUTER_MAX_FORMATS];
-    size_t format_count;
-    size_t max_run, max_fan_out;
 
-    struct topic *run_topic; /* NULL between runs */
-    const struct subscriber *run_except;
-    struct audience *audience;
-    size_t run_limit, run_count;
-    struct writer runs[ROUTER_MAX_FORMATS];
+    struct wire_format *formats;
+    size_t format_count, max_batch, max_fan_out;
+    struct topic *batch_topic; /* It is NULL between batches. */
+    const struct subscriber *batch_except;
+    struct subscriber_filter *filter;
+    size_t batch_limit, batch_count;
 };
 
 /*
- * A run ends when it passes max_run bytes, or when all its copies together would pass max_fan_out.
- * False, here and below: out of memory.
+ * A batch is flushed when it passes max_batch bytes, or when all its copies together would pass
+ * max_fan_out. Here and in topic_space_init and router_subscribe, false means that memory ran out.
  */
-bool router_init(struct router *router, size_t max_run, size_t max_fan_out);
+bool router_init(struct router *router, size_t max_batch, size_t max_fan_out);
 void router_free(struct router *router);
 
+/* Any number of formats may be added, but only while there is no subscription. */
 void router_add_format(struct router *router, struct wire_format *format);
 
 bool topic_space_init(struct topic_space *space);
@@ -117,13 +127,12 @@ bool router_subscribe(struct router *router, struct subscriber *subscriber,
 void router_unsubscribe(struct router *router, struct subscriber *subscriber,
                         const struct topic_space *space, struct span topic);
 void router_unsubscribe_all(struct router *router, struct subscriber *subscriber);
-
 void router_leave_space(struct router *router, struct subscriber *subscriber,
                         const struct topic_space *space);
 
 /*
- * Takes the next of a topic's subscribers; NULL after the last. Start with router_first. Only the
- * one just taken may be unsubscribed meanwhile.
+ * These walk a topic's subscribers. router_first makes a cursor, and router_next returns NULL after
+ * the last subscriber. Only the one just returned may be unsubscribed meanwhile.
  */
 const struct subscription *router_first(const struct topic_space *space, struct span topic);
 struct subscriber *router_next(const struct subscription **cursor);
@@ -135,12 +144,13 @@ bool router_is_subscribed(const struct router *router, const struct subscriber *
 size_t router_publish(struct router *router, const struct topic_space *space,
                       const struct publication *publication);
 
-/* These deliver at once, to some of the topic's subscribers, and to one whatever its topics. */
-void router_publish_among(struct router *router, const struct topic_space *space,
-                          const struct publication *publication, struct audience *audience);
+/* These deliver at once: to some of the topic's subscribers, and to one whatever its topics. */
+void router_publish_filtered(struct router *router, const struct topic_space *space,
+                             const struct publication *publication,
+                             struct subscriber_filter *filter);
 void router_send(struct router *router, struct subscriber *subscriber,
                  const struct publication *publication);
 
-void router_settle(struct router *router);
+void router_flush(struct router *router);
 
 #endif

@@ -149,7 +149,7 @@ static void admit(struct client *client, const struct http_request *request)
         reject(client, 400, "The connection would be in too many groups.");
         return;
     }
-    station_confirm(client->service->station, &client->peer->conn);
+    pubsub_hold_reply(client->service->pubsub, &client->peer->conn);
     upgrade(client->peer, request, span_of(client->subprotocol ? client->subprotocol : ""));
     client_attach(client, client->peer);
     upstream_report_connected(client);

@@ -1,4 +1,4 @@
-/* From a request to upgrade to a live client, a recovered one, or a refusal. The station's thread.
+/* From a request to upgrade to a live client, a recovered one, or a refusal. The pubsub's thread.
  */
 #ifndef RECADO_SERVER_WEBPUBSUB_ADMISSION_H
 #define RECADO_SERVER_WEBPUBSUB_ADMISSION_H

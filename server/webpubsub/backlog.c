@@ -4,10 +4,10 @@
 
 #include "protocol/http/websocket.h"
 
-bool run_append_record(struct buffer *run, struct span open_object)
+bool batch_append_record(struct buffer *batch, struct span open_object)
 {
     uint32_t len = (uint32_t)open_object.len;
-    return buffer_append(run, BYTES_OF(len)) && buffer_append(run, open_object);
+    return buffer_append(batch, BYTES_OF(len)) && buffer_append(batch, open_object);
 }
 
 static struct span take_record(struct span *records)
@@ -17,25 +17,25 @@ static struct span take_record(struct span *records)
     return span_take(records, len);
 }
 
-struct kept_run *kept_run_new(struct span run, size_t *total)
+struct kept_batch *kept_batch_new(struct span batch, size_t *total)
 {
-    struct kept_run *kept = malloc(sizeof *kept + run.len);
+    struct kept_batch *kept = malloc(sizeof *kept + batch.len);
     if (!kept)
         return NULL;
-    *kept = (struct kept_run){ .references = 1, .len = run.len, .total = total };
-    memcpy(kept->records, run.data, run.len);
-    *total += run.len;
-    for (; run.len > 0; kept->count++)
-        take_record(&run);
+    *kept = (struct kept_batch){ .references = 1, .len = batch.len, .total = total };
+    memcpy(kept->records, batch.data, batch.len);
+    *total += batch.len;
+    for (; batch.len > 0; kept->count++)
+        take_record(&batch);
     return kept;
 }
 
-void kept_run_release(struct kept_run *run)
+void kept_batch_release(struct kept_batch *batch)
 {
-    if (!run || --run->references > 0)
+    if (!batch || --batch->references > 0)
         return;
-    *run->total -= run->len;
-    free(run);
+    *batch->total -= batch->len;
+    free(batch);
 }
 
 /* Adds one to a decimal number in place, which is much cheaper than writing each id afresh. */
@@ -74,57 +74,58 @@ static uint64_t put_frames(struct writer *out, struct span records, uint64_t id)
     return id;
 }
 
-static struct kept_run *take_run(struct span *pointers)
+static struct kept_batch *take_batch(struct span *pointers)
 {
-    struct kept_run *run;
-    memcpy(&run, span_take(pointers, sizeof(struct kept_run *)).data, sizeof(struct kept_run *));
-    return run;
+    struct kept_batch *batch;
+    memcpy(&batch, span_take(pointers, sizeof(struct kept_batch *)).data,
+           sizeof(struct kept_batch *));
+    return batch;
 }
 
-bool backlog_add(struct backlog *backlog, struct kept_run *run, struct writer *out)
+bool backlog_add(struct backlog *backlog, struct kept_batch *batch, struct writer *out)
 {
-    if (!buffer_append(&backlog->runs,
-                       (struct span){ (const char *)&run, sizeof(struct kept_run *) }))
+    if (!buffer_append(&backlog->batches,
+                       (struct span){ (const char *)&batch, sizeof(struct kept_batch *) }))
         return false;
-    run->references++;
-    *run->total += sizeof(struct kept_run *);
+    batch->references++;
+    *batch->total += sizeof(struct kept_batch *);
     if (out)
-        put_frames(out, (struct span){ run->records, run->len }, backlog->last_id);
-    backlog->last_id += run->count;
-    backlog->bytes += run->len;
+        put_frames(out, (struct span){ batch->records, batch->len }, backlog->last_id);
+    backlog->last_id += batch->count;
+    backlog->bytes += batch->len;
     return true;
 }
 
 void backlog_acknowledge(struct backlog *backlog, uint64_t id)
 {
     for (id = MIN(id, backlog->last_id); backlog->acked < id;) {
-        struct span pointers = buffer_span(&backlog->runs);
-        struct kept_run *run = take_run(&pointers);
-        struct span rest = { run->records + backlog->offset, run->len - backlog->offset };
-        if (backlog->offset == 0 && run->count <= id - backlog->acked) {
-            backlog->acked += run->count;
+        struct span pointers = buffer_span(&backlog->batches);
+        struct kept_batch *batch = take_batch(&pointers);
+        struct span rest = { batch->records + backlog->offset, batch->len - backlog->offset };
+        if (backlog->offset == 0 && batch->count <= id - backlog->acked) {
+            backlog->acked += batch->count;
             rest.len = 0;
         }
         for (; rest.len > 0 && backlog->acked < id; backlog->acked++)
             take_record(&rest);
-        backlog->bytes -= run->len - backlog->offset - rest.len;
-        backlog->offset = rest.len > 0 ? run->len - rest.len : 0;
+        backlog->bytes -= batch->len - backlog->offset - rest.len;
+        backlog->offset = rest.len > 0 ? batch->len - rest.len : 0;
         if (rest.len == 0) {
-            buffer_consume(&backlog->runs, sizeof(struct kept_run *));
-            *run->total -= sizeof(struct kept_run *);
-            kept_run_release(run);
+            buffer_consume(&backlog->batches, sizeof(struct kept_batch *));
+            *batch->total -= sizeof(struct kept_batch *);
+            kept_batch_release(batch);
         }
     }
-    if (buffer_len(&backlog->runs) == 0)
-        buffer_free(&backlog->runs);
+    if (buffer_len(&backlog->batches) == 0)
+        buffer_free(&backlog->batches);
 }
 
 void backlog_replay(const struct backlog *backlog, struct writer *out)
 {
     uint64_t id = backlog->acked;
     size_t offset = backlog->offset;
-    for (struct span pointers = buffer_span(&backlog->runs); pointers.len > 0; offset = 0) {
-        const struct kept_run *run = take_run(&pointers);
-        id = put_frames(out, (struct span){ run->records + offset, run->len - offset }, id);
+    for (struct span pointers = buffer_span(&backlog->batches); pointers.len > 0; offset = 0) {
+        const struct kept_batch *batch = take_batch(&pointers);
+        id = put_frames(out, (struct span){ batch->records + offset, batch->len - offset }, id);
     }
 }

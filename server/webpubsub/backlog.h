@@ -1,6 +1,6 @@
 /*
- * The messages that a reliable connection has not acknowledged. They are kept as the router's runs,
- * and all who were handed a run share one copy of it. One thread.
+ * The messages that a reliable connection has not acknowledged. They are kept as the router's
+ * batches, and all who were handed a batch share one copy of it. One thread.
  */
 #ifndef RECADO_SERVER_WEBPUBSUB_BACKLOG_H
 #define RECADO_SERVER_WEBPUBSUB_BACKLOG_H
@@ -8,31 +8,32 @@
 #include "common/writer.h"
 
 /* Records: each the length of a JSON object that lacks its closing brace, and then that. */
-struct kept_run {
+struct kept_batch {
     size_t references, count, len;
-    size_t *total; /* of the bytes that all runs and backlogs hold */
+    size_t *total; /* of the bytes that all batches and backlogs hold */
     char records[];
 };
 
 /* False: out of memory. */
-bool run_append_record(struct buffer *run, struct span open_object);
+bool batch_append_record(struct buffer *batch, struct span open_object);
 
 /* A copy with one reference. NULL: out of memory. */
-struct kept_run *kept_run_new(struct span run, size_t *total);
+struct kept_batch *kept_batch_new(struct span batch, size_t *total);
 
 /* It may be NULL. */
-void kept_run_release(struct kept_run *run);
+void kept_batch_release(struct kept_batch *batch);
 
 /* Zero it first. Acknowledging everything frees all that it holds. */
 struct backlog {
-    struct buffer runs; /* of pointers */
-    size_t offset;      /* in the first run, of the first record that is not acknowledged */
+    struct buffer batches; /* of pointers */
+    size_t offset;         /* in the first batch, of the first record that is not acknowledged */
     uint64_t acked, last_id;
     size_t bytes;
 };
 
-/* Numbers the run's messages, keeps them, and writes their frames to `out` unless that is NULL. */
-bool backlog_add(struct backlog *backlog, struct kept_run *run, struct writer *out);
+/* Numbers the batch's messages, keeps them, and writes their frames to `out` unless that is NULL.
+ */
+bool backlog_add(struct backlog *backlog, struct kept_batch *batch, struct writer *out);
 
 void backlog_acknowledge(struct backlog *backlog, uint64_t id);
 

@@ -22,7 +22,7 @@ bool clients_init(struct service *service)
 
 static struct router *router_of(const struct client *client)
 {
-    return &client->service->station->router;
+    return &client->service->pubsub->router;
 }
 
 bool replace_text(char **place, struct span text)
@@ -77,9 +77,10 @@ bool client_register(struct client *client)
 {
     struct hub *hub = client->hub;
     client->subscriber.format = &client->service->formats[client->kind].wire;
-    return router_subscribe(router_of(client), &client->subscriber, &hub->everyone, EVERYONE) &&
-           (!client->user || router_subscribe(router_of(client), &client->subscriber, &hub->users,
-                                              span_of(client->user)));
+    return router_subscribe(router_of(client), &client->subscriber, &hub->everyone.space,
+                            EVERYONE) &&
+           (!client->user || router_subscribe(router_of(client), &client->subscriber,
+                                              &hub->users.space, span_of(client->user)));
 }
 
 struct client *client_find(const struct hub *hub, struct span id)
@@ -121,7 +122,7 @@ static struct peer *detach(struct client *client)
 
 void client_attach(struct client *client, struct peer *peer)
 {
-    router_settle(router_of(client));
+    router_flush(router_of(client));
     if (client->state == CLIENT_APPLYING)
         table_insert(&client->service->clients, &client->link);
     else if (client->peer)
@@ -139,8 +140,8 @@ void client_attach(struct client *client, struct peer *peer)
         return;
     struct writer replay = { 0 };
     backlog_replay(&client->backlog, &replay);
-    peer->conn.extra_pending = written(&replay).len;
-    station_relay(&peer->conn, replay.failed ? LOST_RUN : written(&replay));
+    conn_allow_extra(&peer->conn, written(&replay).len);
+    conn_write_from(&peer->conn, &replay);
     writer_free(&replay);
 }
 
@@ -148,7 +149,7 @@ void client_drop(struct client *client, const char *reason)
 {
     detach(client);
     if (client->kind == CLIENT_RELIABLE && client->state == CLIENT_LIVE)
-        loop_set_timer(client->service->station->loop, &client->recovery,
+        loop_set_timer(client->service->pubsub->daemon.loop, &client->recovery,
                        client->service->limits.recovery_ms);
     else
         client_end(client, WS_NORMAL, reason);
@@ -178,7 +179,7 @@ void client_end(struct client *client, enum ws_close_code code, const char *reas
     detach(client);
     timer_cancel(&client->recovery);
     backlog_acknowledge(&client->backlog, UINT64_MAX);
-    loop_queue(client->service->station->loop, &client->finale);
+    loop_queue(client->service->pubsub->daemon.loop, &client->finale);
 }
 
 void client_doom(struct client *client)
@@ -187,7 +188,7 @@ void client_doom(struct client *client)
     if (client->state == CLIENT_LIVE) /* not one whose streams client_end is ending */
         client->state = CLIENT_DOOMED;
     backlog_acknowledge(&client->backlog, UINT64_MAX);
-    loop_queue(client->service->station->loop, &client->finale);
+    loop_queue(client->service->pubsub->daemon.loop, &client->finale);
 }
 
 size_t client_group_count(const struct client *client)

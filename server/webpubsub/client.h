@@ -1,6 +1,6 @@
 /*
  * What Azure calls a connection. A reliable one can outlive its socket, so that is a thing apart:
- * see peer.h. A client that ends is freed at the end of the turn. The station's thread only.
+ * see peer.h. A client that ends is freed at the end of the turn. The pubsub's thread only.
  */
 #ifndef RECADO_SERVER_WEBPUBSUB_CLIENT_H
 #define RECADO_SERVER_WEBPUBSUB_CLIENT_H

@@ -1,6 +1,6 @@
 /*
- * What the service needs of other nodes, beyond the router's mirror. The gateway provides it.
- * The station's thread only.
+ * What the service needs of other nodes, beyond the router's hooks. The gateway provides it.
+ * The pubsub's thread only.
  */
 #ifndef RECADO_SERVER_WEBPUBSUB_CLUSTER_H
 #define RECADO_SERVER_WEBPUBSUB_CLUSTER_H

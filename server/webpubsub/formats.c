@@ -2,69 +2,87 @@
 
 #include "server/webpubsub/peer.h"
 
+static const char extension_type[] = "webpubsub";
+
+const struct publication_details *details_of(const struct publication *publication)
+{
+    const struct extension *found = find_extension(publication, extension_type);
+    return found ? CONTAINER_OF(found, const struct publication_details, extension) : NULL;
+}
+
+struct publication publication_of(struct publication_details *details)
+{
+    details->extension.type = extension_type;
+    return (struct publication){ details->message.group, details->message.payload.data,
+                                 .extensions = &details->extension,
+                                 .needs_extension = wps_is_more_than_data(&details->message) };
+}
+
 static struct service *service_of(const struct wire_format *format)
 {
     return CONTAINER_OF(format, const struct client_format, wire)->service;
 }
 
-static bool append_frame(struct buffer *run, enum ws_opcode opcode, struct span payload)
+static bool append_frame(struct buffer *batch, enum ws_opcode opcode, struct span payload)
 {
     char header[WS_HEADER_MAX];
-    return buffer_append(run, (struct span){ header, ws_header(opcode, payload.len, header) }) &&
-           buffer_append(run, payload);
+    return buffer_append(batch, (struct span){ header, ws_header(opcode, payload.len, header) }) &&
+           buffer_append(batch, payload);
 }
 
 /* What another front end publishes is a message to the group, from no user. */
 static void put_message(struct writer *out, const struct publication *publication)
 {
-    if (publication->details)
-        put_wps_open_message(out, &publication->details->message);
+    const struct publication_details *details = details_of(publication);
+    if (details)
+        put_wps_open_message(out, &details->message);
     else
         put_wps_open_message(out, &(struct wps_message){ wps_payload_of(publication->payload),
                                                          .group = publication->topic });
 }
 
 static bool encode_simple(const struct wire_format *format, const struct publication *publication,
-                          struct buffer *run)
+                          struct buffer *batch)
 {
-    enum wps_data_type type = publication->details ? publication->details->message.payload.type
-                                                   : wps_payload_of(publication->payload).type;
+    const struct publication_details *details = details_of(publication);
+    enum wps_data_type type =
+        details ? details->message.payload.type : wps_payload_of(publication->payload).type;
     (void)format;
     return type == WPS_NO_DATA ||
-           append_frame(run, type == WPS_DATA_BINARY ? WS_BINARY : WS_TEXT, publication->payload);
+           append_frame(batch, type == WPS_DATA_BINARY ? WS_BINARY : WS_TEXT, publication->payload);
 }
 
 static bool encode_json(const struct wire_format *format, const struct publication *publication,
-                        struct buffer *run)
+                        struct buffer *batch)
 {
     struct writer *object = writer_reset(&service_of(format)->encoded);
     put_message(object, publication);
     put_text(object, "}");
-    return !object->failed && append_frame(run, WS_TEXT, written(object));
+    return !object->failed && append_frame(batch, WS_TEXT, written(object));
 }
 
 static bool encode_reliable(const struct wire_format *format, const struct publication *publication,
-                            struct buffer *run)
+                            struct buffer *batch)
 {
     struct service *service = service_of(format);
     struct writer *object = writer_reset(&service->encoded);
-    kept_run_release(service->run_in_hand); /* that was the run before this */
-    service->run_in_hand = NULL;
+    kept_batch_release(service->current_batch); /* that was the batch before this */
+    service->current_batch = NULL;
     put_message(object, publication);
-    return !object->failed && run_append_record(run, written(object));
+    return !object->failed && batch_append_record(batch, written(object));
 }
 
-static void deliver_as_is(struct subscriber *subscriber, struct span run)
+static void deliver_as_is(struct subscriber *subscriber, const struct writer *batch)
 {
     struct peer *peer = client_of(subscriber)->peer;
     if (peer)
-        station_relay(&peer->conn, run);
+        conn_write_from(&peer->conn, batch);
 }
 
 /* Dooms the largest backlogs, so that those who acknowledge do not pay for those who do not. */
 static void keep_within_total(struct service *service)
 {
-    while (service->kept_bytes > station_settings.limits.max_total) {
+    while (service->kept_bytes > daemon_settings.limits.max_total) {
         struct client *largest = NULL;
         for (struct table_link *link = NULL; (link = table_next(&service->clients, link));) {
             struct client *client = CONTAINER_OF(link, struct client, link);
@@ -77,22 +95,22 @@ static void keep_within_total(struct service *service)
     }
 }
 
-static void deliver_numbered(struct subscriber *subscriber, struct span run)
+static void deliver_numbered(struct subscriber *subscriber, const struct writer *batch)
 {
     struct client *client = client_of(subscriber);
     struct service *service = client->service;
     struct backlog *backlog = &client->backlog;
     if (client->state != CLIENT_LIVE)
         return;
-    if (!service->run_in_hand && run.data)
-        service->run_in_hand = kept_run_new(run, &service->kept_bytes);
+    if (!service->current_batch && !batch->failed)
+        service->current_batch = kept_batch_new(written(batch), &service->kept_bytes);
     struct writer *frames = client->peer ? writer_reset(&service->numbered) : NULL;
-    if (!service->run_in_hand || !backlog_add(backlog, service->run_in_hand, frames) ||
+    if (!service->current_batch || !backlog_add(backlog, service->current_batch, frames) ||
         backlog->last_id - backlog->acked > service->limits.max_unacked ||
         backlog->bytes > service->limits.max_unacked_bytes)
         client_doom(client);
     else if (frames)
-        station_relay(&client->peer->conn, frames->failed ? LOST_RUN : written(frames));
+        conn_write_from(&client->peer->conn, frames);
     keep_within_total(service);
 }
 
@@ -105,7 +123,7 @@ void formats_add(struct service *service)
     };
     for (size_t kind = 0; kind < CLIENT_KINDS; kind++) {
         service->formats[kind] = (struct client_format){ formats[kind], service };
-        router_add_format(&service->station->router, &service->formats[kind].wire);
+        router_add_format(&service->pubsub->router, &service->formats[kind].wire);
     }
 }
 
@@ -119,15 +137,14 @@ void publish_to_group(struct client *sender, struct wps_message message, bool no
 {
     struct publication_details details = { .message = message };
     details.message.sender = sender->user;
-    struct publication publication = { message.group, message.payload.data,
-                                       no_echo ? &sender->subscriber : NULL, &details,
-                                       .needs_details = wps_is_more_than_data(&message) };
-    router_publish(&sender->service->station->router, sender->hub->groups, &publication);
+    struct publication publication = publication_of(&details);
+    publication.except = no_echo ? &sender->subscriber : NULL;
+    router_publish(&sender->service->pubsub->router, sender->hub->groups, &publication);
 }
 
 void send_to_client(struct client *client, struct wps_payload payload)
 {
     struct publication_details details = { .message.payload = payload };
-    router_send(&client->service->station->router, &client->subscriber,
-                &(struct publication){ .payload = payload.data, .details = &details });
+    struct publication publication = publication_of(&details);
+    router_send(&client->service->pubsub->router, &client->subscriber, &publication);
 }

@@ -23,13 +23,13 @@ struct hub *hub_hold(struct service *service, struct span name)
     hub->service = service;
     memcpy(hub->name, lower, name.len);
     bool is_shared = service->shared_hub && strcmp(service->shared_hub, lower) == 0;
-    hub->groups = is_shared ? &service->station->topics : &hub->own_groups;
-    hub->own_groups = (struct topic_space){ .owner = hub->name, .kind = HUB_GROUPS };
-    hub->users = (struct topic_space){ .owner = hub->name, .kind = HUB_USERS };
-    hub->everyone = (struct topic_space){ .owner = hub->name, .kind = HUB_EVERYONE };
+    hub->groups = is_shared ? &service->pubsub->topics : &hub->own_groups.space;
+    hub->own_groups = (struct hub_space){ .hub = hub->name, .kind = HUB_GROUPS };
+    hub->users = (struct hub_space){ .hub = hub->name, .kind = HUB_USERS };
+    hub->everyone = (struct hub_space){ .hub = hub->name, .kind = HUB_EVERYONE };
     table_insert(&service->hubs, &hub->link);
-    if (topic_space_init(&hub->own_groups) && topic_space_init(&hub->users) &&
-        topic_space_init(&hub->everyone))
+    if (topic_space_init(&hub->own_groups.space) && topic_space_init(&hub->users.space) &&
+        topic_space_init(&hub->everyone.space))
         return hub;
     hub_release(hub);
     return NULL;
@@ -40,8 +40,8 @@ void hub_release(struct hub *hub)
     if (--hub->holders > 0)
         return;
     table_remove(&hub->service->hubs, &hub->link);
-    topic_space_free(&hub->own_groups);
-    topic_space_free(&hub->users);
-    topic_space_free(&hub->everyone);
+    topic_space_free(&hub->own_groups.space);
+    topic_space_free(&hub->users.space);
+    topic_space_free(&hub->everyone.space);
     free(hub);
 }

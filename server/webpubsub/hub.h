@@ -1,4 +1,4 @@
-/* A hub: three sets of topics that no other hub can reach. The station's thread only. */
+/* A hub: three sets of topics that no other hub can reach. The pubsub's thread only. */
 #ifndef RECADO_SERVER_WEBPUBSUB_HUB_H
 #define RECADO_SERVER_WEBPUBSUB_HUB_H
 
@@ -13,13 +13,19 @@
 #define HUB_USERS "user"
 #define HUB_EVERYONE "all"
 
+/* A hub's set of topics carries the names by which other nodes know it. Both are borrowed. */
+struct hub_space {
+    struct topic_space space;
+    const char *hub, *kind;
+};
+
 /* It exists while it is held. */
 struct hub {
     struct table_link link;
     struct service *service;
     size_t holders;
-    struct topic_space *groups; /* its own, or the station's topics, which other front ends share */
-    struct topic_space own_groups, users, everyone;
+    struct topic_space *groups; /* its own, or the pubsub's topics, which other front ends share */
+    struct hub_space own_groups, users, everyone;
     char name[WPS_HUB_MAX + 1]; /* in lower case */
 };
 

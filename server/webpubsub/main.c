@@ -1,7 +1,7 @@
 /* A self-hosted Azure Web PubSub: see recado-webpubsub(8). */
 #include <stdlib.h>
 
-#include "server/daemon/metrics/loop_health.h"
+#include "server/daemon/metrics/daemon_metrics.h"
 #include "server/webpubsub/setup.h"
 #include "server/webpubsub/token_command.h"
 
@@ -18,22 +18,23 @@ static const struct command_line command_line = {
     options,
     ARRAY_LEN(options),
     .tables = { OPTION_TABLE(web_options), OPTION_TABLE(metrics_options) },
-    .shared_options = station_options,
-    .shared_option_count = ARRAY_LEN(station_options),
+    .shared_options = daemon_options,
+    .shared_option_count = ARRAY_LEN(daemon_options),
 };
 
-static int open_front_end(struct station *station, struct error *err)
+static int open_front_end(struct pubsub *pubsub, struct error *err)
 {
-    return station_metrics_open(station, err) < 0 ? -1 : web_open(station, (unsigned)port, err);
+    return daemon_metrics_open(&pubsub->daemon, err) < 0 ? -1
+                                                         : web_open(pubsub, (unsigned)port, err);
 }
 
 int main(int argc, char **argv)
 {
     if (is_token_command(argc, argv))
         return token_command(argc, argv, (struct option_table)OPTION_TABLE(options), &port);
-    station_settings.bind = "127.0.0.1";
+    daemon_settings.bind = "127.0.0.1";
     options_parse(&command_line, argc, argv);
-    int status = web_load() ? station_run(open_front_end) : EXIT_FAILURE;
+    int status = web_load() ? pubsub_run(open_front_end) : EXIT_FAILURE;
     web_free();
     return status;
 }

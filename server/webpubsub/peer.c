@@ -13,7 +13,7 @@ enum { IDLE_HTTP_MS = 120000, SILENT_INTERVALS_ALLOWED = 2, OUT_OF_TURN_MAX = 51
 
 static void set_timer(struct peer *peer, uint64_t ms)
 {
-    loop_set_timer(peer->service->station->loop, &peer->timer, ms);
+    loop_set_timer(peer->service->pubsub->daemon.loop, &peer->timer, ms);
 }
 
 /* HTTP */
@@ -23,9 +23,9 @@ static void trace_response(struct peer *peer, const struct http_request *request
 {
     char label[64];
     snprintf(label, sizeof label, "%u %s ", response.status, request->method);
-    station_trace(peer->service->station, &peer->conn, label, request->path);
+    conn_trace(&peer->conn, label, request->path);
     if (response.cause)
-        station_trace(peer->service->station, &peer->conn, "refused: ", span_of(response.cause));
+        conn_trace(&peer->conn, "refused: ", span_of(response.cause));
 }
 
 void peer_respond(struct peer *peer, struct http_response response)
@@ -34,7 +34,7 @@ void peer_respond(struct peer *peer, struct http_response response)
     bool stays = http_stays_open(request, response);
     struct writer out = { 0 };
     put(&out, put_http_head(&out, request, response));
-    station_relay(&peer->conn, out.failed ? LOST_RUN : written(&out));
+    conn_write_from(&peer->conn, &out);
     writer_free(&out);
     trace_response(peer, request, response);
 
@@ -152,7 +152,7 @@ void peer_close(struct peer *peer, unsigned code, const char *reason)
 static void take_close(struct peer *peer, unsigned code)
 {
     static const char reason[] = "The client closed the connection.";
-    router_settle(&peer->service->station->router);
+    router_flush(&peer->service->pubsub->router);
     peer_close(peer, code, "");
     if (code == WS_NORMAL || code == WS_NO_CODE)
         client_end(peer->client, WS_NORMAL, reason);
@@ -202,7 +202,7 @@ static bool take_frame(struct peer *peer, struct span *in)
     else if (message.opcode == WS_TEXT || message.opcode == WS_BINARY)
         requests_handle(peer->client, message.opcode, message.payload);
     else if (message.opcode == WS_CONTINUATION &&
-             service->fragment_bytes > station_settings.limits.max_total)
+             service->fragment_bytes > daemon_settings.limits.max_total)
         client_end(peer->client, WS_TOO_BIG, "The server has no room for an unfinished message.");
     return true;
 }
@@ -217,7 +217,7 @@ static void on_input(struct conn *conn, struct span *in, bool ended)
         continue;
     if (ended && peer->client && peer->client->awaited_event) /* so its events keep their order */
         conn_pause(conn, true);
-    router_settle(&peer->service->station->router);
+    router_flush(&peer->service->pubsub->router);
 }
 
 static void on_timer(struct timer *timer)
@@ -242,7 +242,6 @@ static void on_closed(struct conn *conn)
         rest_abandon(peer->call);
     if (peer->client)
         client_drop(peer->client, "The connection was lost.");
-    station_part(peer->service->station, conn, NULL);
     peer->service->fragment_bytes -= buffer_len(&peer->assembly.fragments.buffer);
     writer_free(&peer->assembly.fragments);
     timer_cancel(&peer->timer);
@@ -250,12 +249,12 @@ static void on_closed(struct conn *conn)
     free(peer);
 }
 
-int peer_admit(struct doorway *doorway, int fd, struct endpoint from)
+int peer_admit(struct listener *listener, int fd, struct endpoint from)
 {
     static const struct conn_handler handler = { on_input, on_closed };
-    struct service *service = CONTAINER_OF(doorway, struct service, doorway);
+    struct service *service = CONTAINER_OF(listener, struct service, listener);
     struct peer *peer = calloc(1, sizeof *peer);
-    if (!peer || station_admit(service->station, &peer->conn, fd, from, &handler) < 0) {
+    if (!peer || conn_open(&peer->conn, &service->pubsub->daemon.pool, fd, from, &handler) < 0) {
         free(peer);
         return -1;
     }

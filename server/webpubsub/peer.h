@@ -1,4 +1,4 @@
-/* One socket: HTTP requests, until one of them makes it a WebSocket. The station's thread only. */
+/* One socket: HTTP requests, until one of them makes it a WebSocket. The pubsub's thread only. */
 #ifndef RECADO_SERVER_WEBPUBSUB_PEER_H
 #define RECADO_SERVER_WEBPUBSUB_PEER_H
 
@@ -18,7 +18,7 @@ struct peer {
     unsigned char silent_intervals;
 };
 
-int peer_admit(struct doorway *doorway, int fd, struct endpoint from);
+int peer_admit(struct listener *listener, int fd, struct endpoint from);
 
 /* These answer the request in hand, which is then gone. After 101 the peer is a WebSocket. */
 void peer_respond(struct peer *peer, struct http_response response);

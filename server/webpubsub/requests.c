@@ -85,7 +85,7 @@ static struct wps_error act_on_group(struct client *client, const struct wps_req
     else if (!client_join(client, request->group))
         return refusal("Forbidden", "The connection is in too many groups.");
     else if (client->peer)
-        station_confirm(client->service->station, &client->peer->conn);
+        pubsub_hold_reply(client->service->pubsub, &client->peer->conn);
     return success;
 }
 

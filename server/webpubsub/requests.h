@@ -1,4 +1,4 @@
-/* What a live client's messages do. The station's thread only. */
+/* What a live client's messages do. The pubsub's thread only. */
 #ifndef RECADO_SERVER_WEBPUBSUB_REQUESTS_H
 #define RECADO_SERVER_WEBPUBSUB_REQUESTS_H
 

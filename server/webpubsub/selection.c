@@ -27,19 +27,18 @@ bool selection_includes(struct selection selection, const struct subscriber *sub
 }
 
 struct selected {
-    struct audience audience;
+    struct subscriber_filter filter;
     struct selection selection;
 };
 
-static bool is_selected(struct audience *audience, struct subscriber *subscriber)
+static bool is_selected(struct subscriber_filter *filter, struct subscriber *subscriber)
 {
-    return selection_includes(CONTAINER_OF(audience, struct selected, audience)->selection,
-                              subscriber);
+    return selection_includes(CONTAINER_OF(filter, struct selected, filter)->selection, subscriber);
 }
 
 void selection_publish(struct selection selection, struct router *router,
                        const struct topic_space *space, const struct publication *publication)
 {
     struct selected selected = { { is_selected }, selection };
-    router_publish_among(router, space, publication, &selected.audience);
+    router_publish_filtered(router, space, publication, &selected.filter);
 }

@@ -1,4 +1,4 @@
-/* Which subscribers a REST call's filter and exclusions leave. The station's thread only. */
+/* Which subscribers a REST call's filter and exclusions leave. The pubsub's thread only. */
 #ifndef RECADO_SERVER_WEBPUBSUB_SELECTION_H
 #define RECADO_SERVER_WEBPUBSUB_SELECTION_H
 

@@ -10,23 +10,23 @@ enum { FAREWELL_MS = 2000 };
 
 static void say_farewell(struct task *task)
 {
-    struct service *service = CONTAINER_OF(task, struct service, farewell);
-    struct station *station = service->station;
+    struct service *service = CONTAINER_OF(task, struct service, shutdown_hook);
+    struct pubsub *pubsub = service->pubsub;
     for (struct table_link *link = table_next(&service->clients, NULL), *next; link; link = next) {
         next = table_next(&service->clients, link);
         client_end(CONTAINER_OF(link, struct client, link), WS_GOING_AWAY,
                    "The server is stopping.");
     }
-    conn_pool_close_all(&station->pool);
+    conn_pool_close_all(&pubsub->daemon.pool);
     int64_t deadline = clock_after(FAREWELL_MS);
-    loop_turn(station->loop, 0);
+    loop_turn(pubsub->daemon.loop, 0);
     while (service->upstream && upstream_is_busy(service->upstream) && clock_ms() < deadline)
-        loop_turn(station->loop, deadline);
+        loop_turn(pubsub->daemon.loop, deadline);
 
     upstream_free(service->upstream);
     table_free(&service->clients, NULL);
     table_free(&service->hubs, NULL);
-    kept_run_release(service->run_in_hand);
+    kept_batch_release(service->current_batch);
     ws_decoder_free(&service->decoder);
     writer_free(&service->request_room);
     writer_free(&service->encoded);
@@ -34,22 +34,22 @@ static void say_farewell(struct task *task)
     writer_free(&service->frame);
 }
 
-int service_open(struct service *service, struct station *station, unsigned port, struct error *err)
+int service_open(struct service *service, struct pubsub *pubsub, unsigned port, struct error *err)
 {
-    service->station = station;
-    service->farewell.run = say_farewell;
-    station_add_farewell(station, &service->farewell);
-    service->doorway.admit = peer_admit;
+    service->pubsub = pubsub;
+    service->shutdown_hook.run = say_farewell;
+    daemon_on_shutdown(&pubsub->daemon, &service->shutdown_hook);
+    service->listener.admit = peer_admit;
     if (!service->tls)
-        service->doorway.refusal = SPAN("HTTP/1.1 503 Service Unavailable\r\n"
-                                        "Connection: close\r\nContent-Length: 0\r\n\r\n");
+        service->listener.refusal = SPAN("HTTP/1.1 503 Service Unavailable\r\n"
+                                         "Connection: close\r\nContent-Length: 0\r\n\r\n");
     formats_add(service);
     if (!hubs_init(service) || !clients_init(service))
         return error_sys(err, "cannot start");
     if (!(service->upstream = upstream_new(service, err)) ||
-        station_listen(station, &service->doorway, port, "web", err) < 0)
+        daemon_listen(&pubsub->daemon, &service->listener, port, "web", err) < 0)
         return -1;
     config_default_endpoint(service->config, service->tls != NULL,
-                            net_local_endpoint(service->doorway.watch.fd).port);
+                            net_local_endpoint(service->listener.watch.fd).port);
     return 0;
 }

@@ -1,10 +1,10 @@
-/* Web PubSub as a front end of the router, and what its parts share. The station's thread only. */
+/* Web PubSub as a front end of the router, and what its parts share. The pubsub's thread only. */
 #ifndef RECADO_SERVER_WEBPUBSUB_SERVICE_H
 #define RECADO_SERVER_WEBPUBSUB_SERVICE_H
 
 #include "common/tls/tls.h"
 #include "protocol/http/websocket.h"
-#include "server/daemon/daemon.h"
+#include "server/router/pubsub.h"
 #include "server/webpubsub/config.h"
 
 struct service_limits {
@@ -19,21 +19,21 @@ struct client_format {
     struct service *service;
 };
 
-/* Set the first five members and zero the rest. Its owner keeps it until station_run returns. */
+/* Set the first five members and zero the rest. Its owner keeps it until pubsub_run returns. */
 struct service {
     struct config *config;
     struct tls_server *tls; /* or NULL; borrowed, as the configuration is */
     struct service_limits limits;
-    const char *shared_hub;  /* whose groups are the station's topics, in lower case; or NULL */
+    const char *shared_hub;  /* whose groups are the pubsub's topics, in lower case; or NULL */
     struct cluster *cluster; /* or NULL; borrowed, and may be set until the loop starts */
 
-    struct station *station;
-    struct doorway doorway;
-    struct task farewell;
+    struct pubsub *pubsub;
+    struct listener listener;
+    struct task shutdown_hook;
     struct table hubs, clients;
     struct upstream *upstream;
     struct client_format formats[CLIENT_KINDS];
-    struct kept_run *run_in_hand;      /* the one being delivered to reliable clients */
+    struct kept_batch *current_batch;  /* the one being delivered to reliable clients */
     size_t kept_bytes, fragment_bytes; /* of all backlogs; of all unfinished messages */
 
     /* Room for the work of a moment. Each has one kind of user, so that none is reused in use. */
@@ -41,7 +41,6 @@ struct service {
     struct writer request_room, encoded, numbered, frame;
 };
 
-int service_open(struct service *service, struct station *station, unsigned port,
-                 struct error *err);
+int service_open(struct service *service, struct pubsub *pubsub, unsigned port, struct error *err);
 
 #endif

@@ -72,14 +72,14 @@ bool web_load(void)
     return false;
 }
 
-int web_open(struct station *station, unsigned port, struct error *err)
+int web_open(struct pubsub *pubsub, unsigned port, struct error *err)
 {
     bool makes_key = config.primary_key[0] == '\0';
     if (makes_key && !crypto_random_text(config.primary_key, RANDOM_KEY_SIZE))
         return error_set(err, "cannot make a random key");
     if (tls_chain && !(web_service.tls = tls_server_new(tls_chain, tls_key, err)))
         return -1;
-    if (service_open(&web_service, station, port, err) < 0)
+    if (service_open(&web_service, pubsub, port, err) < 0)
         return -1;
     if (makes_key)
         printf("Endpoint=%s;AccessKey=%s;Version=1.0;\n", config.endpoint_text, config.primary_key);

@@ -1,5 +1,5 @@
 /*
- * Web PubSub's options, and the service that they describe, for a main.c to join to a station.
+ * Web PubSub's options, and the service that they describe, for a main.c to join to a pubsub.
  * A process has one. Main thread only.
  */
 #ifndef RECADO_SERVER_WEBPUBSUB_SETUP_H
@@ -21,7 +21,7 @@ bool web_wants_tls(void);
 bool web_load(void);
 
 /* Without a key it makes one, and prints the connection string. */
-int web_open(struct station *station, unsigned port, struct error *err);
+int web_open(struct pubsub *pubsub, unsigned port, struct error *err);
 
 /* Call it last, even after a failure. */
 void web_free(void);

@@ -1,4 +1,4 @@
-/* Ordered streams of group messages, each belonging to its client. The station's thread only. */
+/* Ordered streams of group messages, each belonging to its client. The pubsub's thread only. */
 #ifndef RECADO_SERVER_WEBPUBSUB_STREAMS_H
 #define RECADO_SERVER_WEBPUBSUB_STREAMS_H
 

@@ -20,19 +20,19 @@ static const struct command_line command_line = {
     options,
     ARRAY_LEN(options),
     .tables = { OPTION_TABLE(yamqtt_options), OPTION_TABLE(limits) },
-    .shared_options = station_options,
-    .shared_option_count = ARRAY_LEN(station_options),
+    .shared_options = daemon_options,
+    .shared_option_count = ARRAY_LEN(daemon_options),
 };
 
-static int open_front_end(struct station *station, struct error *err)
+static int open_front_end(struct pubsub *pubsub, struct error *err)
 {
-    return yamqtt_open(station, (unsigned)port, err);
+    return yamqtt_open(pubsub, (unsigned)port, err);
 }
 
 int main(int argc, char **argv)
 {
     options_parse(&command_line, argc, argv);
-    int status = station_run(open_front_end);
+    int status = pubsub_run(open_front_end);
     yamqtt_free();
     return status;
 }

@@ -16,11 +16,12 @@ const struct option_spec yamqtt_options[] = {
 };
 
 static struct yamqtt_port {
-    struct station *station;
+    struct pubsub *pubsub;
     enum yamqtt_framing framing;
-    struct doorway doorway;
+    struct listener listener;
     struct wire_format format;
-    struct buffer refusal, reply;
+    struct buffer refusal;
+    struct writer reply;
 } ports[YAMQTT_BLOCKS + 1];
 
 struct yamqtt_peer {
@@ -39,30 +40,26 @@ static bool encode_error(const struct yamqtt_port *port, uint16_t stream, const 
 static void refuse(struct yamqtt_peer *peer, uint16_t stream, const char *cause)
 {
     metrics_refuse(strstr(cause, "too ") ? REFUSED_LIMIT : REFUSED_MALFORMED);
-    struct buffer *reply = &peer->port->reply;
-    router_settle(&peer->port->station->router); /* its own earlier messages come first */
-    bool encoded = encode_error(peer->port, stream, cause, reply);
-    station_relay(&peer->conn, encoded ? buffer_span(reply) : LOST_RUN);
-    buffer_consume(reply, buffer_len(reply));
+    struct writer *reply = writer_reset(&peer->port->reply);
+    router_flush(&peer->port->pubsub->router); /* its own earlier messages come first */
+    reply->failed = !encode_error(peer->port, stream, cause, &reply->buffer);
+    conn_write_from(&peer->conn, reply);
 }
 
 /* These return NULL, or the cause of a refusal. */
 
 static const char *subscribe(struct yamqtt_peer *peer, struct span topic)
 {
-    struct station *station = peer->port->station;
-    if (peer->subscriber.subscription_count >= yamqtt_settings.max_subscriptions &&
-        !router_is_subscribed(&station->router, &peer->subscriber, &station->topics, topic))
-        return "too many subscriptions";
-    peer->conn.replies_only = false;
-    return router_subscribe(&station->router, &peer->subscriber, &station->topics, topic)
-               ? NULL
-               : "out of memory";
+    const char *fault = pubsub_subscribe(peer->port->pubsub, &peer->subscriber, topic,
+                                         yamqtt_settings.max_subscriptions);
+    if (!fault)
+        conn_put_input_first(&peer->conn, false);
+    return fault;
 }
 
 static const char *act_on_stream(struct yamqtt_peer *peer, const struct yamqtt_message *message)
 {
-    struct station *station = peer->port->station;
+    struct pubsub *pubsub = peer->port->pubsub;
     char digits[DECIMAL_MAX];
     struct span topic = stream_topic(message->stream, digits);
     if (message->stream == 0)
@@ -70,13 +67,10 @@ static const char *act_on_stream(struct yamqtt_peer *peer, const struct yamqtt_m
     if (message->action == YAMQTT_SUBSCRIBE)
         return subscribe(peer, topic);
     if (message->action == YAMQTT_UNSUBSCRIBE) {
-        router_unsubscribe(&station->router, &peer->subscriber, &station->topics, topic);
+        router_unsubscribe(&pubsub->router, &peer->subscriber, &pubsub->topics, topic);
         return NULL;
     }
-    size_t reached = router_publish(&station->router, &station->topics,
-                                    &(struct publication){ topic, .payload = message->data });
-    if (!station->quiet)
-        station_trace_reach(station, &peer->conn, reached);
+    pubsub_publish(pubsub, &peer->conn, &(struct publication){ topic, .payload = message->data });
     return NULL;
 }
 
@@ -89,7 +83,7 @@ static const char *obey(struct yamqtt_peer *peer, const struct yamqtt_message *m
     case YAMQTT_PUBLISH:
         return act_on_stream(peer, message);
     case YAMQTT_DISCONNECT:
-        router_unsubscribe_all(&peer->port->station->router, &peer->subscriber);
+        router_unsubscribe_all(&peer->port->pubsub->router, &peer->subscriber);
         conn_close(&peer->conn);
         return NULL;
     case YAMQTT_ERROR:
@@ -108,7 +102,7 @@ static void trace(struct yamqtt_peer *peer, const struct yamqtt_message *message
     char label[32];
     snprintf(label, sizeof label, "> %c %u%s", message->action ? message->action : '?',
              message->stream, message->data.len > 0 ? " " : "");
-    station_trace(peer->port->station, &peer->conn, label, message->data);
+    conn_trace(&peer->conn, label, message->data);
 }
 
 static void on_input(struct conn *conn, struct span *in, bool ended)
@@ -117,7 +111,7 @@ static void on_input(struct conn *conn, struct span *in, bool ended)
     struct yamqtt_message message;
     const char *fault;
     while (conn_may_go_on(conn) && yamqtt_decode(peer->port->framing, in, &message, &fault)) {
-        if (!peer->port->station->quiet)
+        if (conn_is_traced(&peer->conn))
             trace(peer, &message);
         fault = fault ? fault : obey(peer, &message);
         if (fault)
@@ -125,80 +119,80 @@ static void on_input(struct conn *conn, struct span *in, bool ended)
     }
     if (ended && in->len > 0 && conn_may_go_on(conn))
         refuse(peer, 0, "the last message is cut short");
-    router_settle(&peer->port->station->router);
+    router_flush(&peer->port->pubsub->router);
 }
 
 static void on_closed(struct conn *conn)
 {
     struct yamqtt_peer *peer = CONTAINER_OF(conn, struct yamqtt_peer, conn);
-    station_part(peer->port->station, conn, &peer->subscriber);
+    router_unsubscribe_all(&peer->port->pubsub->router, &peer->subscriber);
     free(peer);
 }
 
-static int admit(struct doorway *doorway, int fd, struct endpoint from)
+static int admit(struct listener *listener, int fd, struct endpoint from)
 {
     static const struct conn_handler handler = { on_input, on_closed };
-    struct yamqtt_port *port = CONTAINER_OF(doorway, struct yamqtt_port, doorway);
+    struct yamqtt_port *port = CONTAINER_OF(listener, struct yamqtt_port, listener);
     struct yamqtt_peer *peer = calloc(1, sizeof *peer);
-    if (!peer || station_admit(port->station, &peer->conn, fd, from, &handler) < 0) {
+    if (!peer || conn_open(&peer->conn, &port->pubsub->daemon.pool, fd, from, &handler) < 0) {
         free(peer);
         return -1;
     }
     peer->port = port;
     peer->subscriber.format = &port->format;
-    peer->conn.replies_only = true;
+    conn_put_input_first(&peer->conn, true);
     return 0;
 }
 
 static bool encode(const struct wire_format *format, const struct publication *publication,
-                   struct buffer *run)
+                   struct buffer *batch)
 {
     const struct yamqtt_port *port = CONTAINER_OF(format, const struct yamqtt_port, format);
-    if (publication->needs_details)
+    if (publication->needs_extension)
         return true;
     struct yamqtt_message message = { YAMQTT_MESSAGE, stream_of(publication->topic),
                                       publication->payload };
     if (message.data.len > YAMQTT_DATA_MAX)
-        return encode_error(port, message.stream, "a message is longer than 128 bytes", run);
-    return yamqtt_encode(port->framing, &message, run);
+        return encode_error(port, message.stream, "a message is longer than 128 bytes", batch);
+    return yamqtt_encode(port->framing, &message, batch);
 }
 
-static void deliver(struct subscriber *subscriber, struct span run)
+static void deliver(struct subscriber *subscriber, const struct writer *batch)
 {
-    station_relay(&CONTAINER_OF(subscriber, struct yamqtt_peer, subscriber)->conn, run);
+    conn_write_from(&CONTAINER_OF(subscriber, struct yamqtt_peer, subscriber)->conn, batch);
 }
 
-static int open_port(struct station *station, unsigned number, enum yamqtt_framing framing,
+static int open_port(struct pubsub *pubsub, unsigned number, enum yamqtt_framing framing,
                      struct error *err)
 {
     struct yamqtt_port *port = &ports[framing];
     if (number == PORT_CLOSED)
         return 0;
     *port = (struct yamqtt_port){
-        station,
+        pubsub,
         framing,
-        .doorway.admit = admit,
+        .listener.admit = admit,
         .format = { encode, .deliver = deliver },
     };
     if (!encode_error(port, 0, "too many connections", &port->refusal))
         return error_sys(err, "cannot start");
-    port->doorway.refusal = buffer_span(&port->refusal);
-    router_add_format(&station->router, &port->format);
-    return station_listen(station, &port->doorway, number,
-                          framing == YAMQTT_FRAMES ? "frames" : "blocks", err);
+    port->listener.refusal = buffer_span(&port->refusal);
+    router_add_format(&pubsub->router, &port->format);
+    return daemon_listen(&pubsub->daemon, &port->listener, number,
+                         framing == YAMQTT_FRAMES ? "frames" : "blocks", err);
 }
 
-int yamqtt_open(struct station *station, unsigned frame_port, struct error *err)
+int yamqtt_open(struct pubsub *pubsub, unsigned frame_port, struct error *err)
 {
-    if (open_port(station, frame_port, YAMQTT_FRAMES, err) < 0)
+    if (open_port(pubsub, frame_port, YAMQTT_FRAMES, err) < 0)
         return -1;
-    return open_port(station, (unsigned)yamqtt_settings.block_port, YAMQTT_BLOCKS, err);
+    return open_port(pubsub, (unsigned)yamqtt_settings.block_port, YAMQTT_BLOCKS, err);
 }
 
 void yamqtt_free(void)
 {
     for (size_t i = 0; i < ARRAY_LEN(ports); i++) {
         buffer_free(&ports[i].refusal);
-        buffer_free(&ports[i].reply);
+        writer_free(&ports[i].reply);
     }
 }

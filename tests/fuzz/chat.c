@@ -22,16 +22,16 @@ static const struct cluster *small_cluster(void)
     return &cluster;
 }
 
-static int open_clock(struct station *station, struct error *err)
+static int open_clock(struct pubsub *pubsub, struct error *err)
 {
     static struct timekeeper timekeeper;
     timekeeper = (struct timekeeper){ 0 };
-    return timekeeper_open(&timekeeper, station, 0, err);
+    return timekeeper_open(&timekeeper, &pubsub->daemon, 0, err);
 }
 
-static void check_times(size_t doorway, struct span heard)
+static void check_times(size_t listener, struct span heard)
 {
-    (void)doorway;
+    (void)listener;
     int64_t t2, t3;
     /* An answer to a request near the limit is beyond it. */
     while (heard.len > 0 && heard.len < TIME_REQUEST_MAX)
@@ -44,7 +44,7 @@ FUZZ_TARGET(chat_clock)
     stage_run_both_ways(&(struct play){ open_clock, .check = check_times }, input);
 }
 
-static int open_broker(struct station *station, struct error *err)
+static int open_broker(struct pubsub *pubsub, struct error *err)
 {
     static struct chat_broker broker;
     const struct cluster *cluster = small_cluster();
@@ -53,7 +53,7 @@ static int open_broker(struct station *station, struct error *err)
                                                .max_queued = 1024,
                                                .max_pending = 100,
                                                .online_ms = 30000 } };
-    return chat_broker_open(&broker, station, cluster, &cluster->brokers[0], err);
+    return chat_broker_open(&broker, &pubsub->daemon, cluster, &cluster->brokers[0], err);
 }
 
 FUZZ_TARGET(chat_broker)
@@ -61,12 +61,12 @@ FUZZ_TARGET(chat_broker)
     stage_run(&(struct play){ open_broker, .act = act_on_zsockets }, input);
 }
 
-static int open_coordinator(struct station *station, struct error *err)
+static int open_coordinator(struct pubsub *pubsub, struct error *err)
 {
     static struct coordinator coordinator;
     coordinator =
         (struct coordinator){ .placement = { .max_topics = 6, .broker_timeout_ms = 3000 } };
-    return coordinator_open(&coordinator, station, small_cluster(), err);
+    return coordinator_open(&coordinator, &pubsub->daemon, small_cluster(), err);
 }
 
 FUZZ_TARGET(chat_coordinator)
@@ -88,20 +88,20 @@ static void close_brokers(struct task *task)
     brokers_close(&brokers);
 }
 
-static int open_admin(struct station *station, struct error *err)
+static int open_admin(struct pubsub *pubsub, struct error *err)
 {
     static struct site site;
-    static struct task farewell = { .run = close_brokers };
+    static struct task shutdown_hook = { .run = close_brokers };
     site = (struct site){ .handle = route,
                           .refuse = reply_refusal,
                           .methods = ROUTES_METHODS,
                           .files = &admin_page,
                           .limits = SITE_DEFAULT_LIMITS,
                           .access.origins = { { "http://friend.example" }, 1 } };
-    station_add_farewell(station, &farewell);
-    return brokers_open(&brokers, station->loop, small_cluster(), 3000, err) < 0
+    daemon_on_shutdown(&pubsub->daemon, &shutdown_hook);
+    return brokers_open(&brokers, pubsub->daemon.loop, small_cluster(), 3000, err) < 0
                ? -1
-               : site_open(&site, station, 0, "HTTP", err);
+               : site_open(&site, &pubsub->daemon, 0, "HTTP", err);
 }
 
 FUZZ_TARGET(chat_admin)
@@ -124,17 +124,17 @@ static void close_member(struct task *task)
     console_close(member.console, &err);
 }
 
-static int open_member(struct station *station, struct error *err)
+static int open_member(struct pubsub *pubsub, struct error *err)
 {
     static struct member_settings settings = { NULL, BYTES("ana"), 10000, 10000, 30000, 120000 };
-    static struct task farewell = { .run = close_member };
+    static struct task shutdown_hook = { .run = close_member };
     settings.cluster = small_cluster();
     member =
         (struct member){ &settings,
                          console_open("", chat_commands, ARRAY_LEN(chat_commands), NO_CANCEL, err),
                          .progressed = ignore_progress };
-    station_add_farewell(station, &farewell);
-    return member_open(&member, station->loop, err);
+    daemon_on_shutdown(&pubsub->daemon, &shutdown_hook);
+    return member_open(&member, pubsub->daemon.loop, err);
 }
 
 static void act_on_member(struct step step)

@@ -66,6 +66,6 @@ FUZZ_TARGET(yamqtt_console)
     struct yamqtt_message message;
     for (const char *fault; yamqtt_decode(link.framing, &rest, &message, &fault);)
         REQUIRE(message.action == YAMQTT_DISCONNECT || message.stream != 0, "stream 0 is used");
-    uplink_close(&link.uplink);
+    tcp_stream_close(&link.tcp);
     close(ends[1]);
 }

@@ -5,15 +5,15 @@
 #include "server/webpubsub/service.h"
 #include "tests/fuzz/stage.h"
 
-int open_lines(struct station *station, struct error *err);
-void check_lines(size_t doorway, struct span heard);
+int open_lines(struct pubsub *pubsub, struct error *err);
+void check_lines(size_t listener, struct span heard);
 
-/* The first doorway has frames, and the second blocks. */
-int open_yamqtt(struct station *station, struct error *err);
+/* The first listener has frames, and the second blocks. */
+int open_yamqtt(struct pubsub *pubsub, struct error *err);
 
 /* Steps f and b send "ACTION STREAM DATA" as a frame, and as blocks. */
 void act_as_yamqtt(struct step step);
-void check_yamqtt(size_t doorway, struct span heard);
+void check_yamqtt(size_t listener, struct span heard);
 
 /*
  * Zeroed but for small limits and a configuration, in which the hub "chat" has no handler, "up"
@@ -31,6 +31,6 @@ struct service new_web_service(void);
 void act_on_web(struct step step);
 
 /* HTTP responses, and after a 101 WebSocket frames. */
-void check_web(size_t doorway, struct span heard);
+void check_web(size_t listener, struct span heard);
 
 #endif

@@ -9,7 +9,7 @@
 #include "server/yamqtt/yamqtt_server.h"
 #include "tests/fuzz/front_ends.h"
 
-enum { FRAMES, BLOCKS, LINES, WEB }; /* the doorways, and so the callers */
+enum { FRAMES, BLOCKS, LINES, WEB }; /* the listeners, and so the callers */
 enum { MAX_PAYLOAD = 1024 };
 
 static struct link {
@@ -118,23 +118,23 @@ static void act(struct step step)
     }
 }
 
-static void check(size_t doorway, struct span heard)
+static void check(size_t listener, struct span heard)
 {
-    (doorway == WEB ? check_web : doorway == LINES ? check_lines : check_yamqtt)(doorway, heard);
+    (listener == WEB ? check_web : listener == LINES ? check_lines : check_yamqtt)(listener, heard);
 }
 
-static int open_alone(struct station *station, struct error *err)
+static int open_alone(struct pubsub *pubsub, struct error *err)
 {
     service = new_web_service();
     service.shared_hub = "chat";
-    return open_yamqtt(station, err) < 0 || open_lines(station, err) < 0
+    return open_yamqtt(pubsub, err) < 0 || open_lines(pubsub, err) < 0
                ? -1
-               : service_open(&service, station, 0, err);
+               : service_open(&service, pubsub, 0, err);
 }
 
-static int open_linked(struct station *station, struct error *err)
+static int open_linked(struct pubsub *pubsub, struct error *err)
 {
-    if (open_alone(station, err) < 0 || bridge_open(station, service.shared_hub, &service, err) < 0)
+    if (open_alone(pubsub, err) < 0 || bridge_open(pubsub, service.shared_hub, &service, err) < 0)
         return -1;
     set_link(true);
     return 0;

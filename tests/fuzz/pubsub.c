@@ -7,9 +7,9 @@
 
 enum { MAX_SUBSCRIPTIONS = 3, MAX_LINE = 300, BLOCK_SIZE = 1024 };
 
-void check_lines(size_t doorway, struct span heard)
+void check_lines(size_t listener, struct span heard)
 {
-    (void)doorway;
+    (void)listener;
     while (heard.len > 0) {
         struct span line = span_cut(&heard, '\n'), rest;
         REQUIRE(line_decode_reply(line, &rest) != REPLY_UNKNOWN &&
@@ -18,10 +18,10 @@ void check_lines(size_t doorway, struct span heard)
     }
 }
 
-int open_lines(struct station *station, struct error *err)
+int open_lines(struct pubsub *pubsub, struct error *err)
 {
-    broker_settings = (struct broker_settings){ " ", MAX_LINE, MAX_SUBSCRIPTIONS };
-    return broker_open(station, 0, err);
+    line_settings = (struct line_settings){ " ", MAX_LINE, MAX_SUBSCRIPTIONS };
+    return line_server_open(pubsub, 0, err);
 }
 
 FUZZ_TARGET(line_broker)
@@ -54,9 +54,9 @@ void act_as_yamqtt(struct step step)
     stage_send(written(wire));
 }
 
-void check_yamqtt(size_t doorway, struct span heard)
+void check_yamqtt(size_t listener, struct span heard)
 {
-    enum yamqtt_framing framing = doorway == 0 ? YAMQTT_FRAMES : YAMQTT_BLOCKS;
+    enum yamqtt_framing framing = listener == 0 ? YAMQTT_FRAMES : YAMQTT_BLOCKS;
     struct yamqtt_message message;
     for (const char *fault; yamqtt_decode(framing, &heard, &message, &fault);)
         REQUIRE(!fault && message.data.len <= YAMQTT_DATA_MAX &&
@@ -66,10 +66,10 @@ void check_yamqtt(size_t doorway, struct span heard)
     REQUIRE(heard.len == 0, "the server sends part of a message");
 }
 
-int open_yamqtt(struct station *station, struct error *err)
+int open_yamqtt(struct pubsub *pubsub, struct error *err)
 {
     yamqtt_settings = (struct yamqtt_settings){ 0, MAX_SUBSCRIPTIONS };
-    return yamqtt_open(station, 0, err);
+    return yamqtt_open(pubsub, 0, err);
 }
 
 FUZZ_TARGET(yamqtt_server)

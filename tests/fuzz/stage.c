@@ -9,7 +9,7 @@ enum { CALLERS = 4, MAX_DOUBLINGS = 12, READ_SIZE = 64 * 1024 };
 
 struct caller {
     int fd; /* 0 if it is not connected */
-    size_t doorway;
+    size_t listener;
     struct writer *heard; /* on all its connections */
     size_t heard_before;  /* the present one */
 };
@@ -18,7 +18,7 @@ static struct stage {
     const struct play *play;
     struct span script;
     struct dice *dice; /* NULL: each step arrives whole */
-    struct station *station;
+    struct pubsub *pubsub;
     struct caller callers[CALLERS];
     size_t present;
 } stage;
@@ -32,7 +32,7 @@ static void hang_up(struct caller *caller)
     struct span heard = written(caller->heard);
     span_take(&heard, caller->heard_before);
     if (stage.play->check)
-        stage.play->check(caller->doorway, heard);
+        stage.play->check(caller->listener, heard);
     put_text(caller->heard, "(closed)");
 }
 
@@ -53,7 +53,7 @@ static bool listen_as(struct caller *caller)
 static void settle(void)
 {
     for (bool has_news = true; has_news;) {
-        REQUIRE(loop_turn(stage.station->loop, 0) == 0, "the loop fails");
+        REQUIRE(loop_turn(stage.pubsub->daemon.loop, 0) == 0, "the loop fails");
         has_news = false;
         for (size_t i = 0; i < CALLERS; i++)
             has_news |= listen_as(&stage.callers[i]);
@@ -65,10 +65,10 @@ static void call(struct caller *caller)
     int ends[2];
     struct endpoint from = { .port = 1 };
     address_parse("127.0.0.1", &from.address);
-    caller->doorway = stage.present % stage.station->doorway_count;
-    struct doorway *doorway = stage.station->doorways[caller->doorway];
+    caller->listener = stage.present % stage.pubsub->daemon.listener_count;
+    struct listener *listener = stage.pubsub->daemon.listeners[caller->listener];
     REQUIRE(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends) == 0 &&
-                doorway->admit(doorway, ends[0], from) == 0,
+                listener->admit(listener, ends[0], from) == 0,
             "a caller is not admitted");
     caller->fd = ends[1];
     caller->heard_before = written(caller->heard).len;
@@ -77,7 +77,7 @@ static void call(struct caller *caller)
 void stage_send(struct span bytes)
 {
     struct caller *caller = &stage.callers[stage.present];
-    if (!caller->fd && bytes.len > 0 && stage.station->doorway_count > 0)
+    if (!caller->fd && bytes.len > 0 && stage.pubsub->daemon.listener_count > 0)
         call(caller);
     while (caller->fd && bytes.len > 0) {
         size_t len = stage.dice ? roll_piece(stage.dice, bytes.len) : bytes.len;
@@ -105,13 +105,11 @@ static void act(struct step step)
     settle();
 }
 
-/* The whole play takes place while the station opens, since it then finds that it must stop. */
-static int perform(struct station *station, struct error *err)
+/* The whole play takes place while the pubsub opens, since it then finds that it must stop. */
+static int perform(struct pubsub *pubsub, struct error *err)
 {
-    /* station_run expects to be called once. */
-    station->doorway_count = station->farewell_count = station->unconfirmed = 0;
-    stage.station = station;
-    REQUIRE(stage.play->open(station, err) == 0, "%s", err->text);
+    stage.pubsub = pubsub;
+    REQUIRE(stage.play->open(pubsub, err) == 0, "%s", err->text);
     settle();
     for (struct step step; take_step(&stage.script, &step);)
         act(step);
@@ -125,10 +123,10 @@ static void run(const struct play *play, struct span script, struct dice *dice)
     for (size_t i = 0; i < CALLERS; i++)
         stage.callers[i].heard = borrow_writer();
     sandbox_rewind();
-    REQUIRE(station_run(perform) == EXIT_SUCCESS, "the station fails");
+    REQUIRE(pubsub_run(perform) == EXIT_SUCCESS, "the pubsub fails");
     for (size_t i = 0; i < CALLERS; i++)
         while (stage.callers[i].fd)
-            REQUIRE(listen_as(&stage.callers[i]), "a connection outlives the station");
+            REQUIRE(listen_as(&stage.callers[i]), "a connection outlives the pubsub");
     if (play->close)
         play->close();
 }

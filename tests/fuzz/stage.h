@@ -1,22 +1,22 @@
 /*
- * Plays a script to front ends on a real station, over socketpairs. These steps are its own:
- *   0 to 3   turn to that caller, and send the data. Caller n uses doorway n, or n modulo their
+ * Plays a script to front ends on a real pubsub, over socketpairs. These steps are its own:
+ *   0 to 3   turn to that caller, and send the data. Caller n uses listener n, or n modulo their
  * count x, X     the caller ends its stream; closes without reading t        time passes: a second,
  * doubled for each byte of data
  */
 #ifndef RECADO_TESTS_FUZZ_STAGE_H
 #define RECADO_TESTS_FUZZ_STAGE_H
 
-#include "server/daemon/daemon.h"
+#include "server/router/pubsub.h"
 #include "tests/fuzz/target.h"
 
 /* All but the first may be NULL. */
 struct play {
-    int (*open)(struct station *station, struct error *err);
+    int (*open)(struct pubsub *pubsub, struct error *err);
     void (*act)(struct step step); /* a step of any other kind */
     /* Is given all that a connection was sent. A cut may have left the end off. */
-    void (*check)(size_t doorway, struct span heard);
-    void (*close)(void); /* once the station has stopped */
+    void (*check)(size_t listener, struct span heard);
+    void (*close)(void); /* once the pubsub has stopped */
 };
 
 /* The input arrives in random pieces. */

@@ -178,10 +178,10 @@ static void check_frames(struct span heard, bool speaks_json)
     }
 }
 
-void check_web(size_t doorway, struct span heard)
+void check_web(size_t listener, struct span heard)
 {
     static const struct span opening = BYTES("HTTP/1.1 ");
-    (void)doorway;
+    (void)listener;
     for (const char *end; (end = memmem(heard.data, heard.len, "\r\n\r\n", 4));) {
         struct span head = span_take(&heard, (size_t)(end + 2 - heard.data));
         span_take(&heard, 2);
@@ -238,11 +238,11 @@ struct service new_web_service(void)
                                                   .retry_ms = 1000 } };
 }
 
-static int open_service(struct station *station, struct error *err)
+static int open_service(struct pubsub *pubsub, struct error *err)
 {
     static struct service service;
     service = new_web_service();
-    return service_open(&service, station, 0, err);
+    return service_open(&service, pubsub, 0, err);
 }
 
 /* One play. The targets differ in their cases, so that each search keeps to its own ground. */

@@ -69,7 +69,7 @@ void soak_gateway(void)
             "gateway",
             .arguments =
                 ARGS("--line-port=0", "--yamqtt-port=0", "--webpubsub-port=0", "--hub=chat",
-                     "--nats", url, "--nats-timeout", LINGER_MS, STATION_LIMITS, WEB_LIMITS),
+                     "--nats", url, "--nats-timeout", LINGER_MS, PUBSUB_LIMITS, WEB_LIMITS),
             .environment = ARGS("WEBPUBSUB_ACCESS_KEY=" ACCESS_KEY) });
         nodes[i] = (struct node){ gauge_watch(text_of("gateway %zu", i + 1), server),
                                   announced_port(server, "lines"), announced_port(server, "frames"),

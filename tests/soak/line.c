@@ -48,7 +48,7 @@ void add_line_loads(const char *name, unsigned port)
 
 void soak_line(void)
 {
-    struct child *server = station_start((struct child_setup){
-        "broker_tcp", .arguments = ARGS("0", "--bind", "127.0.0.1", STATION_LIMITS) });
+    struct child *server = pubsub_server_start((struct child_setup){
+        "broker_tcp", .arguments = ARGS("0", "--bind", "127.0.0.1", PUBSUB_LIMITS) });
     add_line_loads("lines", gauge_watch("broker_tcp", server)->port);
 }

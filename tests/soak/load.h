@@ -32,7 +32,7 @@ void break_off(unsigned port, struct span start);
 bool is_cut(int fd);
 
 /* Small enough for a peer that stalls to be cut soon. */
-#define STATION_LIMITS "--quiet", "--max-pending", "262144", "--hold-time", "50"
+#define PUBSUB_LIMITS "--quiet", "--max-pending", "262144", "--hold-time", "50"
 
 /* How much a flood sends before it checks what a good reader got, and before it gives up. */
 enum { FLOOD_STEP = 32 * 1024, FLOOD_STEPS_MAX = 2048 };

@@ -160,7 +160,7 @@ void add_web_loads(const char *name, unsigned port)
 static unsigned start(const char *name, const char *const *arguments)
 {
     return gauge_watch(name, web_start_with((struct child_setup){
-                                 .arguments = ARGS("-p", "0", STATION_LIMITS, WEB_LIMITS),
+                                 .arguments = ARGS("-p", "0", PUBSUB_LIMITS, WEB_LIMITS),
                                  .more_arguments = arguments,
                                  .environment = ARGS("WEBPUBSUB_ACCESS_KEY=" ACCESS_KEY) }))
         ->port;

@@ -73,7 +73,7 @@ void add_yamqtt_loads(const char *name, unsigned port)
 /* Pinned to select, since the other servers soon move to epoll. */
 void soak_yamqtt(void)
 {
-    struct child *server = gauge_watch("yamqtt_server", yamqtt_start(0, ARGS(STATION_LIMITS)));
+    struct child *server = gauge_watch("yamqtt_server", yamqtt_start(0, ARGS(PUBSUB_LIMITS)));
     add_yamqtt_loads("frames", server->port);
     load_add((struct load){ "blocks", block_round, BUSY_PAUSE_MS,
                             .port = announced_port(server, "blocks") });

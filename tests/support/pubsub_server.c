@@ -14,7 +14,7 @@ unsigned announced_port(struct child *server, const char *what)
     return (unsigned)strtoul(strstr(child_output(server), opening) + strlen(opening), NULL, 10);
 }
 
-struct child *station_start(struct child_setup setup)
+struct child *pubsub_server_start(struct child_setup setup)
 {
     struct child *server = child_start(setup);
     runner_at_end(child_stop_all);
@@ -24,14 +24,14 @@ struct child *station_start(struct child_setup setup)
 
 struct child *broker_start(int row, const char *const *arguments)
 {
-    return station_start((struct child_setup){
+    return pubsub_server_start((struct child_setup){
         "broker_tcp", .arguments = ARGS("0", "--bind", "127.0.0.1", "--poller", poller_name(row)),
         .more_arguments = arguments });
 }
 
 struct child *yamqtt_start(int row, const char *const *arguments)
 {
-    return station_start(
+    return pubsub_server_start(
         (struct child_setup){ "yamqtt_server",
                               .arguments = ARGS("-p", "0", "--block-port", "0", "--bind",
                                                 "127.0.0.1", "--poller", poller_name(row)),

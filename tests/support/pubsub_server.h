@@ -11,7 +11,7 @@ enum { POLLERS = 2 };
 const char *poller_name(int row);
 
 /* On free ports of 127.0.0.1. Stopped when the test ends. */
-struct child *station_start(struct child_setup setup);
+struct child *pubsub_server_start(struct child_setup setup);
 struct child *broker_start(int row, const char *const *arguments);
 struct child *yamqtt_start(int row, const char *const *arguments);
 

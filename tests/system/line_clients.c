@@ -50,7 +50,7 @@ TEST_POLLERS(the_subscriber_returns_with_the_broker)
     struct child *broker = broker_start(_i, NULL), *subscriber = subscribe(broker, ARGS("a", "t"));
     child_kill(broker);
     child_await_error(subscriber, "until it is back");
-    broker = station_start((struct child_setup){
+    broker = pubsub_server_start((struct child_setup){
         "broker_tcp", .arguments = ARGS(text_of("%u", broker->port), "--bind", "127.0.0.1") });
     AWAIT(count_of(child_errors(subscriber), "subscribed") == 2, "it did not subscribe again");
     line_ask(line_publisher(broker->port), "PUB: t|again\n", "ACK\n");

@@ -22,7 +22,7 @@ static void start_with(int row, struct child_setup setup)
     setup.program = speaks_lines ? "broker_tcp" : "yamqtt_server";
     setup.arguments = ARGS(speaks_lines ? "0" : "-p0", "--bind", "127.0.0.1", "--quiet", "--poller",
                            poller_name(row));
-    server = station_start(setup);
+    server = pubsub_server_start(setup);
 }
 
 static void start(int row, const char *const *arguments)

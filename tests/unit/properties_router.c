@@ -26,10 +26,10 @@ static bool write_record(const struct wire_format *format, const struct publicat
 }
 
 static bool encode(const struct wire_format *format, const struct publication *publication,
-                   struct buffer *run)
+                   struct buffer *batch)
 {
     encodings[format - formats]++;
-    return write_record(format, publication, run);
+    return write_record(format, publication, batch);
 }
 
 static struct member *member_of(struct subscriber *subscriber)
@@ -37,27 +37,27 @@ static struct member *member_of(struct subscriber *subscriber)
     return CONTAINER_OF(subscriber, struct member, subscriber);
 }
 
-static void deliver(struct subscriber *subscriber, struct span run)
+static void deliver(struct subscriber *subscriber, const struct writer *batch)
 {
-    put(&member_of(subscriber)->got, run);
+    put(&member_of(subscriber)->got, written(batch));
 }
 
-static bool is_in_first_half(struct audience *audience, struct subscriber *subscriber)
+static bool is_in_first_half(struct subscriber_filter *filter, struct subscriber *subscriber)
 {
-    (void)audience;
+    (void)filter;
     return member_of(subscriber) < members + SUBSCRIBERS / 2;
 }
 
 static void publish(size_t space, size_t topic, struct member *chosen)
 {
     enum { TO_ALL, TO_OTHERS, TO_SOME, TO_ONE };
-    size_t way = roll(&dice, 2) ? TO_ALL : roll(&dice, 4), audience_size = 0;
+    size_t way = roll(&dice, 2) ? TO_ALL : roll(&dice, 4), subscriber_count = 0;
     char digits[DECIMAL_MAX];
     struct publication publication = { names[topic], span_from_number(roll(&dice, 100000), digits),
                                        .except = way == TO_OTHERS ? &chosen->subscriber : NULL };
     for (struct member *member = members; member < members + SUBSCRIBERS; member++) {
         bool is_in = member->is_in[space][topic];
-        audience_size += is_in;
+        subscriber_count += is_in;
         if (way == TO_ONE ? member == chosen
                           : is_in && &member->subscriber != publication.except &&
                                 (way != TO_SOME || is_in_first_half(NULL, &member->subscriber)))
@@ -67,17 +67,17 @@ static void publish(size_t space, size_t topic, struct member *chosen)
     if (way == TO_ONE)
         router_send(&router, &chosen->subscriber, &publication);
     else if (way == TO_SOME)
-        router_publish_among(&router, &spaces[space], &publication,
-                             &(struct audience){ is_in_first_half });
+        router_publish_filtered(&router, &spaces[space], &publication,
+                                &(struct subscriber_filter){ is_in_first_half });
     else
-        REQUIRE(router_publish(&router, &spaces[space], &publication) == audience_size,
+        REQUIRE(router_publish(&router, &spaces[space], &publication) == subscriber_count,
                 "the subscribers are miscounted");
     REQUIRE(encodings[0] <= 1 && encodings[1] <= 1, "a publication is encoded twice");
 }
 
 static void settle_and_compare(void)
 {
-    router_settle(&router);
+    router_flush(&router);
     for (struct member *member = members; member < members + SUBSCRIBERS; member++) {
         assert_bytes(written(&member->got), written(&member->owed));
         writer_free(&member->got);
@@ -129,8 +129,8 @@ TEST(delivers_what_the_model_does_in_the_same_order)
 {
     dice.state = chosen_seed();
     for (int round = 0; round < ROUNDS; round++) {
-        size_t congestion = roll(&dice, 2), max_run = 1 + roll(&dice, 40);
-        REQUIRE(router_init(&router, max_run, 1 + roll(&dice, 200)) &&
+        size_t congestion = roll(&dice, 2), max_batch = 1 + roll(&dice, 40);
+        REQUIRE(router_init(&router, max_batch, 1 + roll(&dice, 200)) &&
                     topic_space_init(&spaces[0]) && topic_space_init(&spaces[1]),
                 "out of memory");
         router.congestion = &congestion;

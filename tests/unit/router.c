@@ -5,36 +5,36 @@
 
 struct recorder {
     struct subscriber subscriber;
-    const char *runs; /* each in brackets */
+    const char *batches; /* each in brackets */
 };
 
 static int encodings;
 
 static bool encode(const struct wire_format *format, const struct publication *publication,
-                   struct buffer *run)
+                   struct buffer *batch)
 {
     (void)format;
     encodings++;
-    return buffer_append(run, publication->payload);
+    return buffer_append(batch, publication->payload);
 }
 
-static void deliver(struct subscriber *subscriber, struct span run)
+static void deliver(struct subscriber *subscriber, const struct writer *batch)
 {
     struct recorder *recorder = CONTAINER_OF(subscriber, struct recorder, subscriber);
-    recorder->runs = text_of("%s[%.*s]", recorder->runs, SPAN_ARGS(run));
+    recorder->batches = text_of("%s[%.*s]", recorder->batches, SPAN_ARGS(written(batch)));
 }
 
 static struct router router;
 static struct topic_space space, other_space;
-static struct wire_format formats[] = { { encode, deliver, 0 },
-                                        { encode, deliver, 0 },
-                                        { encode, deliver, 0 } };
+static struct wire_format formats[] = { { encode, .deliver = deliver },
+                                        { encode, .deliver = deliver },
+                                        { encode, .deliver = deliver } };
 static struct recorder a = { { .format = &formats[0] }, "" }, b = { { .format = &formats[0] }, "" },
                        c = { { .format = &formats[1] }, "" };
 
-static void set_up(size_t max_run)
+static void set_up(size_t max_batch)
 {
-    ck_assert(router_init(&router, max_run, SIZE_MAX) && topic_space_init(&space) &&
+    ck_assert(router_init(&router, max_batch, SIZE_MAX) && topic_space_init(&space) &&
               topic_space_init(&other_space));
     for (size_t i = 0; i < ARRAY_LEN(formats); i++)
         router_add_format(&router, &formats[i]);
@@ -55,10 +55,10 @@ TEST(encodes_once_for_each_format_in_use_and_delivers_runs)
     set_up(3);
     for (int i = 0; i < 4; i++)
         ck_assert_uint_eq(publish(text_of("%d", i), NULL), 3);
-    router_settle(&router);
+    router_flush(&router);
     ck_assert_int_eq(encodings, 8);
-    ck_assert_str_eq(a.runs, "[012][3]");
-    ck_assert_str_eq(c.runs, "[012][3]");
+    ck_assert_str_eq(a.batches, "[012][3]");
+    ck_assert_str_eq(c.batches, "[012][3]");
 }
 
 TEST(leaves_out_a_sender_and_those_who_were_not_subscribed_at_the_time)
@@ -70,8 +70,8 @@ TEST(leaves_out_a_sender_and_those_who_were_not_subscribed_at_the_time)
     router_unsubscribe_all(&router, &b.subscriber);
     publish("4", NULL);
     ck_assert(router_subscribe(&router, &b.subscriber, &space, SPAN("t")));
-    ck_assert_str_eq(a.runs, "[1][4]");
-    ck_assert_str_eq(b.runs, "[1][23]");
+    ck_assert_str_eq(a.batches, "[1][4]");
+    ck_assert_str_eq(b.batches, "[1][23]");
 }
 
 TEST(keeps_spaces_apart_and_forgets_empty_topics)
@@ -84,6 +84,6 @@ TEST(keeps_spaces_apart_and_forgets_empty_topics)
     router_unsubscribe(&router, &a.subscriber, &space, SPAN("t"));
     router_unsubscribe_all(&router, &b.subscriber);
     router_unsubscribe_all(&router, &c.subscriber);
-    ck_assert_str_eq(a.runs, "[1]");
+    ck_assert_str_eq(a.batches, "[1]");
     ck_assert_uint_eq(space.topics.count + router.subscriptions.count, 0);
 }

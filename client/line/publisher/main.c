@@ -105,11 +105,11 @@ static int publish(const char *host, unsigned port, struct error *err)
     if (stop_fd < 0)
         return -1;
     int rc = -1;
-    if (uplink_open(&publishing.uplink, host, port, publishing.timeout_ms, stop_fd, err) == 0 &&
+    if (tcp_stream_open(&publishing.tcp, host, port, publishing.timeout_ms, stop_fd, err) == 0 &&
         publishing_begin(&publishing, err) == 0 &&
         (match.teams[0] ? publish_match : publish_input)(err) == 0)
         rc = publishing_finish(&publishing, err);
-    uplink_close(&publishing.uplink);
+    tcp_stream_close(&publishing.tcp);
     if (rc == 0 && publishing.refused + lines_too_long > 0)
         rc = error_set(err, "not every line was published");
     return rc;

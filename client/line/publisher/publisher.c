@@ -11,7 +11,7 @@ enum { UNSENT_MAX = 256 * 1024, REPLY_MAX = 4096 };
 static int count_replies(struct publishing *publishing, struct error *err)
 {
     static struct log_limit refusals;
-    struct buffer *in = &publishing->uplink.in;
+    struct buffer *in = &publishing->tcp.in;
     struct span rest = buffer_span(in), line, cause;
     enum frame_status status;
     while ((status = frame_line(&publishing->framer, &rest, REPLY_MAX, &line)) != FRAME_NEED_MORE) {
@@ -38,9 +38,9 @@ static int wait_until_within(struct publishing *publishing, uint64_t unanswered,
                              struct error *err)
 {
     while (publishing->sent - publishing->answered > unanswered ||
-           buffer_len(&publishing->uplink.out) > unsent)
-        if (uplink_wait(&publishing->uplink, -1, clock_after(publishing->timeout_ms), err) !=
-                UPLINK_MOVED ||
+           buffer_len(&publishing->tcp.out) > unsent)
+        if (tcp_stream_wait(&publishing->tcp, -1, clock_after(publishing->timeout_ms), err) !=
+                TCP_STREAM_MOVED ||
             count_replies(publishing, err) < 0)
             return -1;
     return 0;
@@ -48,7 +48,7 @@ static int wait_until_within(struct publishing *publishing, uint64_t unanswered,
 
 static int queue(struct publishing *publishing, struct line_command command, struct error *err)
 {
-    if (!line_encode_command(&command, &publishing->uplink.out))
+    if (!line_encode_command(&command, &publishing->tcp.out))
         return error_sys(err, "cannot queue a line");
     publishing->sent++;
     return 0;
@@ -74,12 +74,13 @@ int publishing_idle(struct publishing *publishing, int fd, int64_t until, struct
         int64_t overdue = publishing->answered < publishing->sent
                               ? clock_after(publishing->timeout_ms)
                               : NO_DEADLINE;
-        enum uplink_event event = uplink_wait(&publishing->uplink, fd, MIN(until, overdue), err);
-        if (event == UPLINK_TIMEOUT && until <= overdue)
+        enum tcp_stream_event event =
+            tcp_stream_wait(&publishing->tcp, fd, MIN(until, overdue), err);
+        if (event == TCP_STREAM_TIMEOUT && until <= overdue)
             return 0;
-        if (event >= UPLINK_TIMEOUT || count_replies(publishing, err) < 0)
+        if (event >= TCP_STREAM_TIMEOUT || count_replies(publishing, err) < 0)
             return -1;
-        if (event == UPLINK_OTHER)
+        if (event == TCP_STREAM_OTHER)
             return 0;
     }
 }

@@ -3,14 +3,14 @@
 #define RECADO_CLIENT_LINE_PUBLISHER_PUBLISHER_H
 
 #include "common/frame.h"
-#include "common/net/stream.h"
+#include "common/net/tcp_stream.h"
 
-/* Set the first three members, open the uplink, and zero the rest. */
+/* Set the first three members, open the tcp, and zero the rest. */
 struct publishing {
     struct span topic; /* borrowed */
     uint64_t window;   /* how many lines may be unanswered */
     uint64_t timeout_ms;
-    struct uplink uplink;
+    struct tcp_stream tcp;
     struct line_framer framer;
     uint64_t sent, answered, refused; /* lines, counting the one that takes the role */
 };

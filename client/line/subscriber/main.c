@@ -7,7 +7,7 @@
 #include "common/frame.h"
 #include "common/io.h"
 #include "common/log.h"
-#include "common/net/stream.h"
+#include "common/net/tcp_stream.h"
 #include "common/options.h"
 #include "common/process.h"
 #include "common/text.h"
@@ -41,7 +41,7 @@ struct subscription {
     size_t topic_count;
     bool to_terminal, ever_subscribed;
 
-    struct uplink uplink;
+    struct tcp_stream tcp;
     struct line_framer framer;
     size_t confirmed;
     struct buffer printed;
@@ -59,7 +59,7 @@ static bool ask_next(struct subscription *self)
         command.verb = self->confirmed == 1 ? LINE_SUB : LINE_SUB_ADD;
         command.topic = span_of(self->topics[self->confirmed - 1]);
     }
-    return line_encode_command(&command, &self->uplink.out);
+    return line_encode_command(&command, &self->tcp.out);
 }
 
 static bool append_shown(struct subscription *self, struct span bytes)
@@ -120,7 +120,7 @@ static enum outcome take_line(struct subscription *self, struct span line, struc
 
 static enum outcome take_input(struct subscription *self, struct error *err)
 {
-    struct span rest = buffer_span(&self->uplink.in), line;
+    struct span rest = buffer_span(&self->tcp.in), line;
     enum outcome outcome = GOES_ON;
     for (enum frame_status status;
          outcome == GOES_ON &&
@@ -130,7 +130,7 @@ static enum outcome take_input(struct subscription *self, struct error *err)
         else
             log_line("passed over a message of more than %d bytes", LINE_LONGEST);
     }
-    buffer_consume(&self->uplink.in, buffer_len(&self->uplink.in) - rest.len);
+    buffer_consume(&self->tcp.in, buffer_len(&self->tcp.in) - rest.len);
     if (io_write_all(STDOUT_FILENO, buffer_span(&self->printed)) < 0) {
         error_sys(err, "cannot write to standard output");
         return FAILED;
@@ -144,16 +144,16 @@ static enum outcome follow(struct subscription *self, int stop_fd, struct error 
     enum outcome outcome = LOST;
     self->framer = (struct line_framer){ 0 };
     self->confirmed = 0;
-    if (uplink_open(&self->uplink, self->host, self->port, timeout_ms, stop_fd, err) == 0 &&
+    if (tcp_stream_open(&self->tcp, self->host, self->port, timeout_ms, stop_fd, err) == 0 &&
         ask_next(self))
         outcome = GOES_ON;
     while (outcome == GOES_ON) {
         int64_t deadline =
             self->confirmed > self->topic_count ? NO_DEADLINE : clock_after(timeout_ms);
-        bool moved = uplink_wait(&self->uplink, -1, deadline, err) == UPLINK_MOVED;
+        bool moved = tcp_stream_wait(&self->tcp, -1, deadline, err) == TCP_STREAM_MOVED;
         outcome = moved ? take_input(self, err) : LOST;
     }
-    uplink_close(&self->uplink);
+    tcp_stream_close(&self->tcp);
     return outcome == LOST && !io_pause(0, stop_fd) ? DONE : outcome;
 }
 

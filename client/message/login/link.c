@@ -10,7 +10,7 @@ enum { FIRST_PAUSE_MS = 10, LONGEST_PAUSE_MS = 500, TRIES_BEFORE_LOGIN = 3 };
 
 void link_hang_up(struct link *link)
 {
-    uplink_close(&link->uplink);
+    tcp_stream_close(&link->tcp);
     link->to_confirm = 0;
 }
 
@@ -25,7 +25,7 @@ static enum link_event lose(struct link *link, const struct error *cause)
 
 static void queue_frame(struct link *link, const struct login_frame *frame)
 {
-    if (link_is_open(link) && login_encode(frame, &link->uplink.out))
+    if (link_is_open(link) && login_encode(frame, &link->tcp.out))
         link_hang_up(link);
 }
 
@@ -61,10 +61,10 @@ static void take_delivery(struct link *link, const struct login_frame *frame)
 static enum link_event take_frames(struct link *link, struct login_frame *frame, struct error *err)
 {
     for (;;) {
-        struct span in = buffer_span(&link->uplink.in);
+        struct span in = buffer_span(&link->tcp.in);
         if (login_decode(&in, frame) == FRAME_NEED_MORE)
             return LINK_QUIET;
-        buffer_consume(&link->uplink.in, buffer_len(&link->uplink.in) - in.len);
+        buffer_consume(&link->tcp.in, buffer_len(&link->tcp.in) - in.len);
         if (frame->fault)
             error_set(err, "the server makes no sense: %s", frame->fault);
         else if (frame->word == LOGIN_BYE)
@@ -89,15 +89,15 @@ enum link_event link_next(struct link *link, uint64_t quiet_ms, int64_t deadline
             error_set(err, "out of memory");
             return LINK_LOST;
         }
-        uplink_push(&link->uplink);
-        link->uplink.stop_fd = link->cancel_fd;
+        tcp_stream_push(&link->tcp);
+        link->tcp.stop_fd = link->cancel_fd;
         int64_t quiet_at = clock_after(quiet_ms);
-        enum uplink_event event =
-            clock_ms() >= deadline ? UPLINK_TIMEOUT
-                                   : uplink_wait(&link->uplink, -1, MIN(deadline, quiet_at), err);
-        if (event == UPLINK_TIMEOUT || event == UPLINK_STOPPED)
-            return event == UPLINK_TIMEOUT ? LINK_QUIET : LINK_CANCELLED;
-        if (event != UPLINK_MOVED)
+        enum tcp_stream_event event =
+            clock_ms() >= deadline ? TCP_STREAM_TIMEOUT
+                                   : tcp_stream_wait(&link->tcp, -1, MIN(deadline, quiet_at), err);
+        if (event == TCP_STREAM_TIMEOUT || event == TCP_STREAM_STOPPED)
+            return event == TCP_STREAM_TIMEOUT ? LINK_QUIET : LINK_CANCELLED;
+        if (event != TCP_STREAM_MOVED)
             return lose(link, err);
     }
 }
@@ -163,11 +163,11 @@ int link_ensure(struct link *link, struct error *err)
         return 0;
     struct server_address server = link->settings->server;
     uint64_t timeout_ms = link->settings->timeout_ms;
-    if (uplink_open(&link->uplink, server.host, server.port, timeout_ms, link->cancel_fd, err) < 0)
+    if (tcp_stream_open(&link->tcp, server.host, server.port, timeout_ms, link->cancel_fd, err) < 0)
         return -1;
-    link->uplink.transport = tls_connect(link->tls, link->uplink.fd, server.host,
-                                         clock_after(timeout_ms), link->cancel_fd, err);
-    if (link->uplink.transport)
+    link->tcp.transport = tls_connect(link->tls, link->tcp.fd, server.host, clock_after(timeout_ms),
+                                      link->cancel_fd, err);
+    if (link->tcp.transport)
         return link->is_logged_in ? resume(link, err) : 0;
     link->is_distrusted = errno == EPERM;
     if (link->is_distrusted && link->is_logged_in)

@@ -8,20 +8,20 @@
 #include <stdatomic.h>
 
 #include "client/message/channel.h"
-#include "common/net/stream.h"
+#include "common/net/tcp_stream.h"
 #include "common/tls/tls.h"
 #include "protocol/message/login.h"
 
 enum { TOKEN_SIZE = 33 };
 
-/* Set the first four members, which are borrowed, and uplink.fd to -1. Zero the rest. */
+/* Set the first four members, which are borrowed, and tcp.fd to -1. Zero the rest. */
 struct link {
     const struct client_settings *settings;
     struct console *console;
     struct tls_client *tls;
     int cancel_fd; /* which whoever holds the link may change */
 
-    struct uplink uplink;
+    struct tcp_stream tcp;
     atomic_bool is_logged_in; /* or meant to be, once the connection is back */
     char user[MESSAGE_FIELD_MAX + 1], token[TOKEN_SIZE];
     uint64_t serial;
@@ -35,7 +35,7 @@ enum link_event { LINK_FRAME, LINK_QUIET, LINK_CANCELLED, LINK_LOST };
 
 static inline bool link_is_open(const struct link *link)
 {
-    return link->uplink.fd >= 0;
+    return link->tcp.fd >= 0;
 }
 
 /* Connects and resumes, if it must. If the login has been ended, it says so and succeeds. */

@@ -13,7 +13,7 @@ struct login {
     struct link link;
     struct watcher watcher;
     struct prompter prompter;
-    struct secret password, new_password; /* of the command in hand */
+    struct password password, new_password; /* of the command in hand */
 };
 
 static bool is_connected_as(const struct link *link, struct span user)
@@ -144,11 +144,11 @@ static int ask_passwords(struct login *login, const struct order *order, struct 
         (is_leaving && is_connected_as(&login->link, order->user)))
         return 0;
     struct prompter *prompter = console_is_terminal(login->link.console) ? &login->prompter : NULL;
-    if (secret_obtain(&login->password, "RECADO_PASSWORD", command == OP_REGISTER, prompter, err) <
-        0)
+    if (password_obtain(&login->password, "RECADO_PASSWORD", command == OP_REGISTER, prompter,
+                        err) < 0)
         return -1;
     return command == COMMAND_PASSWORD
-               ? secret_obtain(&login->new_password, "RECADO_NEW_PASSWORD", true, prompter, err)
+               ? password_obtain(&login->new_password, "RECADO_NEW_PASSWORD", true, prompter, err)
                : 0;
 }
 
@@ -172,8 +172,8 @@ static struct message_reply run(struct channel *channel, const struct order *ord
                                                  : run_as_user(&login->link, order, remark);
     if (reply.result == RESULT_OK) /* what went wrong on the way is past */
         remark->text[0] = '\0';
-    secret_wipe(&login->password);
-    secret_wipe(&login->new_password);
+    password_wipe(&login->password);
+    password_wipe(&login->new_password);
     return reply;
 }
 
@@ -209,7 +209,7 @@ struct channel *login_channel_open(const struct client_settings *settings, struc
     struct login *login = tls ? malloc(sizeof *login) : NULL;
     if (login) {
         *login = (struct login){ { run, release, close_login },
-                                 { settings, console, tls, stop_fd, .uplink.fd = -1 },
+                                 { settings, console, tls, stop_fd, .tcp.fd = -1 },
                                  .prompter = { show_prompt, stop_fd } };
         if (watcher_start(&login->watcher, &login->link, err) == 0)
             return &login->channel;

@@ -1,6 +1,6 @@
 /*
  * Questions to the cluster's brokers. Each broker has sockets and a queue of its own, so a slow one
- * delays no other. The station's thread only.
+ * delays no other. The daemon's thread only.
  */
 #ifndef RECADO_SERVER_CHAT_ADMIN_BROKERS_H
 #define RECADO_SERVER_CHAT_ADMIN_BROKERS_H

@@ -19,11 +19,11 @@ static struct site site = {
     .methods = ROUTES_METHODS,
     .files = &admin_page,
     .limits = SITE_DEFAULT_LIMITS,
-    .doorway.refusal = BYTES(REPLY_TOO_MANY_CONNECTIONS),
+    .listener.refusal = BYTES(REPLY_TOO_MANY_CONNECTIONS),
 };
 
 static const struct option_spec options[] = {
-    DAEMON_CONFIG_OPTION,
+    CHAT_CONFIG_OPTION,
     { "allow-host", "NAME", "another name of this server; may be repeated",
       .list = &site.access.hosts },
     { "allow-origin", "ORIGIN", "a site whose pages may call it; may be repeated",
@@ -42,8 +42,8 @@ static const struct command_line command_line = {
     "Shows the chat system's brokers, topics and queues over HTTP, and empties queues.",
     options,
     ARRAY_LEN(options),
-    .shared_options = station_options,
-    .shared_option_count = DAEMON_DOORWAY_OPTIONS,
+    .shared_options = daemon_options,
+    .shared_option_count = CHAT_LISTENER_OPTIONS,
 };
 
 static void close_brokers(struct task *task)
@@ -52,20 +52,20 @@ static void close_brokers(struct task *task)
     brokers_close(&brokers);
 }
 
-static int open_front_end(struct station *station, struct error *err)
+static int open_front_end(struct daemon *daemon, struct error *err)
 {
-    static struct task farewell = { .run = close_brokers };
-    const struct cluster *cluster = daemon_cluster();
-    if (brokers_open(&brokers, station->loop, cluster, broker_ms, err) < 0)
+    static struct task shutdown_hook = { .run = close_brokers };
+    const struct cluster *cluster = chat_cluster();
+    if (brokers_open(&brokers, daemon->loop, cluster, broker_ms, err) < 0)
         return -1;
-    station_add_farewell(station, &farewell);
-    return site_open(&site, station, cluster->admin.port, "HTTP", err);
+    daemon_on_shutdown(daemon, &shutdown_hook);
+    return site_open(&site, daemon, cluster->admin.port, "HTTP", err);
 }
 
 int main(int argc, char **argv)
 {
     options_parse(&command_line, argc, argv);
     access_check_options(&site.access);
-    site.access.host = daemon_cluster()->admin.host;
-    return daemon_run(site.access.host, open_front_end);
+    site.access.host = chat_cluster()->admin.host;
+    return chat_run(site.access.host, open_front_end);
 }

@@ -1,4 +1,4 @@
-/* A request that one broker answers. The station's thread only. */
+/* A request that one broker answers. The daemon's thread only. */
 #ifndef RECADO_SERVER_CHAT_ADMIN_RELAY_H
 #define RECADO_SERVER_CHAT_ADMIN_RELAY_H
 

@@ -1,4 +1,4 @@
-/* The bodies of interface D. Each function ends the call. The station's thread only. */
+/* The bodies of interface D. Each function ends the call. The daemon's thread only. */
 #ifndef RECADO_SERVER_CHAT_ADMIN_REPLY_H
 #define RECADO_SERVER_CHAT_ADMIN_REPLY_H
 

@@ -1,4 +1,4 @@
-/* The paths of interface D. The station's thread only. */
+/* The paths of interface D. The daemon's thread only. */
 #ifndef RECADO_SERVER_CHAT_ADMIN_ROUTES_H
 #define RECADO_SERVER_CHAT_ADMIN_ROUTES_H
 

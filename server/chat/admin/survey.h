@@ -1,4 +1,4 @@
-/* The list of brokers. Both functions take over the call. The station's thread only. */
+/* The list of brokers. Both functions take over the call. The daemon's thread only. */
 #ifndef RECADO_SERVER_CHAT_ADMIN_SURVEY_H
 #define RECADO_SERVER_CHAT_ADMIN_SURVEY_H
 

@@ -41,8 +41,8 @@ static void on_publication(struct zsocket *socket, struct zmessage *message)
         return;
     }
     struct span json = zmessage_frame(message, 1);
-    if (!broker->station->quiet)
-        station_note(broker->station, topic_name(topic).text, "", json);
+    if (!daemon_settings.quiet)
+        daemon_trace(broker->daemon, topic_name(topic).text, "", json);
     if (!post.is_copy &&
         (fault = queue_put(&broker->queues, queue, json, post.date, time_sync_now(&broker->time))))
         log_limited(&omissions, "not queued on %.*s: %s", SPAN_ARGS(topic), fault);
@@ -55,7 +55,7 @@ static void on_subscription(struct zsocket *socket, struct zmessage *message)
     struct span topic = zmessage_frame(message, 0);
     if (!span_take_prefix(&topic, SUBSCRIPTION))
         return;
-    station_note(broker->station, "subscription", "", topic);
+    daemon_trace(broker->daemon, "subscription", "", topic);
     struct queue *queue = queues_find(&broker->queues, topic);
     if (!queue || queue->kind != TOPIC_IS_USER)
         return;
@@ -151,7 +151,7 @@ static void report_time(struct time_sync *sync, const char *news)
 
 static void close_broker(struct task *task)
 {
-    struct chat_broker *broker = CONTAINER_OF(task, struct chat_broker, farewell);
+    struct chat_broker *broker = CONTAINER_OF(task, struct chat_broker, shutdown_hook);
     timer_cancel(&broker->sweep);
     greeter_stop(&broker->greeter);
     control_port_close(&broker->port);
@@ -165,9 +165,9 @@ static void close_broker(struct task *task)
 static int listen_for(struct chat_broker *broker, const char *what, struct zsocket *socket,
                       unsigned port, struct error *err)
 {
-    int listener = zsocket_listen(socket, station_settings.bind, port, err);
+    int listener = zsocket_listen(socket, daemon_settings.bind, port, err);
     if (listener >= 0)
-        station_announce(broker->station, what, listener);
+        daemon_announce(broker->daemon, what, listener);
     return listener;
 }
 
@@ -188,31 +188,31 @@ static int open_sockets(struct chat_broker *broker, const struct cluster_broker 
     if (listen_for(broker, "publishers", &broker->publishers, self->publish_port, err) < 0 ||
         listen_for(broker, "subscribers", &broker->subscribers, self->subscribe_port, err) < 0)
         return -1;
-    return control_port_open(&broker->port, broker->station, &broker->context, self->control_port,
+    return control_port_open(&broker->port, broker->daemon, &broker->context, self->control_port,
                              err);
 }
 
-int chat_broker_open(struct chat_broker *broker, struct station *station,
+int chat_broker_open(struct chat_broker *broker, struct daemon *daemon,
                      const struct cluster *cluster, const struct cluster_broker *self,
                      struct error *err)
 {
     const struct chat_broker_limits *limits = &broker->limits;
     broker->cluster = cluster;
-    broker->station = station;
+    broker->daemon = daemon;
     broker->greeter =
         (struct greeter){ &broker->queues, &broker->time, .online_ms = limits->online_ms };
     broker->time = (struct time_sync){ &chat_time_wire, cluster->clock.host, cluster->clock.port,
                                        limits->sync_ms, .report = report_time };
     broker->sweep.fire = on_sweep;
-    loop_set_timer(station->loop, &broker->sweep, SWEEP_MS);
-    broker->farewell.run = close_broker;
-    station_add_farewell(station, &broker->farewell);
+    loop_set_timer(daemon->loop, &broker->sweep, SWEEP_MS);
+    broker->shutdown_hook.run = close_broker;
+    daemon_on_shutdown(daemon, &broker->shutdown_hook);
     if (!queues_init(&broker->queues,
                      (struct queue_limits){ limits->max_topics, cluster->max_messages,
                                             (uint64_t)cluster->max_age_seconds * 1000,
                                             limits->max_queued }))
         return error_sys(err, "cannot start");
-    if (zcontext_open(&broker->context, station->loop, err) < 0 ||
+    if (zcontext_open(&broker->context, daemon->loop, err) < 0 ||
         time_sync_start(&broker->time, err) < 0)
         return -1;
     return open_sockets(broker, self, err);

@@ -1,4 +1,4 @@
-/* A chat broker, as a front end of a station. The station's thread only. */
+/* A chat broker, as a front end of a daemon. The daemon's thread only. */
 #ifndef RECADO_SERVER_CHAT_BROKER_BROKER_H
 #define RECADO_SERVER_CHAT_BROKER_BROKER_H
 
@@ -9,11 +9,11 @@ struct chat_broker_limits {
     uint64_t max_topics, max_message, max_queued, max_pending, online_ms, sync_ms;
 };
 
-/* Set the limits, and zero the rest. It must outlive the station, which closes it. */
+/* Set the limits, and zero the rest. It must outlive the daemon, which closes it. */
 struct chat_broker {
     struct chat_broker_limits limits;
     const struct cluster *cluster;
-    struct station *station;
+    struct daemon *daemon;
     struct zcontext context;
     struct zsocket publishers, subscribers;
     struct control_port port;
@@ -21,11 +21,11 @@ struct chat_broker {
     struct greeter greeter;
     struct time_sync time;
     struct timer sweep;
-    struct task farewell;
+    struct task shutdown_hook;
 };
 
 /* The cluster is borrowed, and `self` is one of its brokers. */
-int chat_broker_open(struct chat_broker *broker, struct station *station,
+int chat_broker_open(struct chat_broker *broker, struct daemon *daemon,
                      const struct cluster *cluster, const struct cluster_broker *self,
                      struct error *err);
 

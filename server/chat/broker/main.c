@@ -16,7 +16,7 @@ static struct chat_broker broker = { .limits = { .max_topics = 100000,
                                                  .sync_ms = 120000 } };
 
 static const struct option_spec options[] = {
-    DAEMON_CONFIG_OPTION,
+    CHAT_CONFIG_OPTION,
     { "max-topics", "N", "topics", .number = &broker.limits.max_topics, 1, INT32_MAX },
     { "max-message", "BYTES", "a publication's JSON", .number = &broker.limits.max_message, 1,
       MIB },
@@ -35,26 +35,26 @@ static const struct command_line command_line = {
     "Forwards and queues the chat system's messages, as the broker with that id.",
     options,
     ARRAY_LEN(options),
-    .shared_options = station_options,
-    .shared_option_count = DAEMON_ZMQ_OPTIONS,
+    .shared_options = daemon_options,
+    .shared_option_count = CHAT_ZMQ_OPTIONS,
     .min_operands = 1,
     .max_operands = 1,
 };
 
-static int open_front_end(struct station *station, struct error *err)
+static int open_front_end(struct daemon *daemon, struct error *err)
 {
-    return chat_broker_open(&broker, station, daemon_cluster(), self, err);
+    return chat_broker_open(&broker, daemon, chat_cluster(), self, err);
 }
 
 int main(int argc, char **argv)
 {
     const char *id = argv[options_parse(&command_line, argc, argv)];
-    self = cluster_broker(daemon_cluster(), span_of(id));
+    self = cluster_broker(chat_cluster(), span_of(id));
     if (!self)
         options_fail("the cluster has no broker '%s'; its first is '%s'", id,
-                     daemon_cluster()->brokers[0].id);
+                     chat_cluster()->brokers[0].id);
     static char name[2 * BROKER_ID_MAX]; /* several brokers often share one terminal */
     snprintf(name, sizeof name, "%s %s", log_program(), self->id);
     log_init(name);
-    return daemon_run(self->host, open_front_end);
+    return chat_run(self->host, open_front_end);
 }

@@ -8,7 +8,7 @@ static uint64_t ahead_ms, behind_ms;
 static struct timekeeper timekeeper;
 
 static const struct option_spec options[] = {
-    DAEMON_CONFIG_OPTION,
+    CHAT_CONFIG_OPTION,
     { "ahead", "MS", "serve a time this far ahead", .number = &ahead_ms, 0, CENTURY_MS },
     { "behind", "MS", "or this far behind", .number = &behind_ms, 0, CENTURY_MS },
 };
@@ -18,18 +18,18 @@ static const struct command_line command_line = {
     "Tells the chat system's brokers and clients the time.",
     options,
     ARRAY_LEN(options),
-    .shared_options = station_options,
-    .shared_option_count = DAEMON_DOORWAY_OPTIONS,
+    .shared_options = daemon_options,
+    .shared_option_count = CHAT_LISTENER_OPTIONS,
 };
 
-static int open_front_end(struct station *station, struct error *err)
+static int open_front_end(struct daemon *daemon, struct error *err)
 {
     timekeeper.offset_ms = (int64_t)ahead_ms - (int64_t)behind_ms;
-    return timekeeper_open(&timekeeper, station, daemon_cluster()->clock.port, err);
+    return timekeeper_open(&timekeeper, daemon, chat_cluster()->clock.port, err);
 }
 
 int main(int argc, char **argv)
 {
     options_parse(&command_line, argc, argv);
-    return daemon_run(daemon_cluster()->clock.host, open_front_end);
+    return chat_run(chat_cluster()->clock.host, open_front_end);
 }

@@ -23,8 +23,8 @@ static void on_input(struct conn *conn, struct span *in, bool ended)
     while (conn_may_go_on(conn) && time_take_request(in, &t1, &fault) == FRAME_READY) {
         put_time_answer(writer_reset(&answer), t1, arrived,
                         clock_date_ms() + timekeeper->offset_ms);
-        station_relay(conn, answer.failed ? LOST_RUN : written(&answer));
-        station_trace(timekeeper->station, conn, "", written(&answer));
+        conn_write_from(conn, &answer);
+        conn_trace(conn, "", written(&answer));
     }
     writer_free(&answer);
     if (fault) {
@@ -36,16 +36,15 @@ static void on_input(struct conn *conn, struct span *in, bool ended)
 static void on_closed(struct conn *conn)
 {
     struct asker *asker = CONTAINER_OF(conn, struct asker, conn);
-    station_part(asker->timekeeper->station, conn, NULL);
     free(asker);
 }
 
-static int admit(struct doorway *doorway, int fd, struct endpoint peer)
+static int admit(struct listener *listener, int fd, struct endpoint peer)
 {
     static const struct conn_handler handler = { on_input, on_closed };
-    struct timekeeper *timekeeper = CONTAINER_OF(doorway, struct timekeeper, doorway);
+    struct timekeeper *timekeeper = CONTAINER_OF(listener, struct timekeeper, listener);
     struct asker *asker = calloc(1, sizeof *asker);
-    if (!asker || station_admit(timekeeper->station, &asker->conn, fd, peer, &handler) < 0) {
+    if (!asker || conn_open(&asker->conn, &timekeeper->daemon->pool, fd, peer, &handler) < 0) {
         free(asker);
         return -1;
     }
@@ -53,10 +52,10 @@ static int admit(struct doorway *doorway, int fd, struct endpoint peer)
     return 0;
 }
 
-int timekeeper_open(struct timekeeper *timekeeper, struct station *station, unsigned port,
+int timekeeper_open(struct timekeeper *timekeeper, struct daemon *daemon, unsigned port,
                     struct error *err)
 {
-    timekeeper->station = station;
-    timekeeper->doorway.admit = admit;
-    return station_listen(station, &timekeeper->doorway, port, "time requests", err);
+    timekeeper->daemon = daemon;
+    timekeeper->listener.admit = admit;
+    return daemon_listen(daemon, &timekeeper->listener, port, "time requests", err);
 }

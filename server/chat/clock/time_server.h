@@ -1,17 +1,17 @@
-/* Interface A as a front end of a station. The station's thread only. */
+/* Interface A as a front end of a daemon. The daemon's thread only. */
 #ifndef RECADO_SERVER_CHAT_CLOCK_TIME_SERVER_H
 #define RECADO_SERVER_CHAT_CLOCK_TIME_SERVER_H
 
 #include "server/daemon/daemon.h"
 
-/* Set the offset, and zero the rest. It must outlive the station. */
+/* Set the offset, and zero the rest. It must outlive the daemon. */
 struct timekeeper {
     int64_t offset_ms;
-    struct station *station;
-    struct doorway doorway;
+    struct daemon *daemon;
+    struct listener listener;
 };
 
-int timekeeper_open(struct timekeeper *timekeeper, struct station *station, unsigned port,
+int timekeeper_open(struct timekeeper *timekeeper, struct daemon *daemon, unsigned port,
                     struct error *err);
 
 #endif

@@ -128,7 +128,7 @@ static void on_request(struct control_port *port, struct control_call *call)
 
 static void close_coordinator(struct task *task)
 {
-    struct coordinator *coordinator = CONTAINER_OF(task, struct coordinator, farewell);
+    struct coordinator *coordinator = CONTAINER_OF(task, struct coordinator, shutdown_hook);
     for (struct control_call *call = TAILQ_FIRST(&coordinator->waiting), *next; call; call = next) {
         next = TAILQ_NEXT(call, link);
         control_fail(call, CODE_UNAVAILABLE, "the coordinator is stopping");
@@ -140,10 +140,10 @@ static void close_coordinator(struct task *task)
     zcontext_close(&coordinator->context);
 }
 
-int coordinator_open(struct coordinator *coordinator, struct station *station,
+int coordinator_open(struct coordinator *coordinator, struct daemon *daemon,
                      const struct cluster *cluster, struct error *err)
 {
-    if (zcontext_open(&coordinator->context, station->loop, err) < 0)
+    if (zcontext_open(&coordinator->context, daemon->loop, err) < 0)
         return -1;
     TAILQ_INIT(&coordinator->waiting);
     coordinator->port =
@@ -152,10 +152,10 @@ int coordinator_open(struct coordinator *coordinator, struct station *station,
     coordinator->placement.refused = on_refusal;
     coordinator->expiry.fire = on_expiry;
     coordinator->review.fire = review;
-    coordinator->farewell.run = close_coordinator;
-    station_add_farewell(station, &coordinator->farewell);
+    coordinator->shutdown_hook.run = close_coordinator;
+    daemon_on_shutdown(daemon, &coordinator->shutdown_hook);
     if (!placement_open(&coordinator->placement, &coordinator->context, cluster))
         return error_sys(err, "cannot start");
-    return control_port_open(&coordinator->port, station, &coordinator->context,
+    return control_port_open(&coordinator->port, daemon, &coordinator->context,
                              cluster->coordinator.port, err);
 }

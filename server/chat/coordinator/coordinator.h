@@ -1,11 +1,11 @@
-/* Operations 1 and 2, as a front end of a station. The station's thread only. */
+/* Operations 1 and 2, as a front end of a daemon. The daemon's thread only. */
 #ifndef RECADO_SERVER_CHAT_COORDINATOR_COORDINATOR_H
 #define RECADO_SERVER_CHAT_COORDINATOR_COORDINATOR_H
 
 #include "server/chat/control_port.h"
 #include "server/chat/coordinator/placement.h"
 
-/* Set the placement's limits, and zero the rest. It must outlive the station, which closes it. */
+/* Set the placement's limits, and zero the rest. It must outlive the daemon, which closes it. */
 struct coordinator {
     struct placement placement;
     struct zcontext context;
@@ -13,10 +13,10 @@ struct coordinator {
     TAILQ_HEAD(, control_call) waiting; /* oldest first */
     size_t waiting_count;
     struct timer expiry, review;
-    struct task farewell;
+    struct task shutdown_hook;
 };
 
-int coordinator_open(struct coordinator *coordinator, struct station *station,
+int coordinator_open(struct coordinator *coordinator, struct daemon *daemon,
                      const struct cluster *cluster, struct error *err);
 
 #endif

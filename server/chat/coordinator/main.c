@@ -6,7 +6,7 @@ static struct coordinator coordinator = { .placement = { .max_topics = 100000,
                                                          .broker_timeout_ms = 3000 } };
 
 static const struct option_spec options[] = {
-    DAEMON_CONFIG_OPTION,
+    CHAT_CONFIG_OPTION,
     { "broker-timeout", "MS", "how long a broker may be away before its topics move",
       .number = &coordinator.placement.broker_timeout_ms, 10, DAY_MS },
     { "max-topics", "N", "topics in the cluster", .number = &coordinator.placement.max_topics, 1,
@@ -18,17 +18,17 @@ static const struct command_line command_line = {
     "Places the chat system's topics on its brokers, and tells clients where they are.",
     options,
     ARRAY_LEN(options),
-    .shared_options = station_options,
-    .shared_option_count = DAEMON_ZMQ_OPTIONS,
+    .shared_options = daemon_options,
+    .shared_option_count = CHAT_ZMQ_OPTIONS,
 };
 
-static int open_front_end(struct station *station, struct error *err)
+static int open_front_end(struct daemon *daemon, struct error *err)
 {
-    return coordinator_open(&coordinator, station, daemon_cluster(), err);
+    return coordinator_open(&coordinator, daemon, chat_cluster(), err);
 }
 
 int main(int argc, char **argv)
 {
     options_parse(&command_line, argc, argv);
-    return daemon_run(daemon_cluster()->coordinator.host, open_front_end);
+    return chat_run(chat_cluster()->coordinator.host, open_front_end);
 }

@@ -1,11 +1,9 @@
 #include "server/daemon/metrics/port.h"
 
-#include <sys/eventfd.h>
-#include <unistd.h>
-
 #include "common/log.h"
 #include "common/metrics.h"
 #include "common/net/socket.h"
+#include "common/net/wakeup.h"
 #include "common/thread.h"
 #include "server/http/server.h"
 
@@ -25,13 +23,13 @@ const struct option_spec metrics_options[] = {
 };
 
 static struct {
-    struct examiner *examiner;
-    struct station station;
+    struct health_check *health_check;
+    struct daemon daemon;
     struct site site;
-    int stop_fd;
+    struct wakeup stop;
     pthread_t thread;
     bool is_running;
-} port = { .station.quiet = true };
+} port;
 
 static void handle(struct site *site, struct site_call *call, const struct http_request *request)
 {
@@ -43,7 +41,7 @@ static void handle(struct site *site, struct site_call *call, const struct http_
                                                    .body = SPAN("GET /metrics or /health\n") });
         return;
     }
-    const char *ailment = port.examiner->examine(port.examiner, wants_metrics);
+    const char *ailment = port.health_check->run(port.health_check, wants_metrics);
     struct writer body = { 0 };
     if (wants_metrics) {
         put_metrics(&body, ailment == NULL);
@@ -67,32 +65,32 @@ static void refuse(struct site_call *call, unsigned status, const char *reason)
 static void *run(void *unused)
 {
     struct error err;
-    if (loop_run(port.station.loop, port.stop_fd, &err) < 0)
+    if (loop_run(port.daemon.loop, port.stop.fd, &err) < 0)
         log_line("the metrics port has stopped: %s", err.text);
     return unused;
 }
 
 static void release(void)
 {
-    doorway_close(&port.site.doorway);
-    conn_pool_free(&port.station.pool);
-    loop_free(port.station.loop);
-    if (port.stop_fd >= 0)
-        close(port.stop_fd);
+    listener_close(&port.site.listener);
+    conn_pool_free(&port.daemon.pool);
+    loop_free(port.daemon.loop);
+    wakeup_close(&port.stop);
 }
 
 static int open_port(struct error *err)
 {
     port.site =
         (struct site){ handle, refuse, .methods = "GET, HEAD", .limits = SITE_DEFAULT_LIMITS };
-    port.stop_fd = eventfd(0, EFD_CLOEXEC);
-    if (!conn_pool_init(&port.station.pool, port.station.loop, limits) || port.stop_fd < 0)
+    if (wakeup_open(&port.stop, err) < 0)
+        return -1;
+    if (!conn_pool_init(&port.daemon.pool, port.daemon.loop, limits))
         return error_sys(err, "cannot open the metrics port");
-    site_prepare(&port.site, &port.station);
-    if (doorway_open(&port.site.doorway, &port.station.pool, bind_address, (unsigned)number, err) <
+    site_prepare(&port.site, &port.daemon);
+    if (listener_open(&port.site.listener, &port.daemon.pool, bind_address, (unsigned)number, err) <
         0)
         return -1;
-    struct endpoint place = net_local_endpoint(port.site.doorway.watch.fd);
+    struct endpoint place = net_local_endpoint(port.site.listener.watch.fd);
     struct address home;
     address_parse(loopback, &home);
     /* Beyond loopback, a scraper may know this machine by any name. */
@@ -106,12 +104,12 @@ bool metrics_port_is_wanted(void)
     return number != PORT_CLOSED;
 }
 
-int metrics_port_start(struct examiner *examiner, struct error *err)
+int metrics_port_start(struct health_check *health_check, struct error *err)
 {
     if (!metrics_port_is_wanted())
         return 0;
-    port.examiner = examiner;
-    if (!(port.station.loop = loop_new(POLLER_AUTO, err)))
+    port.health_check = health_check;
+    if (!(port.daemon.loop = loop_new(POLLER_AUTO, err)))
         return -1;
     port.is_running = open_port(err) == 0;
     if (!port.is_running)
@@ -123,7 +121,7 @@ void metrics_port_stop(void)
 {
     if (!port.is_running)
         return;
-    eventfd_write(port.stop_fd, 1);
+    wakeup_signal(&port.stop);
     pthread_join(port.thread, NULL);
     release();
     port.is_running = false;

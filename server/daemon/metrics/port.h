@@ -14,12 +14,12 @@ bool metrics_port_is_wanted(void);
 
 /* Brings the figures up to date, on the port's thread. Returns NULL, or why the daemon is unwell.
  */
-struct examiner {
-    const char *(*examine)(struct examiner *examiner, bool wants_figures);
+struct health_check {
+    const char *(*run)(struct health_check *health_check, bool wants_figures);
 };
 
-/* Without --metrics-port it does nothing. The examiner is borrowed until metrics_port_stop. */
-int metrics_port_start(struct examiner *examiner, struct error *err);
+/* Without --metrics-port it does nothing. The health_check is borrowed until metrics_port_stop. */
+int metrics_port_start(struct health_check *health_check, struct error *err);
 
 /* It need not have been started. */
 void metrics_port_stop(void);

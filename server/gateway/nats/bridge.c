@@ -13,25 +13,27 @@
 #define CONNECTION "connection"
 
 /* A topic with a subscriber here. Finding it by its subject spares decoding that. */
-struct interest {
+struct bridged_topic {
     struct table_link link;
     const struct topic_space *space;
     struct span subject, topic;
+    bool is_group;
     char names[];
 };
 
 struct bridge {
-    struct station *station;
+    struct pubsub *pubsub;
     struct service *service;
+    struct hub_space shared; /* This only names the topics that all front ends share. */
     struct link *link;
     struct table interests;
     struct inquiries inquiries;
     struct confirmer confirmer;
 
-    struct mirror mirror;
+    struct bridge_hooks hooks;
     struct cluster cluster;
     struct link_handler link_handler;
-    struct task farewell;
+    struct task shutdown_hook;
 
     struct writer subject, headers, room; /* for the work of a moment */
 };
@@ -46,12 +48,20 @@ static struct writer *begin_subject(struct bridge *bridge, const char *hub, cons
     return subject;
 }
 
+static const struct hub_space *names_of(const struct bridge *bridge,
+                                        const struct topic_space *space)
+{
+    return space == &bridge->pubsub->topics ? &bridge->shared
+                                            : CONTAINER_OF(space, const struct hub_space, space);
+}
+
 /* Empty: out of memory. */
 static struct span subject_for(struct bridge *bridge, const struct topic_space *space,
                                struct span topic)
 {
-    struct writer *subject = begin_subject(bridge, space->owner, space->kind);
-    if (strcmp(space->kind, HUB_EVERYONE) != 0)
+    const struct hub_space *names = names_of(bridge, space);
+    struct writer *subject = begin_subject(bridge, names->hub, names->kind);
+    if (strcmp(names->kind, HUB_EVERYONE) != 0)
         put_subject_token(subject, topic);
     return written(subject);
 }
@@ -60,26 +70,26 @@ static struct span subject_for(struct bridge *bridge, const struct topic_space *
 
 static struct span subject_of(const struct table_link *link)
 {
-    return CONTAINER_OF(link, const struct interest, link)->subject;
+    return CONTAINER_OF(link, const struct bridged_topic, link)->subject;
 }
 
-static struct interest *find_interest(const struct bridge *bridge, struct span subject)
+static struct bridged_topic *find_interest(const struct bridge *bridge, struct span subject)
 {
     struct table_link *link = table_find(&bridge->interests, subject);
-    return link ? CONTAINER_OF(link, struct interest, link) : NULL;
+    return link ? CONTAINER_OF(link, struct bridged_topic, link) : NULL;
 }
 
 static void free_interest(struct table_link *link)
 {
-    free(CONTAINER_OF(link, struct interest, link));
+    free(CONTAINER_OF(link, struct bridged_topic, link));
 }
 
-static struct interest *on_topic_began(struct mirror *mirror, const struct topic_space *space,
-                                       struct span topic)
+static struct bridged_topic *on_topic_began(struct bridge_hooks *hooks,
+                                            const struct topic_space *space, struct span topic)
 {
-    struct bridge *bridge = CONTAINER_OF(mirror, struct bridge, mirror);
+    struct bridge *bridge = CONTAINER_OF(hooks, struct bridge, hooks);
     struct span subject = subject_for(bridge, space, topic);
-    struct interest *interest =
+    struct bridged_topic *interest =
         subject.len > 0 ? malloc(sizeof *interest + subject.len + topic.len) : NULL;
     if (!interest || !link_subscribe(bridge->link, subject, false)) {
         free(interest);
@@ -87,6 +97,7 @@ static struct interest *on_topic_began(struct mirror *mirror, const struct topic
     }
     char *name = mempcpy(interest->names, subject.data, subject.len);
     interest->space = space;
+    interest->is_group = strcmp(names_of(bridge, space)->kind, HUB_GROUPS) == 0;
     interest->subject = (struct span){ interest->names, subject.len };
     interest->topic = (struct span){ memcpy(name, topic.data, topic.len), topic.len };
     table_insert(&bridge->interests, &interest->link);
@@ -94,9 +105,9 @@ static struct interest *on_topic_began(struct mirror *mirror, const struct topic
     return interest;
 }
 
-static void on_topic_ended(struct mirror *mirror, struct interest *interest)
+static void on_topic_ended(struct bridge_hooks *hooks, struct bridged_topic *interest)
 {
-    struct bridge *bridge = CONTAINER_OF(mirror, struct bridge, mirror);
+    struct bridge *bridge = CONTAINER_OF(hooks, struct bridge, hooks);
     link_unsubscribe(bridge->link, interest->subject);
     table_remove(&bridge->interests, &interest->link);
     free(interest);
@@ -123,16 +134,18 @@ static bool send_payload(struct bridge *bridge, struct span payload)
     return false;
 }
 
-static void on_published(struct mirror *mirror, const struct topic_space *space,
+static void on_published(struct bridge_hooks *hooks, const struct topic_space *space,
                          const struct publication *publication)
 {
-    struct bridge *bridge = CONTAINER_OF(mirror, struct bridge, mirror);
+    struct bridge *bridge = CONTAINER_OF(hooks, struct bridge, hooks);
     struct span payload = publication->payload;
     subject_for(bridge, space, publication->topic);
     writer_reset(&bridge->headers);
-    if (publication->details)
-        headers_for(bridge, publication->details);
-    else if (publication->is_line && memchr(payload.data, '\0', payload.len))
+    const struct publication_details *details = details_of(publication);
+    if (details)
+        headers_for(bridge, details);
+    else if (find_extension(publication, line_extension_type) &&
+             memchr(payload.data, '\0', payload.len))
         put_line_envelope(&bridge->headers); /* without a NUL, nothing in it would be escaped */
     send_payload(bridge, payload);
 }
@@ -165,7 +178,7 @@ static enum inquiry_start ask(struct cluster *cluster, struct inquiry *inquiry,
 
 /* From NATS. These return NULL, or what is wrong with the message. */
 
-static const char *publish_enveloped(struct bridge *bridge, const struct interest *interest,
+static const char *publish_enveloped(struct bridge *bridge, const struct bridged_topic *interest,
                                      const struct nats_message *message, struct error *err)
 {
     struct envelope envelope;
@@ -177,21 +190,20 @@ static const char *publish_enveloped(struct bridge *bridge, const struct interes
         return err->text;
 
     struct publication_details details = { .message = envelope.message };
-    if (strcmp(interest->space->kind, HUB_GROUPS) == 0)
+    if (interest->is_group)
         details.message.group = interest->topic;
-    struct publication publication = {
-        interest->topic,
-        message->payload,
-        .details = &details,
-        .needs_details = wps_is_more_than_data(&details.message),
-        .is_from_mirror = true,
-        .is_line = envelope.is_line && !wps_is_more_than_data(&details.message) &&
-                   message->payload.len <= broker_settings.max_line,
-    };
+    static const struct extension from_line = { .type = line_extension_type };
+    struct publication publication = publication_of(&details);
+    publication.topic = interest->topic;
+    publication.payload = message->payload;
+    publication.is_local = true;
+    if (envelope.is_line && !publication.needs_extension &&
+        message->payload.len <= line_settings.max_line)
+        details.extension.next = &from_line;
     if (selection.filter || selection.excluded.len > 0)
-        selection_publish(selection, &bridge->station->router, interest->space, &publication);
+        selection_publish(selection, &bridge->pubsub->router, interest->space, &publication);
     else
-        router_publish(&bridge->station->router, interest->space, &publication);
+        router_publish(&bridge->pubsub->router, interest->space, &publication);
     filter_free(selection.filter);
     return NULL;
 }
@@ -224,13 +236,13 @@ static void on_received(struct link_handler *handler, const struct nats_message 
 {
     static struct log_limit faults;
     struct bridge *bridge = CONTAINER_OF(handler, struct bridge, link_handler);
-    const struct interest *interest = find_interest(bridge, message->subject);
+    const struct bridged_topic *interest = find_interest(bridge, message->subject);
     const char *fault = NULL;
     struct error err;
-    if (interest && message->headers.len == 0 && strcmp(interest->space->kind, HUB_GROUPS) == 0)
+    if (interest && message->headers.len == 0 && interest->is_group)
         router_publish(
-            &bridge->station->router, interest->space,
-            &(struct publication){ interest->topic, message->payload, .is_from_mirror = true });
+            &bridge->pubsub->router, interest->space,
+            &(struct publication){ interest->topic, message->payload, .is_local = true });
     else if (interest)
         fault = publish_enveloped(bridge, interest, message, &err);
     else if (!roster_take(&bridge->inquiries.roster, message))
@@ -241,7 +253,7 @@ static void on_received(struct link_handler *handler, const struct nats_message 
 
 static void on_paused(struct link_handler *handler)
 {
-    router_settle(&CONTAINER_OF(handler, struct bridge, link_handler)->station->router);
+    router_flush(&CONTAINER_OF(handler, struct bridge, link_handler)->pubsub->router);
 }
 
 static void on_link_changed(struct link_handler *handler, bool is_up)
@@ -268,8 +280,8 @@ static bool listen_for_connections(struct bridge *bridge)
 
 static void close_bridge(struct task *task)
 {
-    struct bridge *bridge = CONTAINER_OF(task, struct bridge, farewell);
-    bridge->station->router.mirror = NULL;
+    struct bridge *bridge = CONTAINER_OF(task, struct bridge, shutdown_hook);
+    bridge->pubsub->router.hooks = NULL;
     inquiries_close(&bridge->inquiries);
     confirmer_stop(&bridge->confirmer);
     link_close(bridge->link);
@@ -279,30 +291,28 @@ static void close_bridge(struct task *task)
     writer_free(&bridge->room);
 }
 
-int bridge_open(struct station *station, const char *hub, struct service *service,
-                struct error *err)
+int bridge_open(struct pubsub *pubsub, const char *hub, struct service *service, struct error *err)
 {
     static struct bridge bridge;
     bridge = (struct bridge){
-        .mirror = { on_topic_began, on_topic_ended, on_published },
+        .hooks = { on_topic_began, on_topic_ended, on_published },
         .cluster = { bridge.inquiries.roster.id, can_carry, send_to_connection, ask,
                      inquiry_withdraw },
         .link_handler = { on_received, on_paused, on_link_changed, on_probed },
-        .farewell.run = close_bridge,
+        .shared = { .hub = hub, .kind = HUB_GROUPS },
+        .shutdown_hook.run = close_bridge,
     };
-    bridge.station = station;
+    bridge.pubsub = pubsub;
     bridge.service = service;
     if (nats_load_logins(err) < 0 ||
-        !(bridge.link = link_open(station->loop, &bridge.link_handler, err)))
+        !(bridge.link = link_open(pubsub->daemon.loop, &bridge.link_handler, err)))
         return -1;
-    station_add_farewell(station, &bridge.farewell);
-    confirmer_init(&bridge.confirmer, station, &bridge.inquiries);
-    if (!inquiries_open(&bridge.inquiries, station->loop, bridge.link, service) ||
+    daemon_on_shutdown(&pubsub->daemon, &bridge.shutdown_hook);
+    confirmer_init(&bridge.confirmer, pubsub, &bridge.inquiries);
+    if (!inquiries_open(&bridge.inquiries, pubsub->daemon.loop, bridge.link, service) ||
         !table_init(&bridge.interests, subject_of) || (service && !listen_for_connections(&bridge)))
         return error_sys(err, "cannot start");
-    station->topics.owner = hub;
-    station->topics.kind = HUB_GROUPS;
-    station->router.mirror = &bridge.mirror;
+    pubsub->router.hooks = &bridge.hooks;
     if (service)
         service->cluster = &bridge.cluster;
     return 0;

@@ -1,6 +1,6 @@
 /*
- * Joins a station to NATS: it subscribes to each topic that has a subscriber here, repeats every
- * publication there, and publishes here what arrives. A process has one. The station's thread only.
+ * Joins a pubsub to NATS: it subscribes to each topic that has a subscriber here, repeats every
+ * publication there, and publishes here what arrives. A process has one. The pubsub's thread only.
  */
 #ifndef RECADO_SERVER_GATEWAY_NATS_BRIDGE_H
 #define RECADO_SERVER_GATEWAY_NATS_BRIDGE_H
@@ -8,10 +8,9 @@
 #include "server/webpubsub/service.h"
 
 /*
- * Call it after the front ends have opened, so that it closes after them. `hub` owns the station's
+ * Call it after the front ends have opened, so that it closes after them. `hub` owns the pubsub's
  * topics; it is in lower case, and borrowed. It and `service` may be NULL if they are not in use.
  */
-int bridge_open(struct station *station, const char *hub, struct service *service,
-                struct error *err);
+int bridge_open(struct pubsub *pubsub, const char *hub, struct service *service, struct error *err);
 
 #endif

@@ -6,14 +6,15 @@ enum { ROUND_LIMIT_MS = 250 };
 static void on_ended(struct inquiry *inquiry, bool is_complete)
 {
     struct confirmer *confirmer = CONTAINER_OF(inquiry, struct confirmer, inquiry);
-    struct station *station = confirmer->station;
+    struct pubsub *pubsub = confirmer->pubsub;
     (void)is_complete;
     confirmer->is_under_way = false;
-    conn_pool_release(&station->pool, confirmer->round);
-    if (station->unconfirmed == confirmer->round)
-        station->unconfirmed = 0;
+    struct output_gate *gate = &confirmer->gates[confirmer->round % 2];
+    output_gate_open(gate);
+    if (pubsub->subscribe_gate == gate)
+        pubsub->subscribe_gate = NULL;
     else
-        loop_queue(station->loop, &confirmer->begin);
+        loop_queue(pubsub->daemon.loop, &confirmer->begin);
 }
 
 void confirmer_probed(struct confirmer *confirmer)
@@ -40,29 +41,28 @@ static void begin_round(struct task *task)
     if (start == INQUIRY_NEEDLESS) {
         confirmer->is_probing = true;
         link_probe(confirmer->inquiries->roster.link);
-        loop_set_timer(confirmer->station->loop, &confirmer->probe_limit, ROUND_LIMIT_MS);
+        loop_set_timer(confirmer->pubsub->daemon.loop, &confirmer->probe_limit, ROUND_LIMIT_MS);
     } else if (start == INQUIRY_FAILED) {
         on_ended(&confirmer->inquiry, false);
     }
 }
 
-void confirmer_init(struct confirmer *confirmer, struct station *station,
-                    struct inquiries *inquiries)
+void confirmer_init(struct confirmer *confirmer, struct pubsub *pubsub, struct inquiries *inquiries)
 {
     *confirmer =
-        (struct confirmer){ station, inquiries, .inquiry.ended = on_ended, .begin.run = begin_round,
+        (struct confirmer){ pubsub, inquiries, .inquiry.ended = on_ended, .begin.run = begin_round,
                             .probe_limit.fire = on_probe_overdue };
 }
 
 void confirmer_stop(struct confirmer *confirmer)
 {
     timer_cancel(&confirmer->probe_limit);
-    loop_unqueue(confirmer->station->loop, &confirmer->begin);
+    loop_unqueue(confirmer->pubsub->daemon.loop, &confirmer->begin);
 }
 
 void confirmer_request(struct confirmer *confirmer)
 {
-    confirmer->station->unconfirmed = confirmer->round + 1;
+    confirmer->pubsub->subscribe_gate = &confirmer->gates[(confirmer->round + 1) % 2];
     if (!confirmer->is_under_way)
-        loop_queue(confirmer->station->loop, &confirmer->begin);
+        loop_queue(confirmer->pubsub->daemon.loop, &confirmer->begin);
 }

@@ -1,6 +1,6 @@
 /*
- * Finds out when new subscriptions hold on every node, for station_confirm. An empty question that
- * is sent behind them reaches each node's NATS server behind them too, so its answers are the
+ * Finds out when new subscriptions hold on every node, for pubsub_hold_reply. An empty question
+ * that is sent behind them reaches each node's NATS server behind them too, so its answers are the
  * proof. A node that is alone probes its own server, for plain NATS clients. One round is under way
  * at a time, and serves all that came before it. The loop's thread only.
  */
@@ -10,16 +10,17 @@
 #include "server/gateway/nats/cluster_requests.h"
 
 struct confirmer {
-    struct station *station;
+    struct pubsub *pubsub;
     struct inquiries *inquiries;
     struct inquiry inquiry;
     struct task begin;
     struct timer probe_limit;
-    uint64_t round; /* the latest that has begun, and its ticket */
+    uint64_t round;              /* This is the latest round that has begun. */
+    struct output_gate gates[2]; /* Replies wait here for that round, and for the next. */
     bool is_under_way, is_probing;
 };
 
-void confirmer_init(struct confirmer *confirmer, struct station *station,
+void confirmer_init(struct confirmer *confirmer, struct pubsub *pubsub,
                     struct inquiries *inquiries);
 
 /* Call it after the inquiries have been closed. */

@@ -32,13 +32,13 @@ static void show_prompt(struct prompter *prompter, const char *prompt)
 
 static int obtain_hash(struct stored_field *hash, unsigned cost, int stop_fd, struct error *err)
 {
-    struct secret password;
+    struct password password;
     struct prompter prompter = { show_prompt, stop_fd };
-    int rc = secret_obtain(&password, "RECADO_PASSWORD", true,
-                           isatty(STDIN_FILENO) ? &prompter : NULL, err);
+    int rc = password_obtain(&password, "RECADO_PASSWORD", true,
+                             isatty(STDIN_FILENO) ? &prompter : NULL, err);
     if (rc == 0 && !password_hash(span_of(password.text), cost, hash))
         rc = error_set(err, "cannot hash the password: out of memory");
-    secret_wipe(&password);
+    password_wipe(&password);
     return rc;
 }
 

@@ -2,7 +2,7 @@
 #ifndef RECADO_SERVER_MESSAGE_LOGIN_LOGIN_H
 #define RECADO_SERVER_MESSAGE_LOGIN_LOGIN_H
 
-#include "common/net/stream.h"
+#include "common/net/tcp_stream.h"
 #include "protocol/message/login.h"
 #include "server/message/login/port.h"
 
@@ -16,7 +16,7 @@ struct login {
     const struct login_port *port;
     const struct office *office;
     struct endpoint peer;
-    struct uplink link;
+    struct tcp_stream link;
     bool is_ending;           /* nothing more is read, and it closes once its output has left */
     struct roster_entry self; /* its session is 0 unless it is logged in */
     struct upload upload;

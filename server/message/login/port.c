@@ -112,24 +112,25 @@ static void converse(struct login *login)
     for (int64_t deadline = next_deadline(login); !login->is_ending;) {
         if (take_requests(login))
             deadline = next_deadline(login);
-        uplink_push(&login->link);
+        tcp_stream_push(&login->link);
         if (login->is_ending)
             break;
         bool has_more = login->link.input_is_paused && !is_congested(login);
         int64_t until = has_more                  ? clock_ms()
                         : login->store_is_failing ? MIN(deadline, clock_after(STORE_RETRY_MS))
                                                   : deadline;
-        enum uplink_event event = uplink_wait(&login->link, login->self.bell, until, &ignored);
-        if (event == UPLINK_OTHER) {
+        enum tcp_stream_event event =
+            tcp_stream_wait(&login->link, login->self.bell, until, &ignored);
+        if (event == TCP_STREAM_OTHER) {
             roster_answer(login->office->roster, &login->self);
             login->has_news = true;
-        } else if (event == UPLINK_MOVED && login->self.session) {
+        } else if (event == TCP_STREAM_MOVED && login->self.session) {
             deadline = next_deadline(login);
         }
         bool is_silent = clock_ms() >= deadline;
         if (is_silent && login->self.session)
             metrics_add(METRIC_CONSUMERS_CUT, 1);
-        login->is_ending |= event > UPLINK_TIMEOUT || is_silent;
+        login->is_ending |= event > TCP_STREAM_TIMEOUT || is_silent;
     }
 }
 
@@ -139,7 +140,7 @@ static void send_last_words(struct login *login)
     int64_t deadline = clock_after(LAST_WORDS_MS);
     login->link.input_is_paused = true;
     while (buffer_len(&login->link.out) > 0 &&
-           uplink_wait(&login->link, -1, deadline, &ignored) == UPLINK_MOVED)
+           tcp_stream_wait(&login->link, -1, deadline, &ignored) == TCP_STREAM_MOVED)
         continue;
     login->link.transport->finish(login->link.transport);
 }
@@ -196,7 +197,7 @@ void login_serve(struct connection_handler *handler, int fd, struct endpoint pee
     login->port = port;
     login->office = port->office;
     login->peer = peer;
-    login->link = (struct uplink){ fd, .stop_fd = port->office->stop_fd };
+    login->link = (struct tcp_stream){ fd, .stop_fd = port->office->stop_fd };
     login->self.bell = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     if (shake_hands(login, &err) == 0) {
         converse(login);
@@ -210,6 +211,6 @@ void login_serve(struct connection_handler *handler, int fd, struct endpoint pee
     if (login->self.bell >= 0)
         close(login->self.bell);
     login->link.fd = -1; /* it is the acceptor's */
-    uplink_close(&login->link);
+    tcp_stream_close(&login->link);
     free(login);
 }

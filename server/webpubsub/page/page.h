@@ -1,4 +1,4 @@
-/* The built-in page. The station's thread only. */
+/* The built-in page. The pubsub's thread only. */
 #ifndef RECADO_SERVER_WEBPUBSUB_PAGE_PAGE_H
 #define RECADO_SERVER_WEBPUBSUB_PAGE_PAGE_H
 

@@ -9,16 +9,16 @@
 
 static struct router *router_of(const struct rest_call *call)
 {
-    return &call->hub->service->station->router;
+    return &call->hub->service->pubsub->router;
 }
 
 /* A user if it names one, or else a group, or else the hub. */
 static const struct topic_space *space_of(const struct rest_call *call, struct span *topic)
 {
     *topic = call->user.len > 0 ? call->user : call->group.len > 0 ? call->group : EVERYONE;
-    return call->user.len > 0    ? &call->hub->users
+    return call->user.len > 0    ? &call->hub->users.space
            : call->group.len > 0 ? call->hub->groups
-                                 : &call->hub->everyone;
+                                 : &call->hub->everyone.space;
 }
 
 struct targets {
@@ -104,12 +104,12 @@ static unsigned send_payload(struct rest_call *call, struct wps_payload payload)
 
     struct publication_details details = { { payload, .group = call->group },
                                            http_parameter(call->request, "filter"),
-                                           written(&call->excluded) };
+                                           .excluded = written(&call->excluded) };
     if (call->connection.len > 0)
         return send_to_connection(call, payload);
     if (is_too_large(call, &details))
         return 413;
-    struct publication publication = { .payload = payload.data, .details = &details };
+    struct publication publication = publication_of(&details);
     const struct topic_space *space = space_of(call, &publication.topic);
     selection_publish(selection_of(call), router_of(call), space, &publication);
     return 202;

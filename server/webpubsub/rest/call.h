@@ -1,4 +1,4 @@
-/* One REST call, as rest.c routes it and rest_actions.c carries it out. The station's thread only.
+/* One REST call, as rest.c routes it and rest_actions.c carries it out. The pubsub's thread only.
  */
 #ifndef RECADO_SERVER_WEBPUBSUB_REST_CALL_H
 #define RECADO_SERVER_WEBPUBSUB_REST_CALL_H

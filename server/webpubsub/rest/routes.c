@@ -163,7 +163,7 @@ void rest_respond(struct rest_call *call, struct peer *peer)
     if (call->body.failed || call->members.failed)
         call->status = rest_fail(call, 503, "Out of memory.");
     if (call->action == rest_join || call->action == rest_join_many)
-        station_confirm(peer->service->station, &peer->conn);
+        pubsub_hold_reply(peer->service->pubsub, &peer->conn);
     if (call->status >= 400 && call->error.text[0] != '\0')
         peer_refuse(peer, call->status, call->error_code, call->error.text);
     else

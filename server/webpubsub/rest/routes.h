@@ -1,4 +1,4 @@
-/* The REST API, under /api. The station's thread only. */
+/* The REST API, under /api. The pubsub's thread only. */
 #ifndef RECADO_SERVER_WEBPUBSUB_REST_ROUTES_H
 #define RECADO_SERVER_WEBPUBSUB_REST_ROUTES_H
 

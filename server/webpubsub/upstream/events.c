@@ -36,7 +36,7 @@ struct event {
 struct upstream *upstream_new(struct service *service, struct error *err)
 {
     struct upstream *upstream = calloc(1, sizeof *upstream);
-    struct loop *loop = service->station->loop;
+    struct loop *loop = service->pubsub->daemon.loop;
     error_set(err, "cannot start: out of memory");
     if (upstream && (upstream->fetcher = fetcher_new(loop, err)) &&
         validator_init(&upstream->validator, loop, upstream->fetcher,
@@ -164,7 +164,7 @@ static void on_fetched(struct fetch *fetch)
     if (fetch->status / 100 == 2)
         succeed(event);
     else if (may_pass && event->retries++ < RETRIES && clock_after(pause_ms) < event->deadline)
-        loop_set_timer(service->station->loop, &event->retry, pause_ms);
+        loop_set_timer(service->pubsub->daemon.loop, &event->retry, pause_ms);
     else
         fail(event, fetch->status == 0 ? fetch->failure : NULL);
 }
@@ -189,7 +189,7 @@ void upstream_ask(struct client *client, bool is_system, struct span name,
     const char *hub = client->hub->name,
                *template = config_handler(service->config, span_of(hub), is_system, name);
     bool has_room = upstream->event_count < MAX_EVENTS &&
-                    upstream->event_bytes < station_settings.limits.max_total;
+                    upstream->event_bytes < daemon_settings.limits.max_total;
     struct event *event = template && has_room ? calloc(1, sizeof *event) : NULL;
     if (template && !event)
         log_limited(&overloads, "dropped event %.*s: too many are under way", SPAN_ARGS(name));

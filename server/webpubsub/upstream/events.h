@@ -1,4 +1,4 @@
-/* Events for the application's handlers, with their retries. The station's thread only. */
+/* Events for the application's handlers, with their retries. The pubsub's thread only. */
 #ifndef RECADO_SERVER_WEBPUBSUB_UPSTREAM_EVENTS_H
 #define RECADO_SERVER_WEBPUBSUB_UPSTREAM_EVENTS_H
 

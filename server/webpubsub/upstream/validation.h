@@ -1,6 +1,6 @@
 /*
  * Asking a handler whether it wants our events. A yes holds for a minute; a no is not remembered,
- * so a handler that starts late is used at once. The station's thread only.
+ * so a handler that starts late is used at once. The pubsub's thread only.
  */
 #ifndef RECADO_SERVER_WEBPUBSUB_UPSTREAM_VALIDATION_H
 #define RECADO_SERVER_WEBPUBSUB_UPSTREAM_VALIDATION_H

@@ -1,6 +1,4 @@
-#include "common/net/conn_pool.h"
-
-#include <stdlib.h>
+#include "common/net/buffer_pool.h"
 
 #include "common/process.h"
 
@@ -15,10 +13,10 @@ enum {
 /* Frees the spares that nobody has needed lately. Large ones get buried under small ones. */
 static void review_spares(struct timer *timer)
 {
-    struct conn_pool *pool = CONTAINER_OF(timer, struct conn_pool, spare_review);
+    struct buffer_pool *pool = CONTAINER_OF(timer, struct buffer_pool, spare_review);
     for (size_t i = 0; i < pool->unused_spares; i++) {
         pool->spare_bytes -= pool->spares[i].capacity;
-        pool->shed_bytes += pool->spares[i].capacity;
+        pool->freed_bytes += pool->spares[i].capacity;
         buffer_free(&pool->spares[i]);
     }
     pool->spare_count -= pool->unused_spares;
@@ -27,28 +25,22 @@ static void review_spares(struct timer *timer)
     pool->unused_spares = pool->spare_count;
     if (pool->spare_count > 0) {
         loop_set_timer(pool->loop, timer, SPARE_REVIEW_MS);
-    } else if (pool->shed_bytes >= WORTH_RETURNING) {
-        pool->shed_bytes = 0;
+    } else if (pool->freed_bytes >= WORTH_RETURNING) {
+        pool->freed_bytes = 0;
         process_return_memory();
     }
 }
 
-bool conn_pool_init(struct conn_pool *pool, struct loop *loop, struct conn_limits limits)
+void buffer_pool_init(struct buffer_pool *pool, struct loop *loop)
 {
-    *pool =
-        (struct conn_pool){ loop, limits, .scratch = malloc(CONN_LEFTOVER_MAX + CONN_READ_SIZE) };
-    TAILQ_INIT(&pool->withheld);
-    pool->spare_review.fire = review_spares;
-    return pool->scratch != NULL;
+    *pool = (struct buffer_pool){ loop, .spare_review.fire = review_spares };
 }
 
-void conn_pool_free(struct conn_pool *pool)
+void buffer_pool_free(struct buffer_pool *pool)
 {
-    conn_pool_close_all(pool);
     timer_cancel(&pool->spare_review);
     while (pool->spare_count > 0)
         buffer_free(&pool->spares[--pool->spare_count]);
-    free(pool->scratch);
 }
 
 /* Only bytes are counted against the limit, so the memory around them must stay in proportion. */
@@ -57,7 +49,7 @@ static bool is_too_roomy(const struct buffer *buffer, size_t len)
     return buffer->capacity > SMALL_CAPACITY && buffer->capacity / 4 > len;
 }
 
-bool pool_append(struct conn_pool *pool, struct buffer *buffer, struct span bytes)
+bool buffer_pool_append(struct buffer_pool *pool, struct buffer *buffer, struct span bytes)
 {
     if (!buffer->data && bytes.len > 0 && pool->spare_count > 0 &&
         !is_too_roomy(&pool->spares[pool->spare_count - 1], bytes.len)) {
@@ -71,7 +63,7 @@ bool pool_append(struct conn_pool *pool, struct buffer *buffer, struct span byte
     return true;
 }
 
-static void retire(struct conn_pool *pool, struct buffer buffer)
+static void retire(struct buffer_pool *pool, struct buffer buffer)
 {
     if (pool->spare_count == SPARE_BUFFERS || buffer.capacity > SPARE_CAPACITY_MAX ||
         pool->spare_bytes + buffer.capacity > SPARE_BYTES_MAX) {
@@ -85,7 +77,7 @@ static void retire(struct conn_pool *pool, struct buffer buffer)
         loop_set_timer(pool->loop, &pool->spare_review, SPARE_REVIEW_MS);
 }
 
-void pool_consume(struct conn_pool *pool, struct buffer *buffer, size_t count)
+void buffer_pool_consume(struct buffer_pool *pool, struct buffer *buffer, size_t count)
 {
     buffer_consume(buffer, count);
     pool->buffered -= count;
@@ -95,20 +87,4 @@ void pool_consume(struct conn_pool *pool, struct buffer *buffer, size_t count)
         retire(pool, *buffer);
         *buffer = smaller;
     }
-}
-
-static size_t bytes_buffered(const struct conn *conn)
-{
-    /* A dead one's input is as good as gone, and the source's is in use. */
-    bool counts_input = conn->state != CONN_DEAD && conn != conn->pool->source;
-    return buffer_len(&conn->out) + (counts_input ? buffer_len(&conn->in) : 0);
-}
-
-struct conn *pool_largest(const struct conn_pool *pool)
-{
-    struct conn *largest = LIST_FIRST(&pool->conns), *conn;
-    LIST_FOREACH (conn, &pool->conns, in_pool)
-        if (bytes_buffered(conn) > bytes_buffered(largest))
-            largest = conn;
-    return bytes_buffered(largest) > 0 ? largest : NULL;
 }
