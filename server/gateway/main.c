@@ -7,7 +7,7 @@
 #include "server/gateway/nats/bridge.h"
 #include "server/gateway/nats/libnats.h"
 #include "server/line/line_server.h"
-#include "server/webpubsub/setup.h"
+#include "server/webpubsub/options.h"
 #include "server/webpubsub/token_command.h"
 #include "server/yamqtt/stream_names.h"
 #include "server/yamqtt/yamqtt_server.h"

@@ -5,8 +5,8 @@
 #include "common/crypto/crypto.h"
 #include "common/metrics.h"
 #include "server/webpubsub/cluster.h"
-#include "server/webpubsub/formats.h"
-#include "server/webpubsub/peer.h"
+#include "server/webpubsub/http_handler.h"
+#include "server/webpubsub/publish.h"
 #include "server/webpubsub/streams.h"
 #include "server/webpubsub/upstream/events.h"
 

@@ -5,9 +5,9 @@
 #ifndef RECADO_SERVER_WEBPUBSUB_CLIENT_H
 #define RECADO_SERVER_WEBPUBSUB_CLIENT_H
 
-#include "server/webpubsub/backlog.h"
 #include "server/webpubsub/hub.h"
 #include "server/webpubsub/permissions.h"
+#include "server/webpubsub/reliable_backlog.h"
 
 enum { CLIENT_ID_SIZE = 23, RECOVERY_TOKEN_SIZE = 44 };
 

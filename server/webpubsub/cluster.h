@@ -5,7 +5,7 @@
 #ifndef RECADO_SERVER_WEBPUBSUB_CLUSTER_H
 #define RECADO_SERVER_WEBPUBSUB_CLUSTER_H
 
-#include "server/webpubsub/formats.h"
+#include "server/webpubsub/publish.h"
 
 /* A connection's id begins with its node's. */
 enum { NODE_ID_LEN = 8 };

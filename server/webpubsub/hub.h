@@ -3,7 +3,7 @@
 #define RECADO_SERVER_WEBPUBSUB_HUB_H
 
 #include "protocol/webpubsub/webpubsub.h"
-#include "server/webpubsub/service.h"
+#include "server/webpubsub/webpubsub.h"
 
 /* The one topic of a hub's `everyone`. */
 #define EVERYONE SPAN("*")

@@ -2,7 +2,7 @@
 #include <stdlib.h>
 
 #include "server/daemon/metrics/daemon_metrics.h"
-#include "server/webpubsub/setup.h"
+#include "server/webpubsub/options.h"
 #include "server/webpubsub/token_command.h"
 
 static uint64_t port = WEB_DEFAULT_PORT;

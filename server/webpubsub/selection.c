@@ -1,6 +1,6 @@
 #include "server/webpubsub/selection.h"
 
-#include "server/webpubsub/formats.h"
+#include "server/webpubsub/publish.h"
 
 struct subject {
     struct filter_subject asked;

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "server/webpubsub/formats.h"
+#include "server/webpubsub/publish.h"
 
 enum { MAX_STREAMS = 100, CLOSING_MS = 50 };
 

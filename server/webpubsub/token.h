@@ -3,7 +3,7 @@
 #define RECADO_SERVER_WEBPUBSUB_TOKEN_H
 
 #include "protocol/http/http.h"
-#include "server/webpubsub/config.h"
+#include "server/webpubsub/config_file.h"
 
 enum { TOKEN_DEFAULT_MINUTES = 60, TOKEN_MAX_MINUTES = 100 * 366 * 24 * 60 };
 

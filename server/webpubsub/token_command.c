@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "common/log.h"
-#include "server/webpubsub/setup.h"
+#include "server/webpubsub/options.h"
 #include "server/webpubsub/token.h"
 
 static uint64_t minutes = TOKEN_DEFAULT_MINUTES;

@@ -2,7 +2,7 @@
 #ifndef RECADO_TESTS_FUZZ_FRONT_ENDS_H
 #define RECADO_TESTS_FUZZ_FRONT_ENDS_H
 
-#include "server/webpubsub/service.h"
+#include "server/webpubsub/webpubsub.h"
 #include "tests/fuzz/stage.h"
 
 int open_lines(struct pubsub *pubsub, struct error *err);

@@ -16,7 +16,7 @@
 #include "protocol/webpubsub/jwt.h"
 #include "protocol/webpubsub/webpubsub.h"
 #include "server/message/proxies.h"
-#include "server/webpubsub/config.h"
+#include "server/webpubsub/config_file.h"
 #include "tests/fuzz/target.h"
 
 static void echo(enum echo_wire first, enum echo_wire last, struct span input)

@@ -1,9 +1,9 @@
 #include "server/chat/admin/routes.h"
 
 #include "protocol/http/url.h"
-#include "server/chat/admin/relay.h"
+#include "server/chat/admin/list_brokers.h"
 #include "server/chat/admin/reply.h"
-#include "server/chat/admin/survey.h"
+#include "server/chat/admin/topics.h"
 
 #define READING_METHODS "GET, HEAD"
 

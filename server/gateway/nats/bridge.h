@@ -5,7 +5,7 @@
 #ifndef RECADO_SERVER_GATEWAY_NATS_BRIDGE_H
 #define RECADO_SERVER_GATEWAY_NATS_BRIDGE_H
 
-#include "server/webpubsub/service.h"
+#include "server/webpubsub/webpubsub.h"
 
 /*
  * Call it after the front ends have opened, so that it closes after them. `hub` owns the pubsub's

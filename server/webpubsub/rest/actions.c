@@ -1,5 +1,5 @@
 /* The REST calls that act on connections. */
-#include "server/webpubsub/formats.h"
+#include "server/webpubsub/publish.h"
 #include "server/webpubsub/rest/call.h"
 #include "server/webpubsub/selection.h"
 #include "server/webpubsub/token.h"

@@ -1,4 +1,4 @@
-#include "server/chat/admin/relay.h"
+#include "server/chat/admin/topics.h"
 
 #include <stdlib.h>
 

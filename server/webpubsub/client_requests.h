@@ -1,6 +1,6 @@
 /* What a live client's messages do. The pubsub's thread only. */
-#ifndef RECADO_SERVER_WEBPUBSUB_REQUESTS_H
-#define RECADO_SERVER_WEBPUBSUB_REQUESTS_H
+#ifndef RECADO_SERVER_WEBPUBSUB_CLIENT_REQUESTS_H
+#define RECADO_SERVER_WEBPUBSUB_CLIENT_REQUESTS_H
 
 #include "server/webpubsub/client.h"
 

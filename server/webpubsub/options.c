@@ -1,4 +1,4 @@
-#include "server/webpubsub/setup.h"
+#include "server/webpubsub/options.h"
 
 #include <stdio.h>
 

@@ -1,4 +1,4 @@
-#include "server/webpubsub/backlog.h"
+#include "server/webpubsub/reliable_backlog.h"
 
 #include <stdlib.h>
 

@@ -1,6 +1,6 @@
 /* The list of brokers. Both functions take over the call. The daemon's thread only. */
-#ifndef RECADO_SERVER_CHAT_ADMIN_SURVEY_H
-#define RECADO_SERVER_CHAT_ADMIN_SURVEY_H
+#ifndef RECADO_SERVER_CHAT_ADMIN_LIST_BROKERS_H
+#define RECADO_SERVER_CHAT_ADMIN_LIST_BROKERS_H
 
 #include "server/chat/admin/brokers.h"
 #include "server/http/server.h"

@@ -1,6 +1,6 @@
 /* What the operator has set: keys, the endpoint, hubs and their handlers. Main thread only. */
-#ifndef RECADO_SERVER_WEBPUBSUB_CONFIG_H
-#define RECADO_SERVER_WEBPUBSUB_CONFIG_H
+#ifndef RECADO_SERVER_WEBPUBSUB_CONFIG_FILE_H
+#define RECADO_SERVER_WEBPUBSUB_CONFIG_FILE_H
 
 #include "common/json/json.h"
 #include "protocol/http/url.h"

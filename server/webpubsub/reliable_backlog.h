@@ -2,8 +2,8 @@
  * The messages that a reliable connection has not acknowledged. They are kept as the router's
  * batches, and all who were handed a batch share one copy of it. One thread.
  */
-#ifndef RECADO_SERVER_WEBPUBSUB_BACKLOG_H
-#define RECADO_SERVER_WEBPUBSUB_BACKLOG_H
+#ifndef RECADO_SERVER_WEBPUBSUB_RELIABLE_BACKLOG_H
+#define RECADO_SERVER_WEBPUBSUB_RELIABLE_BACKLOG_H
 
 #include "common/writer.h"
 

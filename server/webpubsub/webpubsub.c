@@ -1,9 +1,9 @@
-#include "server/webpubsub/service.h"
+#include "server/webpubsub/webpubsub.h"
 
 #include "common/clock.h"
 #include "common/net/socket.h"
-#include "server/webpubsub/formats.h"
-#include "server/webpubsub/peer.h"
+#include "server/webpubsub/http_handler.h"
+#include "server/webpubsub/publish.h"
 #include "server/webpubsub/upstream/events.h"
 
 enum { FAREWELL_MS = 2000 };

@@ -1,9 +1,9 @@
 /* One socket: HTTP requests, until one of them makes it a WebSocket. The pubsub's thread only. */
-#ifndef RECADO_SERVER_WEBPUBSUB_PEER_H
-#define RECADO_SERVER_WEBPUBSUB_PEER_H
+#ifndef RECADO_SERVER_WEBPUBSUB_HTTP_HANDLER_H
+#define RECADO_SERVER_WEBPUBSUB_HTTP_HANDLER_H
 
 #include "protocol/http/http.h"
-#include "server/webpubsub/service.h"
+#include "server/webpubsub/webpubsub.h"
 
 /* It is freed when its connection closes. */
 struct peer {

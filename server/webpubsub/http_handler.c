@@ -1,12 +1,12 @@
-#include "server/webpubsub/peer.h"
+#include "server/webpubsub/http_handler.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "common/metrics.h"
-#include "server/webpubsub/admission.h"
+#include "server/webpubsub/client_requests.h"
+#include "server/webpubsub/connect.h"
 #include "server/webpubsub/page/page.h"
-#include "server/webpubsub/requests.h"
 #include "server/webpubsub/rest/routes.h"
 
 enum { IDLE_HTTP_MS = 120000, SILENT_INTERVALS_ALLOWED = 2, OUT_OF_TURN_MAX = 512 };

@@ -1,11 +1,11 @@
 /* Web PubSub as a front end of the router, and what its parts share. The pubsub's thread only. */
-#ifndef RECADO_SERVER_WEBPUBSUB_SERVICE_H
-#define RECADO_SERVER_WEBPUBSUB_SERVICE_H
+#ifndef RECADO_SERVER_WEBPUBSUB_WEBPUBSUB_H
+#define RECADO_SERVER_WEBPUBSUB_WEBPUBSUB_H
 
 #include "common/tls/tls.h"
 #include "protocol/http/websocket.h"
 #include "server/router/pubsub.h"
-#include "server/webpubsub/config.h"
+#include "server/webpubsub/config_file.h"
 
 struct service_limits {
     uint64_t max_header, max_message, max_groups, max_unacked, max_unacked_bytes;

@@ -1,6 +1,6 @@
 /* A request that one broker answers. The daemon's thread only. */
-#ifndef RECADO_SERVER_CHAT_ADMIN_RELAY_H
-#define RECADO_SERVER_CHAT_ADMIN_RELAY_H
+#ifndef RECADO_SERVER_CHAT_ADMIN_TOPICS_H
+#define RECADO_SERVER_CHAT_ADMIN_TOPICS_H
 
 #include "server/chat/admin/brokers.h"
 #include "server/http/server.h"

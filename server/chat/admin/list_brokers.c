@@ -1,4 +1,4 @@
-#include "server/chat/admin/survey.h"
+#include "server/chat/admin/list_brokers.h"
 
 #include <stdlib.h>
 

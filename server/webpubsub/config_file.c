@@ -1,4 +1,4 @@
-#include "server/webpubsub/config.h"
+#include "server/webpubsub/config_file.h"
 
 #include <stdio.h>
 #include <stdlib.h>

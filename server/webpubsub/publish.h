@@ -1,6 +1,6 @@
 /* How messages are written for each kind of client. The pubsub's thread only. */
-#ifndef RECADO_SERVER_WEBPUBSUB_FORMATS_H
-#define RECADO_SERVER_WEBPUBSUB_FORMATS_H
+#ifndef RECADO_SERVER_WEBPUBSUB_PUBLISH_H
+#define RECADO_SERVER_WEBPUBSUB_PUBLISH_H
 
 #include "server/webpubsub/client.h"
 

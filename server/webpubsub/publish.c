@@ -1,6 +1,6 @@
-#include "server/webpubsub/formats.h"
+#include "server/webpubsub/publish.h"
 
-#include "server/webpubsub/peer.h"
+#include "server/webpubsub/http_handler.h"
 
 static const char extension_type[] = "webpubsub";
 

@@ -2,10 +2,10 @@
  * Web PubSub's options, and the service that they describe, for a main.c to join to a pubsub.
  * A process has one. Main thread only.
  */
-#ifndef RECADO_SERVER_WEBPUBSUB_SETUP_H
-#define RECADO_SERVER_WEBPUBSUB_SETUP_H
+#ifndef RECADO_SERVER_WEBPUBSUB_OPTIONS_H
+#define RECADO_SERVER_WEBPUBSUB_OPTIONS_H
 
-#include "server/webpubsub/service.h"
+#include "server/webpubsub/webpubsub.h"
 
 enum { WEB_DEFAULT_PORT = 8080 };
 

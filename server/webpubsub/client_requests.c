@@ -1,10 +1,10 @@
-#include "server/webpubsub/requests.h"
+#include "server/webpubsub/client_requests.h"
 
 #include <stdlib.h>
 
 #include "common/metrics.h"
-#include "server/webpubsub/formats.h"
-#include "server/webpubsub/peer.h"
+#include "server/webpubsub/http_handler.h"
+#include "server/webpubsub/publish.h"
 #include "server/webpubsub/streams.h"
 #include "server/webpubsub/upstream/events.h"
 

@@ -1,4 +1,4 @@
-#include "server/webpubsub/admission.h"
+#include "server/webpubsub/connect.h"
 
 #include <stdio.h>
 
