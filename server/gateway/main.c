@@ -77,7 +77,7 @@ static void take_options(void)
         options_fail("--hub: %.*s", (int)strlen(WPS_HUB_RULE) - 1, WPS_HUB_RULE);
     if (hub) {
         wps_fold_hub(span_of(hub), folded_hub);
-        web_service.shared_hub = folded_hub;
+        web_instance.shared_hub = folded_hub;
     }
     if (max_subscriptions > 0)
         line_settings.max_subscriptions = yamqtt_settings.max_subscriptions = max_subscriptions;
@@ -96,8 +96,8 @@ static int open_front_ends(struct pubsub *pubsub, struct error *err)
         return -1;
     if (!nats_settings.urls)
         return 0;
-    return bridge_open(pubsub, web_service.shared_hub,
-                       web_port != PORT_CLOSED ? &web_service : NULL, err);
+    return bridge_open(pubsub, web_instance.shared_hub,
+                       web_port != PORT_CLOSED ? &web_instance : NULL, err);
 }
 
 int main(int argc, char **argv)

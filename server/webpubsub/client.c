@@ -15,14 +15,14 @@ static struct span id_of(const struct table_link *link)
     return span_of(CONTAINER_OF(link, const struct client, link)->id);
 }
 
-bool clients_init(struct service *service)
+bool clients_init(struct webpubsub *wps)
 {
-    return table_init(&service->clients, id_of);
+    return table_init(&wps->clients, id_of);
 }
 
 static struct router *router_of(const struct client *client)
 {
-    return &client->service->pubsub->router;
+    return &client->wps->pubsub->router;
 }
 
 bool replace_text(char **place, struct span text)
@@ -56,18 +56,18 @@ static void on_recovery_missed(struct timer *timer)
                "The connection was not recovered in time.");
 }
 
-struct client *client_new(struct service *service, struct span hub)
+struct client *client_new(struct webpubsub *wps, struct span hub)
 {
     struct client *client = calloc(1, sizeof *client);
     if (!client || !crypto_random_text(client->id, sizeof client->id) ||
         !crypto_random_text(client->recovery_token, sizeof client->recovery_token) ||
-        !(client->hub = hub_hold(service, hub))) {
+        !(client->hub = hub_hold(wps, hub))) {
         free(client);
         return NULL;
     }
-    if (service->cluster)
-        memcpy(client->id, service->cluster->node, NODE_ID_LEN);
-    client->service = service;
+    if (wps->cluster)
+        memcpy(client->id, wps->cluster->node, NODE_ID_LEN);
+    client->wps = wps;
     client->finale.run = finish;
     client->recovery.fire = on_recovery_missed;
     return client;
@@ -76,7 +76,7 @@ struct client *client_new(struct service *service, struct span hub)
 bool client_register(struct client *client)
 {
     struct hub *hub = client->hub;
-    client->subscriber.format = &client->service->formats[client->kind].wire;
+    client->subscriber.format = &client->wps->formats[client->kind].wire;
     return router_subscribe(router_of(client), &client->subscriber, &hub->everyone.space,
                             EVERYONE) &&
            (!client->user || router_subscribe(router_of(client), &client->subscriber,
@@ -85,7 +85,7 @@ bool client_register(struct client *client)
 
 struct client *client_find(const struct hub *hub, struct span id)
 {
-    struct table_link *link = table_find(&hub->service->clients, id);
+    struct table_link *link = table_find(&hub->wps->clients, id);
     struct client *client = link ? CONTAINER_OF(link, struct client, link) : NULL;
     return client && client->hub == hub && client->state == CLIENT_LIVE ? client : NULL;
 }
@@ -100,15 +100,15 @@ struct client *client_next(const struct subscription **cursor)
 
 struct writer *client_frame(const struct client *client)
 {
-    return writer_reset(&client->service->frame);
+    return writer_reset(&client->wps->frame);
 }
 
 void client_send_frame(const struct client *client)
 {
-    if (client->peer && client->service->frame.failed)
+    if (client->peer && client->wps->frame.failed)
         conn_cut(&client->peer->conn, "out of memory");
     else if (client->peer)
-        peer_send(client->peer, WS_TEXT, written(&client->service->frame));
+        peer_send(client->peer, WS_TEXT, written(&client->wps->frame));
 }
 
 static struct peer *detach(struct client *client)
@@ -124,7 +124,7 @@ void client_attach(struct client *client, struct peer *peer)
 {
     router_flush(router_of(client));
     if (client->state == CLIENT_APPLYING)
-        table_insert(&client->service->clients, &client->link);
+        table_insert(&client->wps->clients, &client->link);
     else if (client->peer)
         peer_close(detach(client), WS_POLICY, "The connection was recovered on another socket.");
     client->state = CLIENT_LIVE;
@@ -149,8 +149,8 @@ void client_drop(struct client *client, const char *reason)
 {
     detach(client);
     if (client->kind == CLIENT_RELIABLE && client->state == CLIENT_LIVE)
-        loop_set_timer(client->service->pubsub->daemon.loop, &client->recovery,
-                       client->service->limits.recovery_ms);
+        loop_set_timer(client->wps->pubsub->daemon.loop, &client->recovery,
+                       client->wps->limits.recovery_ms);
     else
         client_end(client, WS_NORMAL, reason);
 }
@@ -167,7 +167,7 @@ void client_end(struct client *client, enum ws_close_code code, const char *reas
     streams_abandon(client);
     upstream_stop_awaiting(client);
     if (was_admitted) {
-        table_remove(&client->service->clients, &client->link);
+        table_remove(&client->wps->clients, &client->link);
         if (client->kind != CLIENT_SIMPLE) {
             put_wps_disconnected(client_frame(client), reason);
             client_send_frame(client);
@@ -179,7 +179,7 @@ void client_end(struct client *client, enum ws_close_code code, const char *reas
     detach(client);
     timer_cancel(&client->recovery);
     backlog_acknowledge(&client->backlog, UINT64_MAX);
-    loop_queue(client->service->pubsub->daemon.loop, &client->finale);
+    loop_queue(client->wps->pubsub->daemon.loop, &client->finale);
 }
 
 void client_doom(struct client *client)
@@ -188,7 +188,7 @@ void client_doom(struct client *client)
     if (client->state == CLIENT_LIVE) /* not one whose streams client_end is ending */
         client->state = CLIENT_DOOMED;
     backlog_acknowledge(&client->backlog, UINT64_MAX);
-    loop_queue(client->service->pubsub->daemon.loop, &client->finale);
+    loop_queue(client->wps->pubsub->daemon.loop, &client->finale);
 }
 
 size_t client_group_count(const struct client *client)
@@ -203,7 +203,7 @@ bool client_is_in(const struct client *client, struct span group)
 
 bool client_join(struct client *client, struct span group)
 {
-    if (client_group_count(client) >= client->service->limits.max_groups)
+    if (client_group_count(client) >= client->wps->limits.max_groups)
         return client_is_in(client, group);
     return router_subscribe(router_of(client), &client->subscriber, client->hub->groups, group);
 }

@@ -15,7 +15,7 @@ enum { CLIENT_ID_SIZE = 23, RECOVERY_TOKEN_SIZE = 44 };
 struct client {
     struct table_link link;
     struct subscriber subscriber;
-    struct service *service;
+    struct webpubsub *wps;
     struct hub *hub;
     struct peer *peer; /* NULL while it waits to be recovered */
     enum client_kind kind;
@@ -46,10 +46,10 @@ struct client {
 };
 
 /* False, or NULL, here and below: out of memory. */
-bool clients_init(struct service *service);
+bool clients_init(struct webpubsub *wps);
 
 /* A client that is still applying: nothing can find it. */
-struct client *client_new(struct service *service, struct span hub);
+struct client *client_new(struct webpubsub *wps, struct span hub);
 
 /* Once its kind and user are settled, puts it in its hub. client_attach then makes it live. */
 bool client_register(struct client *client);

@@ -85,7 +85,7 @@ static struct wps_error act_on_group(struct client *client, const struct wps_req
     else if (!client_join(client, request->group))
         return refusal("Forbidden", "The connection is in too many groups.");
     else if (client->peer)
-        pubsub_hold_reply(client->service->pubsub, &client->peer->conn);
+        pubsub_hold_reply(client->wps->pubsub, &client->peer->conn);
     return success;
 }
 
@@ -150,7 +150,7 @@ void requests_handle(struct client *client, enum ws_opcode opcode, struct span m
         handle_simple(client,
                       (struct wps_payload){ opcode == WS_TEXT ? WPS_DATA_TEXT : WPS_DATA_BINARY,
                                             .data = message });
-    else if (wps_decode_request(message, &client->service->request_room, &request, &err) < 0)
+    else if (wps_decode_request(message, &client->wps->request_room, &request, &err) < 0)
         client_end(client, WS_INVALID_DATA, err.text);
     else if (is_duplicate(client, request.ack))
         acknowledge(client, request.ack, refusal("Duplicate", "That ackId has been carried out."));
@@ -163,7 +163,7 @@ bool requests_handle_out_of_turn(struct client *client, struct span message)
     struct wps_request request;
     struct error ignored;
     if (client->kind == CLIENT_SIMPLE ||
-        wps_decode_request(message, &client->service->request_room, &request, &ignored) < 0 ||
+        wps_decode_request(message, &client->wps->request_room, &request, &ignored) < 0 ||
         (request.type != WPS_SEQUENCE_ACK && request.type != WPS_PING &&
          request.type != WPS_CANCEL_INVOCATION))
         return false;

@@ -1,5 +1,5 @@
 /*
- * What the service needs of other nodes, beyond the router's hooks. The gateway provides it.
+ * What the wps needs of other nodes, beyond the router's hooks. The gateway provides it.
  * The pubsub's thread only.
  */
 #ifndef RECADO_SERVER_WEBPUBSUB_CLUSTER_H
@@ -11,23 +11,27 @@
 enum { NODE_ID_LEN = 8 };
 
 /* A question to other nodes. Set the first two members; its owner keeps it until it has ended. */
-struct inquiry {
+struct cluster_request {
     /* Takes one node's answer, which is borrowed and unchecked. True: no more are needed.
      * It may be NULL. */
-    bool (*answered)(struct inquiry *inquiry, struct span answer);
+    bool (*answered)(struct cluster_request *cluster_request, struct span answer);
 
     /* The last call. Unless it is complete, a live node has not answered. */
-    void (*ended)(struct inquiry *inquiry, bool is_complete);
+    void (*ended)(struct cluster_request *cluster_request, bool is_complete);
 
-    struct inquiries *inquiries;
+    struct cluster_requests *cluster_requests;
     struct table_link link;
     struct timer timer;
     uint64_t number, awaited, heard; /* the last two are sets of nodes */
     bool is_for_one;
 };
 
-/* Only an inquiry that is under way gets any call. */
-enum inquiry_start { INQUIRY_UNDER_WAY, INQUIRY_NEEDLESS, INQUIRY_FAILED };
+/* Only an cluster_request that is under way gets any call. */
+enum cluster_request_start {
+    CLUSTER_REQUEST_PENDING,
+    CLUSTER_REQUEST_NOT_NEEDED,
+    CLUSTER_REQUEST_FAILED
+};
 
 struct cluster {
     const char *node;
@@ -40,11 +44,12 @@ struct cluster {
                  const struct publication_details *details);
 
     /* Asks the node of that connection, or all if it is empty. They answer with rest_answer. */
-    enum inquiry_start (*ask)(struct cluster *cluster, struct inquiry *inquiry,
-                              struct span connection, struct span question);
+    enum cluster_request_start (*ask)(struct cluster *cluster,
+                                      struct cluster_request *cluster_request,
+                                      struct span connection, struct span question);
 
-    /* Ends an inquiry that is under way, with no further call. */
-    void (*withdraw)(struct inquiry *inquiry);
+    /* Ends an cluster_request that is under way, with no further call. */
+    void (*withdraw)(struct cluster_request *cluster_request);
 };
 
 static inline struct span node_of(struct span connection)

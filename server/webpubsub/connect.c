@@ -58,7 +58,7 @@ static void upgrade(struct peer *peer, const struct http_request *request, struc
 /* A refusal must come after the upgrade, or the SDK would try again for half a minute. */
 static void recover(struct peer *peer, const struct http_request *request, struct span hub_name)
 {
-    struct hub *hub = hub_hold(peer->service, hub_name);
+    struct hub *hub = hub_hold(peer->wps, hub_name);
     struct client *client =
         hub ? client_find(hub, http_parameter(request, "awps_connection_id")) : NULL;
     struct span offered = first_offered(request, WPS_RELIABLE, WPS_RELIABLE);
@@ -149,7 +149,7 @@ static void admit(struct client *client, const struct http_request *request)
         reject(client, 400, "The connection would be in too many groups.");
         return;
     }
-    pubsub_hold_reply(client->service->pubsub, &client->peer->conn);
+    pubsub_hold_reply(client->wps->pubsub, &client->peer->conn);
     upgrade(client->peer, request, span_of(client->subprotocol ? client->subprotocol : ""));
     client_attach(client, client->peer);
     upstream_report_connected(client);
@@ -184,13 +184,13 @@ static void on_connect_reply(struct client *client, const struct event_reply *re
 static void apply(struct peer *peer, const struct http_request *request, struct span hub,
                   const cJSON *claims)
 {
-    struct client *client = peer->client = client_new(peer->service, hub);
+    struct client *client = peer->client = client_new(peer->wps, hub);
     if (!client) {
         peer_refuse(peer, 503, NULL, "Out of memory.");
         return;
     }
     client->peer = peer;
-    bool asks = config_handler(peer->service->config, hub, true, SPAN("connect")) != NULL;
+    bool asks = config_handler(peer->wps->config, hub, true, SPAN("connect")) != NULL;
     const char *fault = take_mode(client, request);
     if (!fault)
         fault = take_identity(client, json_member(claims, "sub"), json_member(claims, "role"),
@@ -232,7 +232,7 @@ static struct span hub_named_by(const struct http_request *request, char room[3 
 static void check_token_and_apply(struct peer *peer, const struct http_request *request,
                                   struct span hub)
 {
-    const struct config *config = peer->service->config;
+    const struct config *config = peer->wps->config;
     struct span token = http_parameter(request, "access_token");
     token = token.data ? token : bearer_token(request);
     char path[sizeof "/client/hubs/" + WPS_HUB_MAX];

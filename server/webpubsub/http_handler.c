@@ -13,7 +13,7 @@ enum { IDLE_HTTP_MS = 120000, SILENT_INTERVALS_ALLOWED = 2, OUT_OF_TURN_MAX = 51
 
 static void set_timer(struct peer *peer, uint64_t ms)
 {
-    loop_set_timer(peer->service->pubsub->daemon.loop, &peer->timer, ms);
+    loop_set_timer(peer->wps->pubsub->daemon.loop, &peer->timer, ms);
 }
 
 /* HTTP */
@@ -41,7 +41,7 @@ void peer_respond(struct peer *peer, struct http_response response)
     http_reader_free(peer->reader);
     peer->reader = NULL;
     peer->is_websocket = response.status == 101;
-    set_timer(peer, peer->is_websocket ? peer->service->limits.ping_ms : IDLE_HTTP_MS);
+    set_timer(peer, peer->is_websocket ? peer->wps->limits.ping_ms : IDLE_HTTP_MS);
     conn_pause(&peer->conn, false);
     if (!stays)
         conn_close(&peer->conn);
@@ -91,7 +91,7 @@ static bool is_under(struct span path, const char *first_segment)
 static void consider_head(struct peer *peer, const struct http_request *request)
 {
     const char *fault =
-        is_under(request->path, "api") ? rest_token_fault(peer->service, request) : NULL;
+        is_under(request->path, "api") ? rest_token_fault(peer->wps, request) : NULL;
     if (fault)
         peer_refuse(peer, 401, NULL, fault);
     else if (!request->is_complete && !rest_takes_body(request))
@@ -103,7 +103,7 @@ static void consider_head(struct peer *peer, const struct http_request *request)
 /* False: more input is needed. */
 static bool take_http(struct peer *peer, struct span *in)
 {
-    const struct service_limits *limits = &peer->service->limits;
+    const struct webpubsub_limits *limits = &peer->wps->limits;
     if (!peer->reader && in->len == 0)
         return false;
     if (!peer->reader) {
@@ -152,7 +152,7 @@ void peer_close(struct peer *peer, unsigned code, const char *reason)
 static void take_close(struct peer *peer, unsigned code)
 {
     static const char reason[] = "The client closed the connection.";
-    router_flush(&peer->service->pubsub->router);
+    router_flush(&peer->wps->pubsub->router);
     peer_close(peer, code, "");
     if (code == WS_NORMAL || code == WS_NO_CODE)
         client_end(peer->client, WS_NORMAL, reason);
@@ -166,7 +166,7 @@ static bool take_frame_out_of_turn(struct peer *peer, struct span *in)
     struct span ahead = *in;
     struct ws_assembly unused = { .opcode = WS_CONTINUATION };
     struct ws_message message;
-    bool whole = ws_decode(&peer->service->decoder, &unused, &ahead, OUT_OF_TURN_MAX, &message);
+    bool whole = ws_decode(&peer->wps->decoder, &unused, &ahead, OUT_OF_TURN_MAX, &message);
     writer_free(&unused.fragments);
     if (!whole)
         return false;
@@ -185,12 +185,11 @@ static bool take_frame(struct peer *peer, struct span *in)
 {
     if (peer->client->awaited_event)
         return take_frame_out_of_turn(peer, in);
-    struct service *service = peer->service;
+    struct webpubsub *wps = peer->wps;
     struct ws_message message;
-    service->fragment_bytes -= buffer_len(&peer->assembly.fragments.buffer);
-    bool taken =
-        ws_decode(&service->decoder, &peer->assembly, in, service->limits.max_message, &message);
-    service->fragment_bytes += buffer_len(&peer->assembly.fragments.buffer);
+    wps->fragment_bytes -= buffer_len(&peer->assembly.fragments.buffer);
+    bool taken = ws_decode(&wps->decoder, &peer->assembly, in, wps->limits.max_message, &message);
+    wps->fragment_bytes += buffer_len(&peer->assembly.fragments.buffer);
     if (!taken)
         return false;
     if (message.fault)
@@ -202,7 +201,7 @@ static bool take_frame(struct peer *peer, struct span *in)
     else if (message.opcode == WS_TEXT || message.opcode == WS_BINARY)
         requests_handle(peer->client, message.opcode, message.payload);
     else if (message.opcode == WS_CONTINUATION &&
-             service->fragment_bytes > daemon_settings.limits.max_total)
+             wps->fragment_bytes > daemon_settings.limits.max_total)
         client_end(peer->client, WS_TOO_BIG, "The server has no room for an unfinished message.");
     return true;
 }
@@ -217,7 +216,7 @@ static void on_input(struct conn *conn, struct span *in, bool ended)
         continue;
     if (ended && peer->client && peer->client->awaited_event) /* so its events keep their order */
         conn_pause(conn, true);
-    router_flush(&peer->service->pubsub->router);
+    router_flush(&peer->wps->pubsub->router);
 }
 
 static void on_timer(struct timer *timer)
@@ -231,7 +230,7 @@ static void on_timer(struct timer *timer)
         conn_cut(&peer->conn, "it answers no pings");
     } else {
         peer_send(peer, WS_PING, SPAN(""));
-        set_timer(peer, peer->service->limits.ping_ms);
+        set_timer(peer, peer->wps->limits.ping_ms);
     }
 }
 
@@ -242,7 +241,7 @@ static void on_closed(struct conn *conn)
         rest_abandon(peer->call);
     if (peer->client)
         client_drop(peer->client, "The connection was lost.");
-    peer->service->fragment_bytes -= buffer_len(&peer->assembly.fragments.buffer);
+    peer->wps->fragment_bytes -= buffer_len(&peer->assembly.fragments.buffer);
     writer_free(&peer->assembly.fragments);
     timer_cancel(&peer->timer);
     http_reader_free(peer->reader);
@@ -252,16 +251,16 @@ static void on_closed(struct conn *conn)
 int peer_admit(struct listener *listener, int fd, struct endpoint from)
 {
     static const struct conn_handler handler = { on_input, on_closed };
-    struct service *service = CONTAINER_OF(listener, struct service, listener);
+    struct webpubsub *wps = CONTAINER_OF(listener, struct webpubsub, listener);
     struct peer *peer = calloc(1, sizeof *peer);
-    if (!peer || conn_open(&peer->conn, &service->pubsub->daemon.pool, fd, from, &handler) < 0) {
+    if (!peer || conn_open(&peer->conn, &wps->pubsub->daemon.pool, fd, from, &handler) < 0) {
         free(peer);
         return -1;
     }
-    peer->service = service;
+    peer->wps = wps;
     peer->timer.fire = on_timer;
-    set_timer(peer, service->limits.handshake_ms);
-    if (service->tls && !(peer->conn.transport = tls_accept(service->tls, fd)))
+    set_timer(peer, wps->limits.handshake_ms);
+    if (wps->tls && !(peer->conn.transport = tls_accept(wps->tls, fd)))
         conn_cut(&peer->conn, "out of memory");
     return 0;
 }

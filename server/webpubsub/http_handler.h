@@ -8,7 +8,7 @@
 /* It is freed when its connection closes. */
 struct peer {
     struct conn conn;
-    struct service *service;
+    struct webpubsub *wps;
     struct timer timer;
     struct http_reader *reader; /* from a request's first byte until it is answered */
     struct client *client;      /* from its application, until either ends */

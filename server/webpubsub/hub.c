@@ -7,27 +7,27 @@ static struct span name_of(const struct table_link *link)
     return span_of(CONTAINER_OF(link, const struct hub, link)->name);
 }
 
-bool hubs_init(struct service *service)
+bool hubs_init(struct webpubsub *wps)
 {
-    return table_init(&service->hubs, name_of);
+    return table_init(&wps->hubs, name_of);
 }
 
-struct hub *hub_hold(struct service *service, struct span name)
+struct hub *hub_hold(struct webpubsub *wps, struct span name)
 {
     char lower[WPS_HUB_MAX + 1];
     wps_fold_hub(name, lower);
-    struct table_link *link = table_find(&service->hubs, span_of(lower));
+    struct table_link *link = table_find(&wps->hubs, span_of(lower));
     struct hub *hub = link ? CONTAINER_OF(link, struct hub, link) : calloc(1, sizeof *hub);
     if (!hub || hub->holders++ > 0)
         return hub;
-    hub->service = service;
+    hub->wps = wps;
     memcpy(hub->name, lower, name.len);
-    bool is_shared = service->shared_hub && strcmp(service->shared_hub, lower) == 0;
-    hub->groups = is_shared ? &service->pubsub->topics : &hub->own_groups.space;
+    bool is_shared = wps->shared_hub && strcmp(wps->shared_hub, lower) == 0;
+    hub->groups = is_shared ? &wps->pubsub->topics : &hub->own_groups.space;
     hub->own_groups = (struct hub_space){ .hub = hub->name, .kind = HUB_GROUPS };
     hub->users = (struct hub_space){ .hub = hub->name, .kind = HUB_USERS };
     hub->everyone = (struct hub_space){ .hub = hub->name, .kind = HUB_EVERYONE };
-    table_insert(&service->hubs, &hub->link);
+    table_insert(&wps->hubs, &hub->link);
     if (topic_space_init(&hub->own_groups.space) && topic_space_init(&hub->users.space) &&
         topic_space_init(&hub->everyone.space))
         return hub;
@@ -39,7 +39,7 @@ void hub_release(struct hub *hub)
 {
     if (--hub->holders > 0)
         return;
-    table_remove(&hub->service->hubs, &hub->link);
+    table_remove(&hub->wps->hubs, &hub->link);
     topic_space_free(&hub->own_groups.space);
     topic_space_free(&hub->users.space);
     topic_space_free(&hub->everyone.space);

@@ -22,7 +22,7 @@ struct hub_space {
 /* It exists while it is held. */
 struct hub {
     struct table_link link;
-    struct service *service;
+    struct webpubsub *wps;
     size_t holders;
     struct topic_space *groups; /* its own, or the pubsub's topics, which other front ends share */
     struct hub_space own_groups, users, everyone;
@@ -30,10 +30,10 @@ struct hub {
 };
 
 /* False: out of memory. */
-bool hubs_init(struct service *service);
+bool hubs_init(struct webpubsub *wps);
 
 /* The name must be valid. NULL: out of memory. */
-struct hub *hub_hold(struct service *service, struct span name);
+struct hub *hub_hold(struct webpubsub *wps, struct span name);
 void hub_release(struct hub *hub);
 
 #endif

@@ -11,7 +11,7 @@ static const char *tls_chain, *tls_key;
 static struct config_sources sources;
 static struct config config;
 
-struct service web_service = {
+struct webpubsub web_instance = {
     &config,
     .limits = { .max_header = 65536,
                 .max_message = MIB,
@@ -35,25 +35,25 @@ const struct option_spec web_options[] = {
     { "upstream", "TEMPLATE", "the handler's URL for every hub and event",
       .text = &sources.upstream },
     { "max-header", "BYTES", "a request's line and headers",
-      .number = &web_service.limits.max_header, 256, 80 * 1024 },
+      .number = &web_instance.limits.max_header, 256, 80 * 1024 },
     { "max-message", "BYTES", "a client's message, or a REST body",
-      .number = &web_service.limits.max_message, 1, 256 * MIB },
-    { "max-groups", "N", "groups for one connection", .number = &web_service.limits.max_groups, 1,
+      .number = &web_instance.limits.max_message, 1, 256 * MIB },
+    { "max-groups", "N", "groups for one connection", .number = &web_instance.limits.max_groups, 1,
       INT32_MAX },
     { "max-unacked", "N", "unacknowledged messages for one connection",
-      .number = &web_service.limits.max_unacked, 1, INT32_MAX },
+      .number = &web_instance.limits.max_unacked, 1, INT32_MAX },
     { "max-unacked-bytes", "BYTES", "the same, in bytes",
-      .number = &web_service.limits.max_unacked_bytes, 1, SIZE_MAX / 4 },
+      .number = &web_instance.limits.max_unacked_bytes, 1, SIZE_MAX / 4 },
     { "handshake-timeout", "MS", "time to send a request",
-      .number = &web_service.limits.handshake_ms, 1, DAY_MS },
-    { "ping-interval", "MS", "time between pings", .number = &web_service.limits.ping_ms, 1,
+      .number = &web_instance.limits.handshake_ms, 1, DAY_MS },
+    { "ping-interval", "MS", "time between pings", .number = &web_instance.limits.ping_ms, 1,
       DAY_MS },
     { "recovery-window", "MS", "time to recover a reliable connection",
-      .number = &web_service.limits.recovery_ms, 1, DAY_MS },
+      .number = &web_instance.limits.recovery_ms, 1, DAY_MS },
     { "upstream-timeout", "MS", "time for an event, with its retries",
-      .number = &web_service.limits.upstream_ms, 1, DAY_MS },
+      .number = &web_instance.limits.upstream_ms, 1, DAY_MS },
     { "upstream-retry", "MS", "pause before an event's first retry",
-      .number = &web_service.limits.retry_ms, 1, DAY_MS },
+      .number = &web_instance.limits.retry_ms, 1, DAY_MS },
 };
 
 bool web_wants_tls(void)
@@ -77,9 +77,9 @@ int web_open(struct pubsub *pubsub, unsigned port, struct error *err)
     bool makes_key = config.primary_key[0] == '\0';
     if (makes_key && !crypto_random_text(config.primary_key, RANDOM_KEY_SIZE))
         return error_set(err, "cannot make a random key");
-    if (tls_chain && !(web_service.tls = tls_server_new(tls_chain, tls_key, err)))
+    if (tls_chain && !(web_instance.tls = tls_server_new(tls_chain, tls_key, err)))
         return -1;
-    if (service_open(&web_service, pubsub, port, err) < 0)
+    if (webpubsub_open(&web_instance, pubsub, port, err) < 0)
         return -1;
     if (makes_key)
         printf("Endpoint=%s;AccessKey=%s;Version=1.0;\n", config.endpoint_text, config.primary_key);
@@ -88,6 +88,6 @@ int web_open(struct pubsub *pubsub, unsigned port, struct error *err)
 
 void web_free(void)
 {
-    tls_server_free(web_service.tls);
+    tls_server_free(web_instance.tls);
     config_free(&config);
 }

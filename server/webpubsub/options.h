@@ -1,5 +1,5 @@
 /*
- * Web PubSub's options, and the service that they describe, for a main.c to join to a pubsub.
+ * Web PubSub's options, and the wps that they describe, for a main.c to join to a pubsub.
  * A process has one. Main thread only.
  */
 #ifndef RECADO_SERVER_WEBPUBSUB_OPTIONS_H
@@ -13,7 +13,7 @@ enum { WEB_DEFAULT_PORT = 8080 };
 extern const struct option_spec web_options[15];
 enum { WEB_KEY_OPTIONS = 2 };
 
-extern struct service web_service;
+extern struct webpubsub web_instance;
 
 bool web_wants_tls(void);
 

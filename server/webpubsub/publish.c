@@ -18,9 +18,9 @@ struct publication publication_of(struct publication_details *details)
                                  .needs_extension = wps_is_more_than_data(&details->message) };
 }
 
-static struct service *service_of(const struct wire_format *format)
+static struct webpubsub *webpubsub_of(const struct wire_format *format)
 {
-    return CONTAINER_OF(format, const struct client_format, wire)->service;
+    return CONTAINER_OF(format, const struct client_format, wire)->wps;
 }
 
 static bool append_frame(struct buffer *batch, enum ws_opcode opcode, struct span payload)
@@ -55,7 +55,7 @@ static bool encode_simple(const struct wire_format *format, const struct publica
 static bool encode_json(const struct wire_format *format, const struct publication *publication,
                         struct buffer *batch)
 {
-    struct writer *object = writer_reset(&service_of(format)->encoded);
+    struct writer *object = writer_reset(&webpubsub_of(format)->encoded);
     put_message(object, publication);
     put_text(object, "}");
     return !object->failed && append_frame(batch, WS_TEXT, written(object));
@@ -64,10 +64,10 @@ static bool encode_json(const struct wire_format *format, const struct publicati
 static bool encode_reliable(const struct wire_format *format, const struct publication *publication,
                             struct buffer *batch)
 {
-    struct service *service = service_of(format);
-    struct writer *object = writer_reset(&service->encoded);
-    kept_batch_release(service->current_batch); /* that was the batch before this */
-    service->current_batch = NULL;
+    struct webpubsub *wps = webpubsub_of(format);
+    struct writer *object = writer_reset(&wps->encoded);
+    kept_batch_release(wps->current_batch); /* that was the batch before this */
+    wps->current_batch = NULL;
     put_message(object, publication);
     return !object->failed && batch_append_record(batch, written(object));
 }
@@ -80,11 +80,11 @@ static void deliver_as_is(struct subscriber *subscriber, const struct writer *ba
 }
 
 /* Dooms the largest backlogs, so that those who acknowledge do not pay for those who do not. */
-static void keep_within_total(struct service *service)
+static void keep_within_total(struct webpubsub *wps)
 {
-    while (service->kept_bytes > daemon_settings.limits.max_total) {
+    while (wps->kept_bytes > daemon_settings.limits.max_total) {
         struct client *largest = NULL;
-        for (struct table_link *link = NULL; (link = table_next(&service->clients, link));) {
+        for (struct table_link *link = NULL; (link = table_next(&wps->clients, link));) {
             struct client *client = CONTAINER_OF(link, struct client, link);
             if (client->backlog.bytes > (largest ? largest->backlog.bytes : 0))
                 largest = client;
@@ -98,23 +98,23 @@ static void keep_within_total(struct service *service)
 static void deliver_numbered(struct subscriber *subscriber, const struct writer *batch)
 {
     struct client *client = client_of(subscriber);
-    struct service *service = client->service;
+    struct webpubsub *wps = client->wps;
     struct backlog *backlog = &client->backlog;
     if (client->state != CLIENT_LIVE)
         return;
-    if (!service->current_batch && !batch->failed)
-        service->current_batch = kept_batch_new(written(batch), &service->kept_bytes);
-    struct writer *frames = client->peer ? writer_reset(&service->numbered) : NULL;
-    if (!service->current_batch || !backlog_add(backlog, service->current_batch, frames) ||
-        backlog->last_id - backlog->acked > service->limits.max_unacked ||
-        backlog->bytes > service->limits.max_unacked_bytes)
+    if (!wps->current_batch && !batch->failed)
+        wps->current_batch = kept_batch_new(written(batch), &wps->kept_bytes);
+    struct writer *frames = client->peer ? writer_reset(&wps->numbered) : NULL;
+    if (!wps->current_batch || !backlog_add(backlog, wps->current_batch, frames) ||
+        backlog->last_id - backlog->acked > wps->limits.max_unacked ||
+        backlog->bytes > wps->limits.max_unacked_bytes)
         client_doom(client);
     else if (frames)
         conn_write_from(&client->peer->conn, frames);
-    keep_within_total(service);
+    keep_within_total(wps);
 }
 
-void formats_add(struct service *service)
+void formats_add(struct webpubsub *wps)
 {
     static const struct wire_format formats[CLIENT_KINDS] = {
         [CLIENT_SIMPLE] = { encode_simple, .deliver = deliver_as_is },
@@ -122,8 +122,8 @@ void formats_add(struct service *service)
         [CLIENT_RELIABLE] = { encode_reliable, .deliver = deliver_numbered },
     };
     for (size_t kind = 0; kind < CLIENT_KINDS; kind++) {
-        service->formats[kind] = (struct client_format){ formats[kind], service };
-        router_add_format(&service->pubsub->router, &service->formats[kind].wire);
+        wps->formats[kind] = (struct client_format){ formats[kind], wps };
+        router_add_format(&wps->pubsub->router, &wps->formats[kind].wire);
     }
 }
 
@@ -139,12 +139,12 @@ void publish_to_group(struct client *sender, struct wps_message message, bool no
     details.message.sender = sender->user;
     struct publication publication = publication_of(&details);
     publication.except = no_echo ? &sender->subscriber : NULL;
-    router_publish(&sender->service->pubsub->router, sender->hub->groups, &publication);
+    router_publish(&sender->wps->pubsub->router, sender->hub->groups, &publication);
 }
 
 void send_to_client(struct client *client, struct wps_payload payload)
 {
     struct publication_details details = { .message.payload = payload };
     struct publication publication = publication_of(&details);
-    router_send(&client->service->pubsub->router, &client->subscriber, &publication);
+    router_send(&client->wps->pubsub->router, &client->subscriber, &publication);
 }

@@ -16,7 +16,7 @@ const struct publication_details *details_of(const struct publication *publicati
 /* Makes a publication that borrows the details, on the topic that their group names. */
 struct publication publication_of(struct publication_details *details);
 
-void formats_add(struct service *service);
+void formats_add(struct webpubsub *wps);
 
 /* False for a subscriber of another front end, which a shared hub's groups may have. */
 bool is_client(const struct subscriber *subscriber);

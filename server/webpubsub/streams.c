@@ -44,7 +44,7 @@ static void publish(struct stream *stream, struct wps_payload payload, bool is_l
 static void publish_end(struct stream *stream, struct wps_error error)
 {
     publish(stream, (struct wps_payload){ .type = WPS_NO_DATA }, true, error);
-    router_flush(&stream->client->service->pubsub->router);
+    router_flush(&stream->client->wps->pubsub->router);
 }
 
 /* Node's client fails end() if streamClosed overtakes the completion of its own TLS write, as it
@@ -52,7 +52,7 @@ static void publish_end(struct stream *stream, struct wps_error error)
 static void begin_closing(struct stream *stream, struct wps_error for_readers)
 {
     stream->closing = true;
-    loop_set_timer(stream->client->service->pubsub->daemon.loop, &stream->idle, CLOSING_MS);
+    loop_set_timer(stream->client->wps->pubsub->daemon.loop, &stream->idle, CLOSING_MS);
     publish_end(stream, for_readers);
 }
 
@@ -77,7 +77,7 @@ static void on_idle(struct timer *timer)
 
 static void keep_alive(struct stream *stream)
 {
-    loop_set_timer(stream->client->service->pubsub->daemon.loop, &stream->idle,
+    loop_set_timer(stream->client->wps->pubsub->daemon.loop, &stream->idle,
                    stream->idle_timeout_ms);
 }
 

@@ -70,7 +70,7 @@ int token_command(int argc, char **argv, struct option_table port_options, const
 
     struct error err;
     bool loaded = web_load();
-    bool printed = loaded && print_client_url(web_service.config, (unsigned)*port, &err) == 0;
+    bool printed = loaded && print_client_url(web_instance.config, (unsigned)*port, &err) == 0;
     if (loaded && !printed)
         log_line("%s", err.text);
     web_free();

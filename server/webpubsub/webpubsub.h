@@ -7,7 +7,7 @@
 #include "server/router/pubsub.h"
 #include "server/webpubsub/config_file.h"
 
-struct service_limits {
+struct webpubsub_limits {
     uint64_t max_header, max_message, max_groups, max_unacked, max_unacked_bytes;
     uint64_t handshake_ms, ping_ms, recovery_ms, upstream_ms, retry_ms;
 };
@@ -16,14 +16,14 @@ enum client_kind { CLIENT_SIMPLE, CLIENT_JSON, CLIENT_RELIABLE, CLIENT_KINDS };
 
 struct client_format {
     struct wire_format wire;
-    struct service *service;
+    struct webpubsub *wps;
 };
 
 /* Set the first five members and zero the rest. Its owner keeps it until pubsub_run returns. */
-struct service {
+struct webpubsub {
     struct config *config;
     struct tls_server *tls; /* or NULL; borrowed, as the configuration is */
-    struct service_limits limits;
+    struct webpubsub_limits limits;
     const char *shared_hub;  /* whose groups are the pubsub's topics, in lower case; or NULL */
     struct cluster *cluster; /* or NULL; borrowed, and may be set until the loop starts */
 
@@ -41,6 +41,6 @@ struct service {
     struct writer request_room, encoded, numbered, frame;
 };
 
-int service_open(struct service *service, struct pubsub *pubsub, unsigned port, struct error *err);
+int webpubsub_open(struct webpubsub *wps, struct pubsub *pubsub, unsigned port, struct error *err);
 
 #endif

@@ -19,7 +19,7 @@ void check_yamqtt(size_t listener, struct span heard);
  * Zeroed but for small limits and a configuration, in which the hub "chat" has no handler, "up"
  * has one for everything, and "open" needs no token.
  */
-struct service new_web_service(void);
+struct webpubsub new_web_service(void);
 
 /*
  *   r   "METHOD TARGET", headers, an empty line and a body, sent with a good token and a length

@@ -17,7 +17,7 @@ static struct link {
     bool is_up, is_probed;
 } nats;
 
-static struct service service;
+static struct webpubsub service;
 
 struct link *link_open(struct loop *loop, struct link_handler *handler, struct error *err)
 {
@@ -129,7 +129,7 @@ static int open_alone(struct pubsub *pubsub, struct error *err)
     service.shared_hub = "chat";
     return open_yamqtt(pubsub, err) < 0 || open_lines(pubsub, err) < 0
                ? -1
-               : service_open(&service, pubsub, 0, err);
+               : webpubsub_open(&service, pubsub, 0, err);
 }
 
 static int open_linked(struct pubsub *pubsub, struct error *err)

@@ -212,7 +212,7 @@ void check_web(size_t listener, struct span heard)
 
 /* The server */
 
-struct service new_web_service(void)
+struct webpubsub new_web_service(void)
 {
     static const struct span text =
         BYTES("{\"hubs\":{\"open\":{\"anonymous\":true},\"up\":{\"eventHandlers\":[{"
@@ -226,23 +226,23 @@ struct service new_web_service(void)
                 "%s", err.text);
         strcpy(config.primary_key, KEY);
     }
-    return (struct service){ &config, .limits = { .max_header = 2048,
-                                                  .max_message = 1024,
-                                                  .max_groups = 4,
-                                                  .max_unacked = 8,
-                                                  .max_unacked_bytes = 2048,
-                                                  .handshake_ms = 10000,
-                                                  .ping_ms = 30000,
-                                                  .recovery_ms = 60000,
-                                                  .upstream_ms = 100000,
-                                                  .retry_ms = 1000 } };
+    return (struct webpubsub){ &config, .limits = { .max_header = 2048,
+                                                    .max_message = 1024,
+                                                    .max_groups = 4,
+                                                    .max_unacked = 8,
+                                                    .max_unacked_bytes = 2048,
+                                                    .handshake_ms = 10000,
+                                                    .ping_ms = 30000,
+                                                    .recovery_ms = 60000,
+                                                    .upstream_ms = 100000,
+                                                    .retry_ms = 1000 } };
 }
 
 static int open_service(struct pubsub *pubsub, struct error *err)
 {
-    static struct service service;
+    static struct webpubsub service;
     service = new_web_service();
-    return service_open(&service, pubsub, 0, err);
+    return webpubsub_open(&service, pubsub, 0, err);
 }
 
 /* One play. The targets differ in their cases, so that each search keeps to its own ground. */

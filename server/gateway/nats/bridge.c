@@ -23,11 +23,11 @@ struct bridged_topic {
 
 struct bridge {
     struct pubsub *pubsub;
-    struct service *service;
+    struct webpubsub *webpubsub;
     struct hub_space shared; /* This only names the topics that all front ends share. */
     struct link *link;
     struct table interests;
-    struct inquiries inquiries;
+    struct cluster_requests cluster_requests;
     struct confirmer confirmer;
 
     struct bridge_hooks hooks;
@@ -169,11 +169,11 @@ static bool send_to_connection(struct cluster *cluster, const struct hub *hub,
     return send_payload(bridge, details->message.payload.data);
 }
 
-static enum inquiry_start ask(struct cluster *cluster, struct inquiry *inquiry,
-                              struct span connection, struct span question)
+static enum cluster_request_start ask(struct cluster *cluster, struct cluster_request *request,
+                                      struct span connection, struct span question)
 {
-    return inquiry_begin(&CONTAINER_OF(cluster, struct bridge, cluster)->inquiries, inquiry,
-                         node_of(connection), question, nats_settings.timeout_ms);
+    return cluster_request_begin(&CONTAINER_OF(cluster, struct bridge, cluster)->cluster_requests,
+                                 request, node_of(connection), question, nats_settings.timeout_ms);
 }
 
 /* From NATS. These return NULL, or what is wrong with the message. */
@@ -216,14 +216,14 @@ static const char *give_to_connection(struct bridge *bridge, const struct nats_m
     span_cut(&id, '.');
     struct span token = span_cut(&id, '.'), kind = span_cut(&id, '.');
     span_cut(&id, '.');
-    if (!bridge->service || !span_equal(kind, SPAN(CONNECTION)))
+    if (!bridge->webpubsub || !span_equal(kind, SPAN(CONNECTION)))
         return NULL;
     struct span name = token.len <= sizeof room ? percent_decode(token, false, room) : SPAN("");
     if (!wps_is_hub(name))
         return "the hub's name is invalid";
     struct envelope envelope;
     const char *fault = envelope_read(message, &bridge->room, &envelope);
-    struct hub *hub = fault ? NULL : hub_hold(bridge->service, name);
+    struct hub *hub = fault ? NULL : hub_hold(bridge->webpubsub, name);
     struct client *client = hub ? client_find(hub, id) : NULL;
     if (client)
         send_to_client(client, envelope.message.payload);
@@ -245,7 +245,7 @@ static void on_received(struct link_handler *handler, const struct nats_message 
             &(struct publication){ interest->topic, message->payload, .is_local = true });
     else if (interest)
         fault = publish_enveloped(bridge, interest, message, &err);
-    else if (!roster_take(&bridge->inquiries.roster, message))
+    else if (!roster_take(&bridge->cluster_requests.roster, message))
         fault = give_to_connection(bridge, message);
     if (fault)
         log_limited(&faults, "ignored a message on %.200s: %s", message->subject.data, fault);
@@ -258,7 +258,8 @@ static void on_paused(struct link_handler *handler)
 
 static void on_link_changed(struct link_handler *handler, bool is_up)
 {
-    inquiries_link_changed(&CONTAINER_OF(handler, struct bridge, link_handler)->inquiries, is_up);
+    cluster_requests_link_changed(
+        &CONTAINER_OF(handler, struct bridge, link_handler)->cluster_requests, is_up);
 }
 
 static void on_probed(struct link_handler *handler)
@@ -282,7 +283,7 @@ static void close_bridge(struct task *task)
 {
     struct bridge *bridge = CONTAINER_OF(task, struct bridge, shutdown_hook);
     bridge->pubsub->router.hooks = NULL;
-    inquiries_close(&bridge->inquiries);
+    cluster_requests_close(&bridge->cluster_requests);
     confirmer_stop(&bridge->confirmer);
     link_close(bridge->link);
     table_free(&bridge->interests, free_interest);
@@ -291,29 +292,32 @@ static void close_bridge(struct task *task)
     writer_free(&bridge->room);
 }
 
-int bridge_open(struct pubsub *pubsub, const char *hub, struct service *service, struct error *err)
+int bridge_open(struct pubsub *pubsub, const char *hub, struct webpubsub *webpubsub,
+                struct error *err)
 {
     static struct bridge bridge;
     bridge = (struct bridge){
         .hooks = { on_topic_began, on_topic_ended, on_published },
-        .cluster = { bridge.inquiries.roster.id, can_carry, send_to_connection, ask,
-                     inquiry_withdraw },
+        .cluster = { bridge.cluster_requests.roster.id, can_carry, send_to_connection, ask,
+                     cluster_request_withdraw },
         .link_handler = { on_received, on_paused, on_link_changed, on_probed },
         .shared = { .hub = hub, .kind = HUB_GROUPS },
         .shutdown_hook.run = close_bridge,
     };
     bridge.pubsub = pubsub;
-    bridge.service = service;
+    bridge.webpubsub = webpubsub;
     if (nats_load_logins(err) < 0 ||
         !(bridge.link = link_open(pubsub->daemon.loop, &bridge.link_handler, err)))
         return -1;
     daemon_on_shutdown(&pubsub->daemon, &bridge.shutdown_hook);
-    confirmer_init(&bridge.confirmer, pubsub, &bridge.inquiries);
-    if (!inquiries_open(&bridge.inquiries, pubsub->daemon.loop, bridge.link, service) ||
-        !table_init(&bridge.interests, subject_of) || (service && !listen_for_connections(&bridge)))
+    confirmer_init(&bridge.confirmer, pubsub, &bridge.cluster_requests);
+    if (!cluster_requests_open(&bridge.cluster_requests, pubsub->daemon.loop, bridge.link,
+                               webpubsub) ||
+        !table_init(&bridge.interests, subject_of) ||
+        (webpubsub && !listen_for_connections(&bridge)))
         return error_sys(err, "cannot start");
     pubsub->router.hooks = &bridge.hooks;
-    if (service)
-        service->cluster = &bridge.cluster;
+    if (webpubsub)
+        webpubsub->cluster = &bridge.cluster;
     return 0;
 }

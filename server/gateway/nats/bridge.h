@@ -9,8 +9,9 @@
 
 /*
  * Call it after the front ends have opened, so that it closes after them. `hub` owns the pubsub's
- * topics; it is in lower case, and borrowed. It and `service` may be NULL if they are not in use.
+ * topics; it is in lower case, and borrowed. It and `webpubsub` may be NULL if they are not in use.
  */
-int bridge_open(struct pubsub *pubsub, const char *hub, struct service *service, struct error *err);
+int bridge_open(struct pubsub *pubsub, const char *hub, struct webpubsub *webpubsub,
+                struct error *err);
 
 #endif

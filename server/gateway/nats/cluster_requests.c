@@ -2,132 +2,135 @@
 
 #include "server/webpubsub/rest/routes.h"
 
-static struct inquiry *inquiry_of(struct table_link *link)
+static struct cluster_request *cluster_request_of(struct table_link *link)
 {
-    return link ? CONTAINER_OF(link, struct inquiry, link) : NULL;
+    return link ? CONTAINER_OF(link, struct cluster_request, link) : NULL;
 }
 
 static struct span number_of(const struct table_link *link)
 {
-    return BYTES_OF(CONTAINER_OF(link, const struct inquiry, link)->number);
+    return BYTES_OF(CONTAINER_OF(link, const struct cluster_request, link)->number);
 }
 
-void inquiry_withdraw(struct inquiry *inquiry)
+void cluster_request_withdraw(struct cluster_request *request)
 {
-    table_remove(&inquiry->inquiries->under_way, &inquiry->link);
-    timer_cancel(&inquiry->timer);
+    table_remove(&request->cluster_requests->under_way, &request->link);
+    timer_cancel(&request->timer);
 }
 
-static void end(struct inquiry *inquiry, bool is_complete)
+static void end(struct cluster_request *request, bool is_complete)
 {
-    inquiry_withdraw(inquiry);
-    inquiry->ended(inquiry, is_complete);
+    cluster_request_withdraw(request);
+    request->ended(request, is_complete);
 }
 
 static void on_overdue(struct timer *timer)
 {
-    end(CONTAINER_OF(timer, struct inquiry, timer), false);
+    end(CONTAINER_OF(timer, struct cluster_request, timer), false);
 }
 
 /* Until the roster is settled, a node that nobody knew of may yet answer. */
-static void review(struct inquiry *inquiry)
+static void review(struct cluster_request *request)
 {
-    const struct roster *roster = &inquiry->inquiries->roster;
-    inquiry->heard &= roster->present;
-    inquiry->awaited &= roster->present & ~inquiry->heard;
-    if (inquiry->awaited == 0 && (roster->is_settled || inquiry->is_for_one))
-        end(inquiry, true);
+    const struct roster *roster = &request->cluster_requests->roster;
+    request->heard &= roster->present;
+    request->awaited &= roster->present & ~request->heard;
+    if (request->awaited == 0 && (roster->is_settled || request->is_for_one))
+        end(request, true);
 }
 
-static void give_up(struct inquiry *inquiry)
+static void give_up(struct cluster_request *request)
 {
-    end(inquiry, false);
+    end(request, false);
 }
 
-static void for_each(struct inquiries *inquiries, void (*visit)(struct inquiry *inquiry))
+static void for_each(struct cluster_requests *cluster_requests,
+                     void (*visit)(struct cluster_request *request))
 {
-    for (struct table_link *link = table_next(&inquiries->under_way, NULL), *next; link;
+    for (struct table_link *link = table_next(&cluster_requests->under_way, NULL), *next; link;
          link = next) {
-        next = table_next(&inquiries->under_way, link);
-        visit(inquiry_of(link));
+        next = table_next(&cluster_requests->under_way, link);
+        visit(cluster_request_of(link));
     }
 }
 
 static void on_roster_changed(struct roster *roster)
 {
-    for_each(CONTAINER_OF(roster, struct inquiries, roster), review);
+    for_each(CONTAINER_OF(roster, struct cluster_requests, roster), review);
 }
 
-enum inquiry_start inquiry_begin(struct inquiries *inquiries, struct inquiry *inquiry,
-                                 struct span node, struct span question, uint64_t limit_ms)
+enum cluster_request_start cluster_request_begin(struct cluster_requests *cluster_requests,
+                                                 struct cluster_request *request, struct span node,
+                                                 struct span question, uint64_t limit_ms)
 {
-    struct roster *roster = &inquiries->roster;
+    struct roster *roster = &cluster_requests->roster;
     if (roster->is_settled && roster->present == 0)
-        return INQUIRY_NEEDLESS;
+        return CLUSTER_REQUEST_NOT_NEEDED;
     uint64_t one = roster_find(roster, node);
-    inquiry->inquiries = inquiries;
-    inquiry->number = ++inquiries->count;
-    inquiry->is_for_one = one != 0;
-    inquiry->awaited = one ? one : roster->present;
-    inquiry->heard = 0;
-    inquiry->timer.fire = on_overdue;
-    if (!roster_tell(roster, one ? node : SPAN(""), NOTICE_ASK, inquiry->number, question))
-        return INQUIRY_FAILED;
-    table_insert(&inquiries->under_way, &inquiry->link);
-    loop_set_timer(roster->loop, &inquiry->timer, limit_ms);
-    return INQUIRY_UNDER_WAY;
+    request->cluster_requests = cluster_requests;
+    request->number = ++cluster_requests->count;
+    request->is_for_one = one != 0;
+    request->awaited = one ? one : roster->present;
+    request->heard = 0;
+    request->timer.fire = on_overdue;
+    if (!roster_tell(roster, one ? node : SPAN(""), NOTICE_ASK, request->number, question))
+        return CLUSTER_REQUEST_FAILED;
+    table_insert(&cluster_requests->under_way, &request->link);
+    loop_set_timer(roster->loop, &request->timer, limit_ms);
+    return CLUSTER_REQUEST_PENDING;
 }
 
-static void answer(struct inquiries *inquiries, const struct notice *question)
+static void answer(struct cluster_requests *cluster_requests, const struct notice *question)
 {
     struct writer text = { 0 };
-    if (question->body.len > 0 && inquiries->service)
-        rest_answer(inquiries->service, question->body, &text);
+    if (question->body.len > 0 && cluster_requests->webpubsub)
+        rest_answer(cluster_requests->webpubsub, question->body, &text);
     else if (question->body.len > 0)
         put_text(&text, REST_NOBODY);
     if (!text.failed)
-        roster_tell(&inquiries->roster, question->node, NOTICE_ANSWER, question->number,
+        roster_tell(&cluster_requests->roster, question->node, NOTICE_ANSWER, question->number,
                     written(&text));
     writer_free(&text);
 }
 
 static void on_heard(struct roster *roster, uint64_t node, const struct notice *notice)
 {
-    struct inquiries *inquiries = CONTAINER_OF(roster, struct inquiries, roster);
+    struct cluster_requests *cluster_requests =
+        CONTAINER_OF(roster, struct cluster_requests, roster);
     if (notice->verb == NOTICE_ASK) {
-        answer(inquiries, notice);
+        answer(cluster_requests, notice);
         return;
     }
-    struct inquiry *inquiry =
-        inquiry_of(table_find(&inquiries->under_way, BYTES_OF(notice->number)));
-    if (!inquiry || !(node & ~inquiry->heard))
+    struct cluster_request *request =
+        cluster_request_of(table_find(&cluster_requests->under_way, BYTES_OF(notice->number)));
+    if (!request || !(node & ~request->heard))
         return;
-    inquiry->heard |= node;
-    if (inquiry->answered && inquiry->answered(inquiry, notice->body))
-        end(inquiry, true);
+    request->heard |= node;
+    if (request->answered && request->answered(request, notice->body))
+        end(request, true);
     else
-        review(inquiry);
+        review(request);
 }
 
-void inquiries_link_changed(struct inquiries *inquiries, bool is_up)
+void cluster_requests_link_changed(struct cluster_requests *cluster_requests, bool is_up)
 {
-    roster_link_changed(&inquiries->roster, is_up);
-    for_each(inquiries, give_up);
+    roster_link_changed(&cluster_requests->roster, is_up);
+    for_each(cluster_requests, give_up);
 }
 
-bool inquiries_open(struct inquiries *inquiries, struct loop *loop, struct link *link,
-                    struct service *service)
+bool cluster_requests_open(struct cluster_requests *cluster_requests, struct loop *loop,
+                           struct link *link, struct webpubsub *webpubsub)
 {
-    inquiries->service = service;
-    inquiries->roster.heard = on_heard;
-    inquiries->roster.changed = on_roster_changed;
-    return roster_open(&inquiries->roster, loop, link) &&
-           table_init(&inquiries->under_way, number_of);
+    cluster_requests->webpubsub = webpubsub;
+    cluster_requests->roster.heard = on_heard;
+    cluster_requests->roster.changed = on_roster_changed;
+    return roster_open(&cluster_requests->roster, loop, link) &&
+           table_init(&cluster_requests->under_way, number_of);
 }
 
-void inquiries_close(struct inquiries *inquiries)
+void cluster_requests_close(struct cluster_requests *cluster_requests)
 {
-    for_each(inquiries, give_up);
-    table_free(&inquiries->under_way, NULL);
-    roster_close(&inquiries->roster);
+    for_each(cluster_requests, give_up);
+    table_free(&cluster_requests->under_way, NULL);
+    roster_close(&cluster_requests->roster);
 }

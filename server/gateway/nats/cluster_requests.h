@@ -8,23 +8,24 @@
 #include "server/gateway/nats/membership.h"
 
 /* Zero it first. */
-struct inquiries {
+struct cluster_requests {
     struct roster roster;
-    struct service *service; /* which answers REST calls; NULL if Web PubSub is not served */
+    struct webpubsub *webpubsub; /* which answers REST calls; NULL if Web PubSub is not served */
     struct table under_way;
     uint64_t count;
 };
 
 /* False: out of memory or of randomness. Close it either way, which ends those under way. */
-bool inquiries_open(struct inquiries *inquiries, struct loop *loop, struct link *link,
-                    struct service *service);
-void inquiries_close(struct inquiries *inquiries);
+bool cluster_requests_open(struct cluster_requests *cluster_requests, struct loop *loop,
+                           struct link *link, struct webpubsub *webpubsub);
+void cluster_requests_close(struct cluster_requests *cluster_requests);
 
-void inquiries_link_changed(struct inquiries *inquiries, bool is_up);
+void cluster_requests_link_changed(struct cluster_requests *cluster_requests, bool is_up);
 
 /* Asks that node, or all if it is not known. An empty question gets an empty answer. */
-enum inquiry_start inquiry_begin(struct inquiries *inquiries, struct inquiry *inquiry,
-                                 struct span node, struct span question, uint64_t limit_ms);
-void inquiry_withdraw(struct inquiry *inquiry);
+enum cluster_request_start cluster_request_begin(struct cluster_requests *cluster_requests,
+                                                 struct cluster_request *request, struct span node,
+                                                 struct span question, uint64_t limit_ms);
+void cluster_request_withdraw(struct cluster_request *request);
 
 #endif

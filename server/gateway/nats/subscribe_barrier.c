@@ -3,9 +3,9 @@
 /* A node that has died must not keep subscribers waiting for long. */
 enum { ROUND_LIMIT_MS = 250 };
 
-static void on_ended(struct inquiry *inquiry, bool is_complete)
+static void on_ended(struct cluster_request *request, bool is_complete)
 {
-    struct confirmer *confirmer = CONTAINER_OF(inquiry, struct confirmer, inquiry);
+    struct confirmer *confirmer = CONTAINER_OF(request, struct confirmer, request);
     struct pubsub *pubsub = confirmer->pubsub;
     (void)is_complete;
     confirmer->is_under_way = false;
@@ -23,7 +23,7 @@ void confirmer_probed(struct confirmer *confirmer)
         return;
     confirmer->is_probing = false;
     timer_cancel(&confirmer->probe_limit);
-    on_ended(&confirmer->inquiry, false);
+    on_ended(&confirmer->request, false);
 }
 
 static void on_probe_overdue(struct timer *timer)
@@ -36,22 +36,23 @@ static void begin_round(struct task *task)
     struct confirmer *confirmer = CONTAINER_OF(task, struct confirmer, begin);
     confirmer->round++;
     confirmer->is_under_way = true;
-    enum inquiry_start start = inquiry_begin(confirmer->inquiries, &confirmer->inquiry, SPAN(""),
-                                             SPAN(""), ROUND_LIMIT_MS);
-    if (start == INQUIRY_NEEDLESS) {
+    enum cluster_request_start start = cluster_request_begin(
+        confirmer->cluster_requests, &confirmer->request, SPAN(""), SPAN(""), ROUND_LIMIT_MS);
+    if (start == CLUSTER_REQUEST_NOT_NEEDED) {
         confirmer->is_probing = true;
-        link_probe(confirmer->inquiries->roster.link);
+        link_probe(confirmer->cluster_requests->roster.link);
         loop_set_timer(confirmer->pubsub->daemon.loop, &confirmer->probe_limit, ROUND_LIMIT_MS);
-    } else if (start == INQUIRY_FAILED) {
-        on_ended(&confirmer->inquiry, false);
+    } else if (start == CLUSTER_REQUEST_FAILED) {
+        on_ended(&confirmer->request, false);
     }
 }
 
-void confirmer_init(struct confirmer *confirmer, struct pubsub *pubsub, struct inquiries *inquiries)
+void confirmer_init(struct confirmer *confirmer, struct pubsub *pubsub,
+                    struct cluster_requests *cluster_requests)
 {
     *confirmer =
-        (struct confirmer){ pubsub, inquiries, .inquiry.ended = on_ended, .begin.run = begin_round,
-                            .probe_limit.fire = on_probe_overdue };
+        (struct confirmer){ pubsub, cluster_requests, .request.ended = on_ended,
+                            .begin.run = begin_round, .probe_limit.fire = on_probe_overdue };
 }
 
 void confirmer_stop(struct confirmer *confirmer)

@@ -11,8 +11,8 @@
 
 struct confirmer {
     struct pubsub *pubsub;
-    struct inquiries *inquiries;
-    struct inquiry inquiry;
+    struct cluster_requests *cluster_requests;
+    struct cluster_request request;
     struct task begin;
     struct timer probe_limit;
     uint64_t round;              /* This is the latest round that has begun. */
@@ -21,9 +21,9 @@ struct confirmer {
 };
 
 void confirmer_init(struct confirmer *confirmer, struct pubsub *pubsub,
-                    struct inquiries *inquiries);
+                    struct cluster_requests *cluster_requests);
 
-/* Call it after the inquiries have been closed. */
+/* Call it after the cluster_requests have been closed. */
 void confirmer_stop(struct confirmer *confirmer);
 
 /* Call it after each link_subscribe. */

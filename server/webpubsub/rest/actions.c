@@ -9,7 +9,7 @@
 
 static struct router *router_of(const struct rest_call *call)
 {
-    return &call->hub->service->pubsub->router;
+    return &call->hub->wps->pubsub->router;
 }
 
 /* A user if it names one, or else a group, or else the hub. */
@@ -64,7 +64,7 @@ static unsigned no_such_target(struct rest_call *call)
 
 static bool is_too_large(struct rest_call *call, const struct publication_details *details)
 {
-    struct cluster *cluster = call->hub->service->cluster;
+    struct cluster *cluster = call->hub->wps->cluster;
     if (!cluster || cluster->can_carry(cluster, details))
         return false;
     error_set(&call->error, "The message is larger than the NATS server's max_payload.");
@@ -73,7 +73,7 @@ static bool is_too_large(struct rest_call *call, const struct publication_detail
 
 static unsigned send_to_connection(struct rest_call *call, struct wps_payload payload)
 {
-    struct cluster *cluster = call->hub->service->cluster;
+    struct cluster *cluster = call->hub->wps->cluster;
     struct publication_details details = { .message.payload = payload };
     struct client *client = client_find(call->hub, call->connection);
     if (client)
@@ -280,7 +280,7 @@ unsigned rest_generate_token(struct rest_call *call)
     if (!rest_number(call, "minutesToExpire", 1, TOKEN_MAX_MINUTES, &order.minutes))
         return 400;
     put_text(&call->body, "{\"token\":\"");
-    const char *fault = put_client_token(&call->body, call->hub->service->config, order);
+    const char *fault = put_client_token(&call->body, call->hub->wps->config, order);
     put_text(&call->body, "\"}");
     return fault ? rest_fail(call, 400, fault) : 200;
 }

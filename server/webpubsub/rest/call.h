@@ -31,13 +31,13 @@ struct rest_call {
 
     /* While it waits for other nodes. */
     struct peer *peer;
-    struct inquiry inquiry;
+    struct cluster_request cluster_request;
 
     char room[]; /* for the path, decoded */
 };
 
 /* Finds the route. Unless that sets a status, `action` is still to be run. NULL: out of memory. */
-struct rest_call *rest_call_new(struct service *service, const struct http_request *request);
+struct rest_call *rest_call_new(struct webpubsub *wps, const struct http_request *request);
 void rest_call_free(struct rest_call *call);
 
 /* Frees the call too. */

@@ -37,12 +37,12 @@ static void put_question(struct writer *out, const struct http_request *request)
     put(out, request->body);
 }
 
-void rest_answer(struct service *service, struct span question, struct writer *answer)
+void rest_answer(struct webpubsub *wps, struct span question, struct writer *answer)
 {
     struct http_reader *reader = http_reader_new(QUESTION_HEAD_MAX, question.len);
     bool is_whole = reader && http_read(reader, &question) == HTTP_HEAD_READ &&
                     http_read(reader, &question) == HTTP_COMPLETE;
-    struct rest_call *call = is_whole ? rest_call_new(service, http_reader_request(reader)) : NULL;
+    struct rest_call *call = is_whole ? rest_call_new(wps, http_reader_request(reader)) : NULL;
     if (call && call->status == 0 && is_spread(call->action)) {
         put_number(answer, call->action(call));
         put_text(answer, " ");
@@ -65,9 +65,9 @@ static void fail(struct rest_call *call, unsigned status, struct span message)
 }
 
 /* A failure anywhere outweighs a success, and that outweighs finding nobody. */
-static bool on_answer(struct inquiry *inquiry, struct span answer)
+static bool on_answer(struct cluster_request *cluster_request, struct span answer)
 {
-    struct rest_call *call = CONTAINER_OF(inquiry, struct rest_call, inquiry);
+    struct rest_call *call = CONTAINER_OF(cluster_request, struct rest_call, cluster_request);
     struct span status = span_cut(&answer, ' ');
     if (!span_lists(SPAN("200,204,404"), status))
         fail(call, span_equal(status, SPAN("409")) ? 409 : 503, answer);
@@ -78,9 +78,9 @@ static bool on_answer(struct inquiry *inquiry, struct span answer)
     return is_settled(call);
 }
 
-static void on_end(struct inquiry *inquiry, bool is_complete)
+static void on_end(struct cluster_request *cluster_request, bool is_complete)
 {
-    struct rest_call *call = CONTAINER_OF(inquiry, struct rest_call, inquiry);
+    struct rest_call *call = CONTAINER_OF(cluster_request, struct rest_call, cluster_request);
     if (!is_complete)
         fail(call, 503, SPAN("A node did not answer in time; the others have done their part."));
     call->peer->call = NULL;
@@ -89,31 +89,32 @@ static void on_end(struct inquiry *inquiry, bool is_complete)
 
 bool rest_spread(struct rest_call *call, struct peer *peer)
 {
-    struct cluster *cluster = peer->service->cluster;
+    struct cluster *cluster = peer->wps->cluster;
     if (!cluster || !is_spread(call->action) || call->status == 400 || is_settled(call) ||
         (call->connection.len > 0 && !is_elsewhere(cluster, call->connection)))
         return false;
     struct writer question = { 0 };
     put_question(&question, call->request);
-    call->inquiry = (struct inquiry){ on_answer, .ended = on_end };
-    enum inquiry_start start = question.failed ? INQUIRY_FAILED
-                                               : cluster->ask(cluster, &call->inquiry,
-                                                              call->connection, written(&question));
+    call->cluster_request = (struct cluster_request){ on_answer, .ended = on_end };
+    enum cluster_request_start start =
+        question.failed
+            ? CLUSTER_REQUEST_FAILED
+            : cluster->ask(cluster, &call->cluster_request, call->connection, written(&question));
     writer_free(&question);
-    if (start == INQUIRY_FAILED)
+    if (start == CLUSTER_REQUEST_FAILED)
         fail(call, 503,
              SPAN("NATS is away, or cannot take the call; only this node has done its part."));
-    if (start != INQUIRY_UNDER_WAY)
+    if (start != CLUSTER_REQUEST_PENDING)
         return false;
     call->peer = peer;
     peer->call = call;
-    timer_cancel(&peer->timer); /* the inquiry has a time limit of its own */
+    timer_cancel(&peer->timer); /* the cluster_request has a time limit of its own */
     conn_pause(&peer->conn, true);
     return true;
 }
 
 void rest_abandon(struct rest_call *call)
 {
-    call->hub->service->cluster->withdraw(&call->inquiry);
+    call->hub->wps->cluster->withdraw(&call->cluster_request);
     rest_call_free(call);
 }

@@ -43,14 +43,14 @@ static bool begin_page(struct rest_call *call, struct page *page)
 
 static void put_next_link(struct rest_call *call, const struct page *page)
 {
-    const struct service *service = call->hub->service;
+    const struct webpubsub *wps = call->hub->wps;
     struct span host = http_header(call->request, "Host"),
                 version = http_parameter(call->request, "api-version");
     struct writer link = { 0 };
-    if (service->config->has_endpoint || host.len == 0) {
-        put_text(&link, service->config->endpoint_text);
+    if (wps->config->has_endpoint || host.len == 0) {
+        put_text(&link, wps->config->endpoint_text);
     } else {
-        put_text(&link, service->tls ? "https://" : "http://");
+        put_text(&link, wps->tls ? "https://" : "http://");
         put(&link, host);
     }
     put(&link, call->request->path);

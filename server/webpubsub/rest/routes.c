@@ -60,11 +60,11 @@ static bool is_health_check(const struct http_request *request)
            span_lists(SPAN("HEAD,GET"), span_of(request->method));
 }
 
-const char *rest_token_fault(const struct service *service, const struct http_request *request)
+const char *rest_token_fault(const struct webpubsub *wps, const struct http_request *request)
 {
     const char *fault = NULL;
     if (!is_health_check(request))
-        cJSON_Delete(token_check(service->config, bearer_token(request), request->path, &fault));
+        cJSON_Delete(token_check(wps->config, bearer_token(request), request->path, &fault));
     return fault;
 }
 
@@ -106,7 +106,7 @@ static void read_exclusions(struct rest_call *call)
 }
 
 /* Returns 0, or the status of a refusal. */
-static unsigned find_route(struct service *service, struct rest_call *call)
+static unsigned find_route(struct webpubsub *wps, struct rest_call *call)
 {
     char *room = call->room;
     struct span path = call->request->path;
@@ -126,7 +126,7 @@ static unsigned find_route(struct service *service, struct rest_call *call)
             (call->user.len > 0 && !wps_is_name(call->user)))
             return rest_fail(call, 400,
                              "The group or user is blank, too long, or holds a control character.");
-        call->hub = hub_hold(service, hub);
+        call->hub = hub_hold(wps, hub);
         call->action = route->action;
         read_exclusions(call);
         return call->hub && !call->excluded.failed ? 0 : rest_fail(call, 503, "Out of memory.");
@@ -135,13 +135,13 @@ static unsigned find_route(struct service *service, struct rest_call *call)
                      status == 404 ? "There is no such route." : "The route has no such method.");
 }
 
-struct rest_call *rest_call_new(struct service *service, const struct http_request *request)
+struct rest_call *rest_call_new(struct webpubsub *wps, const struct http_request *request)
 {
     struct rest_call *call = calloc(1, sizeof *call + request->path.len);
     if (!call)
         return NULL;
     call->request = request;
-    call->status = is_health_check(request) ? 200 : find_route(service, call);
+    call->status = is_health_check(request) ? 200 : find_route(wps, call);
     return call;
 }
 
@@ -163,7 +163,7 @@ void rest_respond(struct rest_call *call, struct peer *peer)
     if (call->body.failed || call->members.failed)
         call->status = rest_fail(call, 503, "Out of memory.");
     if (call->action == rest_join || call->action == rest_join_many)
-        pubsub_hold_reply(peer->service->pubsub, &peer->conn);
+        pubsub_hold_reply(peer->wps->pubsub, &peer->conn);
     if (call->status >= 400 && call->error.text[0] != '\0')
         peer_refuse(peer, call->status, call->error_code, call->error.text);
     else
@@ -176,7 +176,7 @@ void rest_respond(struct rest_call *call, struct peer *peer)
 
 void rest_handle(struct peer *peer, const struct http_request *request)
 {
-    struct rest_call *call = rest_call_new(peer->service, request);
+    struct rest_call *call = rest_call_new(peer->wps, request);
     if (!call) {
         peer_refuse(peer, 503, NULL, "Out of memory.");
         return;

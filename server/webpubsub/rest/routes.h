@@ -5,7 +5,7 @@
 #include "server/webpubsub/http_handler.h"
 
 /* These need only the request's head. NULL: it has a good token, or needs none. */
-const char *rest_token_fault(const struct service *service, const struct http_request *request);
+const char *rest_token_fault(const struct webpubsub *wps, const struct http_request *request);
 bool rest_takes_body(const struct http_request *request);
 
 /* Carries out and answers a whole request whose token is good. Other nodes may delay it. */
@@ -15,9 +15,9 @@ void rest_handle(struct peer *peer, const struct http_request *request);
 void rest_abandon(struct rest_call *call);
 
 /* Does this node's part of a call that another has spread. The question is unchecked. */
-void rest_answer(struct service *service, struct span question, struct writer *answer);
+void rest_answer(struct webpubsub *wps, struct span question, struct writer *answer);
 
-/* The answer of a node that has no service. */
+/* The answer of a node that has no wps. */
 #define REST_NOBODY "404 "
 
 #endif

@@ -64,7 +64,7 @@ static void put_metadata_headers(struct writer *out, struct span object)
 void put_event_headers(struct writer *out, struct client *client, bool is_system, struct span event,
                        const struct wps_payload *payload)
 {
-    const struct config *config = client->service->config;
+    const struct config *config = client->wps->config;
     char digits[DECIMAL_MAX], stamp[32];
     time_t now = time(NULL);
     struct tm parts;

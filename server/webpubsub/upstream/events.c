@@ -11,7 +11,7 @@
 enum { MAX_EVENTS = 20000, RETRIES = 3 };
 
 struct upstream {
-    struct service *service;
+    struct webpubsub *wps;
     struct fetcher *fetcher;
     struct validator validator;
     LIST_HEAD(, event) events;
@@ -33,15 +33,15 @@ struct event {
     unsigned retries;
 };
 
-struct upstream *upstream_new(struct service *service, struct error *err)
+struct upstream *upstream_new(struct webpubsub *wps, struct error *err)
 {
     struct upstream *upstream = calloc(1, sizeof *upstream);
-    struct loop *loop = service->pubsub->daemon.loop;
+    struct loop *loop = wps->pubsub->daemon.loop;
     error_set(err, "cannot start: out of memory");
     if (upstream && (upstream->fetcher = fetcher_new(loop, err)) &&
         validator_init(&upstream->validator, loop, upstream->fetcher,
-                       &service->config->endpoint.host)) {
-        upstream->service = service;
+                       &wps->config->endpoint.host)) {
+        upstream->wps = wps;
         return upstream;
     }
     upstream_free(upstream);
@@ -157,14 +157,14 @@ static void on_retry(struct timer *timer)
 static void on_fetched(struct fetch *fetch)
 {
     struct event *event = CONTAINER_OF(fetch, struct event, fetch);
-    const struct service *service = event->upstream->service;
-    uint64_t pause_ms = (2 * event->retries + 1) * service->limits.retry_ms;
+    const struct webpubsub *wps = event->upstream->wps;
+    uint64_t pause_ms = (2 * event->retries + 1) * wps->limits.retry_ms;
     bool may_pass =
         (fetch->status == 0 && !fetch->too_large) || fetch->status == 408 || fetch->status >= 500;
     if (fetch->status / 100 == 2)
         succeed(event);
     else if (may_pass && event->retries++ < RETRIES && clock_after(pause_ms) < event->deadline)
-        loop_set_timer(service->pubsub->daemon.loop, &event->retry, pause_ms);
+        loop_set_timer(wps->pubsub->daemon.loop, &event->retry, pause_ms);
     else
         fail(event, fetch->status == 0 ? fetch->failure : NULL);
 }
@@ -184,10 +184,10 @@ void upstream_ask(struct client *client, bool is_system, struct span name,
                   struct wps_payload payload, event_reply_fn *on_reply)
 {
     static struct log_limit overloads;
-    struct service *service = client->service;
-    struct upstream *upstream = service->upstream;
+    struct webpubsub *wps = client->wps;
+    struct upstream *upstream = wps->upstream;
     const char *hub = client->hub->name,
-               *template = config_handler(service->config, span_of(hub), is_system, name);
+               *template = config_handler(wps->config, span_of(hub), is_system, name);
     bool has_room = upstream->event_count < MAX_EVENTS &&
                     upstream->event_bytes < daemon_settings.limits.max_total;
     struct event *event = template && has_room ? calloc(1, sizeof *event) : NULL;
@@ -205,7 +205,7 @@ void upstream_ask(struct client *client, bool is_system, struct span name,
                              .waiter.decided = on_validated,
                              .fetch.done = on_fetched,
                              .retry.fire = on_retry,
-                             .deadline = clock_after(service->limits.upstream_ms) };
+                             .deadline = clock_after(wps->limits.upstream_ms) };
     snprintf(event->name, sizeof event->name, "%.*s", SPAN_ARGS(name));
     put_event_url(&event->url, template, hub, name);
     put_event_headers(&event->headers, client, is_system, name, &payload);

@@ -15,7 +15,7 @@ struct event_reply {
 typedef void event_reply_fn(struct client *client, const struct event_reply *reply);
 
 /* NULL on failure. */
-struct upstream *upstream_new(struct service *service, struct error *err);
+struct upstream *upstream_new(struct webpubsub *wps, struct error *err);
 
 /* Abandons the events under way. It may be NULL. */
 void upstream_free(struct upstream *upstream);
