@@ -1,4 +1,4 @@
-/* Small definitions that every part of Recado uses. */
+/* Every part of Recado uses these small definitions. */
 #ifndef RECADO_COMMON_BASE_H
 #define RECADO_COMMON_BASE_H
 
@@ -14,7 +14,7 @@
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 
-/* The `type` that holds *pointer as its `member`. */
+/* Finds the `type` that holds *pointer as its `member`. */
 #define CONTAINER_OF(pointer, type, member) ((type *)((char *)(pointer)-offsetof(type, member)))
 
 #define PRINTF_LIKE(format_at, args_at) __attribute__((format(printf, format_at, args_at)))

@@ -1,7 +1,7 @@
 /*
- * A growing queue of bytes: append at the end, consume from the front.
- * A zeroed buffer is empty and holds no memory. Its owner frees it, and uses it from one thread
- * at a time. Whoever feeds it from a peer sets the limit; it has none of its own.
+ * A buffer is a growing queue of bytes, appended at the end and consumed from the front. A zeroed
+ * buffer is empty. Its owner frees it, and uses it from one thread at a time. It has no limit of
+ * its own, so whoever feeds it from a peer must set one.
  */
 #ifndef RECADO_COMMON_BUFFER_H
 #define RECADO_COMMON_BUFFER_H
@@ -18,16 +18,16 @@ static inline size_t buffer_len(const struct buffer *buffer)
     return buffer->end - buffer->start;
 }
 
-/* The content, borrowed until the buffer next grows or is freed. */
+/* Returns the content, which is borrowed until the buffer next grows or is freed. */
 static inline struct span buffer_span(const struct buffer *buffer)
 {
     return (struct span){ buffer->data ? buffer->data + buffer->start : "", buffer_len(buffer) };
 }
 
-/* The slow half of buffer_reserve. */
+/* This is the slow half of buffer_reserve. */
 char *buffer_grow(struct buffer *buffer, size_t count);
 
-/* Room for `count` more bytes; buffer_commit says how many were used. NULL: out of memory. */
+/* Returns room for `count` more bytes, or NULL. buffer_commit then says how many were used. */
 static inline char *buffer_reserve(struct buffer *buffer, size_t count)
 {
     bool fits = buffer->data && buffer->capacity - buffer->end >= count;
@@ -39,7 +39,7 @@ static inline void buffer_commit(struct buffer *buffer, size_t count)
     buffer->end += count;
 }
 
-/* False: out of memory, and the buffer is as it was. */
+/* Returns false, and leaves the buffer as it was, if memory runs out. */
 bool buffer_append(struct buffer *buffer, struct span bytes);
 
 void buffer_consume(struct buffer *buffer, size_t count);

@@ -1,6 +1,6 @@
 /*
- * Why something failed, in words for a person. The function that fails fills it in; the caller
- * that owns it reports it, once. Any thread.
+ * An error says why something failed, in words for a person. The function that fails fills it in
+ * and returns -1. The caller that owns it reports it, once. Any thread may use these.
  */
 #ifndef RECADO_COMMON_ERROR_H
 #define RECADO_COMMON_ERROR_H

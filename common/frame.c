@@ -1,6 +1,8 @@
 #include "common/frame.h"
 
-/* Bounds the search for LF, which would cross the whole input for each line that ends in CR. */
+/*
+ * This bounds the search for LF, which would cross all the input for each line that ends in CR.
+ */
 enum { SEARCH_STRIDE = 512 };
 
 enum frame_status frame_field(struct span *in, size_t max, struct span *field)
@@ -15,7 +17,7 @@ enum frame_status frame_field(struct span *in, size_t max, struct span *field)
     return FRAME_READY;
 }
 
-/* The place of the first CR or LF from `start` on, or text.len. */
+/* Returns the place of the first CR or LF from `start` on, or text.len. */
 static size_t find_line_end(struct span text, size_t start)
 {
     for (; start < text.len; start += SEARCH_STRIDE) {

@@ -32,7 +32,7 @@ int io_write_all(int fd, struct span bytes)
         ssize_t written = write(fd, bytes.data, bytes.len);
         if (written >= 0)
             span_take(&bytes, (size_t)written);
-        else if (errno == EAGAIN) /* whoever shares the descriptor made it non-blocking */
+        else if (errno == EAGAIN) /* Whoever shares the descriptor made it non-blocking. */
             io_wait(fd, POLLOUT, NO_DEADLINE, NO_CANCEL);
         else if (errno != EINTR)
             return -1;

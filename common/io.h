@@ -1,6 +1,6 @@
 /*
- * Waiting on descriptors, and whole writes. Any thread.
- * A `cancel_fd` ends a wait early by being readable; NO_CANCEL stands for none.
+ * Any thread may use these to wait on a descriptor or to write to one. A `cancel_fd` ends a wait
+ * early by being readable, and NO_CANCEL stands for none.
  */
 #ifndef RECADO_COMMON_IO_H
 #define RECADO_COMMON_IO_H
@@ -15,7 +15,7 @@ enum { NO_CANCEL = -1 };
  */
 int io_wait(int fd, short events, int64_t deadline, int cancel_fd);
 
-/* Sleeps. False if it was cancelled. */
+/* Sleeps, and returns false if it was cancelled. */
 bool io_pause(uint64_t ms, int cancel_fd);
 
 /* Writes all of bytes, for as long as that takes. Returns 0, or -1 with errno. */

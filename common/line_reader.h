@@ -1,6 +1,6 @@
 /*
- * Lines from a pipe or a file, however they were saved: see transcode.h for encodings and frame.h
- * for line endings. The last line needs no ending. One thread at a time.
+ * A line reader reads lines from a pipe or a file, in any encoding of transcode.h and with any line
+ * ending of frame.h. The last line needs no ending. One thread at a time may use it.
  */
 #ifndef RECADO_COMMON_LINE_READER_H
 #define RECADO_COMMON_LINE_READER_H
@@ -12,7 +12,7 @@
 struct line_reader {
     int fd;
     size_t max_line;
-    uint64_t line_number; /* of the line last returned or passed over */
+    uint64_t line_number; /* It numbers the line that was last returned or skipped. */
     bool ended, failed;
     struct error failure;
     struct transcoder transcoder;

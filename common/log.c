@@ -30,7 +30,7 @@ PRINTF_LIKE(2, 0) static void write_line(unsigned left_out, const char *format, 
     char text[LOG_TEXT_MAX], safe[ESCAPED_SIZE(LOG_TEXT_MAX)], note[64] = "";
     char line[sizeof safe + 2 * sizeof note + 4];
     vsnprintf(text, sizeof text, format, args);
-    struct span secret = text_url_secret(text); /* a mistyped option must not give it away */
+    struct span secret = text_url_secret(text); /* A mistyped option must not give it away. */
     if (secret.len > 0)
         memmove(mempcpy((char *)secret.data, "*", 1), secret.data + secret.len,
                 strlen(secret.data + secret.len) + 1);

@@ -1,5 +1,4 @@
-/* A process's figures, and Prometheus's text for them. recado-metrics(7) defines each. Any thread.
- */
+/* Any thread may count in the process's metrics, which recado-metrics(7) defines. */
 #ifndef RECADO_COMMON_METRICS_H
 #define RECADO_COMMON_METRICS_H
 

@@ -1,6 +1,6 @@
 /*
- * A file that appears under its name only when it is whole and synced, and never in the place of
- * another. Until then it is .recado-XXXXXX.part in the same directory. One thread at a time.
+ * A new file appears under its name only when it is whole and synced, and never replaces another.
+ * Until then it is .recado-XXXXXX.part in the same directory. One thread at a time may use it.
  */
 #ifndef RECADO_COMMON_NEW_FILE_H
 #define RECADO_COMMON_NEW_FILE_H
@@ -11,9 +11,9 @@
 #include "common/span.h"
 
 struct new_file {
-    const char *path, *name; /* borrowed; the second is the last part of the first */
+    const char *path, *name; /* Both are borrowed, and the name is the last part of the path. */
     int directory, fd;
-    char temporary[sizeof ".recado-XXXXXX.part"]; /* empty unless it exists */
+    char temporary[sizeof ".recado-XXXXXX.part"]; /* It is empty unless that file exists. */
 };
 
 /* Call new_file_close even after a failure. The umask applies to the mode. */
@@ -21,7 +21,7 @@ int new_file_open(struct new_file *file, const char *path, mode_t mode, struct e
 int new_file_write(struct new_file *file, struct span bytes, struct error *err);
 int new_file_commit(struct new_file *file, struct error *err);
 
-/* Removes it, unless it was committed. */
+/* Removes the file, unless it was committed. */
 void new_file_close(struct new_file *file);
 
 /* Opens the directory that holds `path`, and points *name at the last part of the path. */

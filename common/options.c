@@ -11,7 +11,7 @@
 
 enum { MAX_OPTIONS = 64, HELP_COLUMN = 30, MAX_CONCEALED = 16384 };
 
-/* What getopt_long returns for a long option: beyond any letter. */
+/* getopt_long returns these for long options, so they lie beyond any letter. */
 enum { CODE_HELP = 256, CODE_VERSION, CODE_FIRST_SPEC };
 
 void options_fail(const char *format, ...)
@@ -156,8 +156,8 @@ static void assign(const struct option_spec *spec, int code, const char *value)
 }
 
 /* This runs before any option is assigned, so that the help shows the true defaults. */
-static void answer_questions(const struct command_line *line, const struct getopt_tables *tables,
-                             int argc, char **argv)
+static void handle_help_and_version(const struct command_line *line,
+                                    const struct getopt_tables *tables, int argc, char **argv)
 {
     int code;
     optind = 0;
@@ -178,7 +178,7 @@ int options_parse(const struct command_line *line, int argc, char **argv)
     log_init(argc > 0 ? argv[0] : "recado");
     struct getopt_tables tables;
     build_tables(line, &tables);
-    answer_questions(line, &tables, argc, argv);
+    handle_help_and_version(line, &tables, argc, argv);
 
     bool given[MAX_OPTIONS] = { false };
     int code;

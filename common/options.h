@@ -1,6 +1,7 @@
 /*
- * Command lines from a table, which also makes --help. Main thread only, at the start: these
- * functions end the process, with status 0 after --help or --version and 2 on wrong usage.
+ * A table describes a command line, and also makes its --help. The main thread calls these
+ * functions at the start. They exit with status 0 after --help or --version, and with 2 on wrong
+ * usage.
  */
 #ifndef RECADO_COMMON_OPTIONS_H
 #define RECADO_COMMON_OPTIONS_H
@@ -9,7 +10,7 @@
 
 enum { EXIT_USAGE = 2, PORT_MAX = 65535, DAY_MS = 24 * 60 * 60 * 1000 };
 
-/* The first value of an option for a port that stays closed unless it is given. */
+/* An option for a port that stays closed unless it is given starts with this value. */
 enum { PORT_CLOSED = PORT_MAX + 1 };
 
 enum { OPTION_LIST_MAX = 100 };
@@ -19,15 +20,14 @@ struct option_list {
     size_t count;
 };
 
-/* Exactly one of flag, text, list and number is set. What it points at beforehand is the default.
- */
+/* Set exactly one of flag, text, list and number. The value that it points at is the default. */
 struct option_spec {
-    const char *name;     /* after the two dashes */
-    const char *argument; /* its name in the help; NULL for a flag */
+    const char *name;     /* This is what follows the two dashes. */
+    const char *argument; /* This names the value in the help. A flag has NULL. */
     const char *help;
-    char letter; /* the short form, if any */
+    char letter; /* This is the short form, if there is one. */
     bool required;
-    bool no_default; /* the number's first value only means "not given" */
+    bool no_default; /* The number's first value only means "not given". */
     bool *flag;
     const char **text;
     struct option_list *list;
@@ -40,7 +40,7 @@ struct option_table {
     size_t count;
 };
 
-/* A whole array, as an initialiser. */
+/* Initialises a table with a whole array. */
 #define OPTION_TABLE(array)     \
     {                           \
         array, ARRAY_LEN(array) \
@@ -49,15 +49,15 @@ struct option_table {
 enum { OPTION_TABLES_MAX = 8 };
 
 struct command_line {
-    const char *synopsis; /* what follows the program's name; one form on each line */
+    const char *synopsis; /* It has one form on each line, without the program's name. */
     const char *summary;
     const struct option_spec *options;
     size_t option_count;
-    const struct option_spec *shared_options; /* those of a whole family of programs */
+    const struct option_spec *shared_options; /* A family of programs shares these. */
     size_t shared_option_count;
     int min_operands, max_operands;
 
-    /* Those of the program's parts. The help has them between its own and the shared ones. */
+    /* These belong to the program's parts. The help lists them before the shared options. */
     struct option_table tables[OPTION_TABLES_MAX];
 };
 

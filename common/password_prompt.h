@@ -1,4 +1,4 @@
-/* A password, from the environment or typed unseen on standard input. Main thread only. */
+/* The main thread reads a password from the environment, or unseen from standard input. */
 #ifndef RECADO_COMMON_PASSWORD_PROMPT_H
 #define RECADO_COMMON_PASSWORD_PROMPT_H
 
@@ -11,15 +11,15 @@ struct password {
     char text[PASSWORD_MAX + 1];
 };
 
-/* Set `show`, which is given a prompt, and NULL when it has been answered. */
+/* `show` is called with a prompt, and with NULL once the prompt has been answered. */
 struct prompter {
     void (*show)(struct prompter *prompter, const char *prompt);
     int stop_fd;
 };
 
 /*
- * Takes the variable's value if it is set, and otherwise asks; twice, if the password `is_new`.
- * With NULL for a prompter there is nobody to ask. It is never empty.
+ * Takes the variable's value if it is set. Otherwise it asks, twice if the password is new, or
+ * fails if the prompter is NULL. The password is never empty.
  */
 int password_obtain(struct password *password, const char *variable, bool is_new,
                     struct prompter *prompter, struct error *err);

@@ -19,7 +19,7 @@ void process_stop_within(unsigned seconds)
     stop_limit_s = seconds;
 }
 
-/* It says nothing, since a blocked standard output or error is the likeliest cause. */
+/* This logs nothing, since a blocked standard output or error is the likeliest cause. */
 static void on_overdue_stop(int signal_number)
 {
     (void)signal_number;
@@ -28,7 +28,7 @@ static void on_overdue_stop(int signal_number)
 
 void process_request_stop(void)
 {
-    unsigned seconds = atomic_exchange(&stop_limit_s, 0); /* a second request does not extend it */
+    unsigned seconds = atomic_exchange(&stop_limit_s, 0); /* A second request does not extend it. */
     if (seconds > 0)
         alarm(seconds);
     wakeup_signal(&stop);

@@ -1,4 +1,4 @@
-/* What every Recado process sets up for itself. Call these from the main thread, at the start. */
+/* Every process sets itself up with these functions, on the main thread and at the start. */
 #ifndef RECADO_COMMON_PROCESS_H
 #define RECADO_COMMON_PROCESS_H
 
@@ -15,7 +15,7 @@ int process_init(struct error *err);
 /* Makes one more signal a request to stop, unless it is being ignored, as under nohup. */
 void process_stop_on(int signal_number);
 
-/* Acts as SIGTERM does. Any thread. */
+/* Acts as SIGTERM does. Any thread may call it. */
 void process_request_stop(void);
 
 /*
@@ -27,7 +27,7 @@ void process_stop_within(unsigned seconds);
 /* Raises the soft limit on open files to the hard one, and returns it. */
 size_t process_raise_file_limit(void);
 
-/* Hands free memory back to the system, where the C library can. It is slow. Any time. */
+/* Returns free memory to the system, where the C library can. It is slow, but safe at any time. */
 void process_return_memory(void);
 
 #endif

@@ -1,4 +1,4 @@
-/* A borrowed run of bytes. A span owns nothing and need not end in NUL. Any thread. */
+/* A span is a borrowed range of bytes, which need not end in NUL. Any thread may use these. */
 #ifndef RECADO_COMMON_SPAN_H
 #define RECADO_COMMON_SPAN_H
 
@@ -11,17 +11,17 @@ struct span {
     size_t len;
 };
 
-/* A string literal as an initialiser, and as a value. It may hold NULs; the last is left out. */
+/* These make an initialiser and a value from a string literal, which may hold NULs. */
 #define BYTES(literal)               \
     {                                \
         literal, sizeof(literal) - 1 \
     }
 #define SPAN(literal) ((struct span)BYTES(literal))
 
-/* An object's own bytes. To serve as a key, its type must have no padding. */
+/* Makes a span of an object's own bytes. To serve as a key, its type must have no padding. */
 #define BYTES_OF(object) ((struct span){ (const char *)&(object), sizeof(object) })
 
-/* The two arguments that printf takes for "%.*s". */
+/* Expands to the two arguments that printf takes for "%.*s". */
 #define SPAN_ARGS(span) (int)(span).len, (span).data
 
 static inline struct span span_of(const char *string)
@@ -38,7 +38,7 @@ static inline bool span_equal(struct span a, struct span b)
 static inline struct span span_take(struct span *span, size_t count)
 {
     struct span taken = { span->data, count };
-    if (count > 0) /* an absent span has NULL for its data, to which not even 0 may be added */
+    if (count > 0) /* An absent span's data is NULL, to which not even 0 may be added. */
         span->data += count;
     span->len -= count;
     return taken;
@@ -56,10 +56,10 @@ static inline bool span_take_prefix(struct span *span, struct span prefix)
 /* Cuts off all through the first `mark`, or everything, and returns what was before the mark. */
 struct span span_cut(struct span *span, char mark);
 
-/* Without spaces and tabs at either end. */
+/* Returns the span without spaces and tabs at either end. */
 struct span span_trimmed(struct span span);
 
-/* Whether a comma-separated list has the word, in any case. */
+/* Tells whether a comma-separated list has the word, in any case. */
 bool span_lists(struct span list, struct span word);
 
 /* Ignores the case of ASCII letters, whatever the locale. */
@@ -71,7 +71,7 @@ void span_skip_blanks(struct span *span);
 /* Cuts off the first word, with the blanks on both sides. The word is empty if there is none. */
 struct span span_take_word(struct span *span);
 
-/* Reads decimal digits and nothing else. False if there are none, or the value is above max. */
+/* Reads decimal digits and nothing else. It fails if there are none or the value is above max. */
 bool span_to_number(struct span digits, uint64_t max, uint64_t *value);
 
 /* Writes value in decimal into storage, which the result borrows. */

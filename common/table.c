@@ -32,7 +32,7 @@ static inline void sip_absorb(uint64_t v[4], uint64_t word)
     v[0] ^= word;
 }
 
-/* SipHash-1-3, with words in the machine's byte order: the value never leaves the process. */
+/* This is SipHash-1-3. Words are in the machine's byte order, since no hash leaves the process. */
 static uint64_t hash_key(const struct table *table, struct span key)
 {
     uint64_t v[4] = { table->seed[0] ^ 0x736f6d6570736575, table->seed[1] ^ 0x646f72616e646f6d,

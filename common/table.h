@@ -1,6 +1,7 @@
 /*
- * A hash table of things that carry their own link and key. The table owns only its buckets.
- * The hash is keyed at random, so peers cannot choose names that collide. One thread at a time.
+ * The items of this hash table carry their own link and key, so the table owns only its buckets.
+ * The hash is keyed at random, so peers cannot choose names that collide. One thread at a time may
+ * use a table.
  */
 #ifndef RECADO_COMMON_TABLE_H
 #define RECADO_COMMON_TABLE_H
@@ -12,7 +13,7 @@ struct table_link {
     uint64_t hash;
 };
 
-/* The key of the thing that holds a link. It must not change while the thing is in the table. */
+/* Returns the key of the item that holds a link. It must not change while the item is listed. */
 typedef struct span table_key_fn(const struct table_link *link);
 
 struct table {
@@ -22,10 +23,10 @@ struct table {
     uint64_t seed[2];
 };
 
-/* False: out of memory. */
+/* Returns false if memory runs out. */
 bool table_init(struct table *table, table_key_fn *key_of);
 
-/* Passes each thing still in the table to `release`, unless that is NULL. */
+/* Passes each item that is still in the table to `release`, unless that is NULL. */
 void table_free(struct table *table, void (*release)(struct table_link *link));
 
 struct table_link *table_find(const struct table *table, struct span key);
@@ -36,7 +37,7 @@ void table_insert(struct table *table, struct table_link *link);
 /* The link must be in the table. */
 void table_remove(struct table *table, struct table_link *link);
 
-/* The thing after `link` in no particular order; the first for NULL, and NULL after the last. */
+/* Walks the items in no particular order. Start with NULL; it returns NULL after the last. */
 struct table_link *table_next(const struct table *table, const struct table_link *link);
 
 #endif

@@ -1,4 +1,4 @@
-/* UTF-8, and making a peer's bytes safe to show. No state; any thread. */
+/* These functions handle UTF-8, and make a peer's bytes safe to show. Any thread may call them. */
 #ifndef RECADO_COMMON_TEXT_H
 #define RECADO_COMMON_TEXT_H
 
@@ -14,28 +14,28 @@ size_t utf8_encode(uint32_t code, char out[UTF8_MAX]);
 
 bool utf8_is_valid(struct span text);
 
-/* The characters of a valid text. */
+/* Counts the characters of a valid text. */
 size_t utf8_count(struct span text);
 
-/* Valid UTF-8 with no control character. */
+/* Tells whether the text is valid UTF-8 with no control character. */
 bool text_is_printable(struct span text);
 
-/* Whether it holds only ASCII letters, digits and these marks. */
+/* Tells whether the text holds only ASCII letters, digits and these marks. */
 bool text_is_made_of(struct span text, const char *marks);
 
-/* -1 if it is none. */
+/* Returns the value of a hexadecimal digit, or -1. */
 int hex_digit(char digit);
 
-/* C0, DEL and C1. */
+/* The control characters are C0, DEL and C1. */
 bool text_is_control(uint32_t code);
 
 /*
- * The part of a line that may be the password of a URL in it, with whatever lies between two such.
- * It is empty if there is none.
+ * Returns the part of a line that may be a URL's password, or an empty span. If there are two such
+ * parts, it also covers what lies between them.
  */
 struct span text_url_secret(const char *line);
 
-/* The room that text_escape needs for `len` bytes of any content. */
+/* text_escape needs this much room for `len` bytes of any content. */
 #define ESCAPED_SIZE(len) ((size_t)(len)*4 + 1)
 
 /*

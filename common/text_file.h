@@ -1,4 +1,4 @@
-/* Reading a small file that a person saved: see transcode.h. Any thread. */
+/* Any thread may use this to read a small file, in any encoding that transcode.h knows. */
 #ifndef RECADO_COMMON_TEXT_FILE_H
 #define RECADO_COMMON_TEXT_FILE_H
 

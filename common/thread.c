@@ -5,7 +5,7 @@
 #include <signal.h>
 #include <time.h>
 
-/* Room for SQLite's deepest call; thousands of these must fit in the address space. */
+/* A stack has room for SQLite's deepest call, and thousands must fit in the address space. */
 enum { STACK_SIZE = 256 * 1024 };
 
 int thread_start(pthread_t *thread, void *(*run)(void *), void *argument)
@@ -65,7 +65,7 @@ void thread_group_finish(struct thread_group *group, pthread_mutex_t *lock)
 
 void thread_prefer_throughput(void)
 {
-    if (sched_getscheduler(0) == SCHED_OTHER) /* an operator's own choice stands */
+    if (sched_getscheduler(0) == SCHED_OTHER) /* An operator's own choice stands. */
         sched_setscheduler(0, SCHED_BATCH, &(struct sched_param){ 0 });
 }
 

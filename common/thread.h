@@ -1,4 +1,4 @@
-/* Threads as Recado starts them, and timed waits on the monotonic clock. Any thread. */
+/* Any thread may use these to start threads, and to wait by the monotonic clock. */
 #ifndef RECADO_COMMON_THREAD_H
 #define RECADO_COMMON_THREAD_H
 
@@ -11,8 +11,8 @@
 int thread_start(pthread_t *thread, void *(*run)(void *), void *argument);
 
 /*
- * Threads that come and go by themselves, under their owner's lock. Each one that ends joins the
- * one that ended before it, so at most one is left over, and none outlives thread_group_finish.
+ * The threads of a group come and go by themselves, under their owner's lock. Each one that ends
+ * joins the one that ended before it, so none outlives thread_group_finish.
  */
 struct thread_group {
     size_t count;
@@ -23,10 +23,10 @@ struct thread_group {
 
 void thread_group_init(struct thread_group *group);
 
-/* As thread_start. The caller holds the lock. */
+/* Acts as thread_start. The caller holds the lock. */
 int thread_group_start(struct thread_group *group, void *(*run)(void *), void *argument);
 
-/* A member's last act. It holds the lock, which this releases. */
+/* A member calls this last. It holds the lock, which this releases. */
 void thread_group_exit(struct thread_group *group, pthread_mutex_t *lock);
 
 /* Waits until all members have ended, and destroys the group. The caller does not hold the lock. */
@@ -41,7 +41,7 @@ void thread_prefer_throughput(void);
 /* Prepares a condition variable for thread_wait_until. */
 void thread_cond_init(pthread_cond_t *cond);
 
-/* As pthread_cond_wait. False when the deadline has passed. */
+/* Acts as pthread_cond_wait, but returns false when the deadline has passed. */
 bool thread_wait_until(pthread_cond_t *cond, pthread_mutex_t *lock, int64_t deadline);
 
 /* As sem_wait. False when the deadline has passed. */

@@ -1,7 +1,7 @@
 /*
- * Turns text as editors and shells save it into UTF-8, in pieces of any size and without I/O.
- * A byte-order mark is dropped. UTF-16 is known by its mark, or by a NUL beside a first ASCII
- * character. Everything else passes unchanged. Zero the state first; one thread at a time.
+ * A transcoder turns text as editors and shells save it into UTF-8, in pieces of any size and
+ * without I/O. It drops a byte-order mark. It knows UTF-16 by its mark, or by a NUL beside a first
+ * ASCII character, and passes all else unchanged. Zero it, and use it from one thread at a time.
  */
 #ifndef RECADO_COMMON_TRANSCODE_H
 #define RECADO_COMMON_TRANSCODE_H
@@ -11,7 +11,7 @@
 
 struct transcoder {
     enum { ENCODING_UNKNOWN, ENCODING_BYTES, ENCODING_UTF16LE, ENCODING_UTF16BE } encoding;
-    char held[4]; /* the start of a mark or of a character */
+    char held[4]; /* It holds the start of a mark or of a character. */
     size_t held_len;
 };
 

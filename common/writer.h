@@ -1,4 +1,4 @@
-/* Builds output from many pieces, with one check for lack of memory at the end. One thread. */
+/* One thread builds output from many pieces in a writer, and checks for failure once at the end. */
 #ifndef RECADO_COMMON_WRITER_H
 #define RECADO_COMMON_WRITER_H
 
@@ -26,13 +26,13 @@ static inline void put_number(struct writer *writer, uint64_t number)
     put(writer, span_from_number(number, digits));
 }
 
-/* What has been written, borrowed until the next change. After a failure it is empty. */
+/* Returns what has been written, borrowed until the next change. After a failure it is empty. */
 static inline struct span written(const struct writer *writer)
 {
     return writer->failed ? SPAN("") : buffer_span(&writer->buffer);
 }
 
-/* The same, as a string. */
+/* Returns the same as a string. */
 static inline const char *written_text(struct writer *writer)
 {
     char *end = buffer_reserve(&writer->buffer, 1);
@@ -42,7 +42,7 @@ static inline const char *written_text(struct writer *writer)
     return written(writer).data;
 }
 
-/* Empties it, and keeps its memory. */
+/* Empties the writer, and keeps its memory. */
 static inline struct writer *writer_reset(struct writer *writer)
 {
     buffer_consume(&writer->buffer, buffer_len(&writer->buffer));

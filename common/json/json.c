@@ -34,7 +34,7 @@ static bool take_hex4(struct span *in, uint32_t *code)
     return true;
 }
 
-/* From after the backslash. */
+/* The input starts after the backslash. */
 static bool take_escape(struct span *in, uint32_t *code)
 {
     if (span_take_prefix(in, SPAN("u")))
@@ -58,7 +58,7 @@ static bool are_eight_plain(const char *bytes)
     return ((word | controls | quotes | backslashes) & each * 0x80) == 0;
 }
 
-/* How many bytes at the front stand for themselves in a string. */
+/* Counts the bytes at the front that stand for themselves in a string. */
 static size_t plain_len(struct span text)
 {
     size_t len = 0;
@@ -257,7 +257,7 @@ static bool is_string(struct span value)
     return value.len >= 2 && value.data[0] == '"';
 }
 
-/* One byte, or what one escape stands for, which is then in `room`. */
+/* Takes one byte, or one escape, whose meaning it writes into `room`. */
 static struct span take_decoded(struct span *in, char room[UTF8_MAX])
 {
     if (span_take_prefix(in, SPAN("\\")))
@@ -271,7 +271,7 @@ bool json_is(struct span value, struct span text)
         return false;
     char room[UTF8_MAX];
     struct span in = { value.data + 1, value.len - 2 };
-    if (in.len <= text.len) /* an escape is longer than what it stands for */
+    if (in.len <= text.len) /* An escape is longer than what it stands for. */
         return span_equal(in, text) && !memchr(in.data, '\\', in.len);
     while (in.len > 0 && text.len > 0) {
         if (in.data[0] == '\\' ? !span_take_prefix(&text, take_decoded(&in, room))

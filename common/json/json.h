@@ -1,7 +1,7 @@
 /*
- * JSON. Documents that we only consult are parsed by cJSON, after a strict check. What is relayed
- * must keep its bytes, which cJSON cannot promise, so a checked text can also be walked in place.
- * json_parse is for one thread at a time; the rest has no state.
+ * cJSON parses the JSON documents that we only consult, after a strict check. What is relayed must
+ * keep its bytes, which cJSON cannot promise, so a checked text can also be walked in place. One
+ * thread at a time may call json_parse, and any thread may call the rest.
  */
 #ifndef RECADO_COMMON_JSON_JSON_H
 #define RECADO_COMMON_JSON_JSON_H
@@ -13,22 +13,22 @@
 
 enum { JSON_MAX_DEPTH = 64 };
 
-/* NULL if the text is one value by RFC 8259; otherwise what is wrong, and in *at, where. */
+/* Returns NULL if the text is one value by RFC 8259, or else what is wrong at the offset *at. */
 const char *json_fault(struct span text, size_t *at);
 
-/* The text must be an object, with no NUL in its strings. The caller frees it. NULL on failure. */
+/* Parses an object with no NUL in its strings. The caller frees it. Returns NULL on failure. */
 cJSON *json_parse(struct span text, struct error *err);
 
-/* A member by its exact name. NULL if it is absent or null. */
+/* Finds a member by its exact name. Returns NULL if it is absent or null. */
 const cJSON *json_member(const cJSON *object, const char *name);
 
 /*
- * Walks an object in a checked text. Start with the object; each call takes one member from it.
- * Both spans are raw JSON. False after the last member, or if it is no object.
+ * Walks an object in a checked text. Start with the object, and each call takes one member from it
+ * as raw JSON. Returns false after the last member, or if the text is no object.
  */
 bool json_take_member(struct span *rest, struct span *name, struct span *value);
 
-/* The same for an array. */
+/* Walks an array in the same way. */
 bool json_take_element(struct span *rest, struct span *value);
 
 /*
@@ -38,23 +38,23 @@ bool json_take_element(struct span *rest, struct span *value);
 const char *json_pick(struct span text, const struct span *names, size_t count,
                       struct span *values);
 
-/* The same for a text that must still pass inside a few more objects or arrays. */
+/* Does the same for a text that must still pass the check inside a few more objects or arrays. */
 const char *json_pick_within(struct span text, unsigned outer_levels, const struct span *names,
                              size_t count, struct span *values);
 
-/* Whether a raw value of a checked text is this string. */
+/* Tells whether a raw value of a checked text is this string. */
 bool json_is(struct span value, struct span text);
 
 /* Writes what a raw string of a checked text stands for. Any other value is written as it is. */
 void put_json_unquoted(struct writer *writer, struct span value);
 
-/* Decodes a raw string of a checked text, overwriting its bytes. False if it is no string. */
+/* Decodes a raw string of a checked text in place. Returns false if the value is no string. */
 bool json_unquote(struct span value, struct span *text);
 
 /* Writes a quoted string. A byte that is not UTF-8 becomes U+FFFD. */
 void put_json_string(struct writer *writer, struct span text);
 
-/* The same for a C string, with null for NULL. */
+/* Does the same for a C string, and writes null for NULL. */
 void put_json_text(struct writer *writer, const char *text);
 
 #endif

@@ -1,4 +1,4 @@
-/* IP addresses as plain values, one form for both families. No state; any thread. */
+/* IP addresses are plain values, with one form for both families. Any thread may use these. */
 #ifndef RECADO_COMMON_NET_ADDRESS_H
 #define RECADO_COMMON_NET_ADDRESS_H
 
@@ -9,8 +9,8 @@
 
 /* Neither struct has padding, so both serve as table keys. */
 struct address {
-    unsigned char ip[16]; /* IPv4 is held as ::ffff:a.b.c.d */
-    uint32_t scope;       /* the interface of a link-local IPv6 address */
+    unsigned char ip[16]; /* IPv4 is held as ::ffff:a.b.c.d. */
+    uint32_t scope;       /* This is the interface of a link-local IPv6 address. */
 };
 
 struct endpoint {
@@ -24,25 +24,25 @@ union socket_address {
     struct sockaddr_in6 v6;
 };
 
-/* Returned by value, so that address_text(a).text can stand in a printf call. */
+/* This is returned by value, so that address_text(a).text can stand in a printf call. */
 struct address_text {
     char text[72];
 };
 
 bool address_is_ipv4(struct address address);
 
-/* 0.0.0.0 or ::. */
+/* Tells whether the address is 0.0.0.0 or ::. */
 bool address_is_any(struct address address);
 
-/* The one spelling by which a host is compared: ::1 becomes 127.0.0.1. */
+/* Returns the one spelling by which a host is compared, in which ::1 becomes 127.0.0.1. */
 struct address address_canonical(struct address address);
 bool address_same_host(struct address a, struct address b);
 
-/* Numeric text only, with an optional %scope as a number. */
+/* Accepts only numeric text, with an optional %scope that is also a number. */
 bool address_parse(const char *text, struct address *address);
 struct address_text address_text(struct address address);
 
-/* "192.0.2.1:80" or "[2001:db8::1]:80". */
+/* The result looks like "192.0.2.1:80" or "[2001:db8::1]:80". */
 struct address_text endpoint_text(struct endpoint endpoint);
 
 struct endpoint endpoint_from_socket(const union socket_address *socket_address);

@@ -14,9 +14,9 @@
 enum { CONN_READ_SIZE = 256 * 1024, CONN_LEFTOVER_MAX = 16 * 1024 };
 
 enum {
-    WRITE_THROUGH = 8 * 1024, /* so much is worth a system call of its own, and saves a copy */
+    WRITE_THROUGH = 8 * 1024, /* This much is worth a system call, which saves a copy. */
     CONGESTED = 256 * 1024,
-    DEBT_ALLOWED = 64 * 1024, /* so that a light publisher is not held for a flood's sake */
+    DEBT_ALLOWED = 64 * 1024, /* This spares a light publisher from being held for a flood. */
     GOOD_BYTES_PER_MS = 128,
     BYTES_PER_HOLD_EARNED = 8 * 1024 * 1024,
     MAX_HOLDS_EARNED = 10,
@@ -51,7 +51,7 @@ static void stop_being_held(struct conn *conn)
     conn->held_by = NULL;
 }
 
-/* Its timer takes up its input again, after the other connections have had a turn. */
+/* The connection's timer takes up its input again, after the others have had a turn. */
 static void make_wait(struct conn *conn, uint64_t ms)
 {
     conn->waiting = true;
@@ -79,8 +79,7 @@ static bool is_congested(const struct conn *conn)
     return buffer_len(&conn->out) > CONGESTED || is_near_a_limit(conn);
 }
 
-/* The more a peer has read, the larger its system's buffer, and the less often it shows progress.
- */
+/* The more a peer has read, the larger its TCP buffer, and the less often it shows progress. */
 static int64_t stall_time(const struct conn *conn)
 {
     uint64_t holds = MIN(1 + conn->sent / BYTES_PER_HOLD_EARNED, MAX_HOLDS_EARNED);
@@ -89,8 +88,7 @@ static int64_t stall_time(const struct conn *conn)
 
 static void flush(struct conn *conn);
 
-/* A socket says that it is writable only when much has drained, so it is tried before the verdict.
- */
+/* A socket becomes writable only when much has drained, so a write is tried before deciding. */
 static bool has_stalled(struct conn *conn)
 {
     if (!conn->stalled && conn->blocked && clock_ms() >= stall_time(conn)) {
@@ -126,7 +124,7 @@ static void charge_source(struct conn *conn, size_t count)
 {
     struct conn_pool *pool = conn->pool;
     struct conn *source = pool->source;
-    bool stalled = has_stalled(conn); /* even if the source is held, so that all stall together */
+    bool stalled = has_stalled(conn); /* Checking for held sources too lets all stall together. */
     if (!source || source->held_by || source->state != CONN_OPEN || conn->input_first)
         return;
     if (pool->limits.hold_ms > 0 && !stalled && is_congested(conn) &&
@@ -226,12 +224,13 @@ static void keep_within_total(struct conn_pool *pool)
 
 static void overflow(struct conn *conn)
 {
-    static struct log_limit deaf;
+    static struct log_limit non_readers;
     if (!conn->input_first) {
         cut_slow(conn, "it reads too slowly, and has more than --max-pending unsent");
         return;
     }
-    log_limited(&deaf, "%s reads no replies, and gets no more", endpoint_text(conn->peer).text);
+    log_limited(&non_readers, "%s reads no replies, and gets no more",
+                endpoint_text(conn->peer).text);
     shutdown(conn->watch.fd, SHUT_WR);
     end_output(conn);
 }
@@ -280,7 +279,7 @@ void conn_put_input_first(struct conn *conn, bool input_first)
 
 /* Ending */
 
-static void die(struct conn *conn)
+static void mark_dead(struct conn *conn)
 {
     conn->state = CONN_DEAD;
     stop_being_held(conn);
@@ -297,7 +296,7 @@ void conn_cut(struct conn *conn, const char *reason)
         return;
     log_limited(&cuts, "cut %s: %s", endpoint_text(conn->peer).text, reason);
     net_reset_on_close(conn->watch.fd, true);
-    die(conn);
+    mark_dead(conn);
 }
 
 void conn_close(struct conn *conn)
@@ -315,7 +314,7 @@ void conn_close(struct conn *conn)
 static void destroy(struct conn *conn)
 {
     struct conn_pool *pool = conn->pool;
-    die(conn);
+    mark_dead(conn);
     leave_gate(conn);
     loop_unqueue(pool->loop, &conn->upkeep);
     loop_watch(pool->loop, &conn->watch, 0);
@@ -378,7 +377,8 @@ static void handle_input(struct conn *conn, struct span in)
         conn_cut(conn, "out of memory");
     keep_within_total(pool);
     conn->output_deferred = should_defer_replies(conn, offered);
-    loop_unqueue(pool->loop, &conn->upkeep); /* to the back: its reply is the least urgent write */
+    loop_unqueue(pool->loop,
+                 &conn->upkeep); /* Its reply is the least urgent write, so it goes last. */
     need_upkeep(conn);
 }
 
@@ -429,13 +429,13 @@ static void on_ready(struct watch *watch, unsigned events)
 static void on_close_overdue(struct conn *conn)
 {
     uint64_t had_sent = conn->sent;
-    flush(conn); /* which sets the timer again if it gets anywhere */
+    flush(conn); /* This sets the timer again if it makes progress. */
     if (conn->sent > had_sent)
         need_upkeep(conn);
     else if (buffer_len(&conn->out) > 0)
         conn_cut(conn, "it did not take its last output within --close-timeout");
     else
-        die(conn);
+        mark_dead(conn);
 }
 
 static void on_timer(struct timer *timer)
@@ -453,13 +453,13 @@ static void on_timer(struct timer *timer)
     }
 }
 
-static void keep_up(struct task *task)
+static void run_upkeep(struct task *task)
 {
     struct conn *conn = CONTAINER_OF(task, struct conn, upkeep);
     if (conn->resuming && conn_may_go_on(conn)) {
         conn->resuming = false;
         handle_input(conn, buffer_span(&conn->in));
-        return; /* it has queued this task again */
+        return; /* handle_input has queued this task again. */
     }
     if (!conn->blocked && !conn->output_deferred && !waits_at_gate(conn))
         flush(conn);
@@ -498,7 +498,7 @@ int conn_open(struct conn *conn, struct conn_pool *pool, int fd, struct endpoint
         .handler = handler,
         .pool = pool,
         .watch = { on_ready, .fd = fd },
-        .upkeep.run = keep_up,
+        .upkeep.run = run_upkeep,
         .timer.fire = on_timer,
     };
     if (loop_watch(pool->loop, &conn->watch, WATCH_READ) < 0)

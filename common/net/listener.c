@@ -9,20 +9,19 @@
 
 enum { ACCEPTS_PER_TURN = 64, SHORTAGE_RETRY_MS = 100 };
 
-static void turn_away(const struct listener *listener, int fd, struct endpoint peer,
-                      const char *why)
+static void refuse(const struct listener *listener, int fd, struct endpoint peer, const char *why)
 {
     static struct log_limit refusals;
     char discarded[4096];
     metrics_refuse(REFUSED_CONNECTIONS);
     log_limited(&refusals, "refused %s: %s", endpoint_text(peer).text, why);
-    recv(fd, discarded, sizeof discarded, 0); /* unread bytes would make the close a reset */
+    recv(fd, discarded, sizeof discarded, 0); /* Unread bytes would make the close a reset. */
     net_send_last(fd, listener->refusal);
     close(fd);
 }
 
 /* The listener stays readable all through a shortage, so it must not be watched meanwhile. */
-static void rest(struct listener *listener)
+static void pause_accepting(struct listener *listener)
 {
     static struct log_limit shortages;
     log_limited(&shortages, "new connections must wait: %s", strerror(errno));
@@ -34,10 +33,10 @@ static void on_retry(struct timer *timer)
 {
     struct listener *listener = CONTAINER_OF(timer, struct listener, retry);
     if (loop_watch(listener->pool->loop, &listener->watch, WATCH_READ) < 0)
-        rest(listener);
+        pause_accepting(listener);
 }
 
-static void on_callers(struct watch *watch, unsigned events)
+static void on_readable(struct watch *watch, unsigned events)
 {
     struct listener *listener = CONTAINER_OF(watch, struct listener, watch);
     (void)events;
@@ -45,22 +44,22 @@ static void on_callers(struct watch *watch, unsigned events)
         struct endpoint peer;
         int fd = net_accept(watch->fd, &peer);
         if (fd < 0 && net_is_shortage(errno))
-            rest(listener);
+            pause_accepting(listener);
         if (fd < 0)
             return;
         if (listener->pool->count >= listener->pool->limits.max_connections)
-            turn_away(listener, fd, peer, "--max-connections are open");
+            refuse(listener, fd, peer, "--max-connections are open");
         else if (listener->admit(listener, fd, peer) < 0)
-            turn_away(listener, fd, peer,
-                      errno == ERANGE ? "select() can watch no more; use --poller auto"
-                                      : strerror(errno));
+            refuse(listener, fd, peer,
+                   errno == ERANGE ? "select() can watch no more; use --poller auto"
+                                   : strerror(errno));
     }
 }
 
 int listener_open(struct listener *listener, struct conn_pool *pool, const char *host,
                   unsigned port, struct error *err)
 {
-    listener->watch = (struct watch){ on_callers, .fd = net_listen(host, port, err) };
+    listener->watch = (struct watch){ on_readable, .fd = net_listen(host, port, err) };
     listener->retry.fire = on_retry;
     if (listener->watch.fd < 0)
         return -1;

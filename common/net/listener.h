@@ -1,4 +1,4 @@
-/* A listening socket on a loop, which makes connections of those who call. The loop's thread. */
+/* A listener accepts connections on a loop. Only the loop's thread may use it. */
 #ifndef RECADO_COMMON_NET_LISTENER_H
 #define RECADO_COMMON_NET_LISTENER_H
 
@@ -8,7 +8,7 @@
 struct listener {
     /* Calls conn_open and returns its result, or -1 with errno. */
     int (*admit)(struct listener *listener, int fd, struct endpoint peer);
-    struct span refusal; /* what a caller who cannot be let in is told; borrowed */
+    struct span refusal; /* A peer who cannot be let in is told this. It is borrowed. */
 
     struct conn_pool *pool;
     struct watch watch;
@@ -19,7 +19,7 @@ struct listener {
 int listener_open(struct listener *listener, struct conn_pool *pool, const char *host,
                   unsigned port, struct error *err);
 
-/* It need not be open. The connections that came through it stay. */
+/* The listener need not be open. The connections that it accepted stay open. */
 void listener_close(struct listener *listener);
 
 #endif

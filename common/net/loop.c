@@ -7,12 +7,12 @@
 #include "common/clock.h"
 
 /* select() pays for every descriptor on every turn, and past this it is the slower of the two. */
-enum { SELECT_COMFORT = 32 };
+enum { SELECT_MAX_FD = 32 };
 
 struct loop {
     struct poller *poller;
     bool may_move;
-    struct watch **watches; /* by descriptor, so that an event cannot reach one that has gone */
+    struct watch **watches; /* Indexing by descriptor keeps events from a watch that has gone. */
     size_t watch_capacity;
     struct timers timers;
     TAILQ_HEAD(, task) tasks;
@@ -42,7 +42,7 @@ void loop_free(struct loop *loop)
     free(loop);
 }
 
-/* If it fails, select() goes on, and the next new descriptor tries again. */
+/* If the move fails, select() goes on, and the next new descriptor tries again. */
 static void move_to_epoll(struct loop *loop)
 {
     struct poller *epoll = poller_epoll_new();
@@ -61,7 +61,7 @@ static void move_to_epoll(struct loop *loop)
 
 static int make_room(struct loop *loop, int fd)
 {
-    if (loop->may_move && fd >= SELECT_COMFORT)
+    if (loop->may_move && fd >= SELECT_MAX_FD)
         move_to_epoll(loop);
     if (fd >= loop->poller->fd_limit) {
         errno = ERANGE;

@@ -1,7 +1,7 @@
 /*
- * An event loop. A turn waits, calls the watches that are ready, fires the timers that are due,
- * and runs the tasks that were queued meanwhile. All of it belongs to one thread. Watches, timers
- * and tasks are their callers', who withdraw them before freeing them.
+ * Each turn of the event loop waits, calls the watches that are ready, fires the timers that are
+ * due, and runs the tasks that were queued meanwhile. All of it belongs to one thread. Watches,
+ * timers and tasks belong to their callers, who withdraw them before freeing them.
  */
 #ifndef RECADO_COMMON_NET_LOOP_H
 #define RECADO_COMMON_NET_LOOP_H
@@ -30,14 +30,14 @@ struct task {
     TAILQ_ENTRY(task) link;
 };
 
-/* NULL on failure. */
+/* Returns NULL on failure. */
 struct loop *loop_new(enum poller_choice choice, struct error *err);
 void loop_free(struct loop *loop);
 
 /* Returns 0 when stop_fd becomes readable. */
 int loop_run(struct loop *loop, int stop_fd, struct error *err);
 
-/* One turn, which waits no later than the deadline. Returns 0, or -1 with errno. */
+/* Makes one turn, which waits no later than the deadline. Returns 0, or -1 with errno. */
 int loop_turn(struct loop *loop, int64_t deadline);
 
 /*

@@ -1,4 +1,4 @@
-/* The ways in which a loop can wait on descriptors. Both are level-triggered. Only loop.c calls. */
+/* A poller is a level-triggered way of waiting on descriptors. Only loop.c calls one. */
 #ifndef RECADO_COMMON_NET_POLLER_H
 #define RECADO_COMMON_NET_POLLER_H
 
@@ -15,9 +15,9 @@ struct poller_event {
 };
 
 struct poller {
-    int fd_limit; /* the first descriptor that it cannot watch */
+    int fd_limit; /* This is the first descriptor that it cannot watch. */
 
-    /* No events means not watched at all. Returns 0, or -1 with errno. */
+    /* With no events, the descriptor is not watched at all. Returns 0, or -1 with errno. */
     int (*change)(struct poller *poller, int fd, unsigned before, unsigned after);
 
     /* Returns how many descriptors are ready, or -1 with errno. A timeout of -1 is none. */
@@ -27,7 +27,7 @@ struct poller {
     void (*free)(struct poller *poller);
 };
 
-/* NULL, with errno, on failure. */
+/* Both return NULL with errno on failure. */
 struct poller *poller_select_new(void);
 struct poller *poller_epoll_new(void);
 

@@ -15,7 +15,7 @@ static int epoll_of(struct poller *poller)
     return CONTAINER_OF(poller, struct epoll_poller, poller)->fd;
 }
 
-/* With no events it is removed, since epoll would report a reset even so, on every turn. */
+/* A descriptor with no events is removed, since epoll would still report a reset on every turn. */
 static int change(struct poller *poller, int fd, unsigned before, unsigned after)
 {
     struct epoll_event event = {

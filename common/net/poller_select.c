@@ -8,7 +8,7 @@ _Static_assert(FD_SETSIZE <= POLLER_MAX_EVENTS, "one wait must report every read
 struct select_poller {
     struct poller poller;
     fd_set reading, writing;
-    int end; /* past the highest descriptor watched */
+    int end; /* This is one past the highest descriptor watched. */
 };
 
 static int change(struct poller *poller, int fd, unsigned before, unsigned after)

@@ -14,7 +14,7 @@
 
 enum {
     MAX_ADDRESSES = 16,
-    BACKLOG = 65535, /* the kernel lowers this to its own limit */
+    BACKLOG = 65535, /* The kernel lowers this to its own limit. */
     KEEPALIVE_IDLE_S = 60,
     KEEPALIVE_INTERVAL_S = 10,
     KEEPALIVE_PROBES = 6,

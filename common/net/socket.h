@@ -1,7 +1,7 @@
 /*
- * TCP sockets. The caller owns every descriptor returned; each is non-blocking and closed on
- * exec. Functions without a struct error fail with -1 and errno. See io.h for cancel_fd, and
- * clock.h for deadlines. No state; any thread.
+ * Any thread may call these functions on TCP sockets. The caller owns every descriptor returned,
+ * and each is non-blocking and closed on exec. Functions without a struct error fail with -1 and
+ * errno. io.h explains cancel_fd, and clock.h explains deadlines.
  */
 #ifndef RECADO_COMMON_NET_SOCKET_H
 #define RECADO_COMMON_NET_SOCKET_H
@@ -20,7 +20,7 @@ int net_listen(const char *host, unsigned port, struct error *err);
 
 int net_accept(int listener, struct endpoint *peer);
 
-/* Whether an errno blames this machine's descriptors, memory or ports, and not the peer. */
+/* Tells whether an errno blames this machine's descriptors, memory or ports, and not the peer. */
 bool net_is_shortage(int error);
 
 int net_connect(struct endpoint to, int64_t deadline, int cancel_fd);
@@ -30,7 +30,7 @@ int net_dial(const char *host, unsigned port, int64_t deadline, int cancel_fd, s
 
 struct endpoint net_local_endpoint(int fd);
 
-/* Where others can reach a listener: for the wildcard, one of this machine's own addresses. */
+/* Returns where others can reach a listener. For a wildcard, that is an address of this machine. */
 struct endpoint net_public_endpoint(int listener);
 
 /* Waits for some bytes. Returns their count, or 0 at the end of the stream. */
@@ -51,10 +51,10 @@ int net_send_last(int fd, struct span bytes);
  */
 void net_delay_acks(int fd, bool delay);
 
-/* How much of what was sent the peer's TCP has yet to confirm. The end of a stream counts as 1. */
+/* Counts the sent bytes that the peer's TCP has yet to confirm. The end of a stream counts as 1. */
 size_t net_unconfirmed(int fd);
 
-/* Takes the socket's pending error: an errno, or 0. */
+/* Clears the socket's pending error, and returns its errno or 0. */
 int net_take_error(int fd);
 
 /* Chooses whether closing, even by this process's death, resets the connection. */

@@ -53,7 +53,7 @@ void tcp_stream_push(struct tcp_stream *tcp)
 
 static enum tcp_stream_event move_bytes(struct tcp_stream *tcp, short events, struct error *err)
 {
-    if (events & ~POLLOUT) { /* what has come is read before any failure is believed */
+    if (events & ~POLLOUT) { /* What has arrived is read before any failure is believed. */
         char *room = buffer_reserve(&tcp->in, READ_SIZE);
         ssize_t got = !room            ? -1
                       : tcp->transport ? tcp->transport->receive(tcp->transport, room, READ_SIZE)

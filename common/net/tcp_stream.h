@@ -1,7 +1,7 @@
 /*
- * A thread's one long-lived connection, with a buffer each way. It reads while it writes, so a
- * peer that replies to a pipeline cannot deadlock it. Its errors call that peer the server. One
- * thread at a time.
+ * A TCP stream is a long-lived connection with a buffer each way, which one thread at a time waits
+ * on. It reads while it writes, so a peer that replies to a pipeline cannot deadlock it. Its errors
+ * call that peer the server.
  */
 #ifndef RECADO_COMMON_NET_TCP_STREAM_H
 #define RECADO_COMMON_NET_TCP_STREAM_H
@@ -14,7 +14,7 @@
 struct tcp_stream {
     int fd, stop_fd;
     struct buffer in, out;
-    struct transport *transport; /* or NULL; tcp_stream_close frees it */
+    struct transport *transport; /* It is NULL for plain TCP, and tcp_stream_close frees it. */
     bool input_is_paused;
 };
 
@@ -27,11 +27,11 @@ void tcp_stream_close(struct tcp_stream *tcp);
 void tcp_stream_push(struct tcp_stream *tcp);
 
 enum tcp_stream_event {
-    TCP_STREAM_MOVED, /* some bytes, one way or both */
-    TCP_STREAM_OTHER, /* other_fd is readable */
+    TCP_STREAM_MOVED, /* Some bytes went one way or both. */
+    TCP_STREAM_OTHER, /* other_fd is readable. */
     TCP_STREAM_TIMEOUT,
     TCP_STREAM_STOPPED,
-    TCP_STREAM_CLOSED, /* by the server, in good order */
+    TCP_STREAM_CLOSED, /* The server closed in good order. */
     TCP_STREAM_FAILED,
 };
 

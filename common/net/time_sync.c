@@ -46,14 +46,14 @@ static int take_sample(struct time_sync *sync, int64_t deadline, struct sample *
                  ? error_sys(err, "cannot ask")
                  : await_answer(sync, deadline, &t2, &t3, err);
     int64_t took_ns = clock_ns() - began_ns;
-    int64_t t4 = t1 + took_ns / 1000000; /* whatever is done to the calendar meanwhile */
+    int64_t t4 = t1 + took_ns / 1000000; /* The calendar may have been changed meanwhile. */
     int64_t held_ms = MIN(MAX(t3 - t2, 0), ROUND_MS);
     *sample = (struct sample){ ((t2 - t1) + (t3 - t4)) / 2, took_ns - held_ms * 1000000 };
     writer_free(&request);
     return rc;
 }
 
-static void hang_up(struct time_sync *sync)
+static void disconnect(struct time_sync *sync)
 {
     if (sync->fd >= 0)
         close(sync->fd);
@@ -70,7 +70,7 @@ static int synchronise(struct time_sync *sync, struct error *err)
     struct sample best = { .round_trip_ns = INT64_MAX }, sample;
     for (int i = 0; i < SAMPLES && sync->fd >= 0; i++) {
         if (take_sample(sync, deadline, &sample, err) < 0)
-            hang_up(sync);
+            disconnect(sync);
         else if (sample.round_trip_ns < best.round_trip_ns)
             best = sample;
     }
@@ -97,7 +97,7 @@ static void run_round(struct time_sync *sync)
     sync->report(sync, news);
 }
 
-/* Whether what has come is only the end of the last answer, such as a newline sent by itself. */
+/* Tells whether what has come is only the end of the last answer, such as a lone newline. */
 static bool take_padding(struct time_sync *sync, int64_t deadline)
 {
     char room[ANSWER_MAX];
@@ -118,11 +118,11 @@ static bool await_next_round(struct time_sync *sync)
         if (clock_ms() >= due || !take_padding(sync, due))
             break;
     }
-    hang_up(sync);
+    disconnect(sync);
     return io_pause(MIN(RETRY_MS, sync->interval_ms), stop_fd);
 }
 
-static void *keep_in_time(void *argument)
+static void *run_rounds(void *argument)
 {
     while (await_next_round(argument))
         run_round(argument);
@@ -131,7 +131,7 @@ static void *keep_in_time(void *argument)
 
 static void release(struct time_sync *sync)
 {
-    hang_up(sync);
+    disconnect(sync);
     wakeup_close(&sync->stop);
 }
 
@@ -141,7 +141,7 @@ int time_sync_start(struct time_sync *sync, struct error *err)
     if (wakeup_open(&sync->stop, err) < 0)
         return -1;
     run_round(sync);
-    sync->is_running = thread_start(&sync->thread, keep_in_time, sync) == 0;
+    sync->is_running = thread_start(&sync->thread, run_rounds, sync) == 0;
     if (sync->is_running)
         return 0;
     error_sys(err, "cannot start a thread");

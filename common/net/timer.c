@@ -1,4 +1,4 @@
-/* A pairing heap. */
+/* The timers form a pairing heap. */
 #include "common/net/timer.h"
 
 static void put(struct timer **place, struct timer *timer)
@@ -19,7 +19,7 @@ static struct timer *meld(struct timer *a, struct timer *b)
     return parent;
 }
 
-/* In pairs from the left and then from the right, which is what keeps the heap shallow. */
+/* Melding in pairs from the left, and then from the right, keeps the heap shallow. */
 static struct timer *meld_siblings(struct timer *first)
 {
     struct timer *pairs = NULL, *all = NULL;

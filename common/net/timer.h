@@ -1,4 +1,4 @@
-/* Deadlines in a heap whose nodes are the timers, so that setting one cannot fail. One thread. */
+/* Timers are the nodes of a heap, so setting one cannot fail. One thread uses each heap. */
 #ifndef RECADO_COMMON_NET_TIMER_H
 #define RECADO_COMMON_NET_TIMER_H
 
@@ -7,9 +7,9 @@
 /* Set `fire` and zero the rest. Its owner cancels it before freeing it. */
 struct timer {
     void (*fire)(struct timer *timer);
-    int64_t due; /* by clock_ms() */
+    int64_t due; /* This is a value of clock_ms(). */
     struct timer *child, *sibling;
-    struct timer **place; /* what points at it; NULL unless it is set */
+    struct timer **place; /* This is what points at the timer, or NULL if it is not set. */
 };
 
 /* Zero it first, and do not move it. */

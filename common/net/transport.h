@@ -1,4 +1,4 @@
-/* What stands between a connection and its socket, such as TLS. One thread at a time. */
+/* A transport, such as TLS, wraps a connection's socket. One thread at a time may use it. */
 #ifndef RECADO_COMMON_NET_TRANSPORT_H
 #define RECADO_COMMON_NET_TRANSPORT_H
 
@@ -6,11 +6,11 @@
 
 #include "common/span.h"
 
-/* It acts as recv and send do. The socket stays its owner's. */
+/* The first two act as recv and send do. The socket stays its owner's. */
 struct transport {
     ssize_t (*receive)(struct transport *transport, char *room, size_t size);
     ssize_t (*send)(struct transport *transport, struct span bytes);
-    void (*finish)(struct transport *transport); /* no more will be sent */
+    void (*finish)(struct transport *transport); /* It says that no more will be sent. */
     void (*free)(struct transport *transport);
 };
 

@@ -11,8 +11,8 @@ struct tls_client {
     struct hex_digest pinned;
 };
 
-/* What one handshake learns of the server. */
-struct verdict {
+/* One handshake learns this much about the server. */
+struct verification {
     const struct tls_client *client;
     struct hex_digest fingerprint;
     const char *distrust;
@@ -32,20 +32,20 @@ bool tls_parse_fingerprint(const char *text, struct hex_digest *digest)
     return len == sizeof digest->text - 1;
 }
 
-static int judge(X509_STORE_CTX *chain, void *unused)
+static int verify_certificate(X509_STORE_CTX *chain, void *unused)
 {
     (void)unused;
     const SSL *ssl = X509_STORE_CTX_get_ex_data(chain, SSL_get_ex_data_X509_STORE_CTX_idx());
-    struct verdict *verdict = SSL_get_app_data(ssl);
-    const char *pinned = verdict->client->pinned.text;
-    verdict->fingerprint = tls_fingerprint_of(X509_STORE_CTX_get0_cert(chain));
-    if (pinned[0] && strcmp(pinned, verdict->fingerprint.text) != 0) {
+    struct verification *verification = SSL_get_app_data(ssl);
+    const char *pinned = verification->client->pinned.text;
+    verification->fingerprint = tls_fingerprint_of(X509_STORE_CTX_get0_cert(chain));
+    if (pinned[0] && strcmp(pinned, verification->fingerprint.text) != 0) {
         X509_STORE_CTX_set_error(chain, X509_V_ERR_CERT_REJECTED);
-        verdict->distrust = "it is not the one that --fingerprint names";
+        verification->distrust = "it is not the one that --fingerprint names";
     } else if (!pinned[0] && X509_verify_cert(chain) != 1) {
-        verdict->distrust = X509_verify_cert_error_string(X509_STORE_CTX_get_error(chain));
+        verification->distrust = X509_verify_cert_error_string(X509_STORE_CTX_get_error(chain));
     }
-    return verdict->distrust == NULL;
+    return verification->distrust == NULL;
 }
 
 struct tls_client *tls_client_new(struct hex_digest pinned, const char *ca_path, struct error *err)
@@ -60,7 +60,7 @@ struct tls_client *tls_client_new(struct hex_digest pinned, const char *ca_path,
                   ca_path ? ca_path : "the system's file", tls_last_reason());
     } else {
         SSL_CTX_set_verify(context, SSL_VERIFY_PEER, NULL);
-        SSL_CTX_set_cert_verify_callback(context, judge, NULL);
+        SSL_CTX_set_cert_verify_callback(context, verify_certificate, NULL);
         *client = (struct tls_client){ context, pinned };
         return client;
     }
@@ -88,10 +88,10 @@ static bool expect_host(SSL *ssl, const char *host)
 struct transport *tls_connect(struct tls_client *client, int fd, const char *host, int64_t deadline,
                               int cancel_fd, struct error *err)
 {
-    struct verdict verdict = { .client = client };
+    struct verification verification = { .client = client };
     SSL *ssl = SSL_new(client->context);
     struct transport *transport = tls_wrap(ssl, fd);
-    if (!transport || !expect_host(ssl, host) || SSL_set_app_data(ssl, &verdict) != 1) {
+    if (!transport || !expect_host(ssl, host) || SSL_set_app_data(ssl, &verification) != 1) {
         error_set(err, "cannot set up TLS for %s", host);
     } else {
         SSL_set_connect_state(ssl);
@@ -102,11 +102,11 @@ struct transport *tls_connect(struct tls_client *client, int fd, const char *hos
     }
     if (transport)
         transport->free(transport);
-    if (verdict.distrust)
+    if (verification.distrust)
         error_set(err,
                   "the server's certificate is not trusted: %s. Its fingerprint is %s; ask the "
                   "operator for the right --fingerprint or --ca",
-                  verdict.distrust, tls_fingerprint_text(verdict.fingerprint).text);
-    errno = verdict.distrust ? EPERM : EPROTO;
+                  verification.distrust, tls_fingerprint_text(verification.fingerprint).text);
+    errno = verification.distrust ? EPERM : EPROTO;
     return NULL;
 }

@@ -11,7 +11,7 @@
 #include "common/text.h"
 #include "common/tls/transport.h"
 
-/* It starts a day ago, for clients whose clocks are behind. */
+/* The certificate is valid from a day ago, for clients whose clocks are behind. */
 enum { DAY_S = 24 * 60 * 60, LIFETIME_DAYS = 36500 };
 
 static bool add_extension(X509 *certificate, int nid, const char *value)

@@ -1,4 +1,4 @@
-/* TLS by OpenSSL, as a transport. A server or a client may be shared by threads. */
+/* These wrap OpenSSL's TLS as a transport. Threads may share a tls_server or a tls_client. */
 #ifndef RECADO_COMMON_TLS_TLS_H
 #define RECADO_COMMON_TLS_TLS_H
 
@@ -6,25 +6,25 @@
 #include "common/error.h"
 #include "common/net/transport.h"
 
-/* A certificate's SHA-256, as openssl(1) prints it. */
+/* This is a certificate's SHA-256, as openssl(1) prints it. */
 struct fingerprint_text {
     char text[3 * SHA256_SIZE];
 };
 
 struct tls_server;
 
-/* Both files are PEM. NULL on failure. */
+/* Both files are PEM. Returns NULL on failure. */
 struct tls_server *tls_server_new(const char *chain_path, const char *key_path, struct error *err);
 
-/* It may be NULL. */
+/* The server may be NULL. */
 void tls_server_free(struct tls_server *server);
 
 struct fingerprint_text tls_server_fingerprint(const struct tls_server *server);
 
-/* Wraps an accepted socket; the handshake happens as it is read. NULL: out of memory. */
+/* Wraps an accepted socket, which shakes hands as it is read. Returns NULL if memory runs out. */
 struct transport *tls_accept(struct tls_server *server, int fd);
 
-/* For a thread that would rather wait for the handshake. */
+/* Completes the handshake, for a thread that would rather wait for it. */
 int tls_shake_hands(struct transport *transport, int64_t deadline, int cancel_fd,
                     struct error *err);
 
@@ -37,15 +37,15 @@ struct tls_client;
 bool tls_parse_fingerprint(const char *text, struct hex_digest *digest);
 
 /*
- * Trusts that one certificate, unless `pinned` is empty; or else the authorities in the file; or
- * with NULL, the system's. NULL on failure.
+ * The client trusts only the pinned certificate. If `pinned` is empty it trusts the authorities in
+ * the file, or the system's if ca_path is NULL. Returns NULL on failure.
  */
 struct tls_client *tls_client_new(struct hex_digest pinned, const char *ca_path, struct error *err);
 
-/* It may be NULL. */
+/* The client may be NULL. */
 void tls_client_free(struct tls_client *client);
 
-/* Shakes hands, and verifies the server. NULL on failure, with errno EPERM if it is not trusted. */
+/* Shakes hands with the server. Returns NULL on failure, with EPERM if it is not trusted. */
 struct transport *tls_connect(struct tls_client *client, int fd, const char *host, int64_t deadline,
                               int cancel_fd, struct error *err);
 

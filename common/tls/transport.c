@@ -13,7 +13,7 @@
 struct tls_transport {
     struct transport transport;
     SSL *ssl;
-    int failure; /* an errno, kept until what came before it has been handed over */
+    int failure; /* This errno is kept until the bytes before it have been handed over. */
     bool ended;
 };
 
@@ -95,7 +95,7 @@ static ssize_t receive(struct transport *transport, char *room, size_t size)
             break;
         }
     }
-    if (total > 0 && (self->failure || self->ended)) /* so that the poller calls once more */
+    if (total > 0 && (self->failure || self->ended)) /* This makes the poller call once more. */
         shutdown(SSL_get_fd(self->ssl), SHUT_RD);
     return total == 0 && self->ended ? 0 : outcome(self, total);
 }

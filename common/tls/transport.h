@@ -1,4 +1,4 @@
-/* What the two sides of TLS share. Only for this folder. */
+/* The client and server sides of TLS share these. Only this folder includes them. */
 #ifndef RECADO_COMMON_TLS_TRANSPORT_H
 #define RECADO_COMMON_TLS_TRANSPORT_H
 
@@ -6,10 +6,10 @@
 
 #include "common/tls/tls.h"
 
-/* NULL: out of memory. */
+/* Returns NULL if memory runs out. */
 SSL_CTX *tls_context_new(const SSL_METHOD *method);
 
-/* Takes over `ssl`, which may be NULL, even if it fails. NULL: out of memory. */
+/* Takes over `ssl`, which may be NULL, even on failure. Returns NULL if memory runs out. */
 struct transport *tls_wrap(SSL *ssl, int fd);
 
 /* Takes this thread's last error from OpenSSL. */
