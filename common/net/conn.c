@@ -377,8 +377,8 @@ static void handle_input(struct conn *conn, struct span in)
         conn_cut(conn, "out of memory");
     keep_within_total(pool);
     conn->output_deferred = should_defer_replies(conn, offered);
-    loop_unqueue(pool->loop,
-                 &conn->upkeep); /* Its reply is the least urgent write, so it goes last. */
+    /* Its reply is the least urgent write, so its task goes to the back of the queue. */
+    loop_unqueue(pool->loop, &conn->upkeep);
     need_upkeep(conn);
 }
 
