@@ -6,7 +6,7 @@
 #define RECADO_TESTS_FUZZ_ECHO_H
 
 #include "common/writer.h"
-#include "tests/support/dice.h"
+#include "tests/support/prng.h"
 
 enum echo_wire {
     ECHO_SHORT_LINES,

@@ -3,7 +3,7 @@
 #define RECADO_TESTS_FUZZ_FRONT_ENDS_H
 
 #include "server/webpubsub/webpubsub.h"
-#include "tests/fuzz/stage.h"
+#include "tests/fuzz/script.h"
 
 int open_lines(struct pubsub *pubsub, struct error *err);
 void check_lines(size_t listener, struct span heard);

@@ -2,8 +2,8 @@
 #ifndef RECADO_TESTS_SOAK_SYSTEMS_H
 #define RECADO_TESTS_SOAK_SYSTEMS_H
 
-#include "tests/soak/gauge.h"
 #include "tests/soak/load.h"
+#include "tests/soak/usage.h"
 
 /* Each starts its servers, has them watched, and adds its loads. */
 void soak_message(void);

@@ -3,8 +3,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "tests/support/dice.h"
 #include "tests/support/message_console.h"
+#include "tests/support/prng.h"
 #include "tests/support/proxy.h"
 
 TEST(prints_the_same_lines_with_tls)

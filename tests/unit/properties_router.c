@@ -1,6 +1,6 @@
 /* The router against a model that delivers each publication at once, from a table of flags. */
 #include "server/router/router.h"
-#include "tests/support/dice.h"
+#include "tests/support/prng.h"
 #include "tests/support/runner.h"
 
 enum { SUBSCRIBERS = 6, SPACES = 2, TOPICS = 3, FORMATS = 2, ROUNDS = 20, STEPS = 500 };

@@ -3,7 +3,7 @@
 
 #include "protocol/message/login.h"
 #include "server/message/store/store.h"
-#include "tests/support/dice.h"
+#include "tests/support/prng.h"
 #include "tests/support/runner.h"
 
 enum { NAMES = 4, MAX_USERS = 3, MAX_PENDING = 4, MAX_ACKS = 2, ROUNDS = 4, STEPS = 1500 };

@@ -1,4 +1,4 @@
-#include "tests/soak/gauge.h"
+#include "tests/soak/usage.h"
 
 #include <inttypes.h>
 #include <stdio.h>

@@ -1,4 +1,4 @@
-#include "tests/fuzz/stage.h"
+#include "tests/fuzz/script.h"
 
 #include <errno.h>
 #include <unistd.h>

@@ -1,6 +1,6 @@
 /* What each server holds when it is at rest, before a load and after it. */
-#ifndef RECADO_TESTS_SOAK_GAUGE_H
-#define RECADO_TESTS_SOAK_GAUGE_H
+#ifndef RECADO_TESTS_SOAK_USAGE_H
+#define RECADO_TESTS_SOAK_USAGE_H
 
 #include "tests/support/child.h"
 

@@ -4,8 +4,8 @@
  * count x, X     the caller ends its stream; closes without reading t        time passes: a second,
  * doubled for each byte of data
  */
-#ifndef RECADO_TESTS_FUZZ_STAGE_H
-#define RECADO_TESTS_FUZZ_STAGE_H
+#ifndef RECADO_TESTS_FUZZ_SCRIPT_H
+#define RECADO_TESTS_FUZZ_SCRIPT_H
 
 #include "server/router/pubsub.h"
 #include "tests/fuzz/target.h"

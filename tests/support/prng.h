@@ -1,6 +1,6 @@
 /* Random choices that a seed repeats on any system. One thread at a time. */
-#ifndef RECADO_TESTS_SUPPORT_DICE_H
-#define RECADO_TESTS_SUPPORT_DICE_H
+#ifndef RECADO_TESTS_SUPPORT_PRNG_H
+#define RECADO_TESTS_SUPPORT_PRNG_H
 
 #include <stdint.h>
 #include <stdlib.h>
