@@ -41,7 +41,7 @@ static void check_times(size_t listener, struct span heard)
 
 FUZZ_TARGET(chat_clock)
 {
-    stage_run_both_ways(&(struct play){ open_clock, .check = check_times }, input);
+    script_run_whole_and_split(&(struct script_hooks){ open_clock, .check = check_times }, input);
 }
 
 static int open_broker(struct pubsub *pubsub, struct error *err)
@@ -58,7 +58,7 @@ static int open_broker(struct pubsub *pubsub, struct error *err)
 
 FUZZ_TARGET(chat_broker)
 {
-    stage_run(&(struct play){ open_broker, .act = act_on_zsockets }, input);
+    script_run(&(struct script_hooks){ open_broker, .handle_step = act_on_zsockets }, input);
 }
 
 static int open_coordinator(struct pubsub *pubsub, struct error *err)
@@ -71,7 +71,7 @@ static int open_coordinator(struct pubsub *pubsub, struct error *err)
 
 FUZZ_TARGET(chat_coordinator)
 {
-    stage_run(&(struct play){ open_coordinator, .act = act_on_zsockets }, input);
+    script_run(&(struct script_hooks){ open_coordinator, .handle_step = act_on_zsockets }, input);
 }
 
 static struct brokers brokers;
@@ -106,7 +106,7 @@ static int open_admin(struct pubsub *pubsub, struct error *err)
 
 FUZZ_TARGET(chat_admin)
 {
-    stage_run(&(struct play){ open_admin, act_on_zsockets, .check = check_web }, input);
+    script_run(&(struct script_hooks){ open_admin, act_on_zsockets, .check = check_web }, input);
 }
 
 static struct member member;
@@ -153,5 +153,5 @@ FUZZ_TARGET(chat_client)
     if (!take_step(&input, &typed))
         return;
     feed_standard_input(typed.data);
-    stage_run(&(struct play){ open_member, .act = act_on_member }, input);
+    script_run(&(struct script_hooks){ open_member, .handle_step = act_on_member }, input);
 }

@@ -16,8 +16,8 @@ static struct message_reply check_order(struct channel *channel, const struct or
                 !message_text_fault(order->text) && !message_file_fault(span_of(order->file)) &&
                 order->local[0] != '\0',
             "the console passes on a command that the wire cannot carry");
-    return (struct message_reply){ .result =
-                                       (enum message_result)roll(&fuzz_dice, RESULT_FAILED + 1) };
+    return (struct message_reply){ .result = (enum message_result)prng_below(&fuzz_prng,
+                                                                             RESULT_FAILED + 1) };
 }
 
 static void do_nothing(struct channel *channel)

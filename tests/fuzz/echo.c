@@ -252,13 +252,13 @@ static bool (*const takers[ECHO_WIRES])(struct echo *echo, struct span *in) = {
     [ECHO_WEBSOCKET] = take_ws_frame,
 };
 
-/* With no dice, the stream arrives whole. What is left over moves, as it does in a connection. */
-static void listen_to(struct echo *echo, struct span stream, struct dice *dice)
+/* With no prng, the stream arrives whole. What is left over moves, as it does in a connection. */
+static void listen_to(struct echo *echo, struct span stream, struct prng *prng)
 {
     struct span kept = { stream.data, 0 };
     while (!echo->ended && !echo->is_over) {
         echo->ended = stream.len == 0;
-        kept.len += span_take(&stream, dice ? roll_piece(dice, stream.len) : stream.len).len;
+        kept.len += span_take(&stream, prng ? prng_piece_len(prng, stream.len) : stream.len).len;
         char *copy = exact_copy(kept);
         struct span in = { copy, kept.len };
         while (takers[echo->wire](echo, &in))
@@ -277,11 +277,11 @@ static void echo_free(struct echo *echo)
     writer_free(&echo->assembly.fragments);
 }
 
-void require_faithful_echo(enum echo_wire wire, struct span stream, struct dice *dice)
+void require_faithful_echo(enum echo_wire wire, struct span stream, struct prng *prng)
 {
     struct echo whole = { .wire = wire }, cut = whole, again = whole;
     listen_to(&whole, stream, NULL);
-    listen_to(&cut, stream, dice);
+    listen_to(&cut, stream, prng);
     REQUIRE(span_equal(written(&whole.encoded), written(&cut.encoded)) &&
                 span_equal(written(&whole.notes), written(&cut.notes)),
             "wire %d is decoded otherwise in pieces", wire);

@@ -30,7 +30,7 @@ enum echo_wire {
  * Requires that the stream is decoded alike whole and in pieces, and that what was decoded, once
  * encoded, comes through the same again.
  */
-void require_faithful_echo(enum echo_wire wire, struct span stream, struct dice *dice);
+void require_faithful_echo(enum echo_wire wire, struct span stream, struct prng *prng);
 
 /* A frame as a WebSocket client writes it. `first` is its first byte. */
 void put_masked_frame(struct writer *writer, unsigned first, struct span payload);

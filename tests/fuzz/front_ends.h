@@ -1,4 +1,4 @@
-/* The steps and the checks of each wire, for the targets that mix them. See struct play. */
+/* The steps and the checks of each wire, for the targets that mix them. See struct script_hooks. */
 #ifndef RECADO_TESTS_FUZZ_FRONT_ENDS_H
 #define RECADO_TESTS_FUZZ_FRONT_ENDS_H
 

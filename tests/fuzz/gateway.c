@@ -142,12 +142,12 @@ static int open_linked(struct pubsub *pubsub, struct error *err)
 
 FUZZ_TARGET(gateway)
 {
-    stage_run(&(struct play){ open_alone, act, check, yamqtt_free }, input);
+    script_run(&(struct script_hooks){ open_alone, act, check, yamqtt_free }, input);
 }
 
 FUZZ_TARGET(gateway_nats)
 {
-    stage_run(&(struct play){ open_linked, act, check, yamqtt_free }, input);
+    script_run(&(struct script_hooks){ open_linked, act, check, yamqtt_free }, input);
 }
 
 static struct span rewritten(struct span payload, struct span headers)

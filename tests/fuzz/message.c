@@ -100,7 +100,7 @@ static bool act(struct step step)
     } else if (step.kind == 'n' && login_count < MAX_LOGINS) {
         log_in(step.data);
     } else if (step.kind == 't') {
-        sandbox_pass_time((int64_t)1000 << MIN(step.data.len, MAX_DOUBLINGS));
+        sandbox_advance_clock((int64_t)1000 << MIN(step.data.len, MAX_DOUBLINGS));
         store_do(office.store, (struct store_op){ .kind = STORE_SWEEP });
     } else {
         return false;
@@ -113,7 +113,7 @@ static ssize_t give_input(struct transport *transport, char *room, size_t size)
     struct login_peer *peer = CONTAINER_OF(transport, struct login_peer, transport);
     struct step step;
     if (peer->unsent.len > 0) {
-        size_t len = roll_piece(&fuzz_dice, MIN(size, peer->unsent.len));
+        size_t len = prng_piece_len(&fuzz_prng, MIN(size, peer->unsent.len));
         memcpy(room, span_take(&peer->unsent, len).data, len);
         return (ssize_t)len;
     }

@@ -22,7 +22,7 @@
 static void echo(enum echo_wire first, enum echo_wire last, struct span input)
 {
     for (enum echo_wire wire = first; wire <= last; wire++)
-        require_faithful_echo(wire, input, &fuzz_dice);
+        require_faithful_echo(wire, input, &fuzz_prng);
 }
 
 /* The bytes up to the first NUL. */
@@ -80,7 +80,7 @@ FUZZ_TARGET(text)
     echo(ECHO_SHORT_LINES, ECHO_TRANSCODED, input);
     check_characters(input);
     check_escaping(input, ESCAPED_SIZE(input.len));
-    check_escaping(input, 1 + roll(&fuzz_dice, input.len + 1));
+    check_escaping(input, 1 + prng_below(&fuzz_prng, input.len + 1));
     check_line_reader(input);
 
     const char *string = string_of(input);

@@ -26,7 +26,7 @@ int open_lines(struct pubsub *pubsub, struct error *err)
 
 FUZZ_TARGET(line_broker)
 {
-    stage_run_both_ways(&(struct play){ open_lines, .check = check_lines }, input);
+    script_run_whole_and_split(&(struct script_hooks){ open_lines, .check = check_lines }, input);
 }
 
 static void put_padded(struct writer *wire, struct span bytes, size_t size)
@@ -51,7 +51,7 @@ void act_as_yamqtt(struct step step)
         put_padded(wire, digits, BLOCK_SIZE);
         put_padded(wire, step.data, BLOCK_SIZE);
     }
-    stage_send(written(wire));
+    script_send(written(wire));
 }
 
 void check_yamqtt(size_t listener, struct span heard)
@@ -74,6 +74,6 @@ int open_yamqtt(struct pubsub *pubsub, struct error *err)
 
 FUZZ_TARGET(yamqtt_server)
 {
-    stage_run_both_ways(&(struct play){ open_yamqtt, act_as_yamqtt, check_yamqtt, yamqtt_free },
-                        input);
+    script_run_whole_and_split(
+        &(struct script_hooks){ open_yamqtt, act_as_yamqtt, check_yamqtt, yamqtt_free }, input);
 }

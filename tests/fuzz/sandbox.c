@@ -13,8 +13,8 @@
 #define START_MS INT64_C(1767225600000) /* 2026-01-01T00:00:00Z, which the cases' dates assume */
 
 static int64_t now_ms; /* 0 outside */
-static int64_t leap_ms;
-static unsigned names;
+static int64_t step_ms;
+static unsigned random_text_count;
 static FILE *real_stdout;
 
 static ssize_t check_printed(void *cookie, const char *bytes, size_t len)
@@ -26,11 +26,11 @@ static ssize_t check_printed(void *cookie, const char *bytes, size_t len)
     return (ssize_t)len;
 }
 
-void sandbox_rewind(void)
+void sandbox_reset(void)
 {
     now_ms = START_MS;
-    leap_ms = 0;
-    names = 0;
+    step_ms = 0;
+    random_text_count = 0;
 }
 
 void sandbox_enter(void)
@@ -41,7 +41,7 @@ void sandbox_enter(void)
     real_stdout = stdout;
     stdout = checked;
     process_stop_within(0); /* the alarm is libFuzzer's */
-    sandbox_rewind();
+    sandbox_reset();
 }
 
 void sandbox_leave(void)
@@ -51,14 +51,14 @@ void sandbox_leave(void)
     now_ms = 0;
 }
 
-void sandbox_pass_time(int64_t ms)
+void sandbox_advance_clock(int64_t ms)
 {
     now_ms += ms;
 }
 
-void sandbox_hurry(void)
+void sandbox_skip_waits(void)
 {
-    leap_ms = 10000;
+    step_ms = 10000;
 }
 
 /* Defined outright, so that it holds for the shared libraries too. */
@@ -73,7 +73,7 @@ int __wrap_clock_gettime(clockid_t clock, struct timespec *time)
 {
     if (now_ms == 0)
         return __real_clock_gettime(clock, time);
-    now_ms += leap_ms;
+    now_ms += step_ms;
     *time = (struct timespec){ now_ms / 1000, now_ms % 1000 * 1000000 };
     return 0;
 }
@@ -89,7 +89,7 @@ int __wrap_io_write_all(int fd, struct span bytes)
 
 bool __wrap_crypto_random_text(char *text, size_t size)
 {
-    snprintf(text, size, "%0*u", (int)size - 1, ++names);
+    snprintf(text, size, "%0*u", (int)size - 1, ++random_text_count);
     return true;
 }
 

@@ -5,143 +5,143 @@
 
 #include "tests/fuzz/sandbox.h"
 
-enum { CALLERS = 4, MAX_DOUBLINGS = 12, READ_SIZE = 64 * 1024 };
+enum { CLIENTS = 4, MAX_DOUBLINGS = 12, READ_SIZE = 64 * 1024 };
 
-struct caller {
+struct script_client {
     int fd; /* 0 if it is not connected */
     size_t listener;
-    struct writer *heard; /* on all its connections */
-    size_t heard_before;  /* the present one */
+    struct writer *received; /* on all its connections */
+    size_t received_before;  /* the current one */
 };
 
-static struct stage {
-    const struct play *play;
+static struct script_state {
+    const struct script_hooks *hooks;
     struct span script;
-    struct dice *dice; /* NULL: each step arrives whole */
+    struct prng *prng; /* NULL: each step arrives whole */
     struct pubsub *pubsub;
-    struct caller callers[CALLERS];
-    size_t present;
-} stage;
+    struct script_client clients[CLIENTS];
+    size_t current;
+} state;
 
-static void hang_up(struct caller *caller)
+static void close_client(struct script_client *client)
 {
-    if (!caller->fd)
+    if (!client->fd)
         return;
-    close(caller->fd);
-    caller->fd = 0;
-    struct span heard = written(caller->heard);
-    span_take(&heard, caller->heard_before);
-    if (stage.play->check)
-        stage.play->check(caller->listener, heard);
-    put_text(caller->heard, "(closed)");
+    close(client->fd);
+    client->fd = 0;
+    struct span received = written(client->received);
+    span_take(&received, client->received_before);
+    if (state.hooks->check)
+        state.hooks->check(client->listener, received);
+    put_text(client->received, "(closed)");
 }
 
 /* Whether there was any news. */
-static bool listen_as(struct caller *caller)
+static bool receive(struct script_client *client)
 {
     static char room[READ_SIZE];
-    ssize_t got = caller->fd ? recv(caller->fd, room, sizeof room, 0) : 0;
-    if (!caller->fd || (got < 0 && errno == EAGAIN))
+    ssize_t got = client->fd ? recv(client->fd, room, sizeof room, 0) : 0;
+    if (!client->fd || (got < 0 && errno == EAGAIN))
         return false;
     if (got > 0)
-        put(caller->heard, (struct span){ room, (size_t)got });
+        put(client->received, (struct span){ room, (size_t)got });
     else
-        hang_up(caller);
+        close_client(client);
     return true;
 }
 
-static void settle(void)
+static void run_until_idle(void)
 {
-    for (bool has_news = true; has_news;) {
-        REQUIRE(loop_turn(stage.pubsub->daemon.loop, 0) == 0, "the loop fails");
-        has_news = false;
-        for (size_t i = 0; i < CALLERS; i++)
-            has_news |= listen_as(&stage.callers[i]);
+    for (bool has_input = true; has_input;) {
+        REQUIRE(loop_turn(state.pubsub->daemon.loop, 0) == 0, "the loop fails");
+        has_input = false;
+        for (size_t i = 0; i < CLIENTS; i++)
+            has_input |= receive(&state.clients[i]);
     }
 }
 
-static void call(struct caller *caller)
+static void connect_client(struct script_client *client)
 {
     int ends[2];
     struct endpoint from = { .port = 1 };
     address_parse("127.0.0.1", &from.address);
-    caller->listener = stage.present % stage.pubsub->daemon.listener_count;
-    struct listener *listener = stage.pubsub->daemon.listeners[caller->listener];
+    client->listener = state.current % state.pubsub->daemon.listener_count;
+    struct listener *listener = state.pubsub->daemon.listeners[client->listener];
     REQUIRE(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends) == 0 &&
                 listener->admit(listener, ends[0], from) == 0,
             "a caller is not admitted");
-    caller->fd = ends[1];
-    caller->heard_before = written(caller->heard).len;
+    client->fd = ends[1];
+    client->received_before = written(client->received).len;
 }
 
-void stage_send(struct span bytes)
+void script_send(struct span bytes)
 {
-    struct caller *caller = &stage.callers[stage.present];
-    if (!caller->fd && bytes.len > 0 && stage.pubsub->daemon.listener_count > 0)
-        call(caller);
-    while (caller->fd && bytes.len > 0) {
-        size_t len = stage.dice ? roll_piece(stage.dice, bytes.len) : bytes.len;
-        send(caller->fd, span_take(&bytes, len).data, len, MSG_NOSIGNAL);
-        settle();
+    struct script_client *client = &state.clients[state.current];
+    if (!client->fd && bytes.len > 0 && state.pubsub->daemon.listener_count > 0)
+        connect_client(client);
+    while (client->fd && bytes.len > 0) {
+        size_t len = state.prng ? prng_piece_len(state.prng, bytes.len) : bytes.len;
+        send(client->fd, span_take(&bytes, len).data, len, MSG_NOSIGNAL);
+        run_until_idle();
     }
 }
 
-static void act(struct step step)
+static void handle_step(struct step step)
 {
-    struct caller *caller = &stage.callers[stage.present];
-    if (step.kind >= '0' && step.kind < '0' + CALLERS) {
-        stage.present = (size_t)(step.kind - '0');
-        stage_send(step.data);
+    struct script_client *client = &state.clients[state.current];
+    if (step.kind >= '0' && step.kind < '0' + CLIENTS) {
+        state.current = (size_t)(step.kind - '0');
+        script_send(step.data);
         return;
     }
-    if (step.kind == 'x' && caller->fd)
-        shutdown(caller->fd, SHUT_WR);
+    if (step.kind == 'x' && client->fd)
+        shutdown(client->fd, SHUT_WR);
     else if (step.kind == 'X')
-        hang_up(caller);
+        close_client(client);
     else if (step.kind == 't')
-        sandbox_pass_time((int64_t)1000 << MIN(step.data.len, MAX_DOUBLINGS));
-    else if (stage.play->act)
-        stage.play->act(step);
-    settle();
+        sandbox_advance_clock((int64_t)1000 << MIN(step.data.len, MAX_DOUBLINGS));
+    else if (state.hooks->handle_step)
+        state.hooks->handle_step(step);
+    run_until_idle();
 }
 
-/* The whole play takes place while the pubsub opens, since it then finds that it must stop. */
-static int perform(struct pubsub *pubsub, struct error *err)
+/* The whole hooks takes place while the pubsub opens, since it then finds that it must stop. */
+static int run_steps(struct pubsub *pubsub, struct error *err)
 {
-    stage.pubsub = pubsub;
-    REQUIRE(stage.play->open(pubsub, err) == 0, "%s", err->text);
-    settle();
-    for (struct step step; take_step(&stage.script, &step);)
-        act(step);
-    sandbox_hurry();
+    state.pubsub = pubsub;
+    REQUIRE(state.hooks->open(pubsub, err) == 0, "%s", err->text);
+    run_until_idle();
+    for (struct step step; take_step(&state.script, &step);)
+        handle_step(step);
+    sandbox_skip_waits();
     return 0;
 }
 
-static void run(const struct play *play, struct span script, struct dice *dice)
+static void run(const struct script_hooks *hooks, struct span script, struct prng *prng)
 {
-    stage = (struct stage){ play, script, .dice = dice };
-    for (size_t i = 0; i < CALLERS; i++)
-        stage.callers[i].heard = borrow_writer();
-    sandbox_rewind();
-    REQUIRE(pubsub_run(perform) == EXIT_SUCCESS, "the pubsub fails");
-    for (size_t i = 0; i < CALLERS; i++)
-        while (stage.callers[i].fd)
-            REQUIRE(listen_as(&stage.callers[i]), "a connection outlives the pubsub");
-    if (play->close)
-        play->close();
+    state = (struct script_state){ hooks, script, .prng = prng };
+    for (size_t i = 0; i < CLIENTS; i++)
+        state.clients[i].received = borrow_writer();
+    sandbox_reset();
+    REQUIRE(pubsub_run(run_steps) == EXIT_SUCCESS, "the pubsub fails");
+    for (size_t i = 0; i < CLIENTS; i++)
+        while (state.clients[i].fd)
+            REQUIRE(receive(&state.clients[i]), "a connection outlives the pubsub");
+    if (hooks->close)
+        hooks->close();
 }
 
-void stage_run(const struct play *play, struct span script)
+void script_run(const struct script_hooks *hooks, struct span script)
 {
-    run(play, script, &fuzz_dice);
+    run(hooks, script, &fuzz_prng);
 }
 
-void stage_run_both_ways(const struct play *play, struct span script)
+void script_run_whole_and_split(const struct script_hooks *hooks, struct span script)
 {
-    run(play, script, NULL);
-    struct stage whole = stage;
-    stage_run(play, script);
-    for (size_t i = 0; i < CALLERS; i++)
-        REQUIRE(span_equal(written(whole.callers[i].heard), written(stage.callers[i].heard)),
+    run(hooks, script, NULL);
+    struct script_state whole = state;
+    script_run(hooks, script);
+    for (size_t i = 0; i < CLIENTS; i++)
+        REQUIRE(span_equal(written(whole.clients[i].received), written(state.clients[i].received)),
                 "caller %zu hears something else when the input comes in pieces", i);
 }

@@ -10,15 +10,15 @@
 
 #define STEP_MARK SPAN("~~")
 
-struct dice fuzz_dice;
+struct prng fuzz_prng;
 
 static struct fuzz_target *targets;
 
-static struct loan {
+static struct allocation {
     struct writer writer;
     char *copy;
-    struct loan *next;
-} * loans;
+    struct allocation *next;
+} * allocations;
 
 void fuzz_add(struct fuzz_target *target)
 {
@@ -34,34 +34,34 @@ const struct fuzz_target *fuzz_find(const char *name)
     return target;
 }
 
-static struct loan *new_loan(void)
+static struct allocation *new_allocation(void)
 {
-    struct loan *loan = calloc(1, sizeof *loan);
-    REQUIRE(loan, "out of memory");
-    loan->next = loans;
-    return loans = loan;
+    struct allocation *allocation = calloc(1, sizeof *allocation);
+    REQUIRE(allocation, "out of memory");
+    allocation->next = allocations;
+    return allocations = allocation;
 }
 
 struct writer *borrow_writer(void)
 {
-    return &new_loan()->writer;
+    return &new_allocation()->writer;
 }
 
 struct span borrow_copy(struct span bytes)
 {
-    return (struct span){ new_loan()->copy = exact_copy(bytes), bytes.len };
+    return (struct span){ new_allocation()->copy = exact_copy(bytes), bytes.len };
 }
 
 void fuzz_run(const struct fuzz_target *target, struct span input)
 {
-    fuzz_dice.state = input.len;
+    fuzz_prng.state = input.len;
     sandbox_enter();
     target->run(borrow_copy(input));
     sandbox_leave();
-    for (struct loan *loan; (loan = loans); free(loan)) {
-        loans = loan->next;
-        writer_free(&loan->writer);
-        free(loan->copy);
+    for (struct allocation *allocation; (allocation = allocations); free(allocation)) {
+        allocations = allocation->next;
+        writer_free(&allocation->writer);
+        free(allocation->copy);
     }
 }
 

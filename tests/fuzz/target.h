@@ -40,7 +40,7 @@ bool take_case(struct span *file, struct writer *input);
 /* For targets. What these return lasts until the input has been run. */
 
 /* Seeded by the input, so that a run can be repeated. */
-extern struct dice fuzz_dice;
+extern struct prng fuzz_prng;
 
 struct writer *borrow_writer(void);
 

@@ -153,7 +153,7 @@ void act_on_web(struct step step)
         unsigned first = (unsigned char)span_take(&step.data, 1).data[0];
         put_masked_frame(wire, first, step.data);
     }
-    stage_send(written(wire));
+    script_send(written(wire));
 }
 
 /* What they hear */
@@ -245,25 +245,25 @@ static int open_service(struct pubsub *pubsub, struct error *err)
     return webpubsub_open(&service, pubsub, 0, err);
 }
 
-/* One play. The targets differ in their cases, so that each search keeps to its own ground. */
-static const struct play play = { open_service, act_on_web, .check = check_web };
+/* The targets share their hooks. The targets differ in their cases, so that each search keeps to its own ground. */
+static const struct script_hooks hooks = { open_service, act_on_web, .check = check_web };
 
 FUZZ_TARGET(web_http)
 {
-    stage_run(&play, input);
+    script_run(&hooks, input);
 }
 
 FUZZ_TARGET(web_rest)
 {
-    stage_run(&play, input);
+    script_run(&hooks, input);
 }
 
 FUZZ_TARGET(web_clients)
 {
-    stage_run(&play, input);
+    script_run(&hooks, input);
 }
 
 FUZZ_TARGET(web_events)
 {
-    stage_run(&play, input);
+    script_run(&hooks, input);
 }

@@ -41,11 +41,12 @@ static void busy_round(const struct load *load, unsigned number)
     ck_assert_int_eq(failure_code(control_ask(chat.coordinator_port, "{'half':")), 3);
     control_send(chat.coordinator_port,
                  ARGS(json_of("{'idPeticion':1,'accion':1,'topico':'%s'}", topic)));
-    break_off(load->port, SPAN("GET /broker HTTP/1.1\r\nHost: localhost\r\n\r\nGET /bro"));
-    break_off(chat.coordinator_port, HALF_A_GREETING);
-    break_off(broker->publish_port, HALF_A_GREETING);
-    break_off(broker->subscribe_port, HALF_A_GREETING);
-    break_off(broker->control_port, HALF_A_GREETING);
+    send_partial_and_close(load->port,
+                           SPAN("GET /broker HTTP/1.1\r\nHost: localhost\r\n\r\nGET /bro"));
+    send_partial_and_close(chat.coordinator_port, HALF_A_GREETING);
+    send_partial_and_close(broker->publish_port, HALF_A_GREETING);
+    send_partial_and_close(broker->subscribe_port, HALF_A_GREETING);
+    send_partial_and_close(broker->control_port, HALF_A_GREETING);
 }
 
 /* A user who comes online is sent the queue of message/all. */
@@ -67,7 +68,7 @@ static void greeting_round(const struct load *load, unsigned number)
 static void clock_round(const struct load *load, unsigned number)
 {
     const char *opening = json_of("{'t1':%u,'t2':'", number);
-    const int fds[] = { load->resident, peer_connect(load->port) };
+    const int fds[] = { load->lasting_fd, peer_connect(load->port) };
     for (size_t i = 0; i < ARRAY_LEN(fds); i++) {
         peer_send(fds[i], span_of(json_of("{'t1':%u}", number)));
         peer_expect(fds[i], span_of(opening));
@@ -77,7 +78,7 @@ static void clock_round(const struct load *load, unsigned number)
     }
     peer_send(fds[1], SPAN("nonsense"));
     peer_await_end(fds[1]);
-    break_off(load->port, SPAN("{\"t1\":"));
+    send_partial_and_close(load->port, SPAN("{\"t1\":"));
 }
 
 /* The subscriber that stalls is a bare socket, since libzmq would read for it. */
@@ -124,11 +125,11 @@ void soak_chat(void)
         (struct child_setup){ "zmq_admin", .arguments = ARGS("--config", CLUSTER_FILE, "--quiet",
                                                              "--request-timeout", LINGER_MS) });
     unsigned port = announced_port(admin, "HTTP");
-    gauge_watch("zmq_coordinator", chat.coordinator);
+    usage_watch("zmq_coordinator", chat.coordinator);
     for (EACH_BROKER(broker))
-        gauge_watch(text_of("zmq_broker %s", broker->id), broker->child);
-    gauge_watch("zmq_clock", chat.clock);
-    gauge_watch("zmq_admin", admin);
+        usage_watch(text_of("zmq_broker %s", broker->id), broker->child);
+    usage_watch("zmq_clock", chat.clock);
+    usage_watch("zmq_admin", admin);
     load_add((struct load){ "chat", busy_round, BUSY_PAUSE_MS, .port = port });
     load_add((struct load){ "chat greetings", greeting_round, .pause_ms = BUSY_PAUSE_MS });
     load_add((struct load){ "chat clock", clock_round, BUSY_PAUSE_MS, chat.clock_port,

@@ -47,7 +47,7 @@ static void crossing_round(const struct load *load, unsigned number)
         ck_assert_str_eq(member_of(web_frame(member, TEXT).data, "data"), text);
     }
     rest_expect(200, "HEAD connections/%s", member.id);
-    leave(line, number / NODES);
+    close_or_reset(line, number / NODES);
 }
 
 static const char *start_nats(void)
@@ -71,7 +71,7 @@ void soak_gateway(void)
                 ARGS("--line-port=0", "--yamqtt-port=0", "--webpubsub-port=0", "--hub=chat",
                      "--nats", url, "--nats-timeout", LINGER_MS, PUBSUB_LIMITS, WEB_LIMITS),
             .environment = ARGS("WEBPUBSUB_ACCESS_KEY=" ACCESS_KEY) });
-        nodes[i] = (struct node){ gauge_watch(text_of("gateway %zu", i + 1), server),
+        nodes[i] = (struct node){ usage_watch(text_of("gateway %zu", i + 1), server),
                                   announced_port(server, "lines"), announced_port(server, "frames"),
                                   announced_port(server, "web") };
     }

@@ -24,12 +24,12 @@ TEST(every_server_returns_to_its_base)
     runner_at_end(child_stop_all);
 
     loads_run(MAX(stage_ms / 2, SHORTEST_WARM_UP_MS));
-    gauge_note_base();
+    usage_record_baseline();
     for (int stage = 0; stage < STAGES; stage++) {
         loads_run(stage_ms);
-        gauge_print_memory();
+        usage_print_memory();
     }
     loads_report();
-    gauge_check();
+    usage_check();
     soak_stop_nats();
 }

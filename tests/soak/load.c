@@ -70,7 +70,7 @@ void loads_report(void)
         printf("%-28s %7u rounds\n", runners[i].load.name, runners[i].rounds);
 }
 
-void leave(int fd, size_t turn)
+void close_or_reset(int fd, size_t turn)
 {
     if (turn % 2 == 1)
         net_abort(fd);
@@ -78,16 +78,16 @@ void leave(int fd, size_t turn)
         close(fd);
 }
 
-void break_off(unsigned port, struct span start)
+void send_partial_and_close(unsigned port, struct span start)
 {
     for (size_t turn = 0; turn < 2; turn++) {
         int fd = peer_connect(port);
         peer_send(fd, start);
-        leave(fd, turn);
+        close_or_reset(fd, turn);
     }
 }
 
-bool is_cut(int fd)
+bool is_disconnected(int fd)
 {
     return poll(&(struct pollfd){ fd, .events = POLLRDHUP }, 1, 0) > 0;
 }

@@ -13,7 +13,7 @@ struct load {
     void (*round)(const struct load *load, unsigned number);
     uint64_t pause_ms; /* after each round */
     unsigned port;
-    int resident; /* a connection that lasts through all rounds, for a load that has one */
+    int lasting_fd; /* a connection that lasts through all rounds, for a load that has one */
 };
 
 void load_add(struct load load);
@@ -23,13 +23,13 @@ void loads_run(uint64_t ms);
 void loads_report(void);
 
 /* By a reset on odd turns, and by closing on even ones. */
-void leave(int fd, size_t turn);
+void close_or_reset(int fd, size_t turn);
 
 /* Sends the start of something on two new connections. It resets one and closes the other. */
-void break_off(unsigned port, struct span start);
+void send_partial_and_close(unsigned port, struct span start);
 
 /* For a peer that never reads: whether the server has given up on it. */
-bool is_cut(int fd);
+bool is_disconnected(int fd);
 
 /* Small enough for a peer that stalls to be cut soon. */
 #define PUBSUB_LIMITS "--quiet", "--max-pending", "262144", "--hold-time", "50"

@@ -32,7 +32,7 @@ static void classic_round(const struct load *load, unsigned number)
     /* One user leaves after resetting a callback, with that message still waiting. */
     assert_reply(server, text_of("SEND|%s|%s|lost|", bob, ana), "01|");
     net_abort(peer_accept(sender));
-    break_off(load->port, wire_of("SEND|half"));
+    send_partial_and_close(load->port, wire_of("SEND|half"));
     assert_reply(server, text_of("UNREGISTER|%s|", ana), "0");
     assert_reply(server, text_of("UNREGISTER|%s|", bob), "0");
 }
@@ -71,7 +71,7 @@ static void login_round(const struct load *load, unsigned number)
     sender = login_resume(server, ana);
     const char *stranger = text_of("127.1.%u.%u", number / 250 % 250, 1 + number % 250);
     assert_answer(login_dial_from(stranger, server), text_of("DISCONNECT|%s|guess|", ana), FAILED);
-    break_off(load->port, SPAN("\x16\3\1"));
+    send_partial_and_close(load->port, SPAN("\x16\3\1"));
     assert_answer(sender, text_of("UNREGISTER|%s||", ana), OK);
     assert_answer(recipient, text_of("UNREGISTER|%s||", bob), OK);
 }
@@ -96,7 +96,7 @@ static void stall_round(const struct load *load, unsigned number)
 void soak_message(void)
 {
     server =
-        gauge_watch("server", login_server_start(ARGS("--quiet", "--request-timeout", LINGER_MS)));
+        usage_watch("server", login_server_start(ARGS("--quiet", "--request-timeout", LINGER_MS)));
     load_add((struct load){ "classic", classic_round, BUSY_PAUSE_MS, .port = server->port });
     load_add((struct load){ "logins", login_round, 2 * BUSY_PAUSE_MS, .port = login_port(server) });
     load_add((struct load){ "message stalls", stall_round, .port = server->port });

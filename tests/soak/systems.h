@@ -24,7 +24,7 @@ void add_web_loads(const char *name, unsigned port);
 /* The YAMQTT stream of a round. */
 unsigned stream_for(unsigned number);
 
-/* A resident reads only in its rounds, so it could not answer pings. */
+/* A lasting_client reads only in its rounds, so it could not answer pings. */
 #define WEB_LIMITS \
     "--ping-interval", "86400000", "--recovery-window", LINGER_MS, "--handshake-timeout", LINGER_MS
 

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-enum { MAX_SERVERS = 16, LOOK_EVERY_MS = 100, MARGIN_MS = 1500 };
+enum { MAX_SERVERS = 16, SAMPLE_INTERVAL_MS = 100, MARGIN_MS = 1500 };
 
 /*
  * malloc keeps some of what was freed, and a longer run meets a higher peak. It does so for each
@@ -12,26 +12,26 @@ enum { MAX_SERVERS = 16, LOOK_EVERY_MS = 100, MARGIN_MS = 1500 };
  */
 enum { ALLOWED_KIB = 1024, ALLOWED_WITH_ARENAS_KIB = 4096 };
 
-struct reading {
+struct usage_sample {
     uint64_t kib, threads, files;
 };
 
-static struct gauge {
+static struct usage {
     const char *name;
     struct child *server;
-    struct reading base, last;
-} gauges[MAX_SERVERS];
-static size_t gauge_count;
+    struct usage_sample baseline, last;
+} usages[MAX_SERVERS];
+static size_t usage_count;
 
-#define EACH_GAUGE(gauge)         \
-    struct gauge *gauge = gauges; \
-    gauge < gauges + gauge_count; \
-    gauge++
+#define EACH_USAGE(usage)         \
+    struct usage *usage = usages; \
+    usage < usages + usage_count; \
+    usage++
 
-struct child *gauge_watch(const char *name, struct child *server)
+struct child *usage_watch(const char *name, struct child *server)
 {
-    REQUIRE(gauge_count < MAX_SERVERS, "too many servers");
-    gauges[gauge_count++] = (struct gauge){ name, .server = server };
+    REQUIRE(usage_count < MAX_SERVERS, "too many servers");
+    usages[usage_count++] = (struct usage){ name, .server = server };
     return server;
 }
 
@@ -44,50 +44,51 @@ static uint64_t memory_of(const struct child *server)
 /* Keeps the least of each, so that a periodic chore is not taken for something held. */
 static void read_at_rest(void)
 {
-    for (EACH_GAUGE(gauge))
-        gauge->last = (struct reading){ UINT64_MAX, UINT64_MAX, UINT64_MAX };
+    for (EACH_USAGE(usage))
+        usage->last = (struct usage_sample){ UINT64_MAX, UINT64_MAX, UINT64_MAX };
     int64_t end = clock_after(strtoull(LINGER_MS, NULL, 10) + MARGIN_MS);
-    for (; clock_ms() < end; io_pause(LOOK_EVERY_MS, NO_CANCEL)) {
-        for (EACH_GAUGE(gauge)) {
-            struct reading now = { memory_of(gauge->server), child_status(gauge->server, "Threads"),
-                                   child_open_files(gauge->server) };
-            gauge->last = (struct reading){ MIN(gauge->last.kib, now.kib),
-                                            MIN(gauge->last.threads, now.threads),
-                                            MIN(gauge->last.files, now.files) };
+    for (; clock_ms() < end; io_pause(SAMPLE_INTERVAL_MS, NO_CANCEL)) {
+        for (EACH_USAGE(usage)) {
+            struct usage_sample now = { memory_of(usage->server),
+                                        child_status(usage->server, "Threads"),
+                                        child_open_files(usage->server) };
+            usage->last = (struct usage_sample){ MIN(usage->last.kib, now.kib),
+                                                 MIN(usage->last.threads, now.threads),
+                                                 MIN(usage->last.files, now.files) };
         }
     }
 }
 
-void gauge_note_base(void)
+void usage_record_baseline(void)
 {
     read_at_rest();
     printf("KiB under load, of");
-    for (EACH_GAUGE(gauge)) {
-        gauge->base = gauge->last;
-        printf("%s %s", gauge == gauges ? "" : ",", gauge->name);
+    for (EACH_USAGE(usage)) {
+        usage->baseline = usage->last;
+        printf("%s %s", usage == usages ? "" : ",", usage->name);
     }
     printf(":\n");
 }
 
-void gauge_print_memory(void)
+void usage_print_memory(void)
 {
-    for (EACH_GAUGE(gauge))
-        printf("%7" PRIu64, memory_of(gauge->server));
+    for (EACH_USAGE(usage))
+        printf("%7" PRIu64, memory_of(usage->server));
     printf("\n");
 }
 
-static uint64_t allowed_kib(const struct gauge *gauge)
+static uint64_t allowed_kib(const struct usage *usage)
 {
-    bool has_arenas = strcmp(gauge->server->name, "server") == 0;
-    return gauge->base.kib + (has_arenas ? ALLOWED_WITH_ARENAS_KIB : ALLOWED_KIB);
+    bool has_arenas = strcmp(usage->server->name, "server") == 0;
+    return usage->baseline.kib + (has_arenas ? ALLOWED_WITH_ARENAS_KIB : ALLOWED_KIB);
 }
 
 /* The names of what has grown, or "". */
-static const char *growth_of(const struct gauge *gauge)
+static const char *growth_of(const struct usage *usage)
 {
-    return text_of("%s%s%s", gauge->last.kib > allowed_kib(gauge) ? " memory" : "",
-                   gauge->last.threads > gauge->base.threads ? " threads" : "",
-                   gauge->last.files > gauge->base.files ? " descriptors" : "");
+    return text_of("%s%s%s", usage->last.kib > allowed_kib(usage) ? " memory" : "",
+                   usage->last.threads > usage->baseline.threads ? " threads" : "",
+                   usage->last.files > usage->baseline.files ? " descriptors" : "");
 }
 
 static const char *change_of(uint64_t before, uint64_t after)
@@ -95,22 +96,22 @@ static const char *change_of(uint64_t before, uint64_t after)
     return text_of("%" PRIu64 " -> %" PRIu64, before, after);
 }
 
-void gauge_check(void)
+void usage_check(void)
 {
     const char *leaks = "";
     read_at_rest();
     printf("%-18s %16s %8s %9s %12s %7s\n", "At rest", "KiB", "allowed", "threads", "descriptors",
            "CPU, s");
-    for (EACH_GAUGE(gauge)) {
-        printf("%-18s %16s %8" PRIu64 " %9s %12s %7.1f\n", gauge->name,
-               change_of(gauge->base.kib, gauge->last.kib), allowed_kib(gauge),
-               change_of(gauge->base.threads, gauge->last.threads),
-               change_of(gauge->base.files, gauge->last.files),
-               (double)child_cpu_ns(gauge->server) / 1e9);
-        if (*growth_of(gauge))
-            leaks = text_of("%s\n%s leaks%s", leaks, gauge->name, growth_of(gauge));
+    for (EACH_USAGE(usage)) {
+        printf("%-18s %16s %8" PRIu64 " %9s %12s %7.1f\n", usage->name,
+               change_of(usage->baseline.kib, usage->last.kib), allowed_kib(usage),
+               change_of(usage->baseline.threads, usage->last.threads),
+               change_of(usage->baseline.files, usage->last.files),
+               (double)child_cpu_ns(usage->server) / 1e9);
+        if (*growth_of(usage))
+            leaks = text_of("%s\n%s leaks%s", leaks, usage->name, growth_of(usage));
     }
     REQUIRE(!*leaks, "not back at the base:%s", leaks);
-    for (EACH_GAUGE(gauge))
-        assert_idle(gauge->server);
+    for (EACH_USAGE(usage))
+        assert_idle(usage->server);
 }

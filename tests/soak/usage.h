@@ -8,14 +8,14 @@
 #define LINGER_MS "5000"
 
 /* Returns the server. */
-struct child *gauge_watch(const char *name, struct child *server);
+struct child *usage_watch(const char *name, struct child *server);
 
-void gauge_note_base(void);
+void usage_record_baseline(void);
 
 /* One line with each server's memory, so that a slope can be told from a step. */
-void gauge_print_memory(void);
+void usage_print_memory(void);
 
 /* Prints both readings, and fails unless each server is idle and back at its base. */
-void gauge_check(void);
+void usage_check(void);
 
 #endif

@@ -20,28 +20,28 @@ static void expect_data(struct web_client client, const char *text)
 static void busy_round(const struct load *load, unsigned number)
 {
     web_turn_to(load->port);
-    struct web_client resident = { .fd = load->resident }, members[MEMBERS];
+    struct web_client lasting_client = { .fd = load->lasting_fd }, members[MEMBERS];
     struct web_client simple = web_open(SIMPLE, member_claims(number));
     for (size_t i = 0; i < MEMBERS; i++)
         members[i] = web_open(i % 3 ? PUBSUB : RELIABLE, member_claims(number));
-    web_say(resident, "{'type':'joinGroup','group':'web%u','ackId':%u}", number, number);
-    web_expect(resident, "{'type':'ack','ackId':%u,'success':true}", number);
+    web_say(lasting_client, "{'type':'joinGroup','group':'web%u','ackId':%u}", number, number);
+    web_expect(lasting_client, "{'type':'ack','ackId':%u,'success':true}", number);
     for (size_t sent = 0; sent < MESSAGES; sent++) {
         const char *text = text_of("%zu %s", sent, repeated("x", sent * sent * 100));
-        leave(members[sent].fd, sent);
+        close_or_reset(members[sent].fd, sent);
         if (sent % 2)
             rest_send(text, "groups/web%u/:send?filter=userId%%20ne%%20null", number);
         else
-            web_say(resident,
+            web_say(lasting_client,
                     "{'type':'sendToGroup','group':'web%u','dataType':'text','data':'%s'}", number,
                     text);
-        expect_data(resident, text);
+        expect_data(lasting_client, text);
         assert_bytes(web_frame(simple, TEXT), span_of(text));
         for (size_t i = sent + 1; i < MEMBERS; i++)
             expect_data(members[i], text);
     }
-    web_say(resident, "{'type':'leaveGroup','group':'web%u'}", number);
-    web_expect_nothing(resident);
+    web_say(lasting_client, "{'type':'leaveGroup','group':'web%u'}", number);
+    web_expect_nothing(lasting_client);
 
     /* What these leave behind must go with the connection. */
     struct web_client last = members[MEMBERS - 1];
@@ -57,7 +57,8 @@ static void busy_round(const struct load *load, unsigned number)
     web_open_at(text_of("/client/hubs/h%u?access_token=%s", number,
                         token_for(text_of("/client/hubs/h%u", number), IN_G)),
                 PUBSUB);
-    break_off(load->port, span_of(rest_head("POST :send", AS_TEXT "Content-Length: 9\r\n")));
+    send_partial_and_close(load->port,
+                           span_of(rest_head("POST :send", AS_TEXT "Content-Length: 9\r\n")));
 }
 
 static void recovery_round(const struct load *load, unsigned number)
@@ -65,7 +66,7 @@ static void recovery_round(const struct load *load, unsigned number)
     web_turn_to(load->port);
     struct web_client client = web_open(RELIABLE, member_claims(number));
     for (size_t sent = 1; sent <= MESSAGES; sent++) {
-        leave(client.fd, sent);
+        close_or_reset(client.fd, sent);
         rest_send(text_of("%zu", sent), "users/user%u/:send", number);
         client = web_open_at(text_of("/client/hubs/chat?awps_connection_id=%s&"
                                      "awps_reconnection_token=%s",
@@ -87,7 +88,7 @@ static void stall_round(const struct load *load, unsigned number)
     int silent = web_dial("GET /api/he");
     struct web_client reader = web_open(PUBSUB, member_claims(number));
     struct web_client stalled = web_open(PUBSUB, member_claims(number));
-    for (int step = 0; !is_cut(stalled.fd); step++) {
+    for (int step = 0; !is_disconnected(stalled.fd); step++) {
         REQUIRE(step < FLOOD_STEPS_MAX, "a client that never reads was not cut");
         web_say(reader, "{'type':'sendToGroup','group':'web%u','data':'%s'}", number, text);
         expect_data(reader, text);
@@ -108,7 +109,7 @@ static void event_round(const struct load *load, unsigned number)
     net_abort(handler_event("e").fd);
     handler_reply(handler_event("e"), 200, AS_TEXT, "again");
     web_expect(client, FROM_SERVER, "again");
-    leave(fd, number);
+    close_or_reset(fd, number);
     handler_accept("disconnected");
 }
 
@@ -138,13 +139,13 @@ static void secure_round(const struct load *load, unsigned number)
                                              AS_TEXT "Content-Length: 32768\r\n")));
         secure_write(rest, text);
         skip_head(rest, "HTTP/1.1 202 ");
-        leave(clients[sent].fd, sent);
+        close_or_reset(clients[sent].fd, sent);
         for (size_t i = sent + 1; i < SECURE_CLIENTS; i++) {
             secure_expect(clients[i], SPAN("\x81\x7e\x80\0"));
             secure_expect(clients[i], text);
         }
     }
-    break_off(load->port, SPAN("\x16\3\1"));
+    send_partial_and_close(load->port, SPAN("\x16\3\1"));
 }
 
 void add_web_loads(const char *name, unsigned port)
@@ -159,7 +160,7 @@ void add_web_loads(const char *name, unsigned port)
 
 static unsigned start(const char *name, const char *const *arguments)
 {
-    return gauge_watch(name, web_start_with((struct child_setup){
+    return usage_watch(name, web_start_with((struct child_setup){
                                  .arguments = ARGS("-p", "0", PUBSUB_LIMITS, WEB_LIMITS),
                                  .more_arguments = arguments,
                                  .environment = ARGS("WEBPUBSUB_ACCESS_KEY=" ACCESS_KEY) }))

@@ -5,7 +5,7 @@
 #include <stdint.h>
 #include <stdlib.h>
 
-struct dice {
+struct prng {
     uint64_t state;
 };
 
@@ -17,25 +17,25 @@ static inline unsigned chosen_seed(void)
 }
 
 /* SplitMix64. */
-static inline uint64_t roll_bits(struct dice *dice)
+static inline uint64_t prng_next(struct prng *prng)
 {
-    uint64_t mixed = dice->state += 0x9e3779b97f4a7c15;
+    uint64_t mixed = prng->state += 0x9e3779b97f4a7c15;
     mixed = (mixed ^ mixed >> 30) * 0xbf58476d1ce4e5b9;
     mixed = (mixed ^ mixed >> 27) * 0x94d049bb133111eb;
     return mixed ^ mixed >> 31;
 }
 
-/* From 0 to sides - 1. */
-static inline size_t roll(struct dice *dice, size_t sides)
+/* From 0 to bound - 1. */
+static inline size_t prng_below(struct prng *prng, size_t bound)
 {
-    return (size_t)(roll_bits(dice) % sides);
+    return (size_t)(prng_next(prng) % bound);
 }
 
 /* How much of a stream arrives next: often a byte or two, yet a long one takes few pieces. */
-static inline size_t roll_piece(struct dice *dice, size_t left)
+static inline size_t prng_piece_len(struct prng *prng, size_t left)
 {
-    size_t most = roll(dice, 2) && left > 3 ? 3 : left;
-    return left == 0 ? 0 : 1 + roll(dice, most);
+    size_t most = prng_below(prng, 2) && left > 3 ? 3 : left;
+    return left == 0 ? 0 : 1 + prng_below(prng, most);
 }
 
 #endif

@@ -7,7 +7,7 @@
 
 #include "common/thread.h"
 
-enum { MAX_PROXIES = 4, MAX_LINKS = 8, PIECE_MAX = 16 * 1024, POLL_MS = 2 };
+enum { MAX_PROXIES = 4, MAX_CONNECTIONS = 8, PIECE_MAX = 16 * 1024, POLL_MS = 2 };
 
 static struct relay {
     struct proxy proxy;
@@ -15,7 +15,7 @@ static struct relay {
     unsigned seed;
     size_t until_cut;
     atomic_bool must_cut;
-    struct pollfd ends[2 * MAX_LINKS + 1]; /* in pairs, and then the listener */
+    struct pollfd ends[2 * MAX_CONNECTIONS + 1]; /* in pairs, and then the listener */
 } relays[MAX_PROXIES];
 
 static void end_link(struct relay *relay, size_t end, bool reset)
@@ -33,7 +33,7 @@ static void add_link(struct relay *relay)
 {
     size_t end = 0;
     while (relay->ends[end].fd >= 0)
-        REQUIRE((end += 2) < 2 * MAX_LINKS, "the proxy has too many callers");
+        REQUIRE((end += 2) < 2 * MAX_CONNECTIONS, "the proxy has too many callers");
     unsigned target = relay->proxy.target;
     relay->ends[end].fd = peer_accept(relay->listener);
     relay->ends[end + 1].fd =
@@ -74,17 +74,17 @@ static void *keep_relaying(void *argument)
 {
     for (struct relay *relay = argument;;) {
         if (relay->must_cut) {
-            for (size_t end = 0; end < 2 * MAX_LINKS; end += 2)
+            for (size_t end = 0; end < 2 * MAX_CONNECTIONS; end += 2)
                 end_link(relay, end, true);
             relay->proxy.stall_at = 0;
             relay->must_cut = false;
         }
         if (poll(relay->ends, is_stalled(&relay->proxy) ? 0 : ARRAY_LEN(relay->ends), POLL_MS) <= 0)
             continue;
-        for (size_t end = 0; end < 2 * MAX_LINKS; end++)
+        for (size_t end = 0; end < 2 * MAX_CONNECTIONS; end++)
             if (relay->ends[end].revents)
                 pass_on(relay, end);
-        if (relay->ends[2 * MAX_LINKS].revents)
+        if (relay->ends[2 * MAX_CONNECTIONS].revents)
             add_link(relay);
     }
     return NULL;
@@ -100,7 +100,8 @@ struct proxy *proxy_start(unsigned target, unsigned seed)
     relay->proxy.port = peer_port(relay->listener);
     relay->proxy.target = target;
     for (size_t i = 0; i < ARRAY_LEN(relay->ends); i++)
-        relay->ends[i] = (struct pollfd){ i < 2 * MAX_LINKS ? -1 : relay->listener, POLLIN, 0 };
+        relay->ends[i] =
+            (struct pollfd){ i < 2 * MAX_CONNECTIONS ? -1 : relay->listener, POLLIN, 0 };
     pthread_t thread;
     REQUIRE(thread_start(&thread, keep_relaying, relay) == 0, "cannot start the proxy");
     return &relay->proxy;

@@ -18,7 +18,7 @@ enum { ROUNDS = 200, ROOM = 128 * 1024 };
 #define NOT_IN_FIELDS SPAN("\0")
 #define NOT_IN_LINES SPAN("\r\n")
 
-static struct dice dice;
+static struct prng prng;
 static struct writer wire;
 static char room[ROOM]; /* for one round's values */
 static size_t room_used;
@@ -26,15 +26,15 @@ static size_t room_used;
 /* The ends of the range come up often. */
 static uint64_t any_number(uint64_t min, uint64_t max)
 {
-    size_t choice = roll(&dice, 8);
-    return choice == 0 ? min : choice == 1 ? max : min + roll_bits(&dice) % (max - min + 1);
+    size_t choice = prng_below(&prng, 8);
+    return choice == 0 ? min : choice == 1 ? max : min + prng_next(&prng) % (max - min + 1);
 }
 
 static struct span any_bytes(size_t min, size_t max, struct span excluded)
 {
     struct span bytes = { room + room_used, (size_t)any_number(min, max) };
     for (const size_t end = room_used + bytes.len; room_used < end;) {
-        room[room_used] = (char)roll_bits(&dice);
+        room[room_used] = (char)prng_next(&prng);
         room_used += !memchr(excluded.data, room[room_used], excluded.len);
     }
     return bytes;
@@ -46,7 +46,8 @@ static struct span any_text(size_t min, size_t max, uint32_t lowest)
     static const uint32_t highest[] = { 0x7e, 0x7e, 0x7ff, 0xffff, 0x10ffff };
     struct span text = { room + room_used, 0 };
     for (size_t len = (size_t)any_number(min, max); text.len < len;) {
-        uint32_t code = (uint32_t)any_number(lowest, highest[roll(&dice, ARRAY_LEN(highest))]);
+        uint32_t code =
+            (uint32_t)any_number(lowest, highest[prng_below(&prng, ARRAY_LEN(highest))]);
         size_t width = utf8_encode(code, room + room_used + text.len);
         if (text.len + width <= len && code >> 11 != 0x1b && !(lowest > 0 && text_is_control(code)))
             text.len += width;
@@ -68,9 +69,10 @@ static struct span any_field(size_t min)
 /* In pieces as it is, and again with a byte damaged. */
 static void echo(enum echo_wire kind)
 {
-    require_faithful_echo(kind, written(&wire), &dice);
-    wire.buffer.data[wire.buffer.start + roll(&dice, written(&wire).len)] = (char)roll_bits(&dice);
-    require_faithful_echo(kind, written(&wire), &dice);
+    require_faithful_echo(kind, written(&wire), &prng);
+    wire.buffer.data[wire.buffer.start + prng_below(&prng, written(&wire).len)] =
+        (char)prng_next(&prng);
+    require_faithful_echo(kind, written(&wire), &prng);
 }
 
 static void try_request(void)
@@ -111,7 +113,8 @@ static void try_reply(void)
 
 static void try_callback(void)
 {
-    struct message_callback got, sent = { .kind = (enum message_callback_kind)roll(&dice, 3) };
+    struct message_callback got,
+        sent = { .kind = (enum message_callback_kind)prng_below(&prng, 3) };
     sent.id = sent.kind == CALLBACK_GET_FILE ? 0 : (uint32_t)any_number(0, UINT32_MAX);
     sent.sender = sent.kind == CALLBACK_ACK ? SPAN("") : any_name();
     sent.text = sent.kind == CALLBACK_MESSAGE ? any_field(0) : SPAN("");
@@ -132,8 +135,8 @@ static void try_listed_user(void)
     struct span name = any_name();
     struct endpoint listener = { { .ip = { [10] = 0xff, 0xff } },
                                  (uint32_t)any_number(1, UINT16_MAX) };
-    for (size_t i = roll(&dice, 2) ? 0 : 12; i < sizeof listener.address.ip; i++)
-        listener.address.ip[i] = (unsigned char)(roll(&dice, 2) * roll_bits(&dice));
+    for (size_t i = prng_below(&prng, 2) ? 0 : 12; i < sizeof listener.address.ip; i++)
+        listener.address.ip[i] = (unsigned char)(prng_below(&prng, 2) * prng_next(&prng));
     put_listed_user(&wire, name, listener);
     struct span in = written(&wire);
     struct listed_user got;
@@ -152,7 +155,7 @@ static bool is_same_or_unused(struct span got, struct span sent)
 /* Every member is set, and the frame takes those that its word has. */
 static void try_login_frame(void)
 {
-    struct login_frame got, sent = { .word = (enum login_word)roll(&dice, LOGIN_WORDS) };
+    struct login_frame got, sent = { .word = (enum login_word)prng_below(&prng, LOGIN_WORDS) };
     sent.user = any_name();
     sent.password = any_field(1);
     sent.new_password = any_field(1);
@@ -190,7 +193,8 @@ static void try_login_frame(void)
 
 static void try_line(void)
 {
-    struct line_command got = { 0 }, sent = { .verb = (enum line_verb)roll(&dice, LINE_PUB + 1) };
+    struct line_command got = { 0 },
+                        sent = { .verb = (enum line_verb)prng_below(&prng, LINE_PUB + 1) };
     sent.topic = sent.verb < LINE_SUB ? SPAN("") : any_bytes(1, LINE_TOPIC_MAX, SPAN("\r\n| \t"));
     sent.text = sent.verb == LINE_PUB ? any_bytes(0, 600, NOT_IN_LINES) : SPAN("");
     line_encode_command(&sent, &wire.buffer);
@@ -201,7 +205,8 @@ static void try_line(void)
             "a command changes");
     echo(ECHO_LINE_COMMANDS);
 
-    line_encode_message(sent.topic, " |"[roll(&dice, 2)], sent.text, &writer_reset(&wire)->buffer);
+    line_encode_message(sent.topic, " |"[prng_below(&prng, 2)], sent.text,
+                        &writer_reset(&wire)->buffer);
     in = written(&wire);
     REQUIRE(line_decode_reply(span_cut(&in, '\n'), &rest) == REPLY_MESSAGE &&
                 line_message_on(rest, sent.topic, &text) && span_equal(text, sent.text),
@@ -210,8 +215,8 @@ static void try_line(void)
 
 static void try_yamqtt(void)
 {
-    enum yamqtt_framing framing = roll(&dice, 2) ? YAMQTT_FRAMES : YAMQTT_BLOCKS;
-    struct yamqtt_message got, sent = { .action = "supdme"[roll(&dice, 6)] };
+    enum yamqtt_framing framing = prng_below(&prng, 2) ? YAMQTT_FRAMES : YAMQTT_BLOCKS;
+    struct yamqtt_message got, sent = { .action = "supdme"[prng_below(&prng, 6)] };
     sent.stream = (uint16_t)any_number(0, UINT16_MAX);
     sent.data = any_bytes(strchr("sud", sent.action) ? 1 : 0, YAMQTT_DATA_MAX, NOT_IN_FIELDS);
     yamqtt_encode(framing, &sent, &wire.buffer);
@@ -227,13 +232,15 @@ static void try_yamqtt(void)
 /* In fragments that may cut a character, with pings between them. */
 static void try_websocket(void)
 {
-    enum ws_opcode opcode = roll(&dice, 2) ? WS_TEXT : WS_BINARY;
+    enum ws_opcode opcode = prng_below(&prng, 2) ? WS_TEXT : WS_BINARY;
     const struct span sent = opcode == WS_TEXT ? any_text(0, 300, 0)
-                             : roll(&dice, 50) ? any_bytes(125, 127, SPAN(""))
-                                               : any_bytes(UINT16_MAX, UINT16_MAX + 1, SPAN(""));
+                             : prng_below(&prng, 50)
+                                 ? any_bytes(125, 127, SPAN(""))
+                                 : any_bytes(UINT16_MAX, UINT16_MAX + 1, SPAN(""));
     struct span rest = sent;
     for (unsigned first = opcode; first <= WS_BINARY; first = first & 0x80) {
-        struct span piece = span_take(&rest, roll(&dice, 2) ? rest.len : roll(&dice, rest.len + 1));
+        struct span piece =
+            span_take(&rest, prng_below(&prng, 2) ? rest.len : prng_below(&prng, rest.len + 1));
         first |= rest.len == 0 ? 0x80 : 0;
         put_masked_frame(&wire, 0x80 | WS_PING, SPAN("ping"));
         put_masked_frame(&wire, first, piece);
@@ -270,7 +277,7 @@ static void try_control(void)
     enum control_action action =
         (enum control_action)any_number(ACTION_PUBLISH, ACTION_CLEAR_MESSAGES);
     struct span topic = action == ACTION_LIST_TOPICS ? SPAN("") : any_text(1, TOPIC_MAX, '!');
-    uint64_t id = roll_bits(&dice), got_id = 0;
+    uint64_t id = prng_next(&prng), got_id = 0;
     struct control_request request;
     struct control_answer answer;
     struct error err;
@@ -333,7 +340,7 @@ static void try_saved_text(void)
                                           BYTES("\xff\xfe"), BYTES("\xef\xbb\xbf"), BYTES("\xd8"),
                                           BYTES("\xdc"),     BYTES("nine more") };
     for (int i = 0; i < 20; i++)
-        put(&wire, pieces[roll(&dice, ARRAY_LEN(pieces))]);
+        put(&wire, pieces[prng_below(&prng, ARRAY_LEN(pieces))]);
     echo(ECHO_SHORT_LINES);
     echo(ECHO_TRANSCODED);
 }
@@ -345,7 +352,7 @@ TEST(decoding_undoes_encoding_in_any_pieces)
                                             try_yamqtt,      try_websocket,     try_http,
                                             try_control,     try_post_and_date, try_json_string,
                                             try_saved_text };
-    dice.state = chosen_seed();
+    prng.state = chosen_seed();
     for (size_t i = 0; i < ROUNDS * ARRAY_LEN(trials); i++) {
         room_used = 0;
         writer_reset(&wire);

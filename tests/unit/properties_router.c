@@ -16,7 +16,7 @@ static struct router router;
 static struct topic_space spaces[SPACES];
 static struct wire_format formats[FORMATS];
 static size_t encodings[FORMATS];
-static struct dice dice;
+static struct prng prng;
 
 static bool write_record(const struct wire_format *format, const struct publication *publication,
                          struct buffer *out)
@@ -51,9 +51,10 @@ static bool is_in_first_half(struct subscriber_filter *filter, struct subscriber
 static void publish(size_t space, size_t topic, struct member *chosen)
 {
     enum { TO_ALL, TO_OTHERS, TO_SOME, TO_ONE };
-    size_t way = roll(&dice, 2) ? TO_ALL : roll(&dice, 4), subscriber_count = 0;
+    size_t way = prng_below(&prng, 2) ? TO_ALL : prng_below(&prng, 4), subscriber_count = 0;
     char digits[DECIMAL_MAX];
-    struct publication publication = { names[topic], span_from_number(roll(&dice, 100000), digits),
+    struct publication publication = { names[topic],
+                                       span_from_number(prng_below(&prng, 100000), digits),
                                        .except = way == TO_OTHERS ? &chosen->subscriber : NULL };
     for (struct member *member = members; member < members + SUBSCRIBERS; member++) {
         bool is_in = member->is_in[space][topic];
@@ -102,8 +103,9 @@ static void compare_subscriptions(const struct member *member, size_t space, siz
 
 static void take_step(void)
 {
-    struct member *member = &members[roll(&dice, SUBSCRIBERS)];
-    size_t space = roll(&dice, SPACES), topic = roll(&dice, TOPICS), choice = roll(&dice, 20);
+    struct member *member = &members[prng_below(&prng, SUBSCRIBERS)];
+    size_t space = prng_below(&prng, SPACES), topic = prng_below(&prng, TOPICS),
+           choice = prng_below(&prng, 20);
     if (choice < 7) {
         member->is_in[space][topic] =
             router_subscribe(&router, &member->subscriber, &spaces[space], names[topic]);
@@ -119,7 +121,7 @@ static void take_step(void)
     } else if (choice == 11) {
         settle_and_compare();
     } else {
-        for (size_t burst = 1 + roll(&dice, 5); burst > 0; burst--)
+        for (size_t burst = 1 + prng_below(&prng, 5); burst > 0; burst--)
             publish(space, topic, member);
     }
     compare_subscriptions(member, space, topic);
@@ -127,10 +129,10 @@ static void take_step(void)
 
 TEST(delivers_what_the_model_does_in_the_same_order)
 {
-    dice.state = chosen_seed();
+    prng.state = chosen_seed();
     for (int round = 0; round < ROUNDS; round++) {
-        size_t congestion = roll(&dice, 2), max_batch = 1 + roll(&dice, 40);
-        REQUIRE(router_init(&router, max_batch, 1 + roll(&dice, 200)) &&
+        size_t congestion = prng_below(&prng, 2), max_batch = 1 + prng_below(&prng, 40);
+        REQUIRE(router_init(&router, max_batch, 1 + prng_below(&prng, 200)) &&
                     topic_space_init(&spaces[0]) && topic_space_init(&spaces[1]),
                 "out of memory");
         router.congestion = &congestion;
@@ -139,7 +141,8 @@ TEST(delivers_what_the_model_does_in_the_same_order)
             router_add_format(&router, &formats[i]);
         }
         for (size_t i = 0; i < SUBSCRIBERS; i++)
-            members[i] = (struct member){ .subscriber.format = &formats[roll(&dice, FORMATS)] };
+            members[i] =
+                (struct member){ .subscriber.format = &formats[prng_below(&prng, FORMATS)] };
         for (int step = 0; step < STEPS; step++)
             take_step();
         for (size_t i = 0; i < SUBSCRIBERS; i++)

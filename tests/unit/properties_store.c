@@ -32,7 +32,7 @@ static struct user {
 static const struct span names[NAMES] = { BYTES("ana"), BYTES("Ana"), BYTES("b\xff"), BYTES("7") };
 static const struct span tokens[] = { BYTES(""), BYTES("one"), BYTES("two") }, hash = BYTES("hash");
 static struct store *store;
-static struct dice dice;
+static struct prng prng;
 static uint64_t last_stamp;
 static unsigned lives;
 
@@ -81,7 +81,7 @@ static void try_register(struct user *user)
     for (size_t i = 0; i < NAMES; i++)
         count += users[i].life != 0;
     struct store_op op = op_for(user, STORE_REGISTER);
-    op.password = roll(&dice, 2) ? hash : SPAN("");
+    op.password = prng_below(&prng, 2) ? hash : SPAN("");
     if (expect(op, user->life           ? RESULT_NAME_IN_USE
                    : count == MAX_USERS ? RESULT_FAILED
                                         : RESULT_OK)
@@ -111,7 +111,7 @@ static void note_session(struct user *user, struct store_outcome outcome, size_t
 
 static void try_connect(struct user *user)
 {
-    size_t token = user->has_password ? 1 + roll(&dice, 2) : 0;
+    size_t token = user->has_password ? 1 + prng_below(&prng, 2) : 0;
     struct store_op op = op_for(user, STORE_CONNECT);
     op.token = tokens[token];
     bool is_taken = user->is_connected && (token == 0 || token != user->token);
@@ -120,7 +120,7 @@ static void try_connect(struct user *user)
 
 static void try_resume(struct user *user)
 {
-    size_t token = 1 + roll(&dice, 2);
+    size_t token = 1 + prng_below(&prng, 2);
     struct store_op op = op_for(user, STORE_RESUME);
     op.token = tokens[token];
     note_session(user, expect(op, verdict(user, token != user->token, RESULT_NOT_CONNECTED)),
@@ -140,7 +140,7 @@ static void try_hang_up(struct user *user)
     if (!user->has_password || user->session == 0)
         return;
     struct store_op op = op_for(user, STORE_HANG_UP);
-    op.by.session = user->session - roll(&dice, 2);
+    op.by.session = user->session - prng_below(&prng, 2);
     bool ends = user->is_connected && op.by.session == user->session;
     expect(op, ends ? RESULT_OK : RESULT_NOT_CONNECTED);
     user->is_connected &= !ends;
@@ -150,8 +150,8 @@ static void try_without_the_right(struct user *user)
 {
     static const enum store_op_kind kinds[] = { STORE_UNREGISTER, STORE_CONNECT, STORE_DISCONNECT,
                                                 STORE_ENQUEUE, STORE_LIST_USERS };
-    struct store_op op = op_for(user, kinds[roll(&dice, ARRAY_LEN(kinds))]);
-    op.by = (struct authority){ .session = roll(&dice, 2) }; /* which is long over */
+    struct store_op op = op_for(user, kinds[prng_below(&prng, ARRAY_LEN(kinds))]);
+    op.by = (struct authority){ .session = prng_below(&prng, 2) }; /* which is long over */
     op.by.password = op.by.session || user->has_password ? SPAN("") : hash;
     expect(op, verdict(user, true, op.by.session ? RESULT_NOT_CONNECTED : RESULT_FAILED));
 }
@@ -159,8 +159,9 @@ static void try_without_the_right(struct user *user)
 /* Mostly the next; otherwise a repeat, or a leap, to either side of the window's edge. */
 static uint64_t any_serial(const struct user *user)
 {
-    uint64_t distance = roll(&dice, 2) ? roll(&dice, 3) : LOGIN_WINDOW - 2 + roll(&dice, 4);
-    size_t choice = roll(&dice, 8);
+    uint64_t distance =
+        prng_below(&prng, 2) ? prng_below(&prng, 3) : LOGIN_WINDOW - 2 + prng_below(&prng, 4);
+    size_t choice = prng_below(&prng, 8);
     uint64_t serial = choice < 3    ? user->serial - MIN(distance, user->serial)
                       : choice == 3 ? user->serial + distance
                                     : user->serial + 1;
@@ -169,12 +170,12 @@ static uint64_t any_serial(const struct user *user)
 
 static void try_send(struct user *user)
 {
-    struct user *target = &users[roll(&dice, NAMES)];
+    struct user *target = &users[prng_below(&prng, NAMES)];
     char digits[DECIMAL_MAX];
     struct store_op op = op_for(user, STORE_ENQUEUE);
     op.recipient = names[target - users];
-    op.text = span_from_number(dice.state, digits);
-    struct owed message = { CALLBACK_MESSAGE, user->last_id + 1, user, user->life, dice.state };
+    op.text = span_from_number(prng.state, digits);
+    struct owed message = { CALLBACK_MESSAGE, user->last_id + 1, user, user->life, prng.state };
     op.serial = user->has_password ? any_serial(user) : 0;
 
     bool is_past = user->has_password && op.serial <= user->serial;
@@ -231,7 +232,7 @@ static void try_delivery(struct user *user)
     struct store_op op = op_for(user, STORE_PARCELS);
     op.by.session = user->has_password ? user->session : 0;
     op.parcels = parcels;
-    op.room = 1 + roll(&dice, ARRAY_LEN(parcels));
+    op.room = 1 + prng_below(&prng, ARRAY_LEN(parcels));
     size_t count =
         expect(op, op.by.session && !user->is_connected ? RESULT_NOT_CONNECTED : RESULT_OK).count;
     REQUIRE(count == (user->is_connected ? MIN(op.room, user->owed_count) : 0),
@@ -240,7 +241,7 @@ static void try_delivery(struct user *user)
         compare_parcel(&parcels[i], &user->owed[i]);
         REQUIRE(i == 0 || parcels[i].stamp > parcels[i - 1].stamp, "parcels are out of order");
     }
-    for (size_t i = 0, done = roll(&dice, count + 1); i < done; i++)
+    for (size_t i = 0, done = prng_below(&prng, count + 1); i < done; i++)
         deliver_oldest(user, &parcels[i]);
 }
 
@@ -281,7 +282,7 @@ TEST(answers_as_the_model_does)
                    { try_lists, 5 } };
     struct error err;
     REQUIRE(freopen("log", "w", stderr), "cannot put the store's complaints aside");
-    dice.state = chosen_seed();
+    prng.state = chosen_seed();
     for (int round = 0; round < ROUNDS; round++) {
         store = store_open(
             "memory", (struct store_limits){ MAX_USERS, MAX_PENDING, .max_acks = MAX_ACKS }, &err);
@@ -290,9 +291,9 @@ TEST(answers_as_the_model_does)
         last_stamp = 0;
         for (int step = 0; step < STEPS; step++) {
             size_t trial = 0;
-            for (size_t share = roll(&dice, 100); share >= trials[trial].percent; trial++)
+            for (size_t share = prng_below(&prng, 100); share >= trials[trial].percent; trial++)
                 share -= trials[trial].percent;
-            trials[trial].run(&users[roll(&dice, NAMES)]);
+            trials[trial].run(&users[prng_below(&prng, NAMES)]);
         }
         store_close(store);
     }
