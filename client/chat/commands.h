@@ -2,7 +2,7 @@
 #ifndef RECADO_CLIENT_CHAT_COMMANDS_H
 #define RECADO_CLIENT_CHAT_COMMANDS_H
 
-#include "client/chat/member.h"
+#include "client/chat/client.h"
 
 extern const struct console_command chat_commands[7];
 

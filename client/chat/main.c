@@ -1,7 +1,7 @@
 /* The chat system's client: see recado-zmq_client(1). */
 #include <stdlib.h>
 
-#include "client/chat/session.h"
+#include "client/chat/input_loop.h"
 #include "common/log.h"
 #include "common/options.h"
 #include "common/process.h"

@@ -7,9 +7,9 @@
 #ifndef RECADO_COMMON_ZMQ_BROKER_CLIENT_H
 #define RECADO_COMMON_ZMQ_BROKER_CLIENT_H
 
+#include "common/net/broker_lookup.h"
 #include "common/table.h"
-#include "common/zmq/directory.h"
-#include "common/zmq/requester.h"
+#include "common/zmq/zrequester.h"
 
 struct switchboard;
 

@@ -3,8 +3,8 @@
 #define RECADO_PROTOCOL_CHAT_CONTROL_H
 
 #include "common/error.h"
+#include "common/net/broker_lookup.h"
 #include "common/writer.h"
-#include "common/zmq/directory.h"
 #include "protocol/chat/topic.h"
 
 enum { CONTROL_REQUEST_MAX = 4096 };

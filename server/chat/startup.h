@@ -2,7 +2,7 @@
 #ifndef RECADO_SERVER_CHAT_STARTUP_H
 #define RECADO_SERVER_CHAT_STARTUP_H
 
-#include "protocol/chat/cluster.h"
+#include "protocol/chat/cluster_config.h"
 #include "server/daemon/daemon.h"
 
 /* How many of daemon_options apply: with ZeroMQ's sockets alone, and with a listener. */

@@ -4,7 +4,7 @@
 #include "common/json/json.h"
 #include "common/line_reader.h"
 #include "common/text.h"
-#include "protocol/chat/cluster.h"
+#include "protocol/chat/cluster_config.h"
 #include "protocol/chat/control.h"
 #include "protocol/chat/date.h"
 #include "protocol/chat/post.h"

@@ -5,8 +5,8 @@
 #ifndef RECADO_SERVER_CHAT_ADMIN_BROKERS_H
 #define RECADO_SERVER_CHAT_ADMIN_BROKERS_H
 
-#include "common/zmq/requester.h"
-#include "protocol/chat/cluster.h"
+#include "common/zmq/zrequester.h"
+#include "protocol/chat/cluster_config.h"
 #include "protocol/chat/control.h"
 
 enum { BROKER_MAX_INQUIRIES = 1024 };

@@ -7,7 +7,7 @@
 
 #include "common/net/time_sync.h"
 #include "common/zmq/broker_client.h"
-#include "protocol/chat/cluster.h"
+#include "protocol/chat/cluster_config.h"
 #include "protocol/chat/presence.h"
 #include "server/chat/broker/queues.h"
 

@@ -3,8 +3,8 @@
 #define RECADO_SERVER_CHAT_COORDINATOR_PLACEMENT_H
 
 #include "common/table.h"
-#include "common/zmq/requester.h"
-#include "protocol/chat/cluster.h"
+#include "common/zmq/zrequester.h"
+#include "protocol/chat/cluster_config.h"
 #include "protocol/chat/control.h"
 
 struct placed_topic;

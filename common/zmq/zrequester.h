@@ -2,8 +2,8 @@
  * One-frame questions to one peer, over REQ sockets. Several go side by side, so a slow answer
  * delays no other. A socket whose answer does not come is replaced. The loop's thread only.
  */
-#ifndef RECADO_COMMON_ZMQ_REQUESTER_H
-#define RECADO_COMMON_ZMQ_REQUESTER_H
+#ifndef RECADO_COMMON_ZMQ_ZREQUESTER_H
+#define RECADO_COMMON_ZMQ_ZREQUESTER_H
 
 #include "common/writer.h"
 #include "common/zmq/zsocket.h"

@@ -2,13 +2,13 @@
  * One user's part in the chat: joining, heartbeats, what arrives and what is said. The loop's
  * thread only.
  */
-#ifndef RECADO_CLIENT_CHAT_MEMBER_H
-#define RECADO_CLIENT_CHAT_MEMBER_H
+#ifndef RECADO_CLIENT_CHAT_CLIENT_H
+#define RECADO_CLIENT_CHAT_CLIENT_H
 
 #include "client/chat/transcript.h"
 #include "common/net/time_sync.h"
 #include "common/zmq/broker_client.h"
-#include "protocol/chat/cluster.h"
+#include "protocol/chat/cluster_config.h"
 #include "protocol/chat/presence.h"
 
 enum { MEMBER_MAX_KEPT = 1000 };

@@ -1,9 +1,9 @@
 /* The cluster file of recado-zmq(5). Main thread only, since it uses cJSON. */
-#ifndef RECADO_PROTOCOL_CHAT_CLUSTER_H
-#define RECADO_PROTOCOL_CHAT_CLUSTER_H
+#ifndef RECADO_PROTOCOL_CHAT_CLUSTER_CONFIG_H
+#define RECADO_PROTOCOL_CHAT_CLUSTER_CONFIG_H
 
 #include "common/error.h"
-#include "common/zmq/directory.h"
+#include "common/net/broker_lookup.h"
 
 enum { CLUSTER_MAX_BROKERS = 64, BROKER_ID_MAX = 64, CLUSTER_MAX_MESSAGES = 100000 };
 

@@ -1,4 +1,4 @@
-#include "common/zmq/requester.h"
+#include "common/zmq/zrequester.h"
 
 static void detach(struct question *question)
 {

@@ -1,4 +1,4 @@
-#include "client/chat/member.h"
+#include "client/chat/client.h"
 
 #include "common/json/json.h"
 #include "common/text.h"

@@ -1,4 +1,4 @@
-#include "client/chat/session.h"
+#include "client/chat/input_loop.h"
 
 #include <fcntl.h>
 #include <poll.h>

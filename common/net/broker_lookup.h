@@ -1,6 +1,6 @@
 /* How to ask a directory server which broker carries a topic. No state; any thread. */
-#ifndef RECADO_COMMON_ZMQ_DIRECTORY_H
-#define RECADO_COMMON_ZMQ_DIRECTORY_H
+#ifndef RECADO_COMMON_NET_BROKER_LOOKUP_H
+#define RECADO_COMMON_NET_BROKER_LOOKUP_H
 
 #include "common/error.h"
 #include "common/writer.h"

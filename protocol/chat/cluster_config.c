@@ -1,4 +1,4 @@
-#include "protocol/chat/cluster.h"
+#include "protocol/chat/cluster_config.h"
 
 #include <stdio.h>
 
