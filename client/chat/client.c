@@ -7,255 +7,255 @@
 
 enum {
     MAX_TEXT = 10000, /* even if every byte is escaped, it fits a broker's default limit */
-    MAX_KEPT_BYTES = 128 * 1024 * 1024,
-    GATHERING_MS = 500, /* for the backlogs and the others' heartbeats to arrive */
+    MAX_QUEUED_BYTES = 128 * 1024 * 1024,
+    CATCH_UP_MS = 500, /* for the backlogs and the others' heartbeats to arrive */
     EXTRA_HEARTBEAT_MS = 50,
     DATE_SLACK_MS = 5000,
 };
 
-static struct member *member_of(struct switchboard *board)
+static struct chat_client *chat_of(struct broker_client *brokers)
 {
-    return CONTAINER_OF(board, struct member, board);
+    return CONTAINER_OF(brokers, struct chat_client, brokers);
 }
 
 /* Heartbeats */
 
 /* One that is heard before our subscriptions are in place would waste the backlog. */
-static void beat(struct member *member)
+static void send_heartbeat(struct chat_client *chat)
 {
-    loop_set_timer(member->context.loop, &member->heartbeat, member->settings->heartbeat_ms);
-    if (member->heartbeat_is_kept || member->stage == MEMBER_SUBSCRIBING)
+    loop_set_timer(chat->context.loop, &chat->heartbeat, chat->settings->heartbeat_ms);
+    if (chat->heartbeat_is_queued || chat->stage == CHAT_SUBSCRIBING)
         return;
     struct writer json = { 0 };
-    put_post(&json, member->settings->user, member->stage == MEMBER_ANNOUNCING ? &SPAN("") : NULL,
-             time_sync_now(&member->time));
-    member->heartbeat_is_kept =
-        !json.failed && switchboard_publish(&member->board, TOPIC_HEARTBEAT, written(&json));
+    put_post(&json, chat->settings->user, chat->stage == CHAT_ANNOUNCING ? &SPAN("") : NULL,
+             time_sync_now(&chat->time));
+    chat->heartbeat_is_queued =
+        !json.failed && broker_client_publish(&chat->brokers, TOPIC_HEARTBEAT, written(&json));
     writer_free(&json);
 }
 
 static void on_heartbeat_due(struct timer *timer)
 {
-    beat(CONTAINER_OF(timer, struct member, heartbeat));
+    send_heartbeat(CONTAINER_OF(timer, struct chat_client, heartbeat));
 }
 
 static void on_extra_heartbeat_due(struct timer *timer)
 {
-    beat(CONTAINER_OF(timer, struct member, extra_heartbeat));
+    send_heartbeat(CONTAINER_OF(timer, struct chat_client, extra_heartbeat));
 }
 
-static void hear_heartbeat(struct member *member, const struct post *post)
+static void handle_heartbeat(struct chat_client *chat, const struct post *post)
 {
     struct writer name = { 0 };
     put_json_unquoted(&name, post->sender);
     struct span user = written(&name);
-    if (!user_name_fault(user) && !span_equal(user, member->settings->user)) {
+    if (!user_name_fault(user) && !span_equal(user, chat->settings->user)) {
         bool is_new =
-            presence_hear(&member->presence, user, post->date, time_sync_now(&member->time));
+            presence_record(&chat->presence, user, post->date, time_sync_now(&chat->time));
         if (is_new)
-            console_remember(member->console, user);
+            console_remember(chat->console, user);
         /*
          * A newcomer need not wait to learn of us. One who has only restarted says so by a text,
          * which means nothing from the clients that put one in every heartbeat.
          */
-        bool has_restarted = presence_note_text(&member->presence, user, post->text.data);
-        if ((is_new || has_restarted) && !member->extra_heartbeat.place)
-            loop_set_timer(member->context.loop, &member->extra_heartbeat, EXTRA_HEARTBEAT_MS);
+        bool has_restarted = presence_note_text(&chat->presence, user, post->text.data);
+        if ((is_new || has_restarted) && !chat->extra_heartbeat.place)
+            loop_set_timer(chat->context.loop, &chat->extra_heartbeat, EXTRA_HEARTBEAT_MS);
     }
     writer_free(&name);
 }
 
-/* The switchboard's calls */
+/* The broker_client's calls */
 
-static void on_received(struct switchboard *board, struct span topic, struct span json)
+static void on_received(struct broker_client *brokers, struct span topic, struct span json)
 {
     static struct log_limit faults;
-    struct member *member = member_of(board);
+    struct chat_client *chat = chat_of(brokers);
     enum topic_kind kind = topic_kind(topic);
     struct post post = { 0 };
     const char *fault =
         json.data ? post_decode(json, kind, &post) : "a publication is exactly two frames";
     if (fault)
-        console_warn_limited(member->console, &faults, "dropped a message on %.*s: %s",
+        console_warn_limited(chat->console, &faults, "dropped a message on %.*s: %s",
                              SPAN_ARGS(topic), fault);
     else if (kind == TOPIC_IS_HEARTBEAT)
-        hear_heartbeat(member, &post);
-    else if (transcript_is_new(&member->transcript, topic, &post))
-        transcript_show(&member->transcript, topic, &post);
+        handle_heartbeat(chat, &post);
+    else if (transcript_is_new(&chat->transcript, topic, &post))
+        transcript_show(&chat->transcript, topic, &post);
 }
 
-static void on_refused(struct switchboard *board, struct span topic, const char *cause,
+static void on_refused(struct broker_client *brokers, struct span topic, const char *cause,
                        size_t dropped)
 {
-    struct member *member = member_of(board);
-    console_warn(member->console, "the coordinator refused %.*s: %s", SPAN_ARGS(topic), cause);
+    struct chat_client *chat = chat_of(brokers);
+    console_warn(chat->console, "the coordinator refused %.*s: %s", SPAN_ARGS(topic), cause);
     if (span_equal(topic, TOPIC_HEARTBEAT)) {
-        member->heartbeat_is_kept &= dropped == 0;
+        chat->heartbeat_is_queued &= dropped == 0;
         return;
     }
-    member->kept_count -= dropped;
-    member->lost_count += dropped;
+    chat->queued_count -= dropped;
+    chat->lost_count += dropped;
 }
 
-static void on_sent(struct switchboard *board, struct span topic, struct span json)
+static void on_sent(struct broker_client *brokers, struct span topic, struct span json)
 {
-    struct member *member = member_of(board);
+    struct chat_client *chat = chat_of(brokers);
     enum topic_kind kind = topic_kind(topic);
     if (kind == TOPIC_IS_HEARTBEAT) {
-        member->heartbeat_is_kept = false;
-        if (member->stage == MEMBER_ANNOUNCING) {
-            member->stage = MEMBER_GATHERING;
-            loop_set_timer(member->context.loop, &member->gathering, GATHERING_MS);
+        chat->heartbeat_is_queued = false;
+        if (chat->stage == CHAT_ANNOUNCING) {
+            chat->stage = CHAT_CATCHING_UP;
+            loop_set_timer(chat->context.loop, &chat->catch_up, CATCH_UP_MS);
         }
         return;
     }
     struct post post;
     post_decode(json, kind, &post);
-    member->kept_count--;
-    transcript_show(&member->transcript, topic, &post);
+    chat->queued_count--;
+    transcript_show(&chat->transcript, topic, &post);
     struct span user = topic_addressee(topic);
-    if (kind == TOPIC_IS_USER && !span_equal(user, member->settings->user) &&
-        !presence_is_online(&member->presence, user, time_sync_now(&member->time)))
-        console_print(member->console, "* %.*s is offline; the message was queued\n",
+    if (kind == TOPIC_IS_USER && !span_equal(user, chat->settings->user) &&
+        !presence_is_online(&chat->presence, user, time_sync_now(&chat->time)))
+        console_print(chat->console, "* %.*s is offline; the message was queued\n",
                       SPAN_ARGS(user));
 }
 
-static void on_subscribed(struct switchboard *board, struct span topic)
+static void on_subscribed(struct broker_client *brokers, struct span topic)
 {
     if (topic_kind(topic) == TOPIC_IS_GROUP)
-        console_print(member_of(board)->console, "* joined group %.*s\n",
+        console_print(chat_of(brokers)->console, "* joined group %.*s\n",
                       SPAN_ARGS(topic_addressee(topic)));
 }
 
-static bool holds_back(struct switchboard *board, struct span topic)
+static bool must_hold(struct broker_client *brokers, struct span topic)
 {
-    return member_of(board)->stage != MEMBER_JOINED && !span_equal(topic, TOPIC_HEARTBEAT);
+    return chat_of(brokers)->stage != CHAT_JOINED && !span_equal(topic, TOPIC_HEARTBEAT);
 }
 
-static void on_troubled(struct switchboard *board, const char *cause)
+static void on_outage_changed(struct broker_client *brokers, const char *cause)
 {
-    struct member *member = member_of(board);
+    struct chat_client *chat = chat_of(brokers);
     if (cause) {
-        console_warn(member->console, "waiting for the cluster: %s", cause);
+        console_warn(chat->console, "waiting for the cluster: %s", cause);
         return;
     }
-    console_warn(member->console, "the cluster is back");
-    beat(member);
+    console_warn(chat->console, "the cluster is back");
+    send_heartbeat(chat);
 }
 
-static void on_progress(struct switchboard *board)
+static void on_progress(struct broker_client *brokers)
 {
-    struct member *member = member_of(board);
-    if (member->stage == MEMBER_SUBSCRIBING && board->unsettled_count == 0) {
-        member->stage = MEMBER_ANNOUNCING;
-        beat(member);
+    struct chat_client *chat = chat_of(brokers);
+    if (chat->stage == CHAT_SUBSCRIBING && brokers->pending_count == 0) {
+        chat->stage = CHAT_ANNOUNCING;
+        send_heartbeat(chat);
     }
-    member->progressed(member);
+    chat->progressed(chat);
 }
 
-static void on_gathered(struct timer *timer)
+static void on_caught_up(struct timer *timer)
 {
-    struct member *member = CONTAINER_OF(timer, struct member, gathering);
-    member->stage = MEMBER_JOINED;
-    beat(member); /* with no text, so that the first of our next run stands out */
-    transcript_release(&member->transcript);
-    console_print(member->console, "* joined as %.*s\n", SPAN_ARGS(member->settings->user));
-    member->progressed(member);
+    struct chat_client *chat = CONTAINER_OF(timer, struct chat_client, catch_up);
+    chat->stage = CHAT_JOINED;
+    send_heartbeat(chat); /* with no text, so that the first of our next run stands out */
+    transcript_release(&chat->transcript);
+    console_print(chat->console, "* joined as %.*s\n", SPAN_ARGS(chat->settings->user));
+    chat->progressed(chat);
 }
 
 /* All that is well goes without saying. */
 static void report_time(struct time_sync *sync, const char *news)
 {
-    struct member *member = CONTAINER_OF(sync, struct member, time);
-    member->clock_was_away |= sync->state == SYNC_AWAY;
-    if (member->clock_was_away)
-        console_warn(member->console, "%s", news);
+    struct chat_client *chat = CONTAINER_OF(sync, struct chat_client, time);
+    chat->clock_was_away |= sync->state == SYNC_AWAY;
+    if (chat->clock_was_away)
+        console_warn(chat->console, "%s", news);
 }
 
-int member_open(struct member *member, struct loop *loop, struct error *err)
+int chat_client_open(struct chat_client *chat, struct loop *loop, struct error *err)
 {
-    static const struct switchboard_handler handler = { on_received,   on_refused, on_sent,
-                                                        on_subscribed, holds_back, on_troubled,
-                                                        on_progress };
-    const struct member_settings *settings = member->settings;
-    const struct cluster *cluster = settings->cluster;
-    member->heartbeat.fire = on_heartbeat_due;
-    member->extra_heartbeat.fire = on_extra_heartbeat_due;
-    member->gathering.fire = on_gathered;
-    member->time = (struct time_sync){ &chat_time_wire, cluster->clock.host, cluster->clock.port,
-                                       settings->sync_ms, .report = report_time };
-    if (zcontext_open(&member->context, loop, err) < 0)
+    static const struct broker_client_handler handler = {
+        on_received, on_refused, on_sent, on_subscribed, must_hold, on_outage_changed, on_progress
+    };
+    const struct chat_settings *settings = chat->settings;
+    const struct cluster_config *cluster = settings->cluster;
+    chat->heartbeat.fire = on_heartbeat_due;
+    chat->extra_heartbeat.fire = on_extra_heartbeat_due;
+    chat->catch_up.fire = on_caught_up;
+    chat->time = (struct time_sync){ &chat_time_wire, cluster->clock.host, cluster->clock.port,
+                                     settings->sync_ms, .report = report_time };
+    if (zcontext_open(&chat->context, loop, err) < 0)
         return -1;
-    struct switchboard_setup setup = { &handler,
-                                       &coordinator_wire,
-                                       cluster->coordinator.host,
-                                       cluster->coordinator.port,
-                                       settings->timeout_ms,
-                                       settings->heartbeat_ms,
-                                       MAX_KEPT_BYTES };
+    struct broker_client_setup setup = { &handler,
+                                         &coordinator_wire,
+                                         cluster->coordinator.host,
+                                         cluster->coordinator.port,
+                                         settings->timeout_ms,
+                                         settings->heartbeat_ms,
+                                         MAX_QUEUED_BYTES };
     struct topic_name own = topic_of_user(settings->user);
-    if (!switchboard_init(&member->board, &member->context, setup) ||
-        !transcript_init(&member->transcript, member->console) ||
-        !presence_init(&member->presence, settings->online_ms) ||
-        !switchboard_subscribe(&member->board, topic_span(&own)) ||
-        !switchboard_subscribe(&member->board, TOPIC_ALL) ||
-        !switchboard_subscribe(&member->board, TOPIC_HEARTBEAT))
+    if (!broker_client_init(&chat->brokers, &chat->context, setup) ||
+        !transcript_init(&chat->transcript, chat->console) ||
+        !presence_init(&chat->presence, settings->online_ms) ||
+        !broker_client_subscribe(&chat->brokers, topic_span(&own)) ||
+        !broker_client_subscribe(&chat->brokers, TOPIC_ALL) ||
+        !broker_client_subscribe(&chat->brokers, TOPIC_HEARTBEAT))
         return error_sys(err, "cannot start");
-    return time_sync_start(&member->time, err);
+    return time_sync_start(&chat->time, err);
 }
 
-void member_close(struct member *member)
+void chat_client_close(struct chat_client *chat)
 {
-    if (!member->context.handle)
+    if (!chat->context.handle)
         return;
-    timer_cancel(&member->heartbeat);
-    timer_cancel(&member->extra_heartbeat);
-    timer_cancel(&member->gathering);
-    time_sync_stop(&member->time);
-    switchboard_free(&member->board);
-    zcontext_close(&member->context);
-    transcript_free(&member->transcript);
-    presence_free(&member->presence);
+    timer_cancel(&chat->heartbeat);
+    timer_cancel(&chat->extra_heartbeat);
+    timer_cancel(&chat->catch_up);
+    time_sync_stop(&chat->time);
+    broker_client_free(&chat->brokers);
+    zcontext_close(&chat->context);
+    transcript_free(&chat->transcript);
+    presence_free(&chat->presence);
 }
 
-bool member_is_at_rest(const struct member *member)
+bool chat_client_is_idle(const struct chat_client *chat)
 {
-    return member->stage == MEMBER_JOINED && member->board.unsettled_count == 0 &&
-           member->kept_count == 0;
+    return chat->stage == CHAT_JOINED && chat->brokers.pending_count == 0 &&
+           chat->queued_count == 0;
 }
 
 /* The same words twice in a millisecond would pass for a repeat, so the second waits for the next.
  */
-static bool put_unique_post(struct writer *json, struct member *member, struct span topic,
+static bool put_unique_post(struct writer *json, struct chat_client *chat, struct span topic,
                             struct span text)
 {
-    int64_t now = time_sync_now(&member->time);
-    if (member->last_date < now || member->last_date > now + DATE_SLACK_MS)
-        member->last_date = now;
-    for (struct post post;; member->last_date++) {
-        put_post(writer_reset(json), member->settings->user, &text, member->last_date);
+    int64_t now = time_sync_now(&chat->time);
+    if (chat->last_date < now || chat->last_date > now + DATE_SLACK_MS)
+        chat->last_date = now;
+    for (struct post post;; chat->last_date++) {
+        put_post(writer_reset(json), chat->settings->user, &text, chat->last_date);
         if (post_decode(written(json), topic_kind(topic), &post))
             return false;
-        if (transcript_is_new(&member->transcript, topic, &post))
+        if (transcript_is_new(&chat->transcript, topic, &post))
             return true;
     }
 }
 
-const char *member_say(struct member *member, struct span topic, struct span text)
+const char *chat_client_send(struct chat_client *chat, struct span topic, struct span text)
 {
     if (text.len > MAX_TEXT)
         return "the text is longer than 10000 bytes";
     if (!utf8_is_valid(text))
         return "the text is not UTF-8";
-    if (member->kept_count >= MEMBER_MAX_KEPT) {
-        member->lost_count++;
+    if (chat->queued_count >= CHAT_MAX_QUEUED) {
+        chat->lost_count++;
         return "1000 messages are already waiting for the cluster";
     }
     struct writer json = { 0 };
-    bool is_kept = put_unique_post(&json, member, topic, text) &&
-                   switchboard_publish(&member->board, topic, written(&json));
+    bool is_queued = put_unique_post(&json, chat, topic, text) &&
+                     broker_client_publish(&chat->brokers, topic, written(&json));
     writer_free(&json);
-    member->kept_count += is_kept;
-    member->lost_count += !is_kept;
-    return is_kept ? NULL : "out of memory";
+    chat->queued_count += is_queued;
+    chat->lost_count += !is_queued;
+    return is_queued ? NULL : "out of memory";
 }

@@ -11,42 +11,42 @@
 #include "protocol/chat/cluster_config.h"
 #include "protocol/chat/presence.h"
 
-enum { MEMBER_MAX_KEPT = 1000 };
+enum { CHAT_MAX_QUEUED = 1000 };
 
-struct member_settings {
-    const struct cluster *cluster;
+struct chat_settings {
+    const struct cluster_config *cluster;
     struct span user;
     uint64_t timeout_ms, heartbeat_ms, online_ms, sync_ms;
 };
 
 /* Set the first three members, which are borrowed, and zero the rest. */
-struct member {
-    const struct member_settings *settings;
+struct chat_client {
+    const struct chat_settings *settings;
     struct console *console;
-    void (*progressed)(struct member *member); /* member_is_at_rest may have changed */
+    void (*progressed)(struct chat_client *chat); /* chat_client_is_idle may have changed */
 
     struct zcontext context;
-    struct switchboard board;
+    struct broker_client brokers;
     struct time_sync time;
     struct presence presence;
     struct transcript transcript;
-    enum { MEMBER_SUBSCRIBING, MEMBER_ANNOUNCING, MEMBER_GATHERING, MEMBER_JOINED } stage;
-    struct timer heartbeat, extra_heartbeat, gathering;
-    bool heartbeat_is_kept;
+    enum { CHAT_SUBSCRIBING, CHAT_ANNOUNCING, CHAT_CATCHING_UP, CHAT_JOINED } stage;
+    struct timer heartbeat, extra_heartbeat, catch_up;
+    bool heartbeat_is_queued;
     bool clock_was_away; /* the time_sync's thread's */
     size_t group_count;
     int64_t last_date;
-    size_t kept_count, lost_count; /* of the user's messages */
+    size_t queued_count, lost_count; /* of the user's messages */
 };
 
-/* Call member_close even after a failure. */
-int member_open(struct member *member, struct loop *loop, struct error *err);
-void member_close(struct member *member);
+/* Call chat_client_close even after a failure. */
+int chat_client_open(struct chat_client *chat, struct loop *loop, struct error *err);
+void chat_client_close(struct chat_client *chat);
 
 /* It has joined, every subscription is in place, and everything said has left. */
-bool member_is_at_rest(const struct member *member);
+bool chat_client_is_idle(const struct chat_client *chat);
 
 /* Returns NULL, or why it cannot be sent. */
-const char *member_say(struct member *member, struct span topic, struct span text);
+const char *chat_client_send(struct chat_client *chat, struct span topic, struct span text);
 
 #endif

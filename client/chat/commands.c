@@ -19,60 +19,60 @@ const struct console_command chat_commands[] = {
 
 static const char not_a_member[] = "you are not in that group; /group joins it";
 
-static const char *to_all(struct member *member, struct span name, struct span text)
+static const char *to_all(struct chat_client *chat, struct span name, struct span text)
 {
     (void)name;
-    return member_say(member, TOPIC_ALL, text);
+    return chat_client_send(chat, TOPIC_ALL, text);
 }
 
-static const char *to_user(struct member *member, struct span name, struct span text)
+static const char *to_user(struct chat_client *chat, struct span name, struct span text)
 {
     struct topic_name topic = topic_of_user(name);
-    return member_say(member, topic_span(&topic), text);
+    return chat_client_send(chat, topic_span(&topic), text);
 }
 
-static const char *to_group(struct member *member, struct span name, struct span text)
+static const char *to_group(struct chat_client *chat, struct span name, struct span text)
 {
     struct topic_name topic = topic_of_group(name);
-    if (!switchboard_is_subscribed(&member->board, topic_span(&topic)))
+    if (!broker_client_is_subscribed(&chat->brokers, topic_span(&topic)))
         return not_a_member;
-    return member_say(member, topic_span(&topic), text);
+    return chat_client_send(chat, topic_span(&topic), text);
 }
 
-static const char *join(struct member *member, struct span name, struct span text)
+static const char *join(struct chat_client *chat, struct span name, struct span text)
 {
     (void)text;
     struct topic_name topic = topic_of_group(name);
-    if (switchboard_is_subscribed(&member->board, topic_span(&topic)))
+    if (broker_client_is_subscribed(&chat->brokers, topic_span(&topic)))
         return "you are in that group already";
-    if (member->group_count == MAX_GROUPS)
+    if (chat->group_count == MAX_GROUPS)
         return "you are in 1000 groups already";
-    if (!switchboard_subscribe(&member->board, topic_span(&topic)))
+    if (!broker_client_subscribe(&chat->brokers, topic_span(&topic)))
         return "out of memory";
-    member->group_count++;
-    console_remember(member->console, name);
+    chat->group_count++;
+    console_remember(chat->console, name);
     return NULL;
 }
 
-static const char *leave(struct member *member, struct span name, struct span text)
+static const char *leave(struct chat_client *chat, struct span name, struct span text)
 {
     (void)text;
     struct topic_name topic = topic_of_group(name);
-    if (!switchboard_is_subscribed(&member->board, topic_span(&topic)))
+    if (!broker_client_is_subscribed(&chat->brokers, topic_span(&topic)))
         return not_a_member;
-    switchboard_unsubscribe(&member->board, topic_span(&topic));
-    member->group_count--;
-    console_print(member->console, "* left group %.*s\n", SPAN_ARGS(name));
+    broker_client_unsubscribe(&chat->brokers, topic_span(&topic));
+    chat->group_count--;
+    console_print(chat->console, "* left group %.*s\n", SPAN_ARGS(name));
     return NULL;
 }
 
-static const char *list_users(struct member *member, struct span name, struct span text)
+static const char *list_users(struct chat_client *chat, struct span name, struct span text)
 {
     (void)name;
     (void)text;
-    int64_t now = time_sync_now(&member->time);
-    presence_hear(&member->presence, member->settings->user, now, now);
-    const char **users = presence_list(&member->presence, now);
+    int64_t now = time_sync_now(&chat->time);
+    presence_record(&chat->presence, chat->settings->user, now, now);
+    const char **users = presence_list(&chat->presence, now);
     if (!users)
         return "out of memory";
     struct writer line = { 0 };
@@ -80,17 +80,17 @@ static const char *list_users(struct member *member, struct span name, struct sp
         put_text(&line, " ");
         put_text(&line, *user);
     }
-    console_print(member->console, "* online:%s\n", written_text(&line));
+    console_print(chat->console, "* online:%s\n", written_text(&line));
     writer_free(&line);
     free(users);
     return NULL;
 }
 
-static const struct action {
-    const char *(*run)(struct member *member, struct span name, struct span text);
+static const struct command_handler {
+    const char *(*run)(struct chat_client *chat, struct span name, struct span text);
     bool takes_text;
     const char *(*name_fault)(struct span name); /* NULL if it takes no name */
-} actions[] = {
+} handlers[] = {
     [TO_ALL] = { to_all, true, NULL },
     [TO_USER] = { to_user, true, user_name_fault },
     [JOIN] = { join, false, group_name_fault },
@@ -99,17 +99,16 @@ static const struct action {
     [USERS] = { list_users, false, NULL },
 };
 
-void run_chat_command(struct member *member, struct console_input input)
+void run_chat_command(struct chat_client *chat, struct console_input input)
 {
-    const struct action *action = &actions[input.command->tag];
-    struct span name = action->name_fault ? span_take_word(&input.arguments) : SPAN("");
+    const struct command_handler *handler = &handlers[input.command->tag];
+    struct span name = handler->name_fault ? span_take_word(&input.arguments) : SPAN("");
     const char *fault;
-    if ((action->name_fault && name.len == 0) || action->takes_text != (input.arguments.len > 0))
-        console_warn(member->console, "usage: %s %s", input.command->name,
-                     input.command->arguments);
-    else if (action->name_fault && (fault = action->name_fault(name)))
-        console_warn(member->console, "the name %s", fault);
+    if ((handler->name_fault && name.len == 0) || handler->takes_text != (input.arguments.len > 0))
+        console_warn(chat->console, "usage: %s %s", input.command->name, input.command->arguments);
+    else if (handler->name_fault && (fault = handler->name_fault(name)))
+        console_warn(chat->console, "the name %s", fault);
     else if ((fault = input.cut_short ? "the line is too long"
-                                      : action->run(member, name, input.arguments)))
-        console_warn(member->console, "%s%s", action->takes_text ? "not sent: " : "", fault);
+                                      : handler->run(chat, name, input.arguments)))
+        console_warn(chat->console, "%s%s", handler->takes_text ? "not sent: " : "", fault);
 }

@@ -6,6 +6,6 @@
 
 extern const struct console_command chat_commands[7];
 
-void run_chat_command(struct member *member, struct console_input input);
+void run_chat_command(struct chat_client *chat, struct console_input input);
 
 #endif

@@ -11,157 +11,156 @@
 #include "common/thread.h"
 
 enum { READ_END, WRITE_END };
-enum { LINE_PATIENCE_MS = 3000 };
+enum { LINE_TIMEOUT_MS = 3000 };
 
-/* What the main thread asks of the other. Each order is done when the member is next at rest. */
-struct order {
-    enum { ORDER_WAIT, ORDER_RUN, ORDER_FINISH, ORDER_STOP } kind;
-    struct console_input input; /* borrowed until the order is done */
+/* What the main thread asks of the other. Each job is done when the chat is next at rest. */
+struct input_job {
+    enum { JOB_WAIT, JOB_RUN, JOB_FINISH, JOB_STOP } kind;
+    struct console_input input; /* borrowed until the job is done */
 };
 
-struct session {
-    struct member member;
+struct input_loop {
+    struct chat_client chat;
     struct loop *loop;
-    int orders[2], receipts[2];
+    int jobs[2], receipts[2];
     int stop_fd;
 
-    /* The member's thread's, while it runs. */
-    struct watch inbox;
-    struct timer patience;
-    struct order order;
-    bool owes_receipt, has_waited_in_vain, is_stopping, has_failed;
+    /* The chat's thread's, while it runs. */
+    struct watch job_watch;
+    struct timer job_timeout;
+    struct input_job job;
+    bool has_job, has_timed_out, is_stopping, has_failed;
     struct error failure;
 };
 
-static void give_receipt(struct session *session)
+static void finish_job(struct input_loop *input)
 {
-    timer_cancel(&session->patience);
-    if (session->owes_receipt)
-        io_ring(session->receipts[WRITE_END]);
-    session->owes_receipt = false;
+    timer_cancel(&input->job_timeout);
+    if (input->has_job)
+        io_ring(input->receipts[WRITE_END]);
+    input->has_job = false;
 }
 
 /* A script whose next line would be refused waits for room, unless that has failed before. */
-static bool must_hold_input(const struct session *session)
+static bool must_hold_input(const struct input_loop *input)
 {
-    const struct member *member = &session->member;
-    return session->order.kind == ORDER_FINISH ||
-           (member->kept_count >= MEMBER_MAX_KEPT && member->lost_count == 0 &&
-            !console_is_terminal(member->console));
+    const struct chat_client *chat = &input->chat;
+    return input->job.kind == JOB_FINISH ||
+           (chat->queued_count >= CHAT_MAX_QUEUED && chat->lost_count == 0 &&
+            !console_is_terminal(chat->console));
 }
 
-/* Waiting keeps a script's lines in order. While the cluster is away, typing must go on. */
-static void on_progress(struct member *member)
+/* Waiting keeps a script's lines in job. While the cluster is away, typing must go on. */
+static void on_progress(struct chat_client *chat)
 {
-    struct session *session = CONTAINER_OF(member, struct session, member);
-    bool is_at_rest = member_is_at_rest(member);
-    session->has_waited_in_vain &= !is_at_rest;
-    bool is_stuck = member->board.is_troubled || session->has_waited_in_vain;
-    if (is_at_rest || (is_stuck && !must_hold_input(session)))
-        give_receipt(session);
+    struct input_loop *input = CONTAINER_OF(chat, struct input_loop, chat);
+    bool is_idle = chat_client_is_idle(chat);
+    input->has_timed_out &= !is_idle;
+    bool is_stuck = chat->brokers.has_outage || input->has_timed_out;
+    if (is_idle || (is_stuck && !must_hold_input(input)))
+        finish_job(input);
 }
 
-static void on_patience_spent(struct timer *timer)
+static void on_job_timeout(struct timer *timer)
 {
-    struct session *session = CONTAINER_OF(timer, struct session, patience);
-    session->has_waited_in_vain = true;
-    give_receipt(session);
+    struct input_loop *input = CONTAINER_OF(timer, struct input_loop, job_timeout);
+    input->has_timed_out = true;
+    finish_job(input);
 }
 
-static void on_order(struct watch *watch, unsigned events)
+static void on_job(struct watch *watch, unsigned events)
 {
-    struct session *session = CONTAINER_OF(watch, struct session, inbox);
+    struct input_loop *input = CONTAINER_OF(watch, struct input_loop, job_watch);
     (void)events;
-    if (read(watch->fd, &session->order, sizeof session->order) != sizeof session->order)
+    if (read(watch->fd, &input->job, sizeof input->job) != sizeof input->job)
         return;
-    session->is_stopping = session->order.kind == ORDER_STOP;
-    session->owes_receipt = true;
-    if (session->order.kind == ORDER_RUN)
-        run_chat_command(&session->member, session->order.input);
-    loop_set_timer(session->loop, &session->patience,
-                   must_hold_input(session) ? session->member.settings->timeout_ms
-                                            : LINE_PATIENCE_MS);
-    on_progress(&session->member);
+    input->is_stopping = input->job.kind == JOB_STOP;
+    input->has_job = true;
+    if (input->job.kind == JOB_RUN)
+        run_chat_command(&input->chat, input->job.input);
+    loop_set_timer(input->loop, &input->job_timeout,
+                   must_hold_input(input) ? input->chat.settings->timeout_ms : LINE_TIMEOUT_MS);
+    on_progress(&input->chat);
 }
 
-static void *run_member(void *argument)
+static void *run_client(void *argument)
 {
-    struct session *session = argument;
-    while (!session->is_stopping && !session->has_failed)
-        session->has_failed = loop_turn(session->loop, NO_DEADLINE) < 0;
-    if (session->has_failed) {
-        error_sys(&session->failure, "cannot wait for events");
+    struct input_loop *input = argument;
+    while (!input->is_stopping && !input->has_failed)
+        input->has_failed = loop_turn(input->loop, NO_DEADLINE) < 0;
+    if (input->has_failed) {
+        error_sys(&input->failure, "cannot wait for events");
         process_request_stop();
     }
     return NULL;
 }
 
-static void give_order(struct session *session, struct order order)
+static void submit(struct input_loop *input, struct input_job job)
 {
-    io_write_all(session->orders[WRITE_END], BYTES_OF(order));
+    io_write_all(input->jobs[WRITE_END], BYTES_OF(job));
 }
 
 /* False after a request to stop. */
-static bool have_done(struct session *session, struct order order)
+static bool submit_and_wait(struct input_loop *input, struct input_job job)
 {
     char receipt;
-    give_order(session, order);
-    return io_wait(session->receipts[READ_END], POLLIN, NO_DEADLINE, session->stop_fd) == 0 &&
-           read(session->receipts[READ_END], &receipt, 1) == 1;
+    submit(input, job);
+    return io_wait(input->receipts[READ_END], POLLIN, NO_DEADLINE, input->stop_fd) == 0 &&
+           read(input->receipts[READ_END], &receipt, 1) == 1;
 }
 
-static int converse(struct session *session, struct error *err)
+static int read_input(struct input_loop *input, struct error *err)
 {
-    struct member *member = &session->member;
+    struct chat_client *chat = &input->chat;
     pthread_t thread;
-    if (thread_start(&thread, run_member, session) < 0)
+    if (thread_start(&thread, run_client, input) < 0)
         return error_sys(err, "cannot start a thread");
-    struct order order = { .kind = ORDER_WAIT };
-    while (have_done(session, order) && console_read(member->console, &order.input))
-        order.kind = ORDER_RUN;
-    if (io_pause(0, session->stop_fd))
-        have_done(session, (struct order){ .kind = ORDER_FINISH });
-    give_order(session, (struct order){ .kind = ORDER_STOP });
+    struct input_job job = { .kind = JOB_WAIT };
+    while (submit_and_wait(input, job) && console_read(chat->console, &job.input))
+        job.kind = JOB_RUN;
+    if (io_pause(0, input->stop_fd))
+        submit_and_wait(input, (struct input_job){ .kind = JOB_FINISH });
+    submit(input, (struct input_job){ .kind = JOB_STOP });
     pthread_join(thread, NULL);
 
-    size_t unsent = member->kept_count + member->lost_count;
-    if (session->has_failed)
-        return error_set(err, "%s", session->failure.text);
+    size_t unsent = chat->queued_count + chat->lost_count;
+    if (input->has_failed)
+        return error_set(err, "%s", input->failure.text);
     if (unsent > 0)
         return error_set(err, "%zu message%s not sent", unsent, unsent == 1 ? " was" : "s were");
-    return member->stage >= MEMBER_GATHERING ? 0 : error_set(err, "could not join the chat");
+    return chat->stage >= CHAT_CATCHING_UP ? 0 : error_set(err, "could not join the chat");
 }
 
-static int open_session(struct session *session, struct error *err)
+static int open_loop(struct input_loop *input, struct error *err)
 {
-    if (pipe2(session->orders, O_CLOEXEC) < 0 || pipe2(session->receipts, O_CLOEXEC) < 0)
+    if (pipe2(input->jobs, O_CLOEXEC) < 0 || pipe2(input->receipts, O_CLOEXEC) < 0)
         return error_sys(err, "cannot make a pipe");
-    if (!(session->loop = loop_new(POLLER_AUTO, err)))
+    if (!(input->loop = loop_new(POLLER_AUTO, err)))
         return -1;
-    session->inbox = (struct watch){ on_order, .fd = session->orders[READ_END] };
-    if (loop_watch(session->loop, &session->inbox, WATCH_READ) < 0)
+    input->job_watch = (struct watch){ on_job, .fd = input->jobs[READ_END] };
+    if (loop_watch(input->loop, &input->job_watch, WATCH_READ) < 0)
         return error_sys(err, "cannot start");
-    return member_open(&session->member, session->loop, err);
+    return chat_client_open(&input->chat, input->loop, err);
 }
 
-int run_session(const struct member_settings *settings, int stop_fd, struct error *err)
+int input_loop_run(const struct chat_settings *settings, int stop_fd, struct error *err)
 {
     struct console *console =
         console_open("> ", chat_commands, ARRAY_LEN(chat_commands), stop_fd, err);
     if (!console)
         return -1;
-    struct session session = { { settings, console, .progressed = on_progress },
-                               .orders = { -1, -1 },
-                               .receipts = { -1, -1 },
-                               stop_fd,
-                               .patience.fire = on_patience_spent };
-    int rc = open_session(&session, err) == 0 ? converse(&session, err) : -1;
-    member_close(&session.member);
-    if (session.loop)
-        loop_free(session.loop);
+    struct input_loop input = { { settings, console, .progressed = on_progress },
+                                .jobs = { -1, -1 },
+                                .receipts = { -1, -1 },
+                                stop_fd,
+                                .job_timeout.fire = on_job_timeout };
+    int rc = open_loop(&input, err) == 0 ? read_input(&input, err) : -1;
+    chat_client_close(&input.chat);
+    if (input.loop)
+        loop_free(input.loop);
     for (int end = READ_END; end <= WRITE_END; end++) {
-        close(session.orders[end]);
-        close(session.receipts[end]);
+        close(input.jobs[end]);
+        close(input.receipts[end]);
     }
     return console_close(console, err) < 0 ? -1 : rc;
 }

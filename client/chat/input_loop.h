@@ -1,6 +1,6 @@
 /*
  * A chat from start to end. The main thread reads the console, and hands each line to a second
- * thread, which runs the member.
+ * thread, which runs the chat.
  */
 #ifndef RECADO_CLIENT_CHAT_INPUT_LOOP_H
 #define RECADO_CLIENT_CHAT_INPUT_LOOP_H
@@ -8,6 +8,6 @@
 #include "client/chat/client.h"
 
 /* Main thread only. Fails if the user never joined, or something said was not sent. */
-int run_session(const struct member_settings *settings, int stop_fd, struct error *err);
+int input_loop_run(const struct chat_settings *settings, int stop_fd, struct error *err);
 
 #endif

@@ -5,11 +5,12 @@
 #include "common/log.h"
 #include "common/options.h"
 #include "common/process.h"
+#include "common/text_file.h"
 
 static const char *config_path;
-static struct cluster cluster;
-static struct member_settings settings = { &cluster, .timeout_ms = 10000, .heartbeat_ms = 10000,
-                                           .online_ms = 30000, .sync_ms = 120000 };
+static struct chat_settings settings = { &built_in_cluster, .timeout_ms = 10000,
+                                         .heartbeat_ms = 10000, .online_ms = 30000,
+                                         .sync_ms = 120000 };
 
 static const struct option_spec options[] = {
     { "config", "FILE", "the cluster file; without it, the built-in cluster",
@@ -32,6 +33,18 @@ static const struct command_line command_line = {
     .max_operands = 1,
 };
 
+static int read_cluster_file(struct error *err)
+{
+    static struct cluster_config cluster;
+    struct buffer text = { 0 };
+    int rc = text_file_read(config_path, CLUSTER_FILE_MAX, &text, err);
+    if (rc == 0)
+        rc = cluster_decode(buffer_span(&text), config_path, &cluster, err);
+    buffer_free(&text);
+    settings.cluster = &cluster;
+    return rc;
+}
+
 int main(int argc, char **argv)
 {
     const char *user = argv[options_parse(&command_line, argc, argv)];
@@ -40,8 +53,8 @@ int main(int argc, char **argv)
     if (fault)
         options_fail("the name %s", fault);
     struct error err;
-    int stop_fd = cluster_load(&cluster, config_path, &err) == 0 ? process_init(&err) : -1;
-    if (stop_fd >= 0 && run_session(&settings, stop_fd, &err) == 0)
+    int stop_fd = !config_path || read_cluster_file(&err) == 0 ? process_init(&err) : -1;
+    if (stop_fd >= 0 && input_loop_run(&settings, stop_fd, &err) == 0)
         return EXIT_SUCCESS;
     log_line("%s", err.text);
     return EXIT_FAILURE;

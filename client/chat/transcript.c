@@ -6,9 +6,9 @@
 #include "common/json/json.h"
 #include "common/text.h"
 
-enum { TRANSCRIPT_MEMORY = 65536, MAX_HELD_LINES = 65536, MAX_HELD_BYTES = 64 * 1024 * 1024 };
+enum { MAX_SEEN = 65536, MAX_HELD_LINES = 65536, MAX_HELD_BYTES = 64 * 1024 * 1024 };
 
-struct sighting {
+struct seen_post {
     struct table_link link;
     struct {
         int64_t date;
@@ -24,22 +24,21 @@ struct held_line {
 
 static struct span key_of(const struct table_link *link)
 {
-    return BYTES_OF(CONTAINER_OF(link, struct sighting, link)->key);
+    return BYTES_OF(CONTAINER_OF(link, struct seen_post, link)->key);
 }
 
 bool transcript_init(struct transcript *transcript, struct console *console)
 {
-    *transcript = (struct transcript){
-        console, .sightings = calloc(TRANSCRIPT_MEMORY, sizeof(struct sighting)), .is_holding = true
-    };
-    return table_init(&transcript->seen, key_of) && transcript->sightings;
+    *transcript = (struct transcript){ console, .ring = calloc(MAX_SEEN, sizeof(struct seen_post)),
+                                       .is_holding = true };
+    return table_init(&transcript->seen, key_of) && transcript->ring;
 }
 
 void transcript_free(struct transcript *transcript)
 {
     transcript_release(transcript);
     table_free(&transcript->seen, NULL);
-    free(transcript->sightings);
+    free(transcript->ring);
 }
 
 static int compare_lines(const void *a, const void *b)
@@ -82,14 +81,14 @@ bool transcript_is_new(struct transcript *transcript, struct span topic, const s
     put_json_unquoted(&content, post->sender);
     put(&content, SPAN("\0"));
     put_json_unquoted(&content, post->text);
-    struct sighting sighting = { .key = { post->date, digest_of(written(&content)) } };
+    struct seen_post seen = { .key = { post->date, digest_of(written(&content)) } };
     writer_free(&content);
-    if (table_find(&transcript->seen, BYTES_OF(sighting.key)))
+    if (table_find(&transcript->seen, BYTES_OF(seen.key)))
         return false;
-    struct sighting *place = &transcript->sightings[transcript->sighting_count % TRANSCRIPT_MEMORY];
-    if (transcript->sighting_count++ >= TRANSCRIPT_MEMORY)
+    struct seen_post *place = &transcript->ring[transcript->seen_count % MAX_SEEN];
+    if (transcript->seen_count++ >= MAX_SEEN)
         table_remove(&transcript->seen, &place->link);
-    *place = sighting;
+    *place = seen;
     table_insert(&transcript->seen, &place->link);
     return true;
 }
@@ -105,10 +104,10 @@ static void put_escaped(struct writer *line, struct span text)
 static void put_line(struct writer *line, struct console *console, struct span topic,
                      const struct post *post)
 {
-    char stamp[32];
+    char prefix[32];
     struct tm parts = { 0 };
     localtime_r(&(time_t){ (time_t)(post->date / 1000) }, &parts);
-    put(line, (struct span){ stamp, strftime(stamp, sizeof stamp, "[%H:%M:%S] ", &parts) });
+    put(line, (struct span){ prefix, strftime(prefix, sizeof prefix, "[%H:%M:%S] ", &parts) });
 
     struct writer plain = { 0 };
     put_json_unquoted(&plain, post->sender);

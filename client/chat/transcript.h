@@ -9,8 +9,8 @@
 struct transcript {
     struct console *console;
     struct table seen;
-    struct sighting *sightings; /* a ring */
-    size_t sighting_count;
+    struct seen_post *ring; /* a ring */
+    size_t seen_count;
     bool is_holding;
     struct held_line *held;
     size_t held_count, held_bytes;

@@ -7,22 +7,21 @@
 
 enum { HOST_MAX = 255 };
 
-enum direction { FOR_PUBLISHING, FOR_SUBSCRIBING };
+enum port_kind { FOR_PUBLISHING, FOR_SUBSCRIBING };
 
-struct broker_address {
+struct host_port {
     char host[HOST_MAX + 1];
     unsigned port;
 };
 
-enum lookup { LOOKUP_FOUND, LOOKUP_TRY_AGAIN, LOOKUP_REFUSED };
+enum lookup_result { LOOKUP_FOUND, LOOKUP_TRY_AGAIN, LOOKUP_REFUSED };
 
-struct directory_wire {
-    void (*put_question)(struct writer *writer, uint64_t id, enum direction direction,
-                         struct span topic);
+struct lookup_wire {
+    void (*put_lookup)(struct writer *writer, uint64_t id, enum port_kind kind, struct span topic);
 
     /* Fills in *address if it is found, and otherwise *err. */
-    enum lookup (*read_answer)(struct span answer, struct span topic,
-                               struct broker_address *address, struct error *err);
+    enum lookup_result (*read_answer)(struct span answer, struct span topic,
+                                      struct host_port *address, struct error *err);
 };
 
 #endif

@@ -6,52 +6,52 @@
 
 enum {
     TICK_MS = 10,
-    ASK_AGAIN_MS = 200,
+    RETRY_MS = 200,
     LINGER_MS = 5000,
     IDLE_ROUTE_MS = 60000,
     /* ZeroMQ confirms no subscription. One that has left is taken to be in place after this. */
     SUBSCRIBING_MS = 100,
     /* A broker that only passes subscriptions on may have none to tell us of. */
     SILENT_BROKER_MS = 1000,
-    /* After an outage the other subscribers, who ask as often as we do, must get back first. */
+    /* After an outage the other subscribers, who look_up as often as we do, must get back first. */
     RESUMING_MS = 500,
 };
 
 /* A connection to one port of a broker. It lives as long as it has routes. */
-struct trunk {
+struct broker_conn {
     struct zsocket socket;
-    struct switchboard *board;
-    enum direction direction;
-    struct broker_address address;
+    struct broker_client *client;
+    enum port_kind kind;
+    struct host_port address;
     int64_t ready_at;
-    LIST_HEAD(, route) routes;
-    LIST_ENTRY(trunk) in_board;
+    LIST_HEAD(, topic_route) routes;
+    LIST_ENTRY(broker_conn) in_client;
 };
 
-struct kept {
-    STAILQ_ENTRY(kept) next;
+struct outgoing {
+    STAILQ_ENTRY(outgoing) next;
     size_t len;
     char payload[];
 };
 
-struct route {
+struct topic_route {
     struct table_link link;
-    struct switchboard *board;
-    enum direction direction;
-    struct trunk *trunk; /* NULL while it is not known where the topic is */
-    LIST_ENTRY(route) in_trunk;
-    TAILQ_ENTRY(route) among_busy;
-    bool is_busy, is_unsettled, is_refused, was_ready;
-    struct question question;
-    int64_t ask_at, ready_at, used_at;
-    STAILQ_HEAD(, kept) kept;
+    struct broker_client *client;
+    enum port_kind kind;
+    struct broker_conn *conn; /* NULL while it is not known where the topic is */
+    LIST_ENTRY(topic_route) in_conn;
+    TAILQ_ENTRY(topic_route) in_active;
+    bool is_active, is_pending, is_refused, was_ready;
+    struct zrequest lookup;
+    int64_t lookup_at, ready_at, used_at;
+    STAILQ_HEAD(, outgoing) queue;
     size_t topic_len;
     char topic[];
 };
 
-static struct route *route_of(const struct table_link *link)
+static struct topic_route *route_of(const struct table_link *link)
 {
-    return link ? CONTAINER_OF(link, struct route, link) : NULL;
+    return link ? CONTAINER_OF(link, struct topic_route, link) : NULL;
 }
 
 static struct span topic_of(const struct table_link *link)
@@ -59,382 +59,382 @@ static struct span topic_of(const struct table_link *link)
     return (struct span){ route_of(link)->topic, route_of(link)->topic_len };
 }
 
-static void make_busy(struct route *route)
+static void activate(struct topic_route *route)
 {
-    if (!route->is_busy)
-        TAILQ_INSERT_TAIL(&route->board->busy, route, among_busy);
-    route->is_busy = true;
-    loop_queue(route->board->context->loop, &route->board->upkeep);
+    if (!route->is_active)
+        TAILQ_INSERT_TAIL(&route->client->active, route, in_active);
+    route->is_active = true;
+    loop_queue(route->client->context->loop, &route->client->update);
 }
 
-static void make_idle(struct route *route)
+static void deactivate(struct topic_route *route)
 {
-    if (route->is_busy)
-        TAILQ_REMOVE(&route->board->busy, route, among_busy);
-    route->is_busy = false;
+    if (route->is_active)
+        TAILQ_REMOVE(&route->client->active, route, in_active);
+    route->is_active = false;
 }
 
-static void set_unsettled(struct route *route, bool is_unsettled)
+static void set_pending(struct topic_route *route, bool is_pending)
 {
-    route->board->unsettled_count -= route->is_unsettled;
-    route->is_unsettled = is_unsettled && route->direction == FOR_SUBSCRIBING;
-    route->board->unsettled_count += route->is_unsettled;
+    route->client->pending_count -= route->is_pending;
+    route->is_pending = is_pending && route->kind == FOR_SUBSCRIBING;
+    route->client->pending_count += route->is_pending;
 }
 
-static bool is_wanted(const struct route *route)
+static bool is_wanted(const struct topic_route *route)
 {
-    return route->direction == FOR_SUBSCRIBING || !STAILQ_EMPTY(&route->kept);
+    return route->kind == FOR_SUBSCRIBING || !STAILQ_EMPTY(&route->queue);
 }
 
-static void ask_after(struct route *route, uint64_t ms)
+static void look_up_after(struct topic_route *route, uint64_t ms)
 {
-    route->ask_at = clock_after(ms);
-    make_busy(route);
+    route->lookup_at = clock_after(ms);
+    activate(route);
 }
 
 /* Trunks */
 
-static void leave_trunk(struct route *route)
+static void leave_conn(struct topic_route *route)
 {
-    if (!route->trunk)
+    if (!route->conn)
         return;
-    if (route->direction == FOR_SUBSCRIBING && route->trunk->socket.handle)
-        zsocket_subscribe(&route->trunk->socket, topic_of(&route->link), false);
-    LIST_REMOVE(route, in_trunk);
-    route->trunk = NULL;
-    set_unsettled(route, true);
-    loop_queue(route->board->context->loop, &route->board->upkeep);
+    if (route->kind == FOR_SUBSCRIBING && route->conn->socket.handle)
+        zsocket_subscribe(&route->conn->socket, topic_of(&route->link), false);
+    LIST_REMOVE(route, in_conn);
+    route->conn = NULL;
+    set_pending(route, true);
+    loop_queue(route->client->context->loop, &route->client->update);
 }
 
-static void close_unused_trunks(struct switchboard *board)
+static void close_unused_conns(struct broker_client *client)
 {
-    for (struct trunk *trunk = LIST_FIRST(&board->trunks), *next; trunk; trunk = next) {
-        next = LIST_NEXT(trunk, in_board);
-        if (!LIST_EMPTY(&trunk->routes))
+    for (struct broker_conn *conn = LIST_FIRST(&client->conns), *next; conn; conn = next) {
+        next = LIST_NEXT(conn, in_client);
+        if (!LIST_EMPTY(&conn->routes))
             continue;
-        bool has_carried = trunk->direction == FOR_PUBLISHING && trunk->ready_at != NO_DEADLINE;
-        zsocket_close(&trunk->socket, has_carried ? LINGER_MS : 0);
-        LIST_REMOVE(trunk, in_board);
-        free(trunk);
+        bool may_have_unsent = conn->kind == FOR_PUBLISHING && conn->ready_at != NO_DEADLINE;
+        zsocket_close(&conn->socket, may_have_unsent ? LINGER_MS : 0);
+        LIST_REMOVE(conn, in_client);
+        free(conn);
     }
 }
 
-static void on_trunk_change(struct zsocket *socket, bool is_up)
+static void on_conn_change(struct zsocket *socket, bool is_up)
 {
-    struct trunk *trunk = CONTAINER_OF(socket, struct trunk, socket);
+    struct broker_conn *conn = CONTAINER_OF(socket, struct broker_conn, socket);
     if (is_up) {
-        int64_t due =
-            clock_after(trunk->direction == FOR_PUBLISHING ? SILENT_BROKER_MS : SUBSCRIBING_MS);
-        trunk->ready_at = MIN(trunk->ready_at, due);
+        int64_t due = clock_after(conn->kind == FOR_PUBLISHING ? SILENT_BROKER_MS : SUBSCRIBING_MS);
+        conn->ready_at = MIN(conn->ready_at, due);
         return;
     }
-    for (struct route *route; (route = LIST_FIRST(&trunk->routes));) {
-        leave_trunk(route);
-        question_withdraw(&route->question); /* its answer may be from before this */
+    for (struct topic_route *route; (route = LIST_FIRST(&conn->routes));) {
+        leave_conn(route);
+        zrequest_cancel(&route->lookup); /* its answer may be from before this */
         if (!is_wanted(route))
             continue;
-        ask_after(route, ASK_AGAIN_MS);
-        error_set(&trunk->board->trouble, "the broker at %s port %u cannot be reached",
-                  trunk->address.host, trunk->address.port);
+        look_up_after(route, RETRY_MS);
+        error_set(&conn->client->outage_cause, "the broker at %s port %u cannot be reached",
+                  conn->address.host, conn->address.port);
     }
 }
 
-static void on_trunk_message(struct zsocket *socket, struct zmessage *message)
+static void on_conn_message(struct zsocket *socket, struct zmessage *message)
 {
-    struct trunk *trunk = CONTAINER_OF(socket, struct trunk, socket);
-    struct switchboard *board = trunk->board;
+    struct broker_conn *conn = CONTAINER_OF(socket, struct broker_conn, socket);
+    struct broker_client *client = conn->client;
     struct span topic = zmessage_frame(message, 0);
-    if (trunk->direction == FOR_PUBLISHING) { /* the broker's subscription: it is listening */
-        trunk->ready_at = 0;
-        loop_queue(board->context->loop, &board->upkeep);
-    } else if (switchboard_is_subscribed(board, topic)) {
-        board->setup.handler->received(board, topic,
-                                       message->count == 2 ? zmessage_frame(message, 1)
-                                                           : (struct span){ NULL, 0 });
+    if (conn->kind == FOR_PUBLISHING) { /* the broker's subscription: it is listening */
+        conn->ready_at = 0;
+        loop_queue(client->context->loop, &client->update);
+    } else if (broker_client_is_subscribed(client, topic)) {
+        client->setup.handler->received(client, topic,
+                                        message->count == 2 ? zmessage_frame(message, 1)
+                                                            : (struct span){ NULL, 0 });
     }
 }
 
-static struct trunk *trunk_to(struct switchboard *board, enum direction direction,
-                              const struct broker_address *address, struct error *err)
+static struct broker_conn *conn_to(struct broker_client *client, enum port_kind kind,
+                                   const struct host_port *address, struct error *err)
 {
-    struct trunk *trunk;
-    LIST_FOREACH (trunk, &board->trunks, in_board)
-        if (trunk->socket.handle && trunk->direction == direction &&
-            trunk->address.port == address->port && strcmp(trunk->address.host, address->host) == 0)
-            return trunk;
-    if (!(trunk = malloc(sizeof *trunk))) {
+    struct broker_conn *conn;
+    LIST_FOREACH (conn, &client->conns, in_client)
+        if (conn->socket.handle && conn->kind == kind && conn->address.port == address->port &&
+            strcmp(conn->address.host, address->host) == 0)
+            return conn;
+    if (!(conn = malloc(sizeof *conn))) {
         error_sys(err, "cannot connect");
         return NULL;
     }
-    *trunk = (struct trunk){ { on_trunk_message, .changed = on_trunk_change },
-                             board,
-                             direction,
-                             *address,
-                             .ready_at = NO_DEADLINE };
-    LIST_INSERT_HEAD(&board->trunks, trunk, in_board);
-    if (zsocket_open(&trunk->socket, board->context,
-                     direction == FOR_PUBLISHING ? ZMQ_XPUB : ZMQ_SUB, err) == 0) {
-        if (direction == FOR_PUBLISHING)
-            zsocket_set(&trunk->socket, ZMQ_XPUB_NODROP, 1);
-        if (zsocket_connect(&trunk->socket, address->host, address->port, err) == 0)
-            return trunk;
+    *conn = (struct broker_conn){ { on_conn_message, .changed = on_conn_change },
+                                  client,
+                                  kind,
+                                  *address,
+                                  .ready_at = NO_DEADLINE };
+    LIST_INSERT_HEAD(&client->conns, conn, in_client);
+    if (zsocket_open(&conn->socket, client->context, kind == FOR_PUBLISHING ? ZMQ_XPUB : ZMQ_SUB,
+                     err) == 0) {
+        if (kind == FOR_PUBLISHING)
+            zsocket_set(&conn->socket, ZMQ_XPUB_NODROP, 1);
+        if (zsocket_connect(&conn->socket, address->host, address->port, err) == 0)
+            return conn;
     }
-    zsocket_close(&trunk->socket, 0);
+    zsocket_close(&conn->socket, 0);
     return NULL;
 }
 
 /* Routes */
 
-static void drop_first_kept(struct route *route)
+static void drop_first_queued(struct topic_route *route)
 {
-    struct kept *kept = STAILQ_FIRST(&route->kept);
-    STAILQ_REMOVE_HEAD(&route->kept, next);
-    route->board->kept_count--;
-    route->board->kept_bytes -= kept->len;
-    free(kept);
+    struct outgoing *message = STAILQ_FIRST(&route->queue);
+    STAILQ_REMOVE_HEAD(&route->queue, next);
+    route->client->queued_count--;
+    route->client->queued_bytes -= message->len;
+    free(message);
 }
 
-static size_t drop_kept(struct route *route)
+static size_t drop_queued(struct topic_route *route)
 {
     size_t count = 0;
-    for (; !STAILQ_EMPTY(&route->kept); count++)
-        drop_first_kept(route);
+    for (; !STAILQ_EMPTY(&route->queue); count++)
+        drop_first_queued(route);
     return count;
 }
 
 static void release_route(struct table_link *link)
 {
-    struct route *route = route_of(link);
-    leave_trunk(route);
-    set_unsettled(route, false);
-    make_idle(route);
-    drop_kept(route);
-    question_withdraw(&route->question);
-    writer_free(&route->question.text);
+    struct topic_route *route = route_of(link);
+    leave_conn(route);
+    set_pending(route, false);
+    deactivate(route);
+    drop_queued(route);
+    zrequest_cancel(&route->lookup);
+    writer_free(&route->lookup.text);
     free(route);
 }
 
-static void remove_route(struct route *route)
+static void remove_route(struct topic_route *route)
 {
-    table_remove(&route->board->routes[route->direction], &route->link);
+    table_remove(&route->client->routes[route->kind], &route->link);
     release_route(&route->link);
 }
 
-static void join_trunk(struct route *route, struct trunk *trunk)
+static void join_conn(struct topic_route *route, struct broker_conn *conn)
 {
-    if (route->trunk == trunk)
+    if (route->conn == conn)
         return;
-    bool is_resuming = route->trunk || route->board->is_troubled;
-    leave_trunk(route);
-    route->trunk = trunk;
-    LIST_INSERT_HEAD(&trunk->routes, route, in_trunk);
+    bool is_resuming = route->conn || route->client->has_outage;
+    leave_conn(route);
+    route->conn = conn;
+    LIST_INSERT_HEAD(&conn->routes, route, in_conn);
     route->is_refused = false;
-    route->ready_at = clock_after(is_resuming                           ? RESUMING_MS
-                                  : route->direction == FOR_SUBSCRIBING ? SUBSCRIBING_MS
-                                                                        : 0);
-    set_unsettled(route, true);
-    if (route->direction == FOR_SUBSCRIBING)
-        zsocket_subscribe(&trunk->socket, topic_of(&route->link), true);
+    route->ready_at = clock_after(is_resuming                      ? RESUMING_MS
+                                  : route->kind == FOR_SUBSCRIBING ? SUBSCRIBING_MS
+                                                                   : 0);
+    set_pending(route, true);
+    if (route->kind == FOR_SUBSCRIBING)
+        zsocket_subscribe(&conn->socket, topic_of(&route->link), true);
 }
 
-static void on_answer(struct question *question, struct span answer, const char *failure)
+static void on_answer(struct zrequest *request, struct span answer, const char *failure)
 {
-    struct route *route = CONTAINER_OF(question, struct route, question);
-    struct switchboard *board = route->board;
-    struct broker_address address;
+    struct topic_route *route = CONTAINER_OF(request, struct topic_route, lookup);
+    struct broker_client *client = route->client;
+    struct host_port address;
     struct error cause;
-    enum lookup lookup = LOOKUP_TRY_AGAIN;
+    enum lookup_result result = LOOKUP_TRY_AGAIN;
     if (failure)
-        error_set(&cause, "the coordinator at %s port %u %s", board->setup.host, board->setup.port,
-                  failure);
+        error_set(&cause, "the coordinator at %s port %u %s", client->setup.host,
+                  client->setup.port, failure);
     else
-        lookup = board->setup.wire->read_answer(answer, topic_of(&route->link), &address, &cause);
-    struct trunk *trunk =
-        lookup == LOOKUP_FOUND ? trunk_to(board, route->direction, &address, &cause) : NULL;
-    make_busy(route);
-    if (trunk) {
-        join_trunk(route, trunk);
-    } else if (route->trunk) {
-        return; /* what works is kept until there is word of something better */
-    } else if (lookup == LOOKUP_REFUSED) {
-        bool is_news = !route->is_refused || route->direction == FOR_PUBLISHING;
+        result = client->setup.wire->read_answer(answer, topic_of(&route->link), &address, &cause);
+    struct broker_conn *conn =
+        result == LOOKUP_FOUND ? conn_to(client, route->kind, &address, &cause) : NULL;
+    activate(route);
+    if (conn) {
+        join_conn(route, conn);
+    } else if (route->conn) {
+        return; /* what works is message until there is word of something better */
+    } else if (result == LOOKUP_REFUSED) {
+        bool must_report = !route->is_refused || route->kind == FOR_PUBLISHING;
         route->is_refused = true;
-        set_unsettled(route, false);
-        if (is_news)
-            board->setup.handler->refused(board, topic_of(&route->link), cause.text,
-                                          drop_kept(route));
+        set_pending(route, false);
+        if (must_report)
+            client->setup.handler->refused(client, topic_of(&route->link), cause.text,
+                                           drop_queued(route));
     } else {
-        ask_after(route, ASK_AGAIN_MS);
-        board->trouble = cause;
+        look_up_after(route, RETRY_MS);
+        client->outage_cause = cause;
     }
 }
 
-static struct route *route_for(struct switchboard *board, enum direction direction,
-                               struct span topic)
+static struct topic_route *route_for(struct broker_client *client, enum port_kind kind,
+                                     struct span topic)
 {
-    struct route *route = route_of(table_find(&board->routes[direction], topic));
+    struct topic_route *route = route_of(table_find(&client->routes[kind], topic));
     if (route || !(route = calloc(1, sizeof *route + topic.len)))
         return route;
-    route->board = board;
-    route->direction = direction;
-    route->question.answered = on_answer;
-    STAILQ_INIT(&route->kept);
+    route->client = client;
+    route->kind = kind;
+    route->lookup.answered = on_answer;
+    STAILQ_INIT(&route->queue);
     route->topic_len = topic.len;
     memcpy(route->topic, topic.data, topic.len);
-    table_insert(&board->routes[direction], &route->link);
-    set_unsettled(route, true);
-    ask_after(route, 0);
+    table_insert(&client->routes[kind], &route->link);
+    set_pending(route, true);
+    look_up_after(route, 0);
     return route;
 }
 
-static void send_kept(struct route *route)
+static void send_queued(struct topic_route *route)
 {
-    struct switchboard *board = route->board;
-    for (struct kept *kept; (kept = STAILQ_FIRST(&route->kept)); drop_first_kept(route)) {
-        struct span frames[] = { topic_of(&route->link), { kept->payload, kept->len } };
-        if (!zsocket_send(&route->trunk->socket, frames, ARRAY_LEN(frames)))
+    struct broker_client *client = route->client;
+    for (struct outgoing *message; (message = STAILQ_FIRST(&route->queue));
+         drop_first_queued(route)) {
+        struct span frames[] = { topic_of(&route->link), { message->payload, message->len } };
+        if (!zsocket_send(&route->conn->socket, frames, ARRAY_LEN(frames)))
             return;
-        if (board->setup.handler->sent)
-            board->setup.handler->sent(board, frames[0], frames[1]);
+        if (client->setup.handler->sent)
+            client->setup.handler->sent(client, frames[0], frames[1]);
     }
 }
 
-static void ask(struct route *route)
+static void look_up(struct topic_route *route)
 {
-    struct switchboard *board = route->board;
-    route->ask_at = NO_DEADLINE;
-    board->setup.wire->put_question(writer_reset(&route->question.text), ++board->questions,
-                                    route->direction, topic_of(&route->link));
-    requester_ask(&board->directory, &route->question);
+    struct broker_client *client = route->client;
+    route->lookup_at = NO_DEADLINE;
+    client->setup.wire->put_lookup(writer_reset(&route->lookup.text), ++client->last_request_id,
+                                   route->kind, topic_of(&route->link));
+    zrequester_send(&client->directory, &route->lookup);
 }
 
 /* Returns whether its topic is wanted and cannot be reached yet. */
-static bool tend(struct route *route, int64_t now)
+static bool update_route(struct topic_route *route, int64_t now)
 {
-    const struct switchboard_handler *handler = route->board->setup.handler;
-    if (route->ask_at <= now && !route->question.requester)
-        ask(route);
-    bool is_ready = route->trunk && MAX(route->ready_at, route->trunk->ready_at) <= now;
+    const struct broker_client_handler *handler = route->client->setup.handler;
+    if (route->lookup_at <= now && !route->lookup.requester)
+        look_up(route);
+    bool is_ready = route->conn && MAX(route->ready_at, route->conn->ready_at) <= now;
     if (is_ready) {
-        set_unsettled(route, false);
-        if (!handler->holds_back || !handler->holds_back(route->board, topic_of(&route->link)))
-            send_kept(route);
-        if (route->direction == FOR_SUBSCRIBING && !route->was_ready && handler->subscribed)
-            handler->subscribed(route->board, topic_of(&route->link));
+        set_pending(route, false);
+        if (!handler->must_hold || !handler->must_hold(route->client, topic_of(&route->link)))
+            send_queued(route);
+        if (route->kind == FOR_SUBSCRIBING && !route->was_ready && handler->subscribed)
+            handler->subscribed(route->client, topic_of(&route->link));
         route->was_ready = true;
     }
-    bool is_waiting = route->is_unsettled || !STAILQ_EMPTY(&route->kept);
-    if (!is_waiting && route->ask_at == NO_DEADLINE)
-        make_idle(route);
+    bool is_waiting = route->is_pending || !STAILQ_EMPTY(&route->queue);
+    if (!is_waiting && route->lookup_at == NO_DEADLINE)
+        deactivate(route);
     return is_waiting && !is_ready;
 }
 
-static void upkeep(struct task *task)
+static void update(struct task *task)
 {
-    struct switchboard *board = CONTAINER_OF(task, struct switchboard, upkeep);
-    const struct switchboard_handler *handler = board->setup.handler;
+    struct broker_client *client = CONTAINER_OF(task, struct broker_client, update);
+    const struct broker_client_handler *handler = client->setup.handler;
     int64_t now = clock_ms();
-    bool lacks_a_topic = false;
-    for (struct route *route = TAILQ_FIRST(&board->busy), *next; route; route = next) {
-        next = TAILQ_NEXT(route, among_busy);
-        lacks_a_topic |= tend(route, now);
+    bool has_unreachable = false;
+    for (struct topic_route *route = TAILQ_FIRST(&client->active), *next; route; route = next) {
+        next = TAILQ_NEXT(route, in_active);
+        has_unreachable |= update_route(route, now);
     }
-    close_unused_trunks(board);
-    if (!TAILQ_EMPTY(&board->busy))
-        loop_set_timer(board->context->loop, &board->tick, TICK_MS);
+    close_unused_conns(client);
+    if (!TAILQ_EMPTY(&client->active))
+        loop_set_timer(client->context->loop, &client->tick, TICK_MS);
 
-    bool was_troubled = board->is_troubled;
-    board->is_troubled = lacks_a_topic && (was_troubled || board->trouble.text[0]);
-    if (board->is_troubled != was_troubled && handler->troubled)
-        handler->troubled(board, board->is_troubled ? board->trouble.text : NULL);
-    board->trouble.text[0] = '\0';
+    bool had_outage = client->has_outage;
+    client->has_outage = has_unreachable && (had_outage || client->outage_cause.text[0]);
+    if (client->has_outage != had_outage && handler->outage_changed)
+        handler->outage_changed(client, client->has_outage ? client->outage_cause.text : NULL);
+    client->outage_cause.text[0] = '\0';
     if (handler->progressed)
-        handler->progressed(board);
+        handler->progressed(client);
 }
 
 static void on_tick(struct timer *timer)
 {
-    struct switchboard *board = CONTAINER_OF(timer, struct switchboard, tick);
-    loop_queue(board->context->loop, &board->upkeep);
+    struct broker_client *client = CONTAINER_OF(timer, struct broker_client, tick);
+    loop_queue(client->context->loop, &client->update);
 }
 
 /* A broker that hangs closes no connection, so only the directory can say that it was replaced. */
 static void on_refresh(struct timer *timer)
 {
-    struct switchboard *board = CONTAINER_OF(timer, struct switchboard, refresh);
-    for (struct table *table = board->routes; table < board->routes + ARRAY_LEN(board->routes);
+    struct broker_client *client = CONTAINER_OF(timer, struct broker_client, refresh);
+    for (struct table *table = client->routes; table < client->routes + ARRAY_LEN(client->routes);
          table++) {
         for (struct table_link *link = table_next(table, NULL), *next; link; link = next) {
             next = table_next(table, link);
-            struct route *route = route_of(link);
-            if (is_wanted(route) || (route->trunk && clock_ms() - route->used_at < IDLE_ROUTE_MS))
-                ask_after(route, 0);
+            struct topic_route *route = route_of(link);
+            if (is_wanted(route) || (route->conn && clock_ms() - route->used_at < IDLE_ROUTE_MS))
+                look_up_after(route, 0);
             else
                 remove_route(route);
         }
     }
-    loop_set_timer(board->context->loop, timer, board->setup.refresh_ms);
+    loop_set_timer(client->context->loop, timer, client->setup.refresh_ms);
 }
 
-bool switchboard_init(struct switchboard *board, struct zcontext *context,
-                      struct switchboard_setup setup)
+bool broker_client_init(struct broker_client *client, struct zcontext *context,
+                        struct broker_client_setup setup)
 {
-    *board = (struct switchboard){ .setup = setup,
-                                   context,
-                                   .tick.fire = on_tick,
-                                   .refresh.fire = on_refresh,
-                                   .upkeep.run = upkeep };
-    TAILQ_INIT(&board->busy);
-    requester_init(&board->directory, context, setup.host, setup.port, setup.timeout_ms);
-    loop_set_timer(context->loop, &board->refresh, setup.refresh_ms);
-    return table_init(&board->routes[FOR_PUBLISHING], topic_of) &&
-           table_init(&board->routes[FOR_SUBSCRIBING], topic_of);
+    *client = (struct broker_client){ .setup = setup,
+                                      context,
+                                      .tick.fire = on_tick,
+                                      .refresh.fire = on_refresh,
+                                      .update.run = update };
+    TAILQ_INIT(&client->active);
+    zrequester_init(&client->directory, context, setup.host, setup.port, setup.timeout_ms);
+    loop_set_timer(context->loop, &client->refresh, setup.refresh_ms);
+    return table_init(&client->routes[FOR_PUBLISHING], topic_of) &&
+           table_init(&client->routes[FOR_SUBSCRIBING], topic_of);
 }
 
-void switchboard_free(struct switchboard *board)
+void broker_client_free(struct broker_client *client)
 {
-    table_free(&board->routes[FOR_PUBLISHING], release_route);
-    table_free(&board->routes[FOR_SUBSCRIBING], release_route);
-    close_unused_trunks(board);
-    requester_free(&board->directory);
-    timer_cancel(&board->tick);
-    timer_cancel(&board->refresh);
-    loop_unqueue(board->context->loop, &board->upkeep);
+    table_free(&client->routes[FOR_PUBLISHING], release_route);
+    table_free(&client->routes[FOR_SUBSCRIBING], release_route);
+    close_unused_conns(client);
+    zrequester_free(&client->directory);
+    timer_cancel(&client->tick);
+    timer_cancel(&client->refresh);
+    loop_unqueue(client->context->loop, &client->update);
 }
 
-bool switchboard_subscribe(struct switchboard *board, struct span topic)
+bool broker_client_subscribe(struct broker_client *client, struct span topic)
 {
-    return route_for(board, FOR_SUBSCRIBING, topic);
+    return route_for(client, FOR_SUBSCRIBING, topic);
 }
 
-void switchboard_unsubscribe(struct switchboard *board, struct span topic)
+void broker_client_unsubscribe(struct broker_client *client, struct span topic)
 {
-    struct route *route = route_of(table_find(&board->routes[FOR_SUBSCRIBING], topic));
+    struct topic_route *route = route_of(table_find(&client->routes[FOR_SUBSCRIBING], topic));
     if (route)
         remove_route(route);
 }
 
-bool switchboard_is_subscribed(const struct switchboard *board, struct span topic)
+bool broker_client_is_subscribed(const struct broker_client *client, struct span topic)
 {
-    return table_find(&board->routes[FOR_SUBSCRIBING], topic);
+    return table_find(&client->routes[FOR_SUBSCRIBING], topic);
 }
 
-bool switchboard_publish(struct switchboard *board, struct span topic, struct span payload)
+bool broker_client_publish(struct broker_client *client, struct span topic, struct span payload)
 {
-    if (board->kept_bytes + payload.len > board->setup.max_kept_bytes)
+    if (client->queued_bytes + payload.len > client->setup.max_queued_bytes)
         return false;
-    struct route *route = route_for(board, FOR_PUBLISHING, topic);
-    struct kept *kept = route ? malloc(sizeof *kept + payload.len) : NULL;
-    if (!kept)
+    struct topic_route *route = route_for(client, FOR_PUBLISHING, topic);
+    struct outgoing *message = route ? malloc(sizeof *message + payload.len) : NULL;
+    if (!message)
         return false;
-    kept->len = payload.len;
-    memcpy(kept->payload, payload.data, payload.len);
-    STAILQ_INSERT_TAIL(&route->kept, kept, next);
-    board->kept_count++;
-    board->kept_bytes += payload.len;
+    message->len = payload.len;
+    memcpy(message->payload, payload.data, payload.len);
+    STAILQ_INSERT_TAIL(&route->queue, message, next);
+    client->queued_count++;
+    client->queued_bytes += payload.len;
     route->used_at = clock_ms();
-    if (!route->trunk && !route->question.requester && route->ask_at == NO_DEADLINE)
-        route->ask_at = 0;
-    make_busy(route);
+    if (!route->conn && !route->lookup.requester && route->lookup_at == NO_DEADLINE)
+        route->lookup_at = 0;
+    activate(route);
     return true;
 }

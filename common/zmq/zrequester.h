@@ -1,6 +1,6 @@
 /*
- * One-frame questions to one peer, over REQ sockets. Several go side by side, so a slow answer
- * delays no other. A socket whose answer does not come is replaced. The loop's thread only.
+ * One-frame last_request_id to one peer, over REQ sockets. Several go side by side, so a slow
+ * answer delays no other. A socket whose answer does not come is replaced. The loop's thread only.
  */
 #ifndef RECADO_COMMON_ZMQ_ZREQUESTER_H
 #define RECADO_COMMON_ZMQ_ZREQUESTER_H
@@ -8,54 +8,54 @@
 #include "common/writer.h"
 #include "common/zmq/zsocket.h"
 
-enum { REQUESTER_LINES = 8 };
+enum { ZREQUESTER_SLOTS = 8 };
 
-struct requester;
+struct zrequester;
 
 /* Set `answered`, write `text`, and zero the rest. Its owner withdraws it, and frees the text. */
-struct question {
+struct zrequest {
     /*
-     * Called once, and never during requester_ask. `failure` is NULL, or says why there is no
-     * answer, in words that follow the peer's name. It may free the question, or ask it again.
+     * Called once, and never during zrequester_send. `failure` is NULL, or says why there is no
+     * answer, in words that follow the peer's name. It may free the request, or ask it again.
      */
-    void (*answered)(struct question *question, struct span answer, const char *failure);
+    void (*answered)(struct zrequest *request, struct span answer, const char *failure);
     struct writer text;
 
-    struct requester *requester; /* NULL unless it is being asked */
-    struct requester_line *line;
-    TAILQ_ENTRY(question) in_queue;
+    struct zrequester *requester; /* NULL unless it is being asked */
+    struct zrequester_slot *slot;
+    TAILQ_ENTRY(zrequest) in_queue;
     struct timer timeout;
 };
 
-struct requester_line {
+struct zrequester_slot {
     struct zsocket socket;
-    struct requester *requester;
-    struct question *question;
+    struct zrequester *requester;
+    struct zrequest *request;
 };
 
-struct requester {
+struct zrequester {
     /* May be set. Says that the peer has closed a connection on which nothing was being asked. */
-    void (*lost)(struct requester *requester);
+    void (*lost)(struct zrequester *requester);
 
     struct zcontext *context;
     const char *host;
     unsigned port;
     uint64_t timeout_ms;
-    TAILQ_HEAD(, question) queue;
+    TAILQ_HEAD(, zrequest) queue;
     struct task dispatch;
-    struct requester_line lines[REQUESTER_LINES];
+    struct zrequester_slot slots[ZREQUESTER_SLOTS];
 };
 
-/* The host is borrowed. The time limit runs from requester_ask. Do not move the requester. */
-void requester_init(struct requester *requester, struct zcontext *context, const char *host,
-                    unsigned port, uint64_t timeout_ms);
+/* The host is borrowed. The time limit runs from zrequester_send. Do not move the requester. */
+void zrequester_init(struct zrequester *requester, struct zcontext *context, const char *host,
+                     unsigned port, uint64_t timeout_ms);
 
-/* Once every question has been answered or withdrawn. */
-void requester_free(struct requester *requester);
+/* Once every request has been answered or withdrawn. */
+void zrequester_free(struct zrequester *requester);
 
-void requester_ask(struct requester *requester, struct question *question);
+void zrequester_send(struct zrequester *requester, struct zrequest *request);
 
 /* It need not be being asked. */
-void question_withdraw(struct question *question);
+void zrequest_cancel(struct zrequest *request);
 
 #endif

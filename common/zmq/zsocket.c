@@ -95,7 +95,7 @@ static void recheck_soon(struct zsocket *socket)
         loop_set_timer(socket->loop, &socket->recheck, 0);
 }
 
-/* Unlike a failed receive, this always takes in libzmq's news, and so clears the descriptor. */
+/* Unlike a failed receive, this always takes in libzmq's report, and so clears the descriptor. */
 static bool has_input(void *handle)
 {
     int events = 0;
@@ -105,7 +105,7 @@ static bool has_input(void *handle)
     return events & ZMQ_POLLIN;
 }
 
-void zsocket_catch_up(struct zsocket *socket)
+void zsocket_drain(struct zsocket *socket)
 {
     if (!socket->handle || !has_input(socket->handle))
         return;
@@ -125,31 +125,31 @@ void zsocket_catch_up(struct zsocket *socket)
 static void on_ready(struct watch *watch, unsigned events)
 {
     (void)events;
-    zsocket_catch_up(CONTAINER_OF(watch, struct zsocket, watch));
+    zsocket_drain(CONTAINER_OF(watch, struct zsocket, watch));
 }
 
 static void on_recheck(struct timer *timer)
 {
-    zsocket_catch_up(CONTAINER_OF(timer, struct zsocket, recheck));
+    zsocket_drain(CONTAINER_OF(timer, struct zsocket, recheck));
 }
 
-static void go_down(struct zsocket *socket)
+static void handle_disconnect(struct zsocket *socket)
 {
-    zsocket_catch_up(socket); /* a peer's last words count */
+    zsocket_drain(socket); /* a peer's last words count */
     zsocket_close(socket, 0);
     socket->changed(socket, false);
 }
 
 static void on_connecting_timeout(struct timer *timer)
 {
-    go_down(CONTAINER_OF(timer, struct zsocket, connecting));
+    handle_disconnect(CONTAINER_OF(timer, struct zsocket, connecting));
 }
 
 /*
  * libzmq spins on a connection that it has no descriptor to accept, so the last ones are kept free.
  * The descriptor stays libzmq's, which closes it on finding the connection ended.
  */
-static void keep_reserve(uint32_t accepted_fd)
+static void refuse_if_short_of_files(uint32_t accepted_fd)
 {
     static struct log_limit refusals;
     struct rlimit files;
@@ -160,24 +160,24 @@ static void keep_reserve(uint32_t accepted_fd)
     log_limited(&refusals, "refused a connection: too many open files");
 }
 
-static void on_news(struct watch *watch, unsigned events)
+static void on_monitor_event(struct watch *watch, unsigned events)
 {
     struct zsocket *socket = CONTAINER_OF(watch, struct zsocket, monitor_watch);
     (void)events;
-    struct zmessage news;
+    struct zmessage report;
     while (socket->monitor && has_input(socket->monitor) &&
-           receive_message(socket->monitor, &news)) {
+           receive_message(socket->monitor, &report)) {
         uint16_t event;
         uint32_t value;
-        memcpy(&event, zmessage_frame(&news, 0).data, sizeof event);
-        memcpy(&value, zmessage_frame(&news, 0).data + sizeof event, sizeof value);
-        release_message(&news);
+        memcpy(&event, zmessage_frame(&report, 0).data, sizeof event);
+        memcpy(&value, zmessage_frame(&report, 0).data + sizeof event, sizeof value);
+        release_message(&report);
         if (event == ZMQ_EVENT_ACCEPTED) {
-            keep_reserve(value);
+            refuse_if_short_of_files(value);
             continue;
         }
         if (event != ZMQ_EVENT_HANDSHAKE_SUCCEEDED) {
-            go_down(socket);
+            handle_disconnect(socket);
             return;
         }
         timer_cancel(&socket->connecting);
@@ -203,7 +203,7 @@ int zsocket_open(struct zsocket *socket, struct zcontext *context, int type, str
                                 context->handle,
                                 zmq_socket(context->handle, type),
                                 .watch.ready = on_ready,
-                                .monitor_watch.ready = on_news,
+                                .monitor_watch.ready = on_monitor_event,
                                 .recheck.fire = on_recheck,
                                 .connecting.fire = on_connecting_timeout };
     if (!socket->handle)
@@ -283,7 +283,7 @@ void zsocket_close(struct zsocket *socket, int linger_ms)
     timer_cancel(&socket->recheck);
     timer_cancel(&socket->connecting);
     if (socket->monitor) {
-        /* First, or libzmq's own thread could block for ever on news that nobody takes. */
+        /* First, or libzmq's own thread could block for ever on report that nobody takes. */
         zmq_socket_monitor(socket->handle, NULL, 0);
         close_handle(socket->loop, socket->monitor, &socket->monitor_watch, 0);
     }

@@ -78,6 +78,6 @@ bool zsocket_forward(struct zsocket *socket, struct zmessage *message);
 void zsocket_subscribe(struct zsocket *socket, struct span prefix, bool wanted);
 
 /* Handles now what has already arrived, up to a turn's share. Not from its own callback. */
-void zsocket_catch_up(struct zsocket *socket);
+void zsocket_drain(struct zsocket *socket);
 
 #endif

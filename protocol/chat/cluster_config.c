@@ -4,13 +4,12 @@
 
 #include "common/json/json.h"
 #include "common/text.h"
-#include "common/text_file.h"
 
-enum { FILE_MAX = 1024 * 1024, YEAR_S = 365 * 24 * 60 * 60, PLACE_SIZE = 48 };
+enum { YEAR_S = 365 * 24 * 60 * 60, PLACE_SIZE = 48 };
 
 #define LOOPBACK "127.0.0.1"
 
-static const struct cluster built_in = {
+const struct cluster_config built_in_cluster = {
     { LOOPBACK, 5555 },
     { LOOPBACK, 4444 },
     { LOOPBACK, 8081 },
@@ -91,7 +90,7 @@ static int read_object(const cJSON *object, const char *place, const struct fiel
     return 0;
 }
 
-static int read_brokers(const cJSON *list, struct cluster *cluster, struct error *err)
+static int read_brokers(const cJSON *list, struct cluster_config *cluster, struct error *err)
 {
     if (!cJSON_IsArray(list) || !list->child || cJSON_GetArraySize(list) > CLUSTER_MAX_BROKERS)
         return error_set(err, "brokers must be a list of 1 to %d objects", CLUSTER_MAX_BROKERS);
@@ -116,13 +115,13 @@ static int read_brokers(const cJSON *list, struct cluster *cluster, struct error
     return 0;
 }
 
-static int read_section(const cJSON *section, struct cluster *cluster, struct error *err)
+static int read_section(const cJSON *section, struct cluster_config *cluster, struct error *err)
 {
     const char *name = section->string;
-    struct cluster_place *place = strcmp(name, "coordinator") == 0 ? &cluster->coordinator
-                                  : strcmp(name, "clock") == 0     ? &cluster->clock
-                                  : strcmp(name, "admin") == 0     ? &cluster->admin
-                                                                   : NULL;
+    struct host_port *place = strcmp(name, "coordinator") == 0 ? &cluster->coordinator
+                              : strcmp(name, "clock") == 0     ? &cluster->clock
+                              : strcmp(name, "admin") == 0     ? &cluster->admin
+                                                               : NULL;
     if (place) {
         const struct field fields[] = { HOST_FIELD(place), PORT_FIELD(place, port) };
         return read_object(section, name, fields, ARRAY_LEN(fields), err);
@@ -145,7 +144,7 @@ struct port_use {
     char place[PLACE_SIZE];
 };
 
-static int check_ports(const struct cluster *cluster, struct error *err)
+static int check_ports(const struct cluster_config *cluster, struct error *err)
 {
     struct port_use uses[3 + 3 * CLUSTER_MAX_BROKERS] = {
         { cluster->coordinator.host, cluster->coordinator.port, "coordinator.port" },
@@ -170,7 +169,7 @@ static int check_ports(const struct cluster *cluster, struct error *err)
     return 0;
 }
 
-static int read_cluster(struct span text, struct cluster *cluster, struct error *err)
+static int read_cluster(struct span text, struct cluster_config *cluster, struct error *err)
 {
     cJSON *document = json_parse(text, err);
     int rc = document ? 0 : -1;
@@ -182,21 +181,16 @@ static int read_cluster(struct span text, struct cluster *cluster, struct error 
     return rc == 0 ? check_ports(cluster, err) : rc;
 }
 
-int cluster_load(struct cluster *cluster, const char *path, struct error *err)
+int cluster_decode(struct span text, const char *file_name, struct cluster_config *cluster,
+                   struct error *err)
 {
-    *cluster = built_in;
-    if (!path)
-        return 0;
-    struct buffer text = { 0 };
     struct error cause;
-    int rc = text_file_read(path, FILE_MAX, &text, err);
-    if (rc == 0 && read_cluster(buffer_span(&text), cluster, &cause) < 0)
-        rc = error_set(err, "%s: %s", path, cause.text);
-    buffer_free(&text);
-    return rc;
+    *cluster = built_in_cluster;
+    return read_cluster(text, cluster, &cause) < 0 ? error_set(err, "%s: %s", file_name, cause.text)
+                                                   : 0;
 }
 
-const struct cluster_broker *cluster_broker(const struct cluster *cluster, struct span id)
+const struct cluster_broker *cluster_broker(const struct cluster_config *cluster, struct span id)
 {
     for (size_t i = 0; i < cluster->broker_count; i++)
         if (span_equal(id, span_of(cluster->brokers[i].id)))

@@ -187,14 +187,13 @@ bool control_decode_answer(struct span text, struct control_answer *answer)
 
 /* The coordinator as a directory */
 
-static void put_question(struct writer *writer, uint64_t id, enum direction direction,
-                         struct span topic)
+static void put_lookup(struct writer *writer, uint64_t id, enum port_kind kind, struct span topic)
 {
-    put_control_request(writer, id, direction == FOR_PUBLISHING ? ACTION_PUBLISH : ACTION_SUBSCRIBE,
+    put_control_request(writer, id, kind == FOR_PUBLISHING ? ACTION_PUBLISH : ACTION_SUBSCRIBE,
                         topic);
 }
 
-static bool read_entry(struct span entry, struct span topic, struct broker_address *address)
+static bool read_entry(struct span entry, struct span topic, struct host_port *address)
 {
     static const struct span names[] = { BYTES("topico"), BYTES("ip"), BYTES("puerto") };
     struct span values[ARRAY_LEN(names)];
@@ -211,8 +210,8 @@ static bool read_entry(struct span entry, struct span topic, struct broker_addre
     return is_usable && address->port != 0;
 }
 
-static enum lookup read_answer(struct span text, struct span topic, struct broker_address *address,
-                               struct error *err)
+static enum lookup_result read_answer(struct span text, struct span topic,
+                                      struct host_port *address, struct error *err)
 {
     struct control_answer answer;
     bool is_answer = control_decode_answer(text, &answer);
@@ -226,4 +225,4 @@ static enum lookup read_answer(struct span text, struct span topic, struct broke
     return LOOKUP_TRY_AGAIN;
 }
 
-const struct directory_wire coordinator_wire = { put_question, read_answer };
+const struct lookup_wire coordinator_wire = { put_lookup, read_answer };

@@ -67,7 +67,7 @@ struct control_answer {
 /* False if it is no answer at all; `message` then says why. */
 bool control_decode_answer(struct span text, struct control_answer *answer);
 
-/* Actions 1 and 2, for a switchboard. */
-extern const struct directory_wire coordinator_wire;
+/* Actions 1 and 2, for a broker_client. */
+extern const struct lookup_wire coordinator_wire;
 
 #endif

@@ -4,16 +4,16 @@
 
 #include "common/base.h"
 
-struct user {
+struct online_user {
     struct table_link link;
-    int64_t heard;
+    int64_t last_seen;
     bool had_text;
     char name[];
 };
 
-static struct user *user_of(const struct table_link *link)
+static struct online_user *user_of(const struct table_link *link)
 {
-    return CONTAINER_OF(link, struct user, link);
+    return CONTAINER_OF(link, struct online_user, link);
 }
 
 static struct span name_of(const struct table_link *link)
@@ -37,27 +37,27 @@ void presence_free(struct presence *presence)
     table_free(&presence->users, release);
 }
 
-/* One heard far ahead was heard before our own clock was set back. */
+/* One last_seen far ahead was last_seen before our own clock was set back. */
 static bool is_recent(const struct presence *presence, int64_t date, int64_t now)
 {
     return (uint64_t)llabs(now - date) < presence->online_ms;
 }
 
-static void forget_the_absent(struct presence *presence, int64_t now)
+static void remove_offline(struct presence *presence, int64_t now)
 {
     presence->swept_at = now;
     for (struct table_link *link = table_next(&presence->users, NULL), *next; link; link = next) {
         next = table_next(&presence->users, link);
-        if (!is_recent(presence, user_of(link)->heard, now)) {
+        if (!is_recent(presence, user_of(link)->last_seen, now)) {
             table_remove(&presence->users, link);
             release(link);
         }
     }
 }
 
-static struct user *add_user(struct presence *presence, struct span name)
+static struct online_user *add_user(struct presence *presence, struct span name)
 {
-    struct user *user =
+    struct online_user *user =
         presence->users.count < PRESENCE_MAX_USERS ? calloc(1, sizeof *user + name.len + 1) : NULL;
     if (user) {
         memcpy(user->name, name.data, name.len);
@@ -66,18 +66,18 @@ static struct user *add_user(struct presence *presence, struct span name)
     return user;
 }
 
-bool presence_hear(struct presence *presence, struct span name, int64_t date, int64_t now)
+bool presence_record(struct presence *presence, struct span name, int64_t date, int64_t now)
 {
     if (!is_recent(presence, presence->swept_at, now))
-        forget_the_absent(presence, now);
+        remove_offline(presence, now);
     date = MIN(date, now);
     if (!is_recent(presence, date, now))
         return false;
     struct table_link *link = table_find(&presence->users, name);
-    bool was_online = link && is_recent(presence, user_of(link)->heard, now);
-    struct user *user = link ? user_of(link) : add_user(presence, name);
+    bool was_online = link && is_recent(presence, user_of(link)->last_seen, now);
+    struct online_user *user = link ? user_of(link) : add_user(presence, name);
     if (user)
-        user->heard = was_online ? MAX(user->heard, date) : date;
+        user->last_seen = was_online ? MAX(user->last_seen, date) : date;
     return user && !was_online;
 }
 
@@ -94,7 +94,7 @@ bool presence_note_text(struct presence *presence, struct span name, bool has_te
 bool presence_is_online(const struct presence *presence, struct span name, int64_t now)
 {
     struct table_link *link = table_find(&presence->users, name);
-    return link && is_recent(presence, user_of(link)->heard, now);
+    return link && is_recent(presence, user_of(link)->last_seen, now);
 }
 
 static int compare_names(const void *a, const void *b)
@@ -109,7 +109,7 @@ const char **presence_list(const struct presence *presence, int64_t now)
         return NULL;
     size_t count = 0;
     for (struct table_link *link = NULL; (link = table_next(&presence->users, link));)
-        if (is_recent(presence, user_of(link)->heard, now))
+        if (is_recent(presence, user_of(link)->last_seen, now))
             names[count++] = user_of(link)->name;
     qsort(names, count, sizeof *names, compare_names);
     return names;

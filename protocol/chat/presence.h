@@ -17,16 +17,16 @@ bool presence_init(struct presence *presence, uint64_t online_ms);
 void presence_free(struct presence *presence);
 
 /* True if this heartbeat brings the user online. Past the limit, a newcomer stays offline. */
-bool presence_hear(struct presence *presence, struct span user, int64_t date, int64_t now);
+bool presence_record(struct presence *presence, struct span user, int64_t date, int64_t now);
 
-/* After presence_hear. Returns whether that heartbeat has a text and the one before had none. */
+/* After presence_record. Returns whether that heartbeat has a text and the one before had none. */
 bool presence_note_text(struct presence *presence, struct span name, bool has_text);
 
 bool presence_is_online(const struct presence *presence, struct span user, int64_t now);
 
 /*
  * Those who are online, sorted, and then NULL. The caller frees the array; the names are borrowed
- * until the next presence_hear. NULL: out of memory.
+ * until the next presence_record. NULL: out of memory.
  */
 const char **presence_list(const struct presence *presence, int64_t now);
 

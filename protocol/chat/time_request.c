@@ -37,7 +37,7 @@ static enum frame_status take_object(struct span *in, const struct span *names, 
     return *fault ? FRAME_TOO_LONG : FRAME_READY;
 }
 
-enum frame_status time_take_request(struct span *in, struct span *t1, const char **fault)
+enum frame_status time_request_decode(struct span *in, struct span *t1, const char **fault)
 {
     enum frame_status status = take_object(in, &SPAN("t1"), 1, t1, fault);
     if (status != FRAME_READY || t1->data)

@@ -10,7 +10,7 @@ enum { TIME_REQUEST_MAX = 1024 };
  * As in frame.h, and *t1 is raw JSON. With FRAME_TOO_LONG, which is final and stands for every bad
  * request, *fault says what is wrong.
  */
-enum frame_status time_take_request(struct span *in, struct span *t1, const char **fault);
+enum frame_status time_request_decode(struct span *in, struct span *t1, const char **fault);
 
 void put_time_answer(struct writer *writer, struct span t1, int64_t t2, int64_t t3);
 

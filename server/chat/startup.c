@@ -3,17 +3,24 @@
 #include <stdlib.h>
 
 #include "common/log.h"
+#include "common/text_file.h"
 
 const char *chat_config_path;
 
-const struct cluster *chat_cluster(void)
+const struct cluster_config *chat_cluster(void)
 {
-    static struct cluster cluster;
+    static struct cluster_config cluster;
+    if (!chat_config_path)
+        return &built_in_cluster;
+    struct buffer text = { 0 };
     struct error err;
-    if (cluster.broker_count == 0 && cluster_load(&cluster, chat_config_path, &err) < 0) {
+    if (cluster.broker_count == 0 &&
+        (text_file_read(chat_config_path, CLUSTER_FILE_MAX, &text, &err) < 0 ||
+         cluster_decode(buffer_span(&text), chat_config_path, &cluster, &err) < 0)) {
         log_line("%s", err.text);
         exit(EXIT_FAILURE);
     }
+    buffer_free(&text);
     return &cluster;
 }
 

@@ -16,7 +16,7 @@ extern const char *chat_config_path;
     }
 
 /* Reads the cluster, which then lasts as long as the process. Exits with status 1 if it cannot. */
-const struct cluster *chat_cluster(void);
+const struct cluster_config *chat_cluster(void);
 
 /* As daemon_run, listening on `host` unless --bind was given. */
 int chat_run(const char *host, int (*open_front_ends)(struct daemon *daemon, struct error *err));

@@ -12,11 +12,10 @@
 #include "tests/fuzz/front_ends.h"
 #include "tests/fuzz/zsockets.h"
 
-static const struct cluster *small_cluster(void)
+static const struct cluster_config *small_cluster(void)
 {
-    static struct cluster cluster;
-    struct error err;
-    cluster_load(&cluster, NULL, &err);
+    static struct cluster_config cluster;
+    cluster = built_in_cluster;
     cluster.broker_count = 2;
     cluster.max_messages = 3;
     return &cluster;
@@ -24,9 +23,9 @@ static const struct cluster *small_cluster(void)
 
 static int open_clock(struct pubsub *pubsub, struct error *err)
 {
-    static struct timekeeper timekeeper;
-    timekeeper = (struct timekeeper){ 0 };
-    return timekeeper_open(&timekeeper, &pubsub->daemon, 0, err);
+    static struct time_server time_server;
+    time_server = (struct time_server){ 0 };
+    return time_server_open(&time_server, &pubsub->daemon, 0, err);
 }
 
 static void check_times(size_t listener, struct span heard)
@@ -47,7 +46,7 @@ FUZZ_TARGET(chat_clock)
 static int open_broker(struct pubsub *pubsub, struct error *err)
 {
     static struct chat_broker broker;
-    const struct cluster *cluster = small_cluster();
+    const struct cluster_config *cluster = small_cluster();
     broker = (struct chat_broker){ .limits = { .max_topics = 5,
                                                .max_message = 256,
                                                .max_queued = 1024,
@@ -109,41 +108,41 @@ FUZZ_TARGET(chat_admin)
     script_run(&(struct script_hooks){ open_admin, act_on_zsockets, .check = check_web }, input);
 }
 
-static struct member member;
+static struct chat_client chat;
 
-static void ignore_progress(struct member *progressed)
+static void ignore_progress(struct chat_client *progressed)
 {
     (void)progressed;
 }
 
-static void close_member(struct task *task)
+static void close_client(struct task *task)
 {
     struct error err;
     (void)task;
-    member_close(&member);
-    console_close(member.console, &err);
+    chat_client_close(&chat);
+    console_close(chat.console, &err);
 }
 
-static int open_member(struct pubsub *pubsub, struct error *err)
+static int open_client(struct pubsub *pubsub, struct error *err)
 {
-    static struct member_settings settings = { NULL, BYTES("ana"), 10000, 10000, 30000, 120000 };
-    static struct task shutdown_hook = { .run = close_member };
+    static struct chat_settings settings = { NULL, BYTES("ana"), 10000, 10000, 30000, 120000 };
+    static struct task shutdown_hook = { .run = close_client };
     settings.cluster = small_cluster();
-    member =
-        (struct member){ &settings,
-                         console_open("", chat_commands, ARRAY_LEN(chat_commands), NO_CANCEL, err),
-                         .progressed = ignore_progress };
+    chat = (struct chat_client){
+        &settings, console_open("", chat_commands, ARRAY_LEN(chat_commands), NO_CANCEL, err),
+        .progressed = ignore_progress
+    };
     daemon_on_shutdown(&pubsub->daemon, &shutdown_hook);
-    return member_open(&member, pubsub->daemon.loop, err);
+    return chat_client_open(&chat, pubsub->daemon.loop, err);
 }
 
-static void act_on_member(struct step step)
+static void act_on_client(struct step step)
 {
     struct console_input line;
     if (step.kind != 'k')
         act_on_zsockets(step);
-    else if (console_read(member.console, &line))
-        run_chat_command(&member, line);
+    else if (console_read(chat.console, &line))
+        run_chat_command(&chat, line);
 }
 
 /* The first step is all that the user types, and each step k takes a command from it. */
@@ -153,5 +152,5 @@ FUZZ_TARGET(chat_client)
     if (!take_step(&input, &typed))
         return;
     feed_standard_input(typed.data);
-    script_run(&(struct script_hooks){ open_member, .handle_step = act_on_member }, input);
+    script_run(&(struct script_hooks){ open_client, .handle_step = act_on_client }, input);
 }

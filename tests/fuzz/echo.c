@@ -181,7 +181,7 @@ static bool take_time_request(struct echo *echo, struct span *in)
 {
     struct span t1;
     const char *fault;
-    enum frame_status status = time_take_request(in, &t1, &fault);
+    enum frame_status status = time_request_decode(in, &t1, &fault);
     if (status != FRAME_READY)
         return status == FRAME_TOO_LONG && finish(echo, fault);
     put_text(&echo->encoded, "{\"t1\":");

@@ -4,6 +4,7 @@
 #include "common/json/json.h"
 #include "common/line_reader.h"
 #include "common/text.h"
+#include "common/text_file.h"
 #include "protocol/chat/cluster_config.h"
 #include "protocol/chat/control.h"
 #include "protocol/chat/date.h"
@@ -178,7 +179,7 @@ static void check_control(struct span input)
 {
     struct control_request request, again;
     struct control_answer answer;
-    struct broker_address address;
+    struct host_port address;
     struct error err;
     struct writer *out = borrow_writer();
     control_decode_answer(input, &answer);
@@ -310,9 +311,13 @@ FUZZ_TARGET(filter)
 
 FUZZ_TARGET(cluster_file)
 {
-    static struct cluster cluster;
+    static struct cluster_config cluster;
     struct error err;
-    if (cluster_load(&cluster, borrow_file(input), &err) < 0)
+    struct buffer text = { 0 };
+    bool is_valid = text_file_read(borrow_file(input), CLUSTER_FILE_MAX, &text, &err) == 0 &&
+                    cluster_decode(buffer_span(&text), "file", &cluster, &err) == 0;
+    buffer_free(&text);
+    if (!is_valid)
         return;
     REQUIRE(cluster.broker_count > 0, "a cluster has no broker");
     for (size_t i = 0; i < cluster.broker_count; i++)

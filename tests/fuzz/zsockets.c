@@ -5,48 +5,48 @@
 #include "protocol/chat/control.h"
 
 /* What a socket's `handle` points at. */
-struct line {
+struct fake_socket {
     struct zsocket *socket;
     int type;
     enum { UNCONNECTED, CONNECTING, CONNECTED } state;
     size_t unanswered;
-    TAILQ_ENTRY(line) link;
+    TAILQ_ENTRY(fake_socket) link;
 };
 
-static TAILQ_HEAD(, line) lines = TAILQ_HEAD_INITIALIZER(lines);
+static TAILQ_HEAD(, fake_socket) fakes = TAILQ_HEAD_INITIALIZER(fakes);
 
 int zcontext_open(struct zcontext *context, struct loop *loop, struct error *err)
 {
     (void)err;
-    *context = (struct zcontext){ loop, &lines };
+    *context = (struct zcontext){ loop, &fakes };
     return 0;
 }
 
 void zcontext_close(struct zcontext *context)
 {
-    REQUIRE(TAILQ_EMPTY(&lines), "a socket outlives its context");
+    REQUIRE(TAILQ_EMPTY(&fakes), "a socket outlives its context");
     context->handle = NULL;
 }
 
 int zsocket_open(struct zsocket *socket, struct zcontext *context, int type, struct error *err)
 {
-    struct line *line = socket->handle = malloc(sizeof *line);
+    struct fake_socket *fake = socket->handle = malloc(sizeof *fake);
     (void)err;
-    *line = (struct line){ socket, .type = type };
+    *fake = (struct fake_socket){ socket, .type = type };
     socket->loop = context->loop;
-    TAILQ_INSERT_TAIL(&lines, line, link);
+    TAILQ_INSERT_TAIL(&fakes, fake, link);
     return 0;
 }
 
 void zsocket_close(struct zsocket *socket, int linger_ms)
 {
-    struct line *line = socket->handle;
+    struct fake_socket *fake = socket->handle;
     (void)linger_ms;
-    if (!line)
+    if (!fake)
         return;
-    REQUIRE(line->type != ZMQ_ROUTER || line->unanswered == 0, "a request has no answer");
-    TAILQ_REMOVE(&lines, line, link);
-    free(line);
+    REQUIRE(fake->type != ZMQ_ROUTER || fake->unanswered == 0, "a request has no answer");
+    TAILQ_REMOVE(&fakes, fake, link);
+    free(fake);
     socket->handle = NULL;
 }
 
@@ -59,7 +59,7 @@ int zsocket_listen(struct zsocket *socket, const char *host, unsigned port, stru
 int zsocket_connect(struct zsocket *socket, const char *host, unsigned port, struct error *err)
 {
     (void)host, (void)port, (void)err;
-    ((struct line *)socket->handle)->state = CONNECTING;
+    ((struct fake_socket *)socket->handle)->state = CONNECTING;
     return 0;
 }
 
@@ -73,23 +73,23 @@ void zsocket_subscribe(struct zsocket *socket, struct span prefix, bool wanted)
     (void)socket, (void)prefix, (void)wanted;
 }
 
-void zsocket_catch_up(struct zsocket *socket)
+void zsocket_drain(struct zsocket *socket)
 {
     (void)socket;
 }
 
 bool zsocket_send(struct zsocket *socket, const struct span *frames, size_t count)
 {
-    struct line *line = socket->handle;
+    struct fake_socket *fake = socket->handle;
     struct control_answer answer;
-    if (line->type == ZMQ_ROUTER)
-        REQUIRE(line->unanswered-- > 0 && control_decode_answer(frames[count - 1], &answer),
+    if (fake->type == ZMQ_ROUTER)
+        REQUIRE(fake->unanswered-- > 0 && control_decode_answer(frames[count - 1], &answer),
                 "the answer %.*s is malformed, or one too many", SPAN_ARGS(frames[count - 1]));
-    if (line->type == ZMQ_REQ)
-        REQUIRE(line->unanswered++ == 0, "REQ asks again before its answer");
-    if (line->type == ZMQ_XPUB)
+    if (fake->type == ZMQ_REQ)
+        REQUIRE(fake->unanswered++ == 0, "REQ asks again before its answer");
+    if (fake->type == ZMQ_XPUB)
         REQUIRE(count == 2, "a publication has %zu frames", count);
-    if (line->type != ZMQ_XSUB)
+    if (fake->type != ZMQ_XSUB)
         require_json(frames[count - 1]);
     return true;
 }
@@ -110,53 +110,53 @@ static void add_frame(struct zmessage *message, struct span bytes)
     message->count++;
 }
 
-static void deliver(struct line *line, struct span data)
+static void deliver(struct fake_socket *fake, struct span data)
 {
     struct zmessage message = { 0 };
-    if (line->type == ZMQ_ROUTER) {
+    if (fake->type == ZMQ_ROUTER) {
         add_frame(&message, SPAN("identity"));
-        line->unanswered++;
+        fake->unanswered++;
     } else {
-        line->unanswered = 0;
+        fake->unanswered = 0;
     }
     do
         add_frame(&message, span_cut(&data, '|'));
     while (data.len > 0);
-    line->socket->received(line->socket, &message);
+    fake->socket->received(fake->socket, &message);
 }
 
-static bool takes(const struct line *line, char kind)
+static bool accepts_step(const struct fake_socket *fake, char kind)
 {
-    return (kind == 'Q' && line->type == ZMQ_ROUTER) || (kind == 'P' && line->type == ZMQ_XSUB) ||
-           (kind == 'M' && line->type == ZMQ_SUB) || (kind == 'S' && line->type == ZMQ_XPUB) ||
-           (kind == 'A' && line->type == ZMQ_REQ && line->unanswered > 0) ||
-           (kind == 'D' && line->state == CONNECTED);
+    return (kind == 'Q' && fake->type == ZMQ_ROUTER) || (kind == 'P' && fake->type == ZMQ_XSUB) ||
+           (kind == 'M' && fake->type == ZMQ_SUB) || (kind == 'S' && fake->type == ZMQ_XPUB) ||
+           (kind == 'A' && fake->type == ZMQ_REQ && fake->unanswered > 0) ||
+           (kind == 'D' && fake->state == CONNECTED);
 }
 
 void act_on_zsockets(struct step step)
 {
-    struct line *line;
-    for (line = TAILQ_FIRST(&lines); line;) {
-        if (line->state != CONNECTING) {
-            line = TAILQ_NEXT(line, link);
+    struct fake_socket *fake;
+    for (fake = TAILQ_FIRST(&fakes); fake;) {
+        if (fake->state != CONNECTING) {
+            fake = TAILQ_NEXT(fake, link);
             continue;
         }
-        line->state = CONNECTED;
-        line->socket->changed(line->socket, true);
-        line = TAILQ_FIRST(&lines); /* that call may have closed any */
+        fake->state = CONNECTED;
+        fake->socket->changed(fake->socket, true);
+        fake = TAILQ_FIRST(&fakes); /* that call may have closed any */
     }
-    TAILQ_FOREACH (line, &lines, link)
-        if (takes(line, step.kind))
+    TAILQ_FOREACH (fake, &fakes, link)
+        if (accepts_step(fake, step.kind))
             break;
-    if (!line)
+    if (!fake)
         return;
-    TAILQ_REMOVE(&lines, line, link);
-    TAILQ_INSERT_TAIL(&lines, line, link);
-    struct zsocket *socket = line->socket;
+    TAILQ_REMOVE(&fakes, fake, link);
+    TAILQ_INSERT_TAIL(&fakes, fake, link);
+    struct zsocket *socket = fake->socket;
     if (step.kind == 'D') {
         zsocket_close(socket, 0);
         socket->changed(socket, false);
     } else {
-        deliver(line, step.data);
+        deliver(fake, step.data);
     }
 }

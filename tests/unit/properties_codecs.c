@@ -294,7 +294,7 @@ static void try_control(void)
                 answer.code == code && span_equal(span_of(answer.message.text), topic),
             "the refusal %s changes", written_text(&reply));
 
-    struct broker_address address;
+    struct host_port address;
     unsigned port = (unsigned)any_number(1, UINT16_MAX);
     put_text(&results, "{\"datosBroker\":[");
     put_broker_entry(&results, topic, "::1", port);

@@ -9,10 +9,11 @@ TEST(a_newcomer_past_the_limit_stays_offline_until_others_have_left)
     char digits[DECIMAL_MAX];
     ck_assert(presence_init(&presence, ONLINE_MS));
     for (uint64_t user = 0; user < LIMIT; user++)
-        REQUIRE(presence_hear(&presence, span_from_number(user, digits), NOW, NOW), "too few fit");
-    ck_assert(!presence_hear(&presence, SPAN("beyond"), NOW, NOW));
+        REQUIRE(presence_record(&presence, span_from_number(user, digits), NOW, NOW),
+                "too few fit");
+    ck_assert(!presence_record(&presence, SPAN("beyond"), NOW, NOW));
     ck_assert(!presence_is_online(&presence, SPAN("beyond"), NOW));
     ck_assert(presence_is_online(&presence, SPAN("0"), NOW));
-    ck_assert(presence_hear(&presence, SPAN("beyond"), LATER, LATER));
+    ck_assert(presence_record(&presence, SPAN("beyond"), LATER, LATER));
     presence_free(&presence);
 }

@@ -32,12 +32,12 @@ static void finish(struct inquiry *inquiry, struct outcome outcome)
 {
     LIST_REMOVE(inquiry, among_open);
     inquiry->broker->inquiry_count--;
-    question_withdraw(&inquiry->question);
+    zrequest_cancel(&inquiry->question);
     writer_free(&inquiry->question.text);
     inquiry->done(inquiry, &outcome);
 }
 
-static void on_answered(struct question *question, struct span answer, const char *failure)
+static void on_answered(struct zrequest *question, struct span answer, const char *failure)
 {
     struct inquiry *inquiry = CONTAINER_OF(question, struct inquiry, question);
     finish(inquiry, failure ? failure_of(inquiry->broker, 504, CODE_UNAVAILABLE, failure, "")
@@ -56,7 +56,7 @@ void broker_inquire(struct broker *broker, struct inquiry *inquiry, enum control
     }
     inquiry->question.answered = on_answered;
     put_control_request(&inquiry->question.text, ++broker->last_id, action, topic);
-    requester_ask(&broker->requester, &inquiry->question);
+    zrequester_send(&broker->requester, &inquiry->question);
 }
 
 struct broker *brokers_find(struct brokers *brokers, struct span id)
@@ -67,7 +67,7 @@ struct broker *brokers_find(struct brokers *brokers, struct span id)
     return NULL;
 }
 
-int brokers_open(struct brokers *brokers, struct loop *loop, const struct cluster *cluster,
+int brokers_open(struct brokers *brokers, struct loop *loop, const struct cluster_config *cluster,
                  uint64_t timeout_ms, struct error *err)
 {
     if (zcontext_open(&brokers->context, loop, err) < 0)
@@ -76,8 +76,8 @@ int brokers_open(struct brokers *brokers, struct loop *loop, const struct cluste
     for (size_t i = 0; i < brokers->count; i++) {
         const struct cluster_broker *entry = &cluster->brokers[i];
         brokers->all[i] = (struct broker){ .entry = entry };
-        requester_init(&brokers->all[i].requester, &brokers->context, entry->host,
-                       entry->control_port, timeout_ms);
+        zrequester_init(&brokers->all[i].requester, &brokers->context, entry->host,
+                        entry->control_port, timeout_ms);
     }
     return 0;
 }
@@ -89,7 +89,7 @@ void brokers_close(struct brokers *brokers)
         for (struct inquiry *inquiry; (inquiry = LIST_FIRST(&broker->inquiries));)
             finish(inquiry, failure_of(broker, 503, CODE_UNAVAILABLE,
                                        "had not answered when this server stopped", ""));
-        requester_free(&broker->requester);
+        zrequester_free(&broker->requester);
     }
     zcontext_close(&brokers->context);
 }

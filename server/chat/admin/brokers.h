@@ -26,13 +26,13 @@ struct inquiry {
 
     struct broker *broker;
     enum control_action action;
-    struct question question;
+    struct zrequest question;
     LIST_ENTRY(inquiry) among_open;
 };
 
 struct broker {
     const struct cluster_broker *entry;
-    struct requester requester;
+    struct zrequester requester;
     LIST_HEAD(, inquiry) inquiries;
     size_t inquiry_count;
     uint64_t last_id;
@@ -46,7 +46,7 @@ struct brokers {
 };
 
 /* The cluster is borrowed. Nothing connects until it is asked. */
-int brokers_open(struct brokers *brokers, struct loop *loop, const struct cluster *cluster,
+int brokers_open(struct brokers *brokers, struct loop *loop, const struct cluster_config *cluster,
                  uint64_t timeout_ms, struct error *err);
 
 /* Every inquiry that is still open fails. */

@@ -55,7 +55,7 @@ static void close_brokers(struct task *task)
 static int open_front_end(struct daemon *daemon, struct error *err)
 {
     static struct task shutdown_hook = { .run = close_brokers };
-    const struct cluster *cluster = chat_cluster();
+    const struct cluster_config *cluster = chat_cluster();
     if (brokers_open(&brokers, daemon->loop, cluster, broker_ms, err) < 0)
         return -1;
     daemon_on_shutdown(daemon, &shutdown_hook);

@@ -12,8 +12,9 @@ enum { SWEEP_MS = 10000, LAST_MESSAGES_MS = 500 };
 
 /* Interface C */
 
-static const char *check_publication(const struct chat_broker *broker, const struct queue *queue,
-                                     struct zmessage *message, struct post *post)
+static const char *check_publication(const struct chat_broker *broker,
+                                     const struct topic_queue *queue, struct zmessage *message,
+                                     struct post *post)
 {
     if (message->count != 2)
         return "a publication is exactly two frames";
@@ -32,7 +33,7 @@ static void on_publication(struct zsocket *socket, struct zmessage *message)
     static struct log_limit drops, omissions;
     struct chat_broker *broker = CONTAINER_OF(socket, struct chat_broker, publishers);
     struct span topic = zmessage_frame(message, 0);
-    struct queue *queue = queues_find(&broker->queues, topic);
+    struct topic_queue *queue = queues_find(&broker->queues, topic);
     struct post post = { 0 };
     const char *fault = check_publication(broker, queue, message, &post);
     if (fault) {
@@ -44,7 +45,7 @@ static void on_publication(struct zsocket *socket, struct zmessage *message)
     if (!daemon_settings.quiet)
         daemon_trace(broker->daemon, topic_name(topic).text, "", json);
     if (!post.is_copy &&
-        (fault = queue_put(&broker->queues, queue, json, post.date, time_sync_now(&broker->time))))
+        (fault = queues_put(&broker->queues, queue, json, post.date, time_sync_now(&broker->time))))
         log_limited(&omissions, "not queued on %.*s: %s", SPAN_ARGS(topic), fault);
     zsocket_forward(&broker->subscribers, message);
 }
@@ -56,10 +57,10 @@ static void on_subscription(struct zsocket *socket, struct zmessage *message)
     if (!span_take_prefix(&topic, SUBSCRIPTION))
         return;
     daemon_trace(broker->daemon, "subscription", "", topic);
-    struct queue *queue = queues_find(&broker->queues, topic);
+    struct topic_queue *queue = queues_find(&broker->queues, topic);
     if (!queue || queue->kind != TOPIC_IS_USER)
         return;
-    const struct queued *queued = queue_read(&broker->queues, queue, time_sync_now(&broker->time));
+    const struct queued *queued = queues_read(&broker->queues, queue, time_sync_now(&broker->time));
     for (; queued; queued = TAILQ_NEXT(queued, in_queue))
         zsocket_send(socket, (struct span[]){ topic, queued_json(queued) }, 2);
 }
@@ -67,17 +68,17 @@ static void on_subscription(struct zsocket *socket, struct zmessage *message)
 /* Replays go before what arrived in the same turn, so that a newcomer sees both in order. */
 static void before_publications(struct zsocket *socket)
 {
-    zsocket_catch_up(&CONTAINER_OF(socket, struct chat_broker, publishers)->subscribers);
+    zsocket_drain(&CONTAINER_OF(socket, struct chat_broker, publishers)->subscribers);
 }
 
 /* Interface B */
 
 static void put_topics(struct writer *results, const char *name, const struct queues *queues)
 {
-    const struct queue *first = STAILQ_FIRST(&queues->in_order);
+    const struct topic_queue *first = STAILQ_FIRST(&queues->in_order);
     put_json_text(results, name);
     put_text(results, ":[");
-    for (const struct queue *queue = first; queue; queue = STAILQ_NEXT(queue, in_set)) {
+    for (const struct topic_queue *queue = first; queue; queue = STAILQ_NEXT(queue, in_set)) {
         put_text(results, queue == first ? "" : ",");
         put_json_string(results, queue_topic(queue));
     }
@@ -94,11 +95,11 @@ static void put_messages(struct writer *results, const struct queued *first)
     put_text(results, "]");
 }
 
-static struct queue *take_topic(struct chat_broker *broker, struct span topic)
+static struct topic_queue *add_topic(struct chat_broker *broker, struct span topic)
 {
-    struct queue *queue = queues_add(&broker->queues, topic);
-    bool needs_greeter = queue && queue->kind == TOPIC_IS_ALL;
-    return needs_greeter && !greeter_start(&broker->greeter, &broker->context, broker->cluster)
+    struct topic_queue *queue = queues_add(&broker->queues, topic);
+    bool needs_replay = queue && queue->kind == TOPIC_IS_ALL;
+    return needs_replay && !replay_start(&broker->replay, &broker->context, broker->cluster)
                ? NULL
                : queue;
 }
@@ -108,8 +109,8 @@ static void on_request(struct control_port *port, struct control_call *call)
     struct chat_broker *broker = CONTAINER_OF(port, struct chat_broker, port);
     unsigned action = call->request.action;
     struct span topic = topic_span(&call->request.topic);
-    struct queue *queue = action == ACTION_NEW_TOPIC ? take_topic(broker, topic)
-                                                     : queues_find(&broker->queues, topic);
+    struct topic_queue *queue =
+        action == ACTION_NEW_TOPIC ? add_topic(broker, topic) : queues_find(&broker->queues, topic);
     if (!queue && action == ACTION_NEW_TOPIC) {
         control_fail(call, CODE_LIMIT, "the broker has --max-topics topics");
         return;
@@ -125,9 +126,9 @@ static void on_request(struct control_port *port, struct control_call *call)
         put_text(&results, ",");
         put_topics(&results, "listaTemas", &broker->queues);
     } else if (action == ACTION_LIST_MESSAGES) {
-        put_messages(&results, queue_read(&broker->queues, queue, time_sync_now(&broker->time)));
+        put_messages(&results, queues_read(&broker->queues, queue, time_sync_now(&broker->time)));
     } else if (action == ACTION_CLEAR_MESSAGES) {
-        queue_clear(&broker->queues, queue);
+        queues_clear(&broker->queues, queue);
     }
     put_text(&results, "}");
     control_succeed(call, written(&results));
@@ -153,7 +154,7 @@ static void close_broker(struct task *task)
 {
     struct chat_broker *broker = CONTAINER_OF(task, struct chat_broker, shutdown_hook);
     timer_cancel(&broker->sweep);
-    greeter_stop(&broker->greeter);
+    replay_stop(&broker->replay);
     control_port_close(&broker->port);
     zsocket_close(&broker->publishers, 0);
     zsocket_close(&broker->subscribers, LAST_MESSAGES_MS);
@@ -193,14 +194,14 @@ static int open_sockets(struct chat_broker *broker, const struct cluster_broker 
 }
 
 int chat_broker_open(struct chat_broker *broker, struct daemon *daemon,
-                     const struct cluster *cluster, const struct cluster_broker *self,
+                     const struct cluster_config *cluster, const struct cluster_broker *self,
                      struct error *err)
 {
     const struct chat_broker_limits *limits = &broker->limits;
     broker->cluster = cluster;
     broker->daemon = daemon;
-    broker->greeter =
-        (struct greeter){ &broker->queues, &broker->time, .online_ms = limits->online_ms };
+    broker->replay =
+        (struct replay){ &broker->queues, &broker->time, .online_ms = limits->online_ms };
     broker->time = (struct time_sync){ &chat_time_wire, cluster->clock.host, cluster->clock.port,
                                        limits->sync_ms, .report = report_time };
     broker->sweep.fire = on_sweep;

@@ -12,13 +12,13 @@ struct chat_broker_limits {
 /* Set the limits, and zero the rest. It must outlive the daemon, which closes it. */
 struct chat_broker {
     struct chat_broker_limits limits;
-    const struct cluster *cluster;
+    const struct cluster_config *cluster;
     struct daemon *daemon;
     struct zcontext context;
     struct zsocket publishers, subscribers;
     struct control_port port;
     struct queues queues;
-    struct greeter greeter;
+    struct replay replay;
     struct time_sync time;
     struct timer sweep;
     struct task shutdown_hook;
@@ -26,7 +26,7 @@ struct chat_broker {
 
 /* The cluster is borrowed, and `self` is one of its brokers. */
 int chat_broker_open(struct chat_broker *broker, struct daemon *daemon,
-                     const struct cluster *cluster, const struct cluster_broker *self,
+                     const struct cluster_config *cluster, const struct cluster_broker *self,
                      struct error *err);
 
 #endif

@@ -8,9 +8,9 @@
 /* A message's links and the allocator's, as --max-queued counts them. */
 enum { MESSAGE_OVERHEAD = 64 };
 
-static struct queue *queue_of(const struct table_link *link)
+static struct topic_queue *queue_of(const struct table_link *link)
 {
-    return link ? CONTAINER_OF(link, struct queue, link) : NULL;
+    return link ? CONTAINER_OF(link, struct topic_queue, link) : NULL;
 }
 
 static struct span key_of(const struct table_link *link)
@@ -33,7 +33,8 @@ static void drop(struct queues *queues, struct queued *message)
 }
 
 /* Drops those before `date`, and then the oldest until `count` are left. Returns the first left. */
-static struct queued *trim(struct queues *queues, struct queue *queue, int64_t date, size_t count)
+static struct queued *trim(struct queues *queues, struct topic_queue *queue, int64_t date,
+                           size_t count)
 {
     struct queued *message = TAILQ_FIRST(&queue->messages);
     for (struct queued *next; message && (message->date < date || queue->count > count);
@@ -54,13 +55,13 @@ bool queues_init(struct queues *queues, struct queue_limits limits)
 
 void queues_free(struct queues *queues)
 {
-    for (struct queue *queue = STAILQ_FIRST(&queues->in_order); queue;
+    for (struct topic_queue *queue = STAILQ_FIRST(&queues->in_order); queue;
          queue = STAILQ_NEXT(queue, in_set))
-        queue_clear(queues, queue);
+        queues_clear(queues, queue);
     table_free(&queues->topics, release_queue);
 }
 
-struct queue *queues_find(struct queues *queues, struct span topic)
+struct topic_queue *queues_find(struct queues *queues, struct span topic)
 {
     if (!queues->last_found || !span_equal(queue_topic(queues->last_found), topic))
         queues->last_found =
@@ -68,9 +69,9 @@ struct queue *queues_find(struct queues *queues, struct span topic)
     return queues->last_found;
 }
 
-struct queue *queues_add(struct queues *queues, struct span topic)
+struct topic_queue *queues_add(struct queues *queues, struct span topic)
 {
-    struct queue *queue = queues_find(queues, topic);
+    struct topic_queue *queue = queues_find(queues, topic);
     if (queue || queues->topics.count >= queues->limits.max_topics ||
         !(queue = calloc(1, sizeof *queue + topic.len)))
         return queue;
@@ -83,7 +84,7 @@ struct queue *queues_add(struct queues *queues, struct span topic)
     return queue;
 }
 
-static void insert_by_date(struct queue *queue, struct queued *message)
+static void insert_by_date(struct topic_queue *queue, struct queued *message)
 {
     struct queued *before = TAILQ_LAST(&queue->messages, queued_list);
     while (before && before->date > message->date)
@@ -112,8 +113,8 @@ static int64_t oldest_allowed(const struct queues *queues, int64_t now)
     return now - (int64_t)queues->limits.max_age_ms;
 }
 
-const char *queue_put(struct queues *queues, struct queue *queue, struct span json, int64_t date,
-                      int64_t now)
+const char *queues_put(struct queues *queues, struct topic_queue *queue, struct span json,
+                       int64_t date, int64_t now)
 {
     if (queue->kind == TOPIC_IS_GROUP || queue->kind == TOPIC_IS_HEARTBEAT)
         return NULL;
@@ -131,24 +132,24 @@ const char *queue_put(struct queues *queues, struct queue *queue, struct span js
     insert_by_date(queue, message);
     TAILQ_INSERT_TAIL(&queues->by_arrival, message, by_arrival);
     queues->bytes += json.len + MESSAGE_OVERHEAD;
-    queue_read(queues, queue, now);
+    queues_read(queues, queue, now);
     keep_within_bytes(queues);
     return NULL;
 }
 
-const struct queued *queue_read(struct queues *queues, struct queue *queue, int64_t now)
+const struct queued *queues_read(struct queues *queues, struct topic_queue *queue, int64_t now)
 {
     return trim(queues, queue, oldest_allowed(queues, now), queues->limits.max_messages);
 }
 
-void queue_clear(struct queues *queues, struct queue *queue)
+void queues_clear(struct queues *queues, struct topic_queue *queue)
 {
     trim(queues, queue, 0, 0);
 }
 
 void queues_sweep(struct queues *queues, int64_t now)
 {
-    for (struct queue *queue = STAILQ_FIRST(&queues->in_order); queue;
+    for (struct topic_queue *queue = STAILQ_FIRST(&queues->in_order); queue;
          queue = STAILQ_NEXT(queue, in_set))
-        queue_read(queues, queue, now);
+        queues_read(queues, queue, now);
 }

@@ -9,7 +9,7 @@
 
 struct queued {
     TAILQ_ENTRY(queued) in_queue, by_arrival;
-    struct queue *queue;
+    struct topic_queue *queue;
     int64_t date;
     size_t len;
     char json[];
@@ -17,9 +17,9 @@ struct queued {
 TAILQ_HEAD(queued_list, queued);
 
 /* A topic. It lasts as long as the set. */
-struct queue {
+struct topic_queue {
     struct table_link link;
-    STAILQ_ENTRY(queue) in_set;
+    STAILQ_ENTRY(topic_queue) in_set;
     enum topic_kind kind;
     struct queued_list messages; /* oldest first */
     size_t count, topic_len;
@@ -33,13 +33,13 @@ struct queue_limits {
 struct queues {
     struct queue_limits limits;
     struct table topics;
-    STAILQ_HEAD(, queue) in_order; /* in which they were added */
-    struct queue *last_found;
+    STAILQ_HEAD(, topic_queue) in_order; /* in which they were added */
+    struct topic_queue *last_found;
     struct queued_list by_arrival;
     size_t bytes;
 };
 
-static inline struct span queue_topic(const struct queue *queue)
+static inline struct span queue_topic(const struct topic_queue *queue)
 {
     return (struct span){ queue->topic, queue->topic_len };
 }
@@ -53,19 +53,19 @@ static inline struct span queued_json(const struct queued *message)
 bool queues_init(struct queues *queues, struct queue_limits limits);
 void queues_free(struct queues *queues);
 
-struct queue *queues_find(struct queues *queues, struct span topic);
+struct topic_queue *queues_find(struct queues *queues, struct span topic);
 
 /* Finds the topic, or adds it. NULL at the limit. */
-struct queue *queues_add(struct queues *queues, struct span topic);
+struct topic_queue *queues_add(struct queues *queues, struct span topic);
 
 /* Returns NULL, or why a message that deserved a place did not get one. */
-const char *queue_put(struct queues *queues, struct queue *queue, struct span json, int64_t date,
-                      int64_t now);
+const char *queues_put(struct queues *queues, struct topic_queue *queue, struct span json,
+                       int64_t date, int64_t now);
 
 /* Drops what is too old, and returns the oldest that is left. Follow `in_queue` from there. */
-const struct queued *queue_read(struct queues *queues, struct queue *queue, int64_t now);
+const struct queued *queues_read(struct queues *queues, struct topic_queue *queue, int64_t now);
 
-void queue_clear(struct queues *queues, struct queue *queue);
+void queues_clear(struct queues *queues, struct topic_queue *queue);
 
 /* Gives back the memory of what is too old in queues that nobody uses. */
 void queues_sweep(struct queues *queues, int64_t now);

@@ -5,90 +5,91 @@
 #include "protocol/chat/control.h"
 #include "protocol/chat/post.h"
 
-enum { COORDINATOR_TIMEOUT_MS = 10000, REFRESH_MS = 10000, MAX_KEPT_BYTES = 64 * 1024 * 1024 };
+enum { COORDINATOR_TIMEOUT_MS = 10000, REFRESH_MS = 10000, MAX_QUEUED_BYTES = 64 * 1024 * 1024 };
 
-static void complain(struct span topic, const char *cause)
+static void log_failure(struct span topic, const char *cause)
 {
     static struct log_limit failures;
     log_limited(&failures, "cannot send the queue of message/all on %.*s: %s", SPAN_ARGS(topic),
                 cause);
 }
 
-static void greet(struct greeter *greeter, struct span user, int64_t now)
+static void replay_to(struct replay *replay, struct span user, int64_t now)
 {
     struct topic_name topic = topic_of_user(user);
     struct writer copy = { 0 };
     const struct queued *message =
-        queue_read(greeter->queues, queues_find(greeter->queues, TOPIC_ALL), now);
+        queues_read(replay->queues, queues_find(replay->queues, TOPIC_ALL), now);
     for (; message; message = TAILQ_NEXT(message, in_queue)) {
         put_post_copy(writer_reset(&copy), queued_json(message));
         if (copy.failed ||
-            !switchboard_publish(&greeter->board, topic_span(&topic), written(&copy))) {
-            complain(topic_span(&topic), "too much is waiting to be sent");
+            !broker_client_publish(&replay->brokers, topic_span(&topic), written(&copy))) {
+            log_failure(topic_span(&topic), "too much is waiting to be sent");
             break;
         }
     }
     writer_free(&copy);
 }
 
-static void on_heartbeat(struct switchboard *board, struct span topic, struct span json)
+static void on_heartbeat(struct broker_client *brokers, struct span topic, struct span json)
 {
-    struct greeter *greeter = CONTAINER_OF(board, struct greeter, board);
+    struct replay *replay = CONTAINER_OF(brokers, struct replay, brokers);
     (void)topic;
-    struct post beat;
-    if (!json.data || post_decode(json, TOPIC_IS_HEARTBEAT, &beat))
+    struct post heartbeat;
+    if (!json.data || post_decode(json, TOPIC_IS_HEARTBEAT, &heartbeat))
         return;
     struct writer user = { 0 };
-    put_json_unquoted(&user, beat.sender);
-    int64_t now = time_sync_now(greeter->time);
+    put_json_unquoted(&user, heartbeat.sender);
+    int64_t now = time_sync_now(replay->time);
     if (!user_name_fault(written(&user)) &&
-        presence_hear(&greeter->presence, written(&user), beat.date, now))
-        greet(greeter, written(&user), now);
+        presence_record(&replay->presence, written(&user), heartbeat.date, now))
+        replay_to(replay, written(&user), now);
     writer_free(&user);
 }
 
-static void on_refusal(struct switchboard *board, struct span topic, const char *cause,
+static void on_refusal(struct broker_client *brokers, struct span topic, const char *cause,
                        size_t dropped)
 {
-    (void)board;
+    (void)brokers;
     (void)dropped;
-    complain(topic, cause);
+    log_failure(topic, cause);
 }
 
-static void on_progress(struct switchboard *board)
+static void on_progress(struct broker_client *brokers)
 {
-    struct greeter *greeter = CONTAINER_OF(board, struct greeter, board);
-    if (board->unsettled_count == 0 && !greeter->is_following)
+    struct replay *replay = CONTAINER_OF(brokers, struct replay, brokers);
+    if (brokers->pending_count == 0 && !replay->is_following)
         log_line("following the heartbeats");
-    greeter->is_following = board->unsettled_count == 0;
+    replay->is_following = brokers->pending_count == 0;
 }
 
-bool greeter_start(struct greeter *greeter, struct zcontext *context, const struct cluster *cluster)
+bool replay_start(struct replay *replay, struct zcontext *context,
+                  const struct cluster_config *cluster)
 {
-    static const struct switchboard_handler handler = { on_heartbeat, on_refusal,
-                                                        .progressed = on_progress };
-    if (greeter->is_started)
+    static const struct broker_client_handler handler = { on_heartbeat, on_refusal,
+                                                          .progressed = on_progress };
+    if (replay->is_started)
         return true;
-    greeter->is_started = true;
-    struct switchboard_setup setup = { &handler,
-                                       &coordinator_wire,
-                                       cluster->coordinator.host,
-                                       cluster->coordinator.port,
-                                       COORDINATOR_TIMEOUT_MS,
-                                       REFRESH_MS,
-                                       MAX_KEPT_BYTES };
-    if (!switchboard_init(&greeter->board, context, setup) ||
-        !presence_init(&greeter->presence, greeter->online_ms) ||
-        !switchboard_subscribe(&greeter->board, TOPIC_HEARTBEAT))
-        greeter_stop(greeter);
-    return greeter->is_started;
+    replay->is_started = true;
+    struct broker_client_setup setup = { &handler,
+                                         &coordinator_wire,
+                                         cluster->coordinator.host,
+                                         cluster->coordinator.port,
+                                         COORDINATOR_TIMEOUT_MS,
+                                         REFRESH_MS,
+                                         MAX_QUEUED_BYTES };
+    if (!broker_client_init(&replay->brokers, context, setup) ||
+        !presence_init(&replay->presence, replay->online_ms) ||
+        !broker_client_subscribe(&replay->brokers, TOPIC_HEARTBEAT))
+        replay_stop(replay);
+    return replay->is_started;
 }
 
-void greeter_stop(struct greeter *greeter)
+void replay_stop(struct replay *replay)
 {
-    if (!greeter->is_started)
+    if (!replay->is_started)
         return;
-    switchboard_free(&greeter->board);
-    presence_free(&greeter->presence);
-    greeter->is_started = false;
+    broker_client_free(&replay->brokers);
+    presence_free(&replay->presence);
+    replay->is_started = false;
 }

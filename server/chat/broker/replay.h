@@ -12,21 +12,21 @@
 #include "server/chat/broker/queues.h"
 
 /* Set the first three members, which are borrowed, and zero the rest. */
-struct greeter {
+struct replay {
     struct queues *queues;
     const struct time_sync *time;
     uint64_t online_ms;
 
-    struct switchboard board;
+    struct broker_client brokers;
     struct presence presence;
     bool is_started, is_following;
 };
 
 /* Starting it again changes nothing. False: out of memory. */
-bool greeter_start(struct greeter *greeter, struct zcontext *context,
-                   const struct cluster *cluster);
+bool replay_start(struct replay *replay, struct zcontext *context,
+                  const struct cluster_config *cluster);
 
 /* It need not have been started. */
-void greeter_stop(struct greeter *greeter);
+void replay_stop(struct replay *replay);
 
 #endif

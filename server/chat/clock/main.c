@@ -5,7 +5,7 @@
 #define CENTURY_MS ((uint64_t)36525 * DAY_MS)
 
 static uint64_t ahead_ms, behind_ms;
-static struct timekeeper timekeeper;
+static struct time_server server;
 
 static const struct option_spec options[] = {
     CHAT_CONFIG_OPTION,
@@ -24,8 +24,8 @@ static const struct command_line command_line = {
 
 static int open_front_end(struct daemon *daemon, struct error *err)
 {
-    timekeeper.offset_ms = (int64_t)ahead_ms - (int64_t)behind_ms;
-    return timekeeper_open(&timekeeper, daemon, chat_cluster()->clock.port, err);
+    server.offset_ms = (int64_t)ahead_ms - (int64_t)behind_ms;
+    return time_server_open(&server, daemon, chat_cluster()->clock.port, err);
 }
 
 int main(int argc, char **argv)

@@ -5,13 +5,13 @@
 #include "server/daemon/daemon.h"
 
 /* Set the offset, and zero the rest. It must outlive the daemon. */
-struct timekeeper {
+struct time_server {
     int64_t offset_ms;
     struct daemon *daemon;
     struct listener listener;
 };
 
-int timekeeper_open(struct timekeeper *timekeeper, struct daemon *daemon, unsigned port,
-                    struct error *err);
+int time_server_open(struct time_server *server, struct daemon *daemon, unsigned port,
+                     struct error *err);
 
 #endif

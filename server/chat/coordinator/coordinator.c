@@ -2,7 +2,7 @@
 
 #include "common/clock.h"
 
-enum { MAX_WAITING = 4096, WAITING_PER_REVIEW_MS = 200, TOPICS_PER_ANSWER = 3 };
+enum { MAX_WAITING = 4096, WAITING_PER_RETRY_MS = 200, TOPICS_PER_ANSWER = 3 };
 
 static size_t topics_for(const struct control_request *request,
                          struct span topics[TOPICS_PER_ANSWER])
@@ -48,7 +48,7 @@ static struct control_call *stop_waiting(struct coordinator *coordinator, struct
     return call;
 }
 
-static void consider(struct coordinator *coordinator, struct control_call *call)
+static void try_to_answer(struct coordinator *coordinator, struct control_call *call)
 {
     struct writer results = { 0 };
     enum control_code code = put_results(&results, &coordinator->placement, &call->request);
@@ -72,23 +72,23 @@ static void watch_oldest(struct coordinator *coordinator)
                        (uint64_t)clock_ms_until(oldest->deadline));
 }
 
-static void review(struct timer *timer)
+static void retry(struct timer *timer)
 {
-    struct coordinator *coordinator = CONTAINER_OF(timer, struct coordinator, review);
+    struct coordinator *coordinator = CONTAINER_OF(timer, struct coordinator, retry);
     for (struct control_call *call = TAILQ_FIRST(&coordinator->waiting), *next; call; call = next) {
         next = TAILQ_NEXT(call, link);
-        consider(coordinator, call);
+        try_to_answer(coordinator, call);
     }
     watch_oldest(coordinator);
 }
 
-/* A review looks at all who wait, so with many of them it does not follow every change. */
+/* A retry looks at all who wait, so with many of them it does not follow every change. */
 static void on_change(struct placement *placement)
 {
     struct coordinator *coordinator = CONTAINER_OF(placement, struct coordinator, placement);
-    if (!coordinator->review.place)
-        loop_set_timer(placement->loop, &coordinator->review,
-                       coordinator->waiting_count / WAITING_PER_REVIEW_MS);
+    if (!coordinator->retry.place)
+        loop_set_timer(placement->loop, &coordinator->retry,
+                       coordinator->waiting_count / WAITING_PER_RETRY_MS);
 }
 
 static void on_expiry(struct timer *timer)
@@ -122,7 +122,7 @@ static void on_request(struct control_port *port, struct control_call *call)
     call->deadline = clock_after(2 * coordinator->placement.broker_timeout_ms);
     TAILQ_INSERT_TAIL(&coordinator->waiting, call, link);
     coordinator->waiting_count++;
-    consider(coordinator, call);
+    try_to_answer(coordinator, call);
     watch_oldest(coordinator);
 }
 
@@ -134,14 +134,14 @@ static void close_coordinator(struct task *task)
         control_fail(call, CODE_UNAVAILABLE, "the coordinator is stopping");
     }
     timer_cancel(&coordinator->expiry);
-    timer_cancel(&coordinator->review);
+    timer_cancel(&coordinator->retry);
     placement_close(&coordinator->placement);
     control_port_close(&coordinator->port);
     zcontext_close(&coordinator->context);
 }
 
 int coordinator_open(struct coordinator *coordinator, struct daemon *daemon,
-                     const struct cluster *cluster, struct error *err)
+                     const struct cluster_config *cluster, struct error *err)
 {
     if (zcontext_open(&coordinator->context, daemon->loop, err) < 0)
         return -1;
@@ -151,7 +151,7 @@ int coordinator_open(struct coordinator *coordinator, struct daemon *daemon,
     coordinator->placement.changed = on_change;
     coordinator->placement.refused = on_refusal;
     coordinator->expiry.fire = on_expiry;
-    coordinator->review.fire = review;
+    coordinator->retry.fire = retry;
     coordinator->shutdown_hook.run = close_coordinator;
     daemon_on_shutdown(daemon, &coordinator->shutdown_hook);
     if (!placement_open(&coordinator->placement, &coordinator->context, cluster))

@@ -12,11 +12,11 @@ struct coordinator {
     struct control_port port;
     TAILQ_HEAD(, control_call) waiting; /* oldest first */
     size_t waiting_count;
-    struct timer expiry, review;
+    struct timer expiry, retry;
     struct task shutdown_hook;
 };
 
 int coordinator_open(struct coordinator *coordinator, struct daemon *daemon,
-                     const struct cluster *cluster, struct error *err);
+                     const struct cluster_config *cluster, struct error *err);
 
 #endif

@@ -5,14 +5,14 @@
 #include "common/json/json.h"
 #include "common/log.h"
 
-enum { PULSES_PER_TIMEOUT = 3, SEARCH_MS = 100, TOPICS_PER_EXTRA_MS = 10 };
+enum { POLLS_PER_TIMEOUT = 3, RETRY_MS = 100, TOPICS_PER_EXTRA_MS = 10 };
 
 struct placed_topic {
     struct table_link link;
     struct broker_view *broker;
     struct topic_list *list; /* one of the broker's three */
     TAILQ_ENTRY(placed_topic) in_list;
-    uint64_t listed_in; /* the last question in whose answer the broker listed it */
+    uint64_t listed_in; /* the last request in whose answer the broker listed it */
     char name[];
 };
 
@@ -28,7 +28,7 @@ static struct span name_of(const struct table_link *link)
 
 /* The table */
 
-static void unfile(struct placed_topic *topic)
+static void unassign(struct placed_topic *topic)
 {
     if (!topic->broker)
         return;
@@ -36,9 +36,9 @@ static void unfile(struct placed_topic *topic)
     topic->broker->topic_count--;
 }
 
-static void file(struct placed_topic *topic, struct broker_view *broker, struct topic_list *list)
+static void assign(struct placed_topic *topic, struct broker_view *broker, struct topic_list *list)
 {
-    unfile(topic);
+    unassign(topic);
     topic->broker = broker;
     topic->list = list;
     TAILQ_INSERT_TAIL(topic->list, topic, in_list);
@@ -62,12 +62,12 @@ static void release_topic(struct table_link *link)
 }
 
 /* NULL while a broker has yet to say what it has, lest a topic be placed twice. */
-static struct broker_view *emptiest_broker(struct placement *placement)
+static struct broker_view *least_loaded_broker(struct placement *placement)
 {
     struct broker_view *best = NULL;
     for (size_t i = 0; i < placement->broker_count; i++) {
         struct broker_view *broker = &placement->brokers[i];
-        if (broker->state == BROKER_UNHEARD)
+        if (broker->state == BROKER_UNKNOWN)
             return NULL;
         if (broker->state == BROKER_UP && (!best || broker->topic_count < best->topic_count))
             best = broker;
@@ -78,103 +78,103 @@ static struct broker_view *emptiest_broker(struct placement *placement)
 /* Talking to a broker */
 
 /* What somebody waits for goes before the thousands that a restarted broker may be owed. */
-static struct placed_topic *next_to_give(const struct broker_view *broker)
+static struct placed_topic *next_to_send(const struct broker_view *broker)
 {
-    return TAILQ_FIRST(TAILQ_EMPTY(&broker->awaited) ? &broker->to_give : &broker->awaited);
+    return TAILQ_FIRST(TAILQ_EMPTY(&broker->awaited) ? &broker->unsent : &broker->awaited);
 }
 
-static uint64_t pulse_ms(const struct placement *placement)
+static uint64_t poll_ms(const struct placement *placement)
 {
-    return placement->broker_timeout_ms / PULSES_PER_TIMEOUT;
+    return placement->broker_timeout_ms / POLLS_PER_TIMEOUT;
 }
 
-static void ask_next(struct broker_view *broker)
+static void send_next_request(struct broker_view *broker)
 {
-    if (broker->question.requester)
+    if (broker->request.requester)
         return;
-    bool gives = broker->state == BROKER_UP && !broker->pulse_is_due;
-    broker->being_given = gives ? next_to_give(broker) : NULL;
-    if (!broker->being_given && !broker->pulse_is_due)
+    bool sends_topic = broker->state == BROKER_UP && !broker->poll_is_due;
+    broker->being_sent = sends_topic ? next_to_send(broker) : NULL;
+    if (!broker->being_sent && !broker->poll_is_due)
         return;
-    broker->pulse_is_due = false;
-    put_control_request(writer_reset(&broker->question.text), ++broker->placement->questions,
-                        gives ? ACTION_NEW_TOPIC : ACTION_LIST_TOPICS,
-                        gives ? span_of(broker->being_given->name) : SPAN(""));
-    requester_ask(&broker->requester, &broker->question);
+    broker->poll_is_due = false;
+    put_control_request(writer_reset(&broker->request.text), ++broker->placement->last_request_id,
+                        sends_topic ? ACTION_NEW_TOPIC : ACTION_LIST_TOPICS,
+                        sends_topic ? span_of(broker->being_sent->name) : SPAN(""));
+    zrequester_send(&broker->requester, &broker->request);
     if (broker->state == BROKER_UP)
-        loop_set_timer(broker->placement->loop, &broker->patience, pulse_ms(broker->placement));
+        loop_set_timer(broker->placement->loop, &broker->timeout, poll_ms(broker->placement));
 }
 
-static void on_pulse(struct timer *timer)
+static void on_poll(struct timer *timer)
 {
-    struct broker_view *broker = CONTAINER_OF(timer, struct broker_view, pulse);
-    broker->pulse_is_due = true;
-    ask_next(broker);
+    struct broker_view *broker = CONTAINER_OF(timer, struct broker_view, poll);
+    broker->poll_is_due = true;
+    send_next_request(broker);
 }
 
 /* With no broker up they stay where they are, until there is one. */
-static void move_orphans(struct placement *placement)
+static void move_topics_of_dead_brokers(struct placement *placement)
 {
     for (size_t i = 0; i < placement->broker_count; i++) {
-        struct broker_view *dead = &placement->brokers[i], *heir;
+        struct broker_view *dead = &placement->brokers[i], *target;
         while (dead->state == BROKER_DOWN && dead->topic_count > 0 &&
-               (heir = emptiest_broker(placement)))
-            file(next_to_give(dead) ? next_to_give(dead) : TAILQ_FIRST(&dead->confirmed), heir,
-                 &heir->to_give);
+               (target = least_loaded_broker(placement)))
+            assign(next_to_send(dead) ? next_to_send(dead) : TAILQ_FIRST(&dead->confirmed), target,
+                   &target->unsent);
     }
 }
 
-static void settle(struct placement *placement)
+static void apply_changes(struct placement *placement)
 {
-    move_orphans(placement);
+    move_topics_of_dead_brokers(placement);
     for (size_t i = 0; i < placement->broker_count; i++)
-        ask_next(&placement->brokers[i]);
+        send_next_request(&placement->brokers[i]);
     placement->changed(placement);
 }
 
-static void keep_searching(struct broker_view *broker)
+static void retry_later(struct broker_view *broker)
 {
-    if (!broker->question.requester)
-        loop_set_timer(broker->placement->loop, &broker->pulse, SEARCH_MS);
+    if (!broker->request.requester)
+        loop_set_timer(broker->placement->loop, &broker->poll, RETRY_MS);
 }
 
 static void declare_down(struct broker_view *broker)
 {
     log_line("broker %s is down; %zu topics move", broker->config->id, broker->topic_count);
     broker->state = BROKER_DOWN;
-    timer_cancel(&broker->patience);
-    question_withdraw(&broker->question);
-    keep_searching(broker);
-    settle(broker->placement);
+    timer_cancel(&broker->timeout);
+    zrequest_cancel(&broker->request);
+    retry_later(broker);
+    apply_changes(broker->placement);
 }
 
-static void doubt(struct broker_view *broker, const char *cause, uint64_t already_waited_ms)
+static void suspect(struct broker_view *broker, const char *cause, uint64_t already_waited_ms)
 {
     struct placement *placement = broker->placement;
     if (broker->state == BROKER_UP) {
         log_line("broker %s is in doubt: it %s", broker->config->id, cause);
-        broker->state = BROKER_IN_DOUBT;
-        loop_set_timer(placement->loop, &broker->patience,
+        broker->state = BROKER_SUSPECT;
+        loop_set_timer(placement->loop, &broker->timeout,
                        placement->broker_timeout_ms - already_waited_ms);
     }
     if (broker->state ==
-        BROKER_UNHEARD) /* topics are in memory, so one that is not running has none */
+        BROKER_UNKNOWN) /* topics are in memory, so one that is not running has none */
         declare_down(broker);
-    keep_searching(broker);
+    retry_later(broker);
 }
 
-static void on_patience_spent(struct timer *timer)
+static void on_timeout(struct timer *timer)
 {
-    struct broker_view *broker = CONTAINER_OF(timer, struct broker_view, patience);
+    struct broker_view *broker = CONTAINER_OF(timer, struct broker_view, timeout);
     if (broker->state == BROKER_UP)
-        doubt(broker, "is slow to answer", pulse_ms(broker->placement));
+        suspect(broker, "is slow to answer", poll_ms(broker->placement));
     else
         declare_down(broker);
 }
 
-static void on_lost(struct requester *requester)
+static void on_lost(struct zrequester *requester)
 {
-    doubt(CONTAINER_OF(requester, struct broker_view, requester), "closed the connection", 0);
+    suspect(CONTAINER_OF(requester, struct broker_view, requester), "closed the connection", 0);
 }
 
 static void note_listed(struct broker_view *broker, struct span name, uint64_t listing)
@@ -185,15 +185,15 @@ static void note_listed(struct broker_view *broker, struct span name, uint64_t l
         return;
     /* No operation takes a topic back, so a broker that returns may list some that have moved. */
     if (!topic->broker || topic->broker == broker || topic->broker->state == BROKER_DOWN) {
-        file(topic, broker, &broker->confirmed);
+        assign(topic, broker, &broker->confirmed);
         topic->listed_in = listing;
     }
 }
 
-static void reconcile(struct broker_view *broker, struct span list)
+static void handle_topic_list(struct broker_view *broker, struct span list)
 {
     struct placement *placement = broker->placement;
-    uint64_t listing = ++placement->questions;
+    uint64_t listing = ++placement->last_request_id;
     struct writer name = { 0 };
     for (struct span element; json_take_element(&list, &element);) {
         put_json_unquoted(writer_reset(&name), element);
@@ -203,70 +203,70 @@ static void reconcile(struct broker_view *broker, struct span list)
     /* Those just listed went to the end. */
     for (struct placed_topic *topic;
          (topic = TAILQ_FIRST(&broker->confirmed)) && topic->listed_in != listing;)
-        file(topic, broker, &broker->to_give);
+        assign(topic, broker, &broker->unsent);
 
     if (broker->state != BROKER_UP)
         log_line("broker %s is up", broker->config->id);
     broker->state = BROKER_UP;
-    loop_set_timer(placement->loop, &broker->pulse,
-                   pulse_ms(placement) + broker->topic_count / TOPICS_PER_EXTRA_MS);
+    loop_set_timer(placement->loop, &broker->poll,
+                   poll_ms(placement) + broker->topic_count / TOPICS_PER_EXTRA_MS);
 }
 
-static void finish_giving(struct broker_view *broker, const struct control_answer *answer)
+static void handle_new_topic_answer(struct broker_view *broker, const struct control_answer *answer)
 {
     struct placement *placement = broker->placement;
-    struct placed_topic *topic = broker->being_given;
-    broker->pulse_is_due |= broker->state != BROKER_UP;
+    struct placed_topic *topic = broker->being_sent;
+    broker->poll_is_due |= broker->state != BROKER_UP;
     if (answer->succeeded) {
-        file(topic, broker, &broker->confirmed);
+        assign(topic, broker, &broker->confirmed);
         return;
     }
     struct error cause;
     error_set(&cause, "broker %s refused the topic: %s", broker->config->id, answer->message.text);
-    unfile(topic);
+    unassign(topic);
     table_remove(&placement->topics, &topic->link);
     placement->refused(placement, span_of(topic->name), cause.text);
     free(topic);
 }
 
-static void on_answer(struct question *question, struct span text, const char *failure)
+static void on_answer(struct zrequest *request, struct span text, const char *failure)
 {
-    struct broker_view *broker = CONTAINER_OF(question, struct broker_view, question);
+    struct broker_view *broker = CONTAINER_OF(request, struct broker_view, request);
     struct control_answer answer;
     if (failure) {
-        doubt(broker, failure, 0);
+        suspect(broker, failure, 0);
         return;
     }
-    if (!control_decode_answer(text, &answer) || (!broker->being_given && !answer.topics.data)) {
-        doubt(broker, "gives a malformed answer", 0);
+    if (!control_decode_answer(text, &answer) || (!broker->being_sent && !answer.topics.data)) {
+        suspect(broker, "gives a malformed answer", 0);
         return;
     }
-    if (broker->being_given)
-        finish_giving(broker, &answer);
+    if (broker->being_sent)
+        handle_new_topic_answer(broker, &answer);
     else
-        reconcile(broker, answer.topics);
+        handle_topic_list(broker, answer.topics);
     if (broker->state == BROKER_UP)
-        timer_cancel(&broker->patience);
-    settle(broker->placement);
+        timer_cancel(&broker->timeout);
+    apply_changes(broker->placement);
 }
 
 bool placement_open(struct placement *placement, struct zcontext *context,
-                    const struct cluster *cluster)
+                    const struct cluster_config *cluster)
 {
     placement->loop = context->loop;
     placement->broker_count = cluster->broker_count;
     for (size_t i = 0; i < cluster->broker_count; i++) {
         struct broker_view *broker = &placement->brokers[i];
         *broker =
-            (struct broker_view){ placement, &cluster->brokers[i], .question.answered = on_answer,
-                                  .pulse.fire = on_pulse, .patience.fire = on_patience_spent };
+            (struct broker_view){ placement, &cluster->brokers[i], .request.answered = on_answer,
+                                  .poll.fire = on_poll, .timeout.fire = on_timeout };
         TAILQ_INIT(&broker->confirmed);
-        TAILQ_INIT(&broker->to_give);
+        TAILQ_INIT(&broker->unsent);
         TAILQ_INIT(&broker->awaited);
-        requester_init(&broker->requester, context, broker->config->host,
-                       broker->config->control_port, placement->broker_timeout_ms);
+        zrequester_init(&broker->requester, context, broker->config->host,
+                        broker->config->control_port, placement->broker_timeout_ms);
         broker->requester.lost = on_lost;
-        loop_set_timer(placement->loop, &broker->pulse, 0);
+        loop_set_timer(placement->loop, &broker->poll, 0);
     }
     return table_init(&placement->topics, name_of);
 }
@@ -275,11 +275,11 @@ void placement_close(struct placement *placement)
 {
     for (size_t i = 0; i < placement->broker_count; i++) {
         struct broker_view *broker = &placement->brokers[i];
-        timer_cancel(&broker->pulse);
-        timer_cancel(&broker->patience);
-        question_withdraw(&broker->question);
-        writer_free(&broker->question.text);
-        requester_free(&broker->requester);
+        timer_cancel(&broker->poll);
+        timer_cancel(&broker->timeout);
+        zrequest_cancel(&broker->request);
+        writer_free(&broker->request.text);
+        zrequester_free(&broker->requester);
     }
     table_free(&placement->topics, release_topic);
 }
@@ -289,19 +289,19 @@ enum control_code placement_find(struct placement *placement, struct span name,
 {
     struct placed_topic *topic = topic_of(table_find(&placement->topics, name));
     if (!topic) {
-        struct broker_view *broker = emptiest_broker(placement);
+        struct broker_view *broker = least_loaded_broker(placement);
         if (!broker)
             return CODE_UNAVAILABLE;
         if (!(topic = add_topic(placement, name)))
             return CODE_LIMIT;
-        file(topic, broker, &broker->to_give);
+        assign(topic, broker, &broker->unsent);
     }
     struct broker_view *broker = topic->broker;
     *found = broker->config;
     if (topic->list == &broker->confirmed)
         return broker->state == BROKER_UP ? CODE_NONE : CODE_UNAVAILABLE;
-    if (topic->list == &broker->to_give)
-        file(topic, broker, &broker->awaited);
-    ask_next(broker);
+    if (topic->list == &broker->unsent)
+        assign(topic, broker, &broker->awaited);
+    send_next_request(broker);
     return CODE_UNAVAILABLE;
 }

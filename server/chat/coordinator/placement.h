@@ -14,14 +14,14 @@ TAILQ_HEAD(topic_list, placed_topic);
 struct broker_view {
     struct placement *placement;
     const struct cluster_broker *config;
-    enum { BROKER_UNHEARD, BROKER_UP, BROKER_IN_DOUBT, BROKER_DOWN } state;
-    struct topic_list confirmed, to_give, awaited;
+    enum { BROKER_UNKNOWN, BROKER_UP, BROKER_SUSPECT, BROKER_DOWN } state;
+    struct topic_list confirmed, unsent, awaited;
     size_t topic_count;
-    struct requester requester;
-    struct question question;
-    struct placed_topic *being_given; /* NULL if the question is for its list */
-    struct timer pulse, patience;
-    bool pulse_is_due;
+    struct zrequester requester;
+    struct zrequest request;
+    struct placed_topic *being_sent; /* NULL if the request is for its list */
+    struct timer poll, timeout;
+    bool poll_is_due;
 };
 
 /* Set the first four members, and zero the rest. */
@@ -34,12 +34,12 @@ struct placement {
     struct table topics;
     struct broker_view brokers[CLUSTER_MAX_BROKERS];
     size_t broker_count;
-    uint64_t questions;
+    uint64_t last_request_id;
 };
 
 /* False: out of memory. Call placement_close even then. The cluster is borrowed. */
 bool placement_open(struct placement *placement, struct zcontext *context,
-                    const struct cluster *cluster);
+                    const struct cluster_config *cluster);
 void placement_close(struct placement *placement);
 
 /*
