@@ -188,8 +188,7 @@ int chat_client_open(struct chat_client *chat, struct loop *loop, struct error *
         return -1;
     struct broker_client_setup setup = { &handler,
                                          &coordinator_wire,
-                                         cluster->coordinator.host,
-                                         cluster->coordinator.port,
+                                         &cluster->coordinator,
                                          settings->timeout_ms,
                                          settings->heartbeat_ms,
                                          MAX_QUEUED_BYTES };

@@ -7,6 +7,7 @@
 #include "client/chat/commands.h"
 #include "common/clock.h"
 #include "common/io.h"
+#include "common/net/wakeup.h"
 #include "common/process.h"
 #include "common/thread.h"
 
@@ -22,7 +23,8 @@ struct input_job {
 struct input_loop {
     struct chat_client chat;
     struct loop *loop;
-    int jobs[2], receipts[2];
+    int jobs[2];
+    struct wakeup job_done;
     int stop_fd;
 
     /* The chat's thread's, while it runs. */
@@ -37,7 +39,7 @@ static void finish_job(struct input_loop *input)
 {
     timer_cancel(&input->job_timeout);
     if (input->has_job)
-        io_ring(input->receipts[WRITE_END]);
+        wakeup_signal(&input->job_done);
     input->has_job = false;
 }
 
@@ -103,10 +105,9 @@ static void submit(struct input_loop *input, struct input_job job)
 /* False after a request to stop. */
 static bool submit_and_wait(struct input_loop *input, struct input_job job)
 {
-    char receipt;
+    wakeup_clear(&input->job_done);
     submit(input, job);
-    return io_wait(input->receipts[READ_END], POLLIN, NO_DEADLINE, input->stop_fd) == 0 &&
-           read(input->receipts[READ_END], &receipt, 1) == 1;
+    return io_wait(input->job_done.fd, POLLIN, NO_DEADLINE, input->stop_fd) == 0;
 }
 
 static int read_input(struct input_loop *input, struct error *err)
@@ -133,9 +134,9 @@ static int read_input(struct input_loop *input, struct error *err)
 
 static int open_loop(struct input_loop *input, struct error *err)
 {
-    if (pipe2(input->jobs, O_CLOEXEC) < 0 || pipe2(input->receipts, O_CLOEXEC) < 0)
+    if (pipe2(input->jobs, O_CLOEXEC) < 0)
         return error_sys(err, "cannot make a pipe");
-    if (!(input->loop = loop_new(POLLER_AUTO, err)))
+    if (wakeup_open(&input->job_done, err) < 0 || !(input->loop = loop_new(POLLER_AUTO, err)))
         return -1;
     input->job_watch = (struct watch){ on_job, .fd = input->jobs[READ_END] };
     if (loop_watch(input->loop, &input->job_watch, WATCH_READ) < 0)
@@ -151,16 +152,15 @@ int input_loop_run(const struct chat_settings *settings, int stop_fd, struct err
         return -1;
     struct input_loop input = { { settings, console, .progressed = on_progress },
                                 .jobs = { -1, -1 },
-                                .receipts = { -1, -1 },
+                                .job_done = { -1 },
                                 stop_fd,
                                 .job_timeout.fire = on_job_timeout };
     int rc = open_loop(&input, err) == 0 ? read_input(&input, err) : -1;
     chat_client_close(&input.chat);
     if (input.loop)
         loop_free(input.loop);
-    for (int end = READ_END; end <= WRITE_END; end++) {
-        close(input.jobs[end]);
-        close(input.receipts[end]);
-    }
+    close(input.jobs[READ_END]);
+    close(input.jobs[WRITE_END]);
+    wakeup_close(&input.job_done);
     return console_close(console, err) < 0 ? -1 : rc;
 }

@@ -244,8 +244,8 @@ static void on_answer(struct zrequest *request, struct span answer, const char *
     struct error cause;
     enum lookup_result result = LOOKUP_TRY_AGAIN;
     if (failure)
-        error_set(&cause, "the coordinator at %s port %u %s", client->setup.host,
-                  client->setup.port, failure);
+        error_set(&cause, "the coordinator at %s port %u %s", client->directory.host,
+                  client->directory.port, failure);
     else
         result = client->setup.wire->read_answer(answer, topic_of(&route->link), &address, &cause);
     struct broker_conn *conn =
@@ -385,7 +385,8 @@ bool broker_client_init(struct broker_client *client, struct zcontext *context,
                                       .refresh.fire = on_refresh,
                                       .update.run = update };
     TAILQ_INIT(&client->active);
-    zrequester_init(&client->directory, context, setup.host, setup.port, setup.timeout_ms);
+    zrequester_init(&client->directory, context, setup.directory->host, setup.directory->port,
+                    setup.timeout_ms);
     loop_set_timer(context->loop, &client->refresh, setup.refresh_ms);
     return table_init(&client->routes[FOR_PUBLISHING], topic_of) &&
            table_init(&client->routes[FOR_SUBSCRIBING], topic_of);

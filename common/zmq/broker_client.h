@@ -40,8 +40,7 @@ struct broker_client_handler {
 struct broker_client_setup {
     const struct broker_client_handler *handler;
     const struct lookup_wire *wire;
-    const char *host; /* the directory's; borrowed */
-    unsigned port;
+    const struct host_port *directory; /* borrowed */
     uint64_t timeout_ms, refresh_ms;
     size_t max_queued_bytes;
 };

@@ -120,8 +120,8 @@ static const char *read_part(const struct span values[HEADERS], struct wps_strea
     return valid ? NULL : "Recado-Stream, Recado-Sequence or Recado-Error is invalid";
 }
 
-const char *envelope_read(const struct nats_message *message, struct writer *room,
-                          struct envelope *envelope)
+const char *envelope_decode(const struct nats_message *message, struct writer *room,
+                            struct envelope *envelope)
 {
     struct span values[HEADERS] = { { NULL, 0 } }, data = message->payload;
     read_values(message->headers, values);

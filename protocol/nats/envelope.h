@@ -21,7 +21,7 @@ void put_line_envelope(struct writer *headers);
  * Checks all but the filter, and returns NULL or what is wrong. It overwrites the message's headers
  * and `room`. The envelope borrows from the message, and must not be moved.
  */
-const char *envelope_read(const struct nats_message *message, struct writer *room,
-                          struct envelope *envelope);
+const char *envelope_decode(const struct nats_message *message, struct writer *room,
+                            struct envelope *envelope);
 
 #endif

@@ -19,7 +19,7 @@ void put_notice(struct writer *out, const struct notice *notice)
     put(out, notice->body);
 }
 
-bool notice_read(struct span text, struct notice *notice)
+bool notice_decode(struct span text, struct notice *notice)
 {
     struct span line = span_cut(&text, '\n'), word = span_take_word(&line);
     size_t verb = 0;

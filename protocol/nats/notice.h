@@ -19,6 +19,6 @@ struct notice {
 void put_notice(struct writer *out, const struct notice *notice);
 
 /* The notice borrows from the text. False if it is none. */
-bool notice_read(struct span text, struct notice *notice);
+bool notice_decode(struct span text, struct notice *notice);
 
 #endif

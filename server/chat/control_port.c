@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "common/log.h"
+#include "server/chat/startup.h"
 
 enum { LAST_ANSWERS_MS = 100 };
 
@@ -101,10 +102,7 @@ int control_port_open(struct control_port *port, struct daemon *daemon, struct z
     if (zsocket_open(&port->socket, context, ZMQ_ROUTER, err) < 0)
         return -1;
     zsocket_set(&port->socket, ZMQ_ROUTER_HANDOVER, 1); /* for a peer that returns under its name */
-    int listener = zsocket_listen(&port->socket, daemon_settings.bind, number, err);
-    if (listener >= 0)
-        daemon_announce(daemon, "requests", listener);
-    return listener < 0 ? -1 : 0;
+    return chat_listen(daemon, "requests", &port->socket, number, err);
 }
 
 void control_port_close(struct control_port *port)

@@ -31,3 +31,12 @@ int chat_run(const char *host, int (*open_front_ends)(struct daemon *daemon, str
         daemon_settings.bind = host;
     return daemon_run(&daemon, open_front_ends);
 }
+
+int chat_listen(struct daemon *daemon, const char *what, struct zsocket *socket, unsigned port,
+                struct error *err)
+{
+    int listener = zsocket_listen(socket, daemon_settings.bind, port, err);
+    if (listener >= 0)
+        daemon_announce(daemon, what, listener);
+    return listener < 0 ? -1 : 0;
+}

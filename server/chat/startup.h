@@ -2,6 +2,7 @@
 #ifndef RECADO_SERVER_CHAT_STARTUP_H
 #define RECADO_SERVER_CHAT_STARTUP_H
 
+#include "common/zmq/zsocket.h"
 #include "protocol/chat/cluster_config.h"
 #include "server/daemon/daemon.h"
 
@@ -20,5 +21,9 @@ const struct cluster_config *chat_cluster(void);
 
 /* As daemon_run, listening on `host` unless --bind was given. */
 int chat_run(const char *host, int (*open_front_ends)(struct daemon *daemon, struct error *err));
+
+/* Makes the socket listen on the daemon's address, and logs that it listens for `what`. */
+int chat_listen(struct daemon *daemon, const char *what, struct zsocket *socket, unsigned port,
+                struct error *err);
 
 #endif

@@ -62,16 +62,16 @@ static void name_stream(const char *option)
         options_fail("--stream %s: %s", option, fault);
 }
 
-static void take_options(void)
+static void check_options(void)
 {
     static char folded_hub[WPS_HUB_MAX + 1];
-    bool has_small_port = line_port != PORT_CLOSED || yamqtt_port != PORT_CLOSED ||
+    bool has_plain_port = line_port != PORT_CLOSED || yamqtt_port != PORT_CLOSED ||
                           yamqtt_settings.block_port != PORT_CLOSED;
-    if (!has_small_port && web_port == PORT_CLOSED)
+    if (!has_plain_port && web_port == PORT_CLOSED)
         options_fail("give at least one of --line-port, --yamqtt-port and --webpubsub-port");
     if (web_port == PORT_CLOSED && web_wants_tls())
         options_fail("--tls-cert and --tls-key are only for --webpubsub-port");
-    if (!hub && has_small_port && (web_port != PORT_CLOSED || nats_settings.urls))
+    if (!hub && has_plain_port && (web_port != PORT_CLOSED || nats_settings.urls))
         options_fail("--hub HUB is required, to say whose groups the topics are");
     if (hub && !wps_is_hub(span_of(hub)))
         options_fail("--hub: %.*s", (int)strlen(WPS_HUB_RULE) - 1, WPS_HUB_RULE);
@@ -107,10 +107,10 @@ int main(int argc, char **argv)
                              &token_port);
     daemon_settings.bind = "127.0.0.1";
     options_parse(&command_line, argc, argv);
-    take_options();
+    check_options();
     if (nats_settings.urls) {
         nats_settings.urls = options_conceal(nats_settings.urls);
-        session_prepare();
+        libnats_prepare();
     }
     int status = web_port == PORT_CLOSED || web_load() ? pubsub_run(open_front_ends) : EXIT_FAILURE;
     yamqtt_free();

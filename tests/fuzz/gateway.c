@@ -1,4 +1,4 @@
-/* The gateway, with a stand-in for its link that lets the script be NATS and the other nodes. */
+/* The gateway, with a stand-in for its conn that lets the script be NATS and the other nodes. */
 #include "common/clock.h"
 #include "common/text.h"
 #include "protocol/nats/envelope.h"
@@ -12,58 +12,59 @@
 enum { FRAMES, BLOCKS, LINES, WEB }; /* the listeners, and so the callers */
 enum { MAX_PAYLOAD = 1024 };
 
-static struct link {
-    struct link_handler *handler; /* NULL unless it is open */
+static struct nats_conn {
+    struct nats_conn_handler *handler; /* NULL unless it is open */
     bool is_up, is_probed;
 } nats;
 
 static struct webpubsub service;
 
-struct link *link_open(struct loop *loop, struct link_handler *handler, struct error *err)
+struct nats_conn *nats_conn_open(struct loop *loop, struct nats_conn_handler *handler,
+                                 struct error *err)
 {
     (void)loop, (void)err;
-    nats = (struct link){ .handler = handler };
+    nats = (struct nats_conn){ .handler = handler };
     return &nats;
 }
 
-void link_close(struct link *link)
+void nats_conn_close(struct nats_conn *conn)
 {
-    link->handler = NULL;
+    conn->handler = NULL;
 }
 
-bool link_is_up(const struct link *link)
+bool nats_conn_is_up(const struct nats_conn *conn)
 {
-    return link->is_up;
+    return conn->is_up;
 }
 
-int64_t link_reached_at(const struct link *link)
+int64_t nats_conn_reached_at(const struct nats_conn *conn)
 {
-    return link->is_up ? clock_ns() : 0;
+    return conn->is_up ? clock_ns() : 0;
 }
 
-void link_probe(struct link *link)
+void nats_conn_probe(struct nats_conn *conn)
 {
-    link->is_probed = true;
+    conn->is_probed = true;
 }
 
-bool link_can_carry(const struct link *link, const struct nats_message *message)
+bool nats_conn_can_carry(const struct nats_conn *conn, const struct nats_message *message)
 {
-    return !link->is_up || nats_message_size(message) <= MAX_PAYLOAD;
+    return !conn->is_up || nats_message_size(message) <= MAX_PAYLOAD;
 }
 
-bool link_subscribe(struct link *link, struct span subject, bool is_urgent)
+bool nats_conn_subscribe(struct nats_conn *conn, struct span subject, bool is_urgent)
 {
-    (void)link, (void)is_urgent;
+    (void)conn, (void)is_urgent;
     REQUIRE(text_is_made_of(subject, ".-_/~%*"), "a subscription is to %.*s", SPAN_ARGS(subject));
     return true;
 }
 
-void link_unsubscribe(struct link *link, struct span subject)
+void nats_conn_unsubscribe(struct nats_conn *conn, struct span subject)
 {
-    (void)link, (void)subject;
+    (void)conn, (void)subject;
 }
 
-bool link_publish(struct link *link, const struct nats_message *message, bool is_urgent)
+bool nats_conn_publish(struct nats_conn *conn, const struct nats_message *message, bool is_urgent)
 {
     (void)is_urgent;
     REQUIRE(text_is_made_of(message->subject, ".-_/~%"), "a publication is on %.*s",
@@ -72,9 +73,9 @@ bool link_publish(struct link *link, const struct nats_message *message, bool is
         REQUIRE(text_is_printable(nats_take_field(&rest)), "a header holds a control character");
     struct nats_message copy = { .headers = borrow_copy(message->headers), message->payload };
     struct envelope envelope;
-    const char *fault = envelope_read(&copy, borrow_writer(), &envelope);
+    const char *fault = envelope_decode(&copy, borrow_writer(), &envelope);
     REQUIRE(!fault, "another node would ignore a publication: %s", fault);
-    return link->is_up;
+    return conn->is_up;
 }
 
 /* From a subject, lines of NAME:VALUE, an empty line and a payload. */
@@ -99,7 +100,7 @@ static void set_link(bool is_up)
     nats.handler->changed(nats.handler, is_up);
 }
 
-/* Besides those of the front ends, step N brings a message, and L takes the link down or up. */
+/* Besides those of the front ends, step N brings a message, and L takes the conn down or up. */
 static void act(struct step step)
 {
     if (nats.handler && nats.is_up && nats.is_probed) {
@@ -109,7 +110,7 @@ static void act(struct step step)
     if (step.kind == 'N' && nats.handler) {
         struct nats_message message = message_of(step.data);
         nats.handler->received(nats.handler, &message);
-        nats.handler->paused(nats.handler);
+        nats.handler->batch_ended(nats.handler);
     } else if (step.kind == 'L' && nats.handler) {
         set_link(!nats.is_up);
     } else {
@@ -155,7 +156,7 @@ static struct span rewritten(struct span payload, struct span headers)
     struct nats_message message = { .headers = borrow_copy(headers), payload };
     struct envelope envelope;
     struct writer *again = borrow_writer();
-    if (!envelope_read(&message, borrow_writer(), &envelope))
+    if (!envelope_decode(&message, borrow_writer(), &envelope))
         put_envelope(again, &envelope);
     return written(again);
 }
@@ -169,9 +170,9 @@ FUZZ_TARGET(nats_codecs)
 
     struct notice notice, again;
     struct writer *out = borrow_writer();
-    if (notice_read(input, &notice)) {
+    if (notice_decode(input, &notice)) {
         put_notice(out, &notice);
-        REQUIRE(notice_read(written(out), &again) && again.verb == notice.verb &&
+        REQUIRE(notice_decode(written(out), &again) && again.verb == notice.verb &&
                     again.number == notice.number && span_equal(again.node, notice.node) &&
                     span_equal(again.body, notice.body),
                 "a notice changes on its way");

@@ -5,7 +5,7 @@
 
 enum { LARGE = 1024 * 1024 };
 
-static struct queue queue;
+static struct nats_queue queue;
 static struct buffer batch;
 
 static void pass_through(const char *payload)
@@ -13,7 +13,7 @@ static void pass_through(const char *payload)
     struct nats_message message = { SPAN("s"), SPAN(""), span_of(payload) };
     ck_assert_int_eq(nats_queue_put(&queue, &message, false), QUEUE_FIRST);
     nats_queue_take(&queue, &batch);
-    ck_assert(batch_next(&batch, &message));
+    ck_assert(nats_batch_next(&batch, &message));
     assert_bytes(message.payload, span_of(payload));
 }
 

@@ -4,6 +4,7 @@
 #include "common/log.h"
 #include "protocol/chat/post.h"
 #include "protocol/chat/time_request.h"
+#include "server/chat/startup.h"
 
 enum { SWEEP_MS = 10000, LAST_MESSAGES_MS = 500 };
 
@@ -163,15 +164,6 @@ static void close_broker(struct task *task)
     queues_free(&broker->queues);
 }
 
-static int listen_for(struct chat_broker *broker, const char *what, struct zsocket *socket,
-                      unsigned port, struct error *err)
-{
-    int listener = zsocket_listen(socket, daemon_settings.bind, port, err);
-    if (listener >= 0)
-        daemon_announce(broker->daemon, what, listener);
-    return listener;
-}
-
 static int open_sockets(struct chat_broker *broker, const struct cluster_broker *self,
                         struct error *err)
 {
@@ -186,8 +178,10 @@ static int open_sockets(struct chat_broker *broker, const struct cluster_broker 
     zsocket_set(&broker->subscribers, ZMQ_XPUB_VERBOSE, 1); /* each subscriber gets its replay */
     zsocket_set(&broker->subscribers, ZMQ_SNDHWM,
                 (int)(broker->limits.max_pending + 2 * broker->cluster->max_messages));
-    if (listen_for(broker, "publishers", &broker->publishers, self->publish_port, err) < 0 ||
-        listen_for(broker, "subscribers", &broker->subscribers, self->subscribe_port, err) < 0)
+    if (chat_listen(broker->daemon, "publishers", &broker->publishers, self->publish_port, err) <
+            0 ||
+        chat_listen(broker->daemon, "subscribers", &broker->subscribers, self->subscribe_port,
+                    err) < 0)
         return -1;
     return control_port_open(&broker->port, broker->daemon, &broker->context, self->control_port,
                              err);

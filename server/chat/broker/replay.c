@@ -71,13 +71,10 @@ bool replay_start(struct replay *replay, struct zcontext *context,
     if (replay->is_started)
         return true;
     replay->is_started = true;
-    struct broker_client_setup setup = { &handler,
-                                         &coordinator_wire,
-                                         cluster->coordinator.host,
-                                         cluster->coordinator.port,
-                                         COORDINATOR_TIMEOUT_MS,
-                                         REFRESH_MS,
-                                         MAX_QUEUED_BYTES };
+    struct broker_client_setup setup = {
+        &handler,   &coordinator_wire, &cluster->coordinator, COORDINATOR_TIMEOUT_MS,
+        REFRESH_MS, MAX_QUEUED_BYTES
+    };
     if (!broker_client_init(&replay->brokers, context, setup) ||
         !presence_init(&replay->presence, replay->online_ms) ||
         !broker_client_subscribe(&replay->brokers, TOPIC_HEARTBEAT))

@@ -25,17 +25,17 @@ struct bridge {
     struct pubsub *pubsub;
     struct webpubsub *webpubsub;
     struct hub_space shared; /* This only names the topics that all front ends share. */
-    struct link *link;
-    struct table interests;
-    struct cluster_requests cluster_requests;
-    struct confirmer confirmer;
+    struct nats_conn *conn;
+    struct table topics;
+    struct cluster_requests requests;
+    struct subscribe_barrier barrier;
 
     struct bridge_hooks hooks;
     struct cluster cluster;
-    struct link_handler link_handler;
+    struct nats_conn_handler conn_handler;
     struct task shutdown_hook;
 
-    struct writer subject, headers, room; /* for the work of a moment */
+    struct writer subject, headers, scratch; /* for the work of a moment */
 };
 
 static struct writer *begin_subject(struct bridge *bridge, const char *hub, const char *kind)
@@ -73,13 +73,13 @@ static struct span subject_of(const struct table_link *link)
     return CONTAINER_OF(link, const struct bridged_topic, link)->subject;
 }
 
-static struct bridged_topic *find_interest(const struct bridge *bridge, struct span subject)
+static struct bridged_topic *find_topic(const struct bridge *bridge, struct span subject)
 {
-    struct table_link *link = table_find(&bridge->interests, subject);
+    struct table_link *link = table_find(&bridge->topics, subject);
     return link ? CONTAINER_OF(link, struct bridged_topic, link) : NULL;
 }
 
-static void free_interest(struct table_link *link)
+static void free_topic(struct table_link *link)
 {
     free(CONTAINER_OF(link, struct bridged_topic, link));
 }
@@ -89,28 +89,28 @@ static struct bridged_topic *on_topic_began(struct bridge_hooks *hooks,
 {
     struct bridge *bridge = CONTAINER_OF(hooks, struct bridge, hooks);
     struct span subject = subject_for(bridge, space, topic);
-    struct bridged_topic *interest =
-        subject.len > 0 ? malloc(sizeof *interest + subject.len + topic.len) : NULL;
-    if (!interest || !link_subscribe(bridge->link, subject, false)) {
-        free(interest);
+    struct bridged_topic *bridged =
+        subject.len > 0 ? malloc(sizeof *bridged + subject.len + topic.len) : NULL;
+    if (!bridged || !nats_conn_subscribe(bridge->conn, subject, false)) {
+        free(bridged);
         return NULL;
     }
-    char *name = mempcpy(interest->names, subject.data, subject.len);
-    interest->space = space;
-    interest->is_group = strcmp(names_of(bridge, space)->kind, HUB_GROUPS) == 0;
-    interest->subject = (struct span){ interest->names, subject.len };
-    interest->topic = (struct span){ memcpy(name, topic.data, topic.len), topic.len };
-    table_insert(&bridge->interests, &interest->link);
-    confirmer_request(&bridge->confirmer);
-    return interest;
+    char *name = mempcpy(bridged->names, subject.data, subject.len);
+    bridged->space = space;
+    bridged->is_group = strcmp(names_of(bridge, space)->kind, HUB_GROUPS) == 0;
+    bridged->subject = (struct span){ bridged->names, subject.len };
+    bridged->topic = (struct span){ memcpy(name, topic.data, topic.len), topic.len };
+    table_insert(&bridge->topics, &bridged->link);
+    barrier_request(&bridge->barrier);
+    return bridged;
 }
 
-static void on_topic_ended(struct bridge_hooks *hooks, struct bridged_topic *interest)
+static void on_topic_ended(struct bridge_hooks *hooks, struct bridged_topic *bridged)
 {
     struct bridge *bridge = CONTAINER_OF(hooks, struct bridge, hooks);
-    link_unsubscribe(bridge->link, interest->subject);
-    table_remove(&bridge->interests, &interest->link);
-    free(interest);
+    nats_conn_unsubscribe(bridge->conn, bridged->subject);
+    table_remove(&bridge->topics, &bridged->link);
+    free(bridged);
 }
 
 /* To NATS */
@@ -129,7 +129,7 @@ static bool send_payload(struct bridge *bridge, struct span payload)
     static struct log_limit losses;
     struct nats_message message = { written(&bridge->subject), written(&bridge->headers), payload };
     if (!bridge->subject.failed && !bridge->headers.failed)
-        return link_publish(bridge->link, &message, false);
+        return nats_conn_publish(bridge->conn, &message, false);
     log_limited(&losses, "dropped a message for NATS: out of memory");
     return false;
 }
@@ -155,7 +155,7 @@ static bool can_carry(struct cluster *cluster, const struct publication_details 
     struct bridge *bridge = CONTAINER_OF(cluster, struct bridge, cluster);
     struct nats_message message = { .headers = headers_for(bridge, details),
                                     .payload = details->message.payload.data };
-    return link_can_carry(bridge->link, &message);
+    return nats_conn_can_carry(bridge->conn, &message);
 }
 
 static bool send_to_connection(struct cluster *cluster, const struct hub *hub,
@@ -172,17 +172,17 @@ static bool send_to_connection(struct cluster *cluster, const struct hub *hub,
 static enum cluster_request_start ask(struct cluster *cluster, struct cluster_request *request,
                                       struct span connection, struct span question)
 {
-    return cluster_request_begin(&CONTAINER_OF(cluster, struct bridge, cluster)->cluster_requests,
-                                 request, node_of(connection), question, nats_settings.timeout_ms);
+    return cluster_request_begin(&CONTAINER_OF(cluster, struct bridge, cluster)->requests, request,
+                                 node_of(connection), question, nats_settings.timeout_ms);
 }
 
 /* From NATS. These return NULL, or what is wrong with the message. */
 
-static const char *publish_enveloped(struct bridge *bridge, const struct bridged_topic *interest,
+static const char *publish_enveloped(struct bridge *bridge, const struct bridged_topic *bridged,
                                      const struct nats_message *message, struct error *err)
 {
     struct envelope envelope;
-    const char *fault = envelope_read(message, &bridge->room, &envelope);
+    const char *fault = envelope_decode(message, &bridge->scratch, &envelope);
     if (fault)
         return fault;
     struct selection selection = { NULL, envelope.excluded };
@@ -190,39 +190,40 @@ static const char *publish_enveloped(struct bridge *bridge, const struct bridged
         return err->text;
 
     struct publication_details details = { .message = envelope.message };
-    if (interest->is_group)
-        details.message.group = interest->topic;
+    if (bridged->is_group)
+        details.message.group = bridged->topic;
     static const struct extension from_line = { .type = line_extension_type };
     struct publication publication = publication_of(&details);
-    publication.topic = interest->topic;
+    publication.topic = bridged->topic;
     publication.payload = message->payload;
     publication.is_local = true;
     if (envelope.is_line && !publication.needs_extension &&
         message->payload.len <= line_settings.max_line)
         details.extension.next = &from_line;
     if (selection.filter || selection.excluded.len > 0)
-        selection_publish(selection, &bridge->pubsub->router, interest->space, &publication);
+        selection_publish(selection, &bridge->pubsub->router, bridged->space, &publication);
     else
-        router_publish(&bridge->pubsub->router, interest->space, &publication);
+        router_publish(&bridge->pubsub->router, bridged->space, &publication);
     filter_free(selection.filter);
     return NULL;
 }
 
 /* It may also be a late message on a topic that has ended. */
-static const char *give_to_connection(struct bridge *bridge, const struct nats_message *message)
+static const char *deliver_to_connection(struct bridge *bridge, const struct nats_message *message)
 {
-    char room[3 * WPS_HUB_MAX];
+    char scratch[3 * WPS_HUB_MAX];
     struct span id = message->subject;
     span_cut(&id, '.');
     struct span token = span_cut(&id, '.'), kind = span_cut(&id, '.');
     span_cut(&id, '.');
     if (!bridge->webpubsub || !span_equal(kind, SPAN(CONNECTION)))
         return NULL;
-    struct span name = token.len <= sizeof room ? percent_decode(token, false, room) : SPAN("");
+    struct span name =
+        token.len <= sizeof scratch ? percent_decode(token, false, scratch) : SPAN("");
     if (!wps_is_hub(name))
         return "the hub's name is invalid";
     struct envelope envelope;
-    const char *fault = envelope_read(message, &bridge->room, &envelope);
+    const char *fault = envelope_decode(message, &bridge->scratch, &envelope);
     struct hub *hub = fault ? NULL : hub_hold(bridge->webpubsub, name);
     struct client *client = hub ? client_find(hub, id) : NULL;
     if (client)
@@ -232,39 +233,38 @@ static const char *give_to_connection(struct bridge *bridge, const struct nats_m
     return fault;
 }
 
-static void on_received(struct link_handler *handler, const struct nats_message *message)
+static void on_received(struct nats_conn_handler *handler, const struct nats_message *message)
 {
     static struct log_limit faults;
-    struct bridge *bridge = CONTAINER_OF(handler, struct bridge, link_handler);
-    const struct bridged_topic *interest = find_interest(bridge, message->subject);
+    struct bridge *bridge = CONTAINER_OF(handler, struct bridge, conn_handler);
+    const struct bridged_topic *bridged = find_topic(bridge, message->subject);
     const char *fault = NULL;
     struct error err;
-    if (interest && message->headers.len == 0 && interest->is_group)
-        router_publish(
-            &bridge->pubsub->router, interest->space,
-            &(struct publication){ interest->topic, message->payload, .is_local = true });
-    else if (interest)
-        fault = publish_enveloped(bridge, interest, message, &err);
-    else if (!roster_take(&bridge->cluster_requests.roster, message))
-        fault = give_to_connection(bridge, message);
+    if (bridged && message->headers.len == 0 && bridged->is_group)
+        router_publish(&bridge->pubsub->router, bridged->space,
+                       &(struct publication){ bridged->topic, message->payload, .is_local = true });
+    else if (bridged)
+        fault = publish_enveloped(bridge, bridged, message, &err);
+    else if (!membership_handle(&bridge->requests.members, message))
+        fault = deliver_to_connection(bridge, message);
     if (fault)
         log_limited(&faults, "ignored a message on %.200s: %s", message->subject.data, fault);
 }
 
-static void on_paused(struct link_handler *handler)
+static void on_batch_ended(struct nats_conn_handler *handler)
 {
-    router_flush(&CONTAINER_OF(handler, struct bridge, link_handler)->pubsub->router);
+    router_flush(&CONTAINER_OF(handler, struct bridge, conn_handler)->pubsub->router);
 }
 
-static void on_link_changed(struct link_handler *handler, bool is_up)
+static void on_conn_changed(struct nats_conn_handler *handler, bool is_up)
 {
-    cluster_requests_link_changed(
-        &CONTAINER_OF(handler, struct bridge, link_handler)->cluster_requests, is_up);
+    cluster_requests_conn_changed(&CONTAINER_OF(handler, struct bridge, conn_handler)->requests,
+                                  is_up);
 }
 
-static void on_probed(struct link_handler *handler)
+static void on_probed(struct nats_conn_handler *handler)
 {
-    confirmer_probed(&CONTAINER_OF(handler, struct bridge, link_handler)->confirmer);
+    barrier_probed(&CONTAINER_OF(handler, struct bridge, conn_handler)->barrier);
 }
 
 /* Opening and closing */
@@ -276,20 +276,20 @@ static bool listen_for_connections(struct bridge *bridge)
     put_text(subject, ".*." CONNECTION ".");
     put_text(subject, bridge->cluster.node);
     put_text(subject, ".*");
-    return !subject->failed && link_subscribe(bridge->link, written(subject), false);
+    return !subject->failed && nats_conn_subscribe(bridge->conn, written(subject), false);
 }
 
 static void close_bridge(struct task *task)
 {
     struct bridge *bridge = CONTAINER_OF(task, struct bridge, shutdown_hook);
     bridge->pubsub->router.hooks = NULL;
-    cluster_requests_close(&bridge->cluster_requests);
-    confirmer_stop(&bridge->confirmer);
-    link_close(bridge->link);
-    table_free(&bridge->interests, free_interest);
+    cluster_requests_close(&bridge->requests);
+    barrier_stop(&bridge->barrier);
+    nats_conn_close(bridge->conn);
+    table_free(&bridge->topics, free_topic);
     writer_free(&bridge->subject);
     writer_free(&bridge->headers);
-    writer_free(&bridge->room);
+    writer_free(&bridge->scratch);
 }
 
 int bridge_open(struct pubsub *pubsub, const char *hub, struct webpubsub *webpubsub,
@@ -298,23 +298,21 @@ int bridge_open(struct pubsub *pubsub, const char *hub, struct webpubsub *webpub
     static struct bridge bridge;
     bridge = (struct bridge){
         .hooks = { on_topic_began, on_topic_ended, on_published },
-        .cluster = { bridge.cluster_requests.roster.id, can_carry, send_to_connection, ask,
+        .cluster = { bridge.requests.members.id, can_carry, send_to_connection, ask,
                      cluster_request_withdraw },
-        .link_handler = { on_received, on_paused, on_link_changed, on_probed },
+        .conn_handler = { on_received, on_batch_ended, on_conn_changed, on_probed },
         .shared = { .hub = hub, .kind = HUB_GROUPS },
         .shutdown_hook.run = close_bridge,
     };
     bridge.pubsub = pubsub;
     bridge.webpubsub = webpubsub;
     if (nats_load_logins(err) < 0 ||
-        !(bridge.link = link_open(pubsub->daemon.loop, &bridge.link_handler, err)))
+        !(bridge.conn = nats_conn_open(pubsub->daemon.loop, &bridge.conn_handler, err)))
         return -1;
     daemon_on_shutdown(&pubsub->daemon, &bridge.shutdown_hook);
-    confirmer_init(&bridge.confirmer, pubsub, &bridge.cluster_requests);
-    if (!cluster_requests_open(&bridge.cluster_requests, pubsub->daemon.loop, bridge.link,
-                               webpubsub) ||
-        !table_init(&bridge.interests, subject_of) ||
-        (webpubsub && !listen_for_connections(&bridge)))
+    barrier_init(&bridge.barrier, pubsub, &bridge.requests);
+    if (!cluster_requests_open(&bridge.requests, pubsub->daemon.loop, bridge.conn, webpubsub) ||
+        !table_init(&bridge.topics, subject_of) || (webpubsub && !listen_for_connections(&bridge)))
         return error_sys(err, "cannot start");
     pubsub->router.hooks = &bridge.hooks;
     if (webpubsub)

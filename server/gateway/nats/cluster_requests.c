@@ -2,7 +2,7 @@
 
 #include "server/webpubsub/rest/routes.h"
 
-static struct cluster_request *cluster_request_of(struct table_link *link)
+static struct cluster_request *request_of(struct table_link *link)
 {
     return link ? CONTAINER_OF(link, struct cluster_request, link) : NULL;
 }
@@ -14,7 +14,7 @@ static struct span number_of(const struct table_link *link)
 
 void cluster_request_withdraw(struct cluster_request *request)
 {
-    table_remove(&request->cluster_requests->under_way, &request->link);
+    table_remove(&request->cluster_requests->pending, &request->link);
     timer_cancel(&request->timer);
 }
 
@@ -24,18 +24,18 @@ static void end(struct cluster_request *request, bool is_complete)
     request->ended(request, is_complete);
 }
 
-static void on_overdue(struct timer *timer)
+static void on_timeout(struct timer *timer)
 {
     end(CONTAINER_OF(timer, struct cluster_request, timer), false);
 }
 
-/* Until the roster is settled, a node that nobody knew of may yet answer. */
-static void review(struct cluster_request *request)
+/* Until the members is settled, a node that nobody knew of may yet answer. */
+static void end_if_answered(struct cluster_request *request)
 {
-    const struct roster *roster = &request->cluster_requests->roster;
-    request->heard &= roster->present;
-    request->awaited &= roster->present & ~request->heard;
-    if (request->awaited == 0 && (roster->is_settled || request->is_for_one))
+    const struct membership *members = &request->cluster_requests->members;
+    request->heard &= members->present;
+    request->awaited &= members->present & ~request->heard;
+    if (request->awaited == 0 && (members->is_stable || request->is_for_one))
         end(request, true);
 }
 
@@ -44,93 +44,91 @@ static void give_up(struct cluster_request *request)
     end(request, false);
 }
 
-static void for_each(struct cluster_requests *cluster_requests,
+static void for_each(struct cluster_requests *requests,
                      void (*visit)(struct cluster_request *request))
 {
-    for (struct table_link *link = table_next(&cluster_requests->under_way, NULL), *next; link;
-         link = next) {
-        next = table_next(&cluster_requests->under_way, link);
-        visit(cluster_request_of(link));
+    for (struct table_link *link = table_next(&requests->pending, NULL), *next; link; link = next) {
+        next = table_next(&requests->pending, link);
+        visit(request_of(link));
     }
 }
 
-static void on_roster_changed(struct roster *roster)
+static void on_members_changed(struct membership *members)
 {
-    for_each(CONTAINER_OF(roster, struct cluster_requests, roster), review);
+    for_each(CONTAINER_OF(members, struct cluster_requests, members), end_if_answered);
 }
 
-enum cluster_request_start cluster_request_begin(struct cluster_requests *cluster_requests,
+enum cluster_request_start cluster_request_begin(struct cluster_requests *requests,
                                                  struct cluster_request *request, struct span node,
-                                                 struct span question, uint64_t limit_ms)
+                                                 struct span query, uint64_t limit_ms)
 {
-    struct roster *roster = &cluster_requests->roster;
-    if (roster->is_settled && roster->present == 0)
+    struct membership *members = &requests->members;
+    if (members->is_stable && members->present == 0)
         return CLUSTER_REQUEST_NOT_NEEDED;
-    uint64_t one = roster_find(roster, node);
-    request->cluster_requests = cluster_requests;
-    request->number = ++cluster_requests->count;
+    uint64_t one = membership_find(members, node);
+    request->cluster_requests = requests;
+    request->number = ++requests->count;
     request->is_for_one = one != 0;
-    request->awaited = one ? one : roster->present;
+    request->awaited = one ? one : members->present;
     request->heard = 0;
-    request->timer.fire = on_overdue;
-    if (!roster_tell(roster, one ? node : SPAN(""), NOTICE_ASK, request->number, question))
+    request->timer.fire = on_timeout;
+    if (!membership_send(members, one ? node : SPAN(""), NOTICE_ASK, request->number, query))
         return CLUSTER_REQUEST_FAILED;
-    table_insert(&cluster_requests->under_way, &request->link);
-    loop_set_timer(roster->loop, &request->timer, limit_ms);
+    table_insert(&requests->pending, &request->link);
+    loop_set_timer(members->loop, &request->timer, limit_ms);
     return CLUSTER_REQUEST_PENDING;
 }
 
-static void answer(struct cluster_requests *cluster_requests, const struct notice *question)
+static void answer(struct cluster_requests *requests, const struct notice *query)
 {
     struct writer text = { 0 };
-    if (question->body.len > 0 && cluster_requests->webpubsub)
-        rest_answer(cluster_requests->webpubsub, question->body, &text);
-    else if (question->body.len > 0)
+    if (query->body.len > 0 && requests->webpubsub)
+        rest_answer(requests->webpubsub, query->body, &text);
+    else if (query->body.len > 0)
         put_text(&text, REST_NOBODY);
     if (!text.failed)
-        roster_tell(&cluster_requests->roster, question->node, NOTICE_ANSWER, question->number,
-                    written(&text));
+        membership_send(&requests->members, query->node, NOTICE_ANSWER, query->number,
+                        written(&text));
     writer_free(&text);
 }
 
-static void on_heard(struct roster *roster, uint64_t node, const struct notice *notice)
+static void on_notice(struct membership *members, uint64_t node, const struct notice *notice)
 {
-    struct cluster_requests *cluster_requests =
-        CONTAINER_OF(roster, struct cluster_requests, roster);
+    struct cluster_requests *requests = CONTAINER_OF(members, struct cluster_requests, members);
     if (notice->verb == NOTICE_ASK) {
-        answer(cluster_requests, notice);
+        answer(requests, notice);
         return;
     }
     struct cluster_request *request =
-        cluster_request_of(table_find(&cluster_requests->under_way, BYTES_OF(notice->number)));
+        request_of(table_find(&requests->pending, BYTES_OF(notice->number)));
     if (!request || !(node & ~request->heard))
         return;
     request->heard |= node;
     if (request->answered && request->answered(request, notice->body))
         end(request, true);
     else
-        review(request);
+        end_if_answered(request);
 }
 
-void cluster_requests_link_changed(struct cluster_requests *cluster_requests, bool is_up)
+void cluster_requests_conn_changed(struct cluster_requests *requests, bool is_up)
 {
-    roster_link_changed(&cluster_requests->roster, is_up);
-    for_each(cluster_requests, give_up);
+    membership_conn_changed(&requests->members, is_up);
+    for_each(requests, give_up);
 }
 
-bool cluster_requests_open(struct cluster_requests *cluster_requests, struct loop *loop,
-                           struct link *link, struct webpubsub *webpubsub)
+bool cluster_requests_open(struct cluster_requests *requests, struct loop *loop,
+                           struct nats_conn *conn, struct webpubsub *webpubsub)
 {
-    cluster_requests->webpubsub = webpubsub;
-    cluster_requests->roster.heard = on_heard;
-    cluster_requests->roster.changed = on_roster_changed;
-    return roster_open(&cluster_requests->roster, loop, link) &&
-           table_init(&cluster_requests->under_way, number_of);
+    requests->webpubsub = webpubsub;
+    requests->members.received = on_notice;
+    requests->members.changed = on_members_changed;
+    return membership_open(&requests->members, loop, conn) &&
+           table_init(&requests->pending, number_of);
 }
 
-void cluster_requests_close(struct cluster_requests *cluster_requests)
+void cluster_requests_close(struct cluster_requests *requests)
 {
-    for_each(cluster_requests, give_up);
-    table_free(&cluster_requests->under_way, NULL);
-    roster_close(&cluster_requests->roster);
+    for_each(requests, give_up);
+    table_free(&requests->pending, NULL);
+    membership_close(&requests->members);
 }

@@ -9,23 +9,23 @@
 
 /* Zero it first. */
 struct cluster_requests {
-    struct roster roster;
+    struct membership members;
     struct webpubsub *webpubsub; /* which answers REST calls; NULL if Web PubSub is not served */
-    struct table under_way;
+    struct table pending;
     uint64_t count;
 };
 
 /* False: out of memory or of randomness. Close it either way, which ends those under way. */
-bool cluster_requests_open(struct cluster_requests *cluster_requests, struct loop *loop,
-                           struct link *link, struct webpubsub *webpubsub);
-void cluster_requests_close(struct cluster_requests *cluster_requests);
+bool cluster_requests_open(struct cluster_requests *requests, struct loop *loop,
+                           struct nats_conn *conn, struct webpubsub *webpubsub);
+void cluster_requests_close(struct cluster_requests *requests);
 
-void cluster_requests_link_changed(struct cluster_requests *cluster_requests, bool is_up);
+void cluster_requests_conn_changed(struct cluster_requests *requests, bool is_up);
 
-/* Asks that node, or all if it is not known. An empty question gets an empty answer. */
-enum cluster_request_start cluster_request_begin(struct cluster_requests *cluster_requests,
+/* Asks that node, or all if it is not known. An empty query gets an empty answer. */
+enum cluster_request_start cluster_request_begin(struct cluster_requests *requests,
                                                  struct cluster_request *request, struct span node,
-                                                 struct span question, uint64_t limit_ms);
+                                                 struct span query, uint64_t limit_ms);
 void cluster_request_withdraw(struct cluster_request *request);
 
 #endif

@@ -1,15 +1,13 @@
 #include "server/gateway/nats/connection.h"
 
-#include <fcntl.h>
 #include <inttypes.h>
 #include <malloc.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 #include "common/clock.h"
-#include "common/io.h"
 #include "common/log.h"
 #include "common/metrics.h"
+#include "common/net/wakeup.h"
 #include "common/table.h"
 #include "common/thread.h"
 #include "server/gateway/nats/libnats.h"
@@ -24,288 +22,285 @@ enum {
     TRIMMED_FROM = 128 * 1024,
 };
 
-enum drop { DROP_AWAY, DROP_BEHIND, DROP_TOO_LARGE, DROP_ARRIVED, DROP_KINDS };
+enum drop_cause { DROP_AWAY, DROP_BEHIND, DROP_TOO_LARGE, DROP_ARRIVED, DROP_KINDS };
 
 /*
- * A subject that is wanted, or was. Keeping the wish and not each change of it bounds what gathers
+ * A subject that is wanted, or was. Keeping the entry and not each change of it bounds what gathers
  * while the thread is blocked. Once the thread has seen one, only it frees that, or touches its
  * subscription.
  */
-struct wish {
-    struct table_link in_table;
-    TAILQ_ENTRY(wish) in_changed;
+struct nats_subject {
+    struct table_link link;
+    TAILQ_ENTRY(nats_subject) in_changed;
     bool is_wanted, is_changed, is_urgent, is_seen;
-    struct session_subscription *subscription;
+    struct libnats_subscription *subscription;
     size_t len;
     char subject[];
 };
 
-struct link {
+struct nats_conn {
     /* The loop's. */
     struct loop *loop;
-    struct link_handler *handler;
-    struct watch bell;
+    struct nats_conn_handler *handler;
+    struct watch wakeup_watch;
     struct timer more, report;
-    struct task intake, hand_over;
+    struct task receive, wake_thread;
     struct buffer arrived;
-    uint64_t known_connection;
+    uint64_t known_generation;
 
     /* The thread's. */
     pthread_t thread;
-    struct session *session;
-    struct buffer leaving;
-    uint64_t connection_count;
+    struct libnats *library;
+    struct buffer sending;
+    uint64_t last_generation;
     struct error faults[NATS_MAX_SERVERS]; /* the last that was logged of each */
 
     /* Any thread's. */
-    struct session_handler session_handler;
-    struct queue in, out;
-    int bell_rope;
-    _Atomic uint64_t connection;           /* its number; 0 while there is none */
+    struct libnats_handler library_handler;
+    struct nats_queue in, out;
+    struct wakeup wakeup;
+    _Atomic uint64_t generation;           /* its number; 0 while there is none */
     _Atomic int64_t reached_at, probed_at; /* the second is 0 unless a probe is under way */
     _Atomic size_t max_payload;
     _Atomic uint64_t drops[DROP_KINDS];
 
-    /* Under the lock, which is never held across a call to the session. */
+    /* Under the lock, which is never held across a call to the library. */
     pthread_mutex_t lock;
-    pthread_cond_t stirred;
-    struct table wishes;
-    TAILQ_HEAD(, wish) changed;
+    pthread_cond_t cond;
+    struct table subjects;
+    TAILQ_HEAD(, nats_subject) changed;
     bool has_work, is_closing, has_ended;
 };
 
-static struct wish *wish_of(struct table_link *in_table)
+static struct nats_subject *entry_of(struct table_link *link)
 {
-    return in_table ? CONTAINER_OF(in_table, struct wish, in_table) : NULL;
+    return link ? CONTAINER_OF(link, struct nats_subject, link) : NULL;
 }
 
-static struct span subject_of(const struct table_link *in_table)
+static struct span subject_of(const struct table_link *link)
 {
-    const struct wish *wish = CONTAINER_OF(in_table, const struct wish, in_table);
-    return (struct span){ wish->subject, wish->len };
+    const struct nats_subject *entry = CONTAINER_OF(link, const struct nats_subject, link);
+    return (struct span){ entry->subject, entry->len };
 }
 
-static void mark_changed(struct link *link, struct wish *wish)
+static void mark_changed(struct nats_conn *conn, struct nats_subject *entry)
 {
-    if (!wish->is_changed)
-        TAILQ_INSERT_TAIL(&link->changed, wish, in_changed);
-    wish->is_changed = true;
+    if (!entry->is_changed)
+        TAILQ_INSERT_TAIL(&conn->changed, entry, in_changed);
+    entry->is_changed = true;
 }
 
-static void raise_flag(struct link *link, bool *flag)
+static void signal_flag(struct nats_conn *conn, bool *flag)
 {
-    pthread_mutex_lock(&link->lock);
+    pthread_mutex_lock(&conn->lock);
     *flag = true;
-    pthread_cond_broadcast(&link->stirred);
-    pthread_mutex_unlock(&link->lock);
+    pthread_cond_broadcast(&conn->cond);
+    pthread_mutex_unlock(&conn->lock);
 }
 
 /* The library's threads */
 
-static void on_received(struct session_handler *handler, const struct nats_message *message,
+static void on_received(struct libnats_handler *handler, const struct nats_message *message,
                         bool is_urgent)
 {
-    struct link *link = CONTAINER_OF(handler, struct link, session_handler);
-    enum queue_result result = nats_queue_put(&link->in, message, is_urgent);
+    struct nats_conn *conn = CONTAINER_OF(handler, struct nats_conn, library_handler);
+    enum nats_queue_result result = nats_queue_put(&conn->in, message, is_urgent);
     if (result == QUEUE_FULL)
-        link->drops[DROP_ARRIVED]++;
+        conn->drops[DROP_ARRIVED]++;
     else if (result == QUEUE_FIRST)
-        io_ring(link->bell_rope);
+        wakeup_signal(&conn->wakeup);
 }
 
-static void on_closed(struct session_handler *handler)
+static void on_closed(struct libnats_handler *handler)
 {
-    struct link *link = CONTAINER_OF(handler, struct link, session_handler);
-    raise_flag(link, &link->has_work);
+    struct nats_conn *conn = CONTAINER_OF(handler, struct nats_conn, library_handler);
+    signal_flag(conn, &conn->has_work);
 }
 
-/* The link's thread */
+/* The conn's thread */
 
 /* False if a subscription could not be made. */
-static bool grant_wishes(struct link *link, bool is_connected)
+static bool apply_subscriptions(struct nats_conn *conn, bool is_connected)
 {
-    bool granted = true;
-    pthread_mutex_lock(&link->lock);
-    for (struct wish *wish; (wish = TAILQ_FIRST(&link->changed));) {
-        TAILQ_REMOVE(&link->changed, wish, in_changed);
-        wish->is_changed = false;
-        wish->is_seen = true;
-        bool is_wanted = wish->is_wanted;
+    bool succeeded = true;
+    pthread_mutex_lock(&conn->lock);
+    for (struct nats_subject *entry; (entry = TAILQ_FIRST(&conn->changed));) {
+        TAILQ_REMOVE(&conn->changed, entry, in_changed);
+        entry->is_changed = false;
+        entry->is_seen = true;
+        bool is_wanted = entry->is_wanted;
         if (!is_wanted)
-            table_remove(&link->wishes, &wish->in_table);
-        pthread_mutex_unlock(&link->lock);
+            table_remove(&conn->subjects, &entry->link);
+        pthread_mutex_unlock(&conn->lock);
         if (!is_wanted || !is_connected) {
-            session_unsubscribe(wish->subscription);
-            wish->subscription = NULL;
-        } else if (!wish->subscription) {
-            wish->subscription = session_subscribe(link->session, wish->subject, wish->is_urgent);
-            granted &= wish->subscription != NULL;
+            libnats_unsubscribe(entry->subscription);
+            entry->subscription = NULL;
+        } else if (!entry->subscription) {
+            entry->subscription =
+                libnats_subscribe(conn->library, entry->subject, entry->is_urgent);
+            succeeded &= entry->subscription != NULL;
         }
         if (!is_wanted)
-            free(wish);
-        pthread_mutex_lock(&link->lock);
+            free(entry);
+        pthread_mutex_lock(&conn->lock);
     }
-    pthread_mutex_unlock(&link->lock);
-    return granted;
+    pthread_mutex_unlock(&conn->lock);
+    return succeeded;
 }
 
-static bool review_all_wishes(struct link *link, bool is_connected)
+static bool renew_subscriptions(struct nats_conn *conn, bool is_connected)
 {
-    pthread_mutex_lock(&link->lock);
-    for (struct table_link *one = NULL; (one = table_next(&link->wishes, one));)
-        mark_changed(link, wish_of(one));
-    pthread_mutex_unlock(&link->lock);
-    return grant_wishes(link, is_connected);
+    pthread_mutex_lock(&conn->lock);
+    for (struct table_link *one = NULL; (one = table_next(&conn->subjects, one));)
+        mark_changed(conn, entry_of(one));
+    pthread_mutex_unlock(&conn->lock);
+    return apply_subscriptions(conn, is_connected);
 }
 
-/* The batch is taken first, so that every wish that was made before it is granted before it. */
-static bool send_queued(struct link *link, bool is_connected)
+/* The batch is taken first, so that every entry that was made before it is succeeded before it. */
+static bool send_queued(struct nats_conn *conn, bool is_connected)
 {
     int64_t began = clock_ns();
-    nats_queue_take(&link->out, &link->leaving);
-    is_connected &= grant_wishes(link, is_connected);
-    for (struct nats_message message; batch_next(&link->leaving, &message);)
-        if (!is_connected || !session_publish(link->session, &message))
-            link->drops[DROP_AWAY]++;
+    nats_queue_take(&conn->out, &conn->sending);
+    is_connected &= apply_subscriptions(conn, is_connected);
+    for (struct nats_message message; nats_batch_next(&conn->sending, &message);)
+        if (!is_connected || !libnats_publish(conn->library, &message))
+            conn->drops[DROP_AWAY]++;
     /* Left alone, the library would wait a millisecond for more. */
-    if (is_connected && session_flush(link->session)) {
-        link->reached_at = began;
-        if (link->probed_at > 0)
-            io_ring(link->bell_rope);
+    if (is_connected && libnats_flush(conn->library)) {
+        conn->reached_at = began;
+        if (conn->probed_at > 0)
+            wakeup_signal(&conn->wakeup);
     }
-    return is_connected && session_is_connected(link->session);
+    return is_connected && libnats_is_connected(conn->library);
 }
 
-/* False once the link is closing. With NO_DEADLINE it waits for work. */
-static bool rest_until(struct link *link, int64_t deadline)
+/* False once the conn is closing. With NO_DEADLINE it waits for work. */
+static bool wait_for_work(struct nats_conn *conn, int64_t deadline)
 {
-    pthread_mutex_lock(&link->lock);
-    while (!link->is_closing && deadline == NO_DEADLINE && !link->has_work)
-        pthread_cond_wait(&link->stirred, &link->lock);
-    while (!link->is_closing && deadline != NO_DEADLINE && clock_ms() < deadline)
-        thread_wait_until(&link->stirred, &link->lock, deadline);
-    link->has_work = false;
-    bool goes_on = !link->is_closing;
-    pthread_mutex_unlock(&link->lock);
-    return goes_on;
+    pthread_mutex_lock(&conn->lock);
+    while (!conn->is_closing && deadline == NO_DEADLINE && !conn->has_work)
+        pthread_cond_wait(&conn->cond, &conn->lock);
+    while (!conn->is_closing && deadline != NO_DEADLINE && clock_ms() < deadline)
+        thread_wait_until(&conn->cond, &conn->lock, deadline);
+    conn->has_work = false;
+    bool is_open = !conn->is_closing;
+    pthread_mutex_unlock(&conn->lock);
+    return is_open;
 }
 
-static void announce(struct link *link, uint64_t connection)
+static void set_generation(struct nats_conn *conn, uint64_t generation)
 {
-    link->connection = connection;
-    metrics_set(METRIC_NATS_CONNECTED, connection != 0);
-    io_ring(link->bell_rope);
+    conn->generation = generation;
+    metrics_set(METRIC_NATS_CONNECTED, generation != 0);
+    wakeup_signal(&conn->wakeup);
 }
 
-static void use_connection(struct link *link, const char *url)
+static void use_connection(struct nats_conn *conn, const char *url)
 {
-    bool goes_on = true, is_connected = review_all_wishes(link, true) && send_queued(link, true);
-    link->max_payload = session_max_payload(link->session);
+    bool is_open = true, is_connected = renew_subscriptions(conn, true) && send_queued(conn, true);
+    conn->max_payload = libnats_max_payload(conn->library);
     if (is_connected) {
-        announce(link, ++link->connection_count);
+        set_generation(conn, ++conn->last_generation);
         log_line("linked to NATS at %s", url);
     }
-    while (goes_on && is_connected) {
-        goes_on = rest_until(link, NO_DEADLINE);
-        is_connected = send_queued(link, true);
+    while (is_open && is_connected) {
+        is_open = wait_for_work(conn, NO_DEADLINE);
+        is_connected = send_queued(conn, true);
     }
-    announce(link, 0);
-    if (goes_on)
+    set_generation(conn, 0);
+    if (is_open)
         log_line("lost the link to NATS at %s", url);
-    session_disconnect(link->session);
-    review_all_wishes(link, false);
+    libnats_disconnect(conn->library);
+    renew_subscriptions(conn, false);
 }
 
-static void try_server(struct link *link, size_t index)
+static void try_server(struct nats_conn *conn, size_t index)
 {
     const struct nats_server *server = &nats_settings.servers[index];
     struct error err = { "" };
-    if (session_connect(link->session, server, &err) == 0)
-        use_connection(link, server->url);
-    else if (strcmp(err.text, link->faults[index].text) != 0)
+    if (libnats_connect(conn->library, server, &err) == 0)
+        use_connection(conn, server->url);
+    else if (strcmp(err.text, conn->faults[index].text) != 0)
         log_line("cannot link to NATS at %s: %s; trying on", server->url, err.text);
-    link->faults[index] = err;
-    send_queued(link, false);
+    conn->faults[index] = err;
+    send_queued(conn, false);
 }
 
-static void *keep_linked(void *argument)
+static void *run_thread(void *argument)
 {
-    struct link *link = argument;
+    struct nats_conn *conn = argument;
     size_t count = nats_settings.server_count;
     size_t first = (size_t)clock_ns() / 1000 % count; /* so that nodes spread over the servers */
-    for (int64_t next_round = 0; rest_until(link, next_round);) {
+    for (int64_t next_round = 0; wait_for_work(conn, next_round);) {
         next_round = clock_after(RETRY_MS);
-        for (size_t i = 0; i < count && rest_until(link, 0); i++)
-            try_server(link, (first + i) % count);
+        for (size_t i = 0; i < count && wait_for_work(conn, 0); i++)
+            try_server(conn, (first + i) % count);
     }
-    session_leave_thread();
-    raise_flag(link, &link->has_ended);
+    libnats_leave_thread();
+    signal_flag(conn, &conn->has_ended);
     return NULL;
 }
 
 /* The loop's thread */
 
-static void notice_change(struct link *link)
+static void report_change(struct nats_conn *conn)
 {
-    uint64_t connection = link->connection;
-    if (connection == link->known_connection)
+    uint64_t generation = conn->generation;
+    if (generation == conn->known_generation)
         return;
-    bool was_up = link_is_up(link);
-    link->known_connection = 0;
+    bool was_up = nats_conn_is_up(conn);
+    conn->known_generation = 0;
     if (was_up)
-        link->handler->changed(link->handler, false);
-    link->known_connection = connection;
-    if (connection > 0)
-        link->handler->changed(link->handler, true);
+        conn->handler->changed(conn->handler, false);
+    conn->known_generation = generation;
+    if (generation > 0)
+        conn->handler->changed(conn->handler, true);
 }
 
-static void take_arrived(struct link *link)
+static void handle_arrived(struct task *task)
 {
-    notice_change(link);
-    if (link->probed_at > 0 && link->reached_at >= link->probed_at) {
-        link->probed_at = 0;
-        link->handler->probed(link->handler);
+    struct nats_conn *conn = CONTAINER_OF(task, struct nats_conn, receive);
+    report_change(conn);
+    if (conn->probed_at > 0 && conn->reached_at >= conn->probed_at) {
+        conn->probed_at = 0;
+        conn->handler->probed(conn->handler);
     }
-    if (buffer_len(&link->arrived) == 0)
-        nats_queue_take(&link->in, &link->arrived);
-    size_t len = buffer_len(&link->arrived);
+    if (buffer_len(&conn->arrived) == 0)
+        nats_queue_take(&conn->in, &conn->arrived);
+    size_t len = buffer_len(&conn->arrived);
     if (len == 0)
         return;
-    for (struct nats_message message;
-         len - buffer_len(&link->arrived) < BYTES_PER_TURN && batch_next(&link->arrived, &message);)
-        link->handler->received(link->handler, &message);
-    link->handler->paused(link->handler);
-    loop_set_timer(link->loop, &link->more, 0); /* the bell is rung only for an empty queue */
+    for (struct nats_message message; len - buffer_len(&conn->arrived) < BYTES_PER_TURN &&
+                                      nats_batch_next(&conn->arrived, &message);)
+        conn->handler->received(conn->handler, &message);
+    conn->handler->batch_ended(conn->handler);
+    loop_set_timer(conn->loop, &conn->more,
+                   0); /* the wakeup_watch is rung only for an empty queue */
 }
 
-static void on_bell(struct watch *watch, unsigned events)
+static void on_wakeup(struct watch *watch, unsigned events)
 {
-    struct link *link = CONTAINER_OF(watch, struct link, bell);
-    char rings[256];
+    struct nats_conn *conn = CONTAINER_OF(watch, struct nats_conn, wakeup_watch);
     (void)events;
-    if (read(watch->fd, rings, sizeof rings) > 0)
-        loop_queue(link->loop, &link->intake);
+    wakeup_clear(&conn->wakeup);
+    loop_queue(conn->loop, &conn->receive);
 }
 
 /* A task that queued itself would run again in the same turn. */
 static void on_more(struct timer *timer)
 {
-    struct link *link = CONTAINER_OF(timer, struct link, more);
-    loop_queue(link->loop, &link->intake);
+    struct nats_conn *conn = CONTAINER_OF(timer, struct nats_conn, more);
+    loop_queue(conn->loop, &conn->receive);
 }
 
-static void on_intake(struct task *task)
+static void on_wake_thread(struct task *task)
 {
-    take_arrived(CONTAINER_OF(task, struct link, intake));
+    struct nats_conn *conn = CONTAINER_OF(task, struct nats_conn, wake_thread);
+    signal_flag(conn, &conn->has_work);
 }
 
-static void on_hand_over(struct task *task)
-{
-    struct link *link = CONTAINER_OF(task, struct link, hand_over);
-    raise_flag(link, &link->has_work);
-}
-
-static void report_drops(struct link *link)
+static void report_drops(struct nats_conn *conn)
 {
     static const char *const causes[DROP_KINDS] = {
         [DROP_AWAY] = "for NATS: it is away",
@@ -314,7 +309,7 @@ static void report_drops(struct link *link)
         [DROP_ARRIVED] = "from NATS: this node is more than --nats-queue behind",
     };
     for (size_t kind = 0; kind < DROP_KINDS; kind++) {
-        uint64_t count = atomic_exchange(&link->drops[kind], 0);
+        uint64_t count = atomic_exchange(&conn->drops[kind], 0);
         metrics_add(METRIC_NATS_DROPPED, (int64_t)count);
         if (count > 0)
             log_line("dropped %" PRIu64 " message%s %s", count, count == 1 ? "" : "s",
@@ -324,146 +319,143 @@ static void report_drops(struct link *link)
 
 static void on_report(struct timer *timer)
 {
-    struct link *link = CONTAINER_OF(timer, struct link, report);
-    report_drops(link);
-    loop_set_timer(link->loop, timer, REPORT_MS);
+    struct nats_conn *conn = CONTAINER_OF(timer, struct nats_conn, report);
+    report_drops(conn);
+    loop_set_timer(conn->loop, timer, REPORT_MS);
 }
 
-bool link_is_up(const struct link *link)
+bool nats_conn_is_up(const struct nats_conn *conn)
 {
-    return link->known_connection > 0;
+    return conn->known_generation > 0;
 }
 
-int64_t link_reached_at(const struct link *link)
+int64_t nats_conn_reached_at(const struct nats_conn *conn)
 {
-    return link->reached_at;
+    return conn->reached_at;
 }
 
-bool link_can_carry(const struct link *link, const struct nats_message *message)
+bool nats_conn_can_carry(const struct nats_conn *conn, const struct nats_message *message)
 {
-    return !link_is_up(link) || nats_message_size(message) <= link->max_payload;
+    return !nats_conn_is_up(conn) || nats_message_size(message) <= conn->max_payload;
 }
 
-bool link_publish(struct link *link, const struct nats_message *message, bool is_urgent)
+bool nats_conn_publish(struct nats_conn *conn, const struct nats_message *message, bool is_urgent)
 {
-    enum drop drop = link->connection == 0            ? DROP_AWAY
-                     : !link_can_carry(link, message) ? DROP_TOO_LARGE
-                                                      : DROP_BEHIND;
-    if (drop != DROP_BEHIND || nats_queue_put(&link->out, message, is_urgent) == QUEUE_FULL) {
-        link->drops[drop]++;
+    enum drop_cause drop = conn->generation == 0                 ? DROP_AWAY
+                           : !nats_conn_can_carry(conn, message) ? DROP_TOO_LARGE
+                                                                 : DROP_BEHIND;
+    if (drop != DROP_BEHIND || nats_queue_put(&conn->out, message, is_urgent) == QUEUE_FULL) {
+        conn->drops[drop]++;
         return false;
     }
-    loop_queue(link->loop, &link->hand_over);
+    loop_queue(conn->loop, &conn->wake_thread);
     return true;
 }
 
-void link_probe(struct link *link)
+void nats_conn_probe(struct nats_conn *conn)
 {
-    link->probed_at = clock_ns();
-    loop_queue(link->loop, &link->hand_over);
+    conn->probed_at = clock_ns();
+    loop_queue(conn->loop, &conn->wake_thread);
 }
 
-static struct wish *add_wish(struct link *link, struct span subject, bool is_urgent)
+static struct nats_subject *add_subject(struct nats_conn *conn, struct span subject, bool is_urgent)
 {
-    struct wish *wish = calloc(1, sizeof *wish + subject.len + 1);
-    if (!wish)
+    struct nats_subject *entry = calloc(1, sizeof *entry + subject.len + 1);
+    if (!entry)
         return NULL;
-    wish->is_urgent = is_urgent;
-    wish->len = subject.len;
-    memcpy(wish->subject, subject.data, subject.len);
-    table_insert(&link->wishes, &wish->in_table);
-    return wish;
+    entry->is_urgent = is_urgent;
+    entry->len = subject.len;
+    memcpy(entry->subject, subject.data, subject.len);
+    table_insert(&conn->subjects, &entry->link);
+    return entry;
 }
 
-static bool change_wish(struct link *link, struct span subject, bool is_wanted, bool is_urgent)
+static bool set_wanted(struct nats_conn *conn, struct span subject, bool is_wanted, bool is_urgent)
 {
-    pthread_mutex_lock(&link->lock);
-    struct wish *wish = wish_of(table_find(&link->wishes, subject));
-    if (!wish && is_wanted)
-        wish = add_wish(link, subject, is_urgent);
-    bool is_known = wish != NULL;
-    if (wish && !is_wanted && !wish->is_seen) {
-        TAILQ_REMOVE(&link->changed, wish, in_changed);
-        table_remove(&link->wishes, &wish->in_table);
-        free(wish);
-    } else if (wish) {
-        wish->is_wanted = is_wanted;
-        mark_changed(link, wish);
+    pthread_mutex_lock(&conn->lock);
+    struct nats_subject *entry = entry_of(table_find(&conn->subjects, subject));
+    if (!entry && is_wanted)
+        entry = add_subject(conn, subject, is_urgent);
+    bool is_known = entry != NULL;
+    if (entry && !is_wanted && !entry->is_seen) {
+        TAILQ_REMOVE(&conn->changed, entry, in_changed);
+        table_remove(&conn->subjects, &entry->link);
+        free(entry);
+    } else if (entry) {
+        entry->is_wanted = is_wanted;
+        mark_changed(conn, entry);
     }
-    pthread_mutex_unlock(&link->lock);
-    loop_queue(link->loop, &link->hand_over);
+    pthread_mutex_unlock(&conn->lock);
+    loop_queue(conn->loop, &conn->wake_thread);
     return is_known;
 }
 
-bool link_subscribe(struct link *link, struct span subject, bool is_urgent)
+bool nats_conn_subscribe(struct nats_conn *conn, struct span subject, bool is_urgent)
 {
-    return change_wish(link, subject, true, is_urgent);
+    return set_wanted(conn, subject, true, is_urgent);
 }
 
-void link_unsubscribe(struct link *link, struct span subject)
+void nats_conn_unsubscribe(struct nats_conn *conn, struct span subject)
 {
-    change_wish(link, subject, false, false);
+    set_wanted(conn, subject, false, false);
 }
 
-struct link *link_open(struct loop *loop, struct link_handler *handler, struct error *err)
+struct nats_conn *nats_conn_open(struct loop *loop, struct nats_conn_handler *handler,
+                                 struct error *err)
 {
     /* It is never freed, since the library's threads may use it until the process exits. */
-    static struct link the_link = { .lock = PTHREAD_MUTEX_INITIALIZER,
-                                    .session_handler = { on_received, on_closed },
-                                    .more.fire = on_more,
-                                    .report.fire = on_report,
-                                    .intake.run = on_intake,
-                                    .hand_over.run = on_hand_over };
-    struct link *link = &the_link;
-    int ends[2];
-    if (pipe2(ends, O_CLOEXEC | O_NONBLOCK) < 0) {
-        error_sys(err, "cannot make a pipe");
+    static struct nats_conn instance = { .lock = PTHREAD_MUTEX_INITIALIZER,
+                                         .library_handler = { on_received, on_closed },
+                                         .more.fire = on_more,
+                                         .report.fire = on_report,
+                                         .receive.run = handle_arrived,
+                                         .wake_thread.run = on_wake_thread };
+    struct nats_conn *conn = &instance;
+    if (wakeup_open(&conn->wakeup, err) < 0)
         return NULL;
-    }
     metrics_set(METRIC_NATS_CONNECTED, 0);
     metrics_set(METRIC_NATS_DROPPED, 0);
     /* Left to itself, glibc raises both after one large batch, and each arena keeps megabytes. */
     mallopt(M_MMAP_THRESHOLD, MAPPED_FROM);
     mallopt(M_TRIM_THRESHOLD, TRIMMED_FROM);
-    link->loop = loop;
-    link->handler = handler;
-    link->bell = (struct watch){ on_bell, .fd = ends[0] };
-    link->bell_rope = ends[1];
-    thread_cond_init(&link->stirred);
-    TAILQ_INIT(&link->changed);
-    nats_queue_init(&link->in, nats_settings.max_queue);
-    nats_queue_init(&link->out, nats_settings.max_queue);
-    link->session = session_new(&link->session_handler, err);
-    if (link->session && table_init(&link->wishes, subject_of) &&
-        loop_watch(loop, &link->bell, WATCH_READ) == 0 &&
-        thread_start(&link->thread, keep_linked, link) == 0) {
-        loop_set_timer(loop, &link->report, REPORT_MS);
-        return link;
+    conn->loop = loop;
+    conn->handler = handler;
+    conn->wakeup_watch = (struct watch){ on_wakeup, .fd = conn->wakeup.fd };
+    thread_cond_init(&conn->cond);
+    TAILQ_INIT(&conn->changed);
+    nats_queue_init(&conn->in, nats_settings.max_queue);
+    nats_queue_init(&conn->out, nats_settings.max_queue);
+    conn->library = libnats_new(&conn->library_handler, err);
+    if (conn->library && table_init(&conn->subjects, subject_of) &&
+        loop_watch(loop, &conn->wakeup_watch, WATCH_READ) == 0 &&
+        thread_start(&conn->thread, run_thread, conn) == 0) {
+        loop_set_timer(loop, &conn->report, REPORT_MS);
+        return conn;
     }
-    if (link->session)
+    if (conn->library)
         error_sys(err, "cannot start the link to NATS");
-    loop_watch(loop, &link->bell, 0);
+    loop_watch(loop, &conn->wakeup_watch, 0);
     return NULL;
 }
 
-void link_close(struct link *link)
+void nats_conn_close(struct nats_conn *conn)
 {
-    loop_watch(link->loop, &link->bell, 0);
-    timer_cancel(&link->more);
-    timer_cancel(&link->report);
-    loop_unqueue(link->loop, &link->intake);
-    loop_unqueue(link->loop, &link->hand_over);
+    loop_watch(conn->loop, &conn->wakeup_watch, 0);
+    timer_cancel(&conn->more);
+    timer_cancel(&conn->report);
+    loop_unqueue(conn->loop, &conn->receive);
+    loop_unqueue(conn->loop, &conn->wake_thread);
 
-    raise_flag(link, &link->is_closing);
+    signal_flag(conn, &conn->is_closing);
     int64_t deadline = clock_after(CLOSE_MS);
-    pthread_mutex_lock(&link->lock);
-    while (!link->has_ended && thread_wait_until(&link->stirred, &link->lock, deadline))
+    pthread_mutex_lock(&conn->lock);
+    while (!conn->has_ended && thread_wait_until(&conn->cond, &conn->lock, deadline))
         continue;
-    bool has_ended = link->has_ended;
-    pthread_mutex_unlock(&link->lock);
-    report_drops(link);
+    bool has_ended = conn->has_ended;
+    pthread_mutex_unlock(&conn->lock);
+    report_drops(conn);
     if (has_ended)
-        pthread_join(link->thread, NULL);
+        pthread_join(conn->thread, NULL);
     else
-        pthread_detach(link->thread);
+        pthread_detach(conn->thread);
 }

@@ -14,8 +14,8 @@ enum {
     IO_BUFFER = 128 * 1024,
 };
 
-struct session {
-    struct session_handler *handler;
+struct libnats {
+    struct libnats_handler *handler;
     natsOptions *options;
     natsConnection *connection;
     struct writer headers; /* the delivering thread's */
@@ -46,15 +46,15 @@ static bool read_headers(natsMsg *message, struct writer *headers)
     return (status == NATS_OK || status == NATS_NOT_FOUND) && !headers->failed;
 }
 
-static void receive(struct session *session, natsMsg *message, bool is_urgent)
+static void receive(struct libnats *library, natsMsg *message, bool is_urgent)
 {
     static struct log_limit malformed;
     const char *subject = natsMsg_GetSubject(message);
     struct span payload = { natsMsg_GetData(message), (size_t)natsMsg_GetDataLength(message) };
-    if (read_headers(message, writer_reset(&session->headers)))
-        session->handler->received(
-            session->handler,
-            &(struct nats_message){ span_of(subject), written(&session->headers), payload },
+    if (read_headers(message, writer_reset(&library->headers)))
+        library->handler->received(
+            library->handler,
+            &(struct nats_message){ span_of(subject), written(&library->headers), payload },
             is_urgent);
     else
         log_limited(&malformed, "ignored a message on %.200s: its headers are malformed", subject);
@@ -62,26 +62,26 @@ static void receive(struct session *session, natsMsg *message, bool is_urgent)
 }
 
 static void on_message(natsConnection *connection, natsSubscription *subscription, natsMsg *message,
-                       void *session)
+                       void *library)
 {
     (void)connection;
     (void)subscription;
-    receive(session, message, false);
+    receive(library, message, false);
 }
 
 static void on_urgent_message(natsConnection *connection, natsSubscription *subscription,
-                              natsMsg *message, void *session)
+                              natsMsg *message, void *library)
 {
     (void)connection;
     (void)subscription;
-    receive(session, message, true);
+    receive(library, message, true);
 }
 
 static void on_closed(natsConnection *connection, void *closure)
 {
-    struct session *session = closure;
+    struct libnats *library = closure;
     (void)connection;
-    session->handler->closed(session->handler);
+    library->handler->closed(library->handler);
 }
 
 static void on_error(natsConnection *connection, natsSubscription *subscription, natsStatus status,
@@ -100,7 +100,7 @@ static void on_error(natsConnection *connection, natsSubscription *subscription,
 /* Setting up */
 
 /* The library's threads may still be closing a TLS connection when the process exits. */
-void session_prepare(void)
+void libnats_prepare(void)
 {
     OPENSSL_init_crypto(OPENSSL_INIT_NO_ATEXIT, NULL);
 }
@@ -122,9 +122,9 @@ static natsStatus start_library(void)
  * The library's own reconnecting is off: it gives up for good when a login is refused twice, and
  * does not say why an attempt failed.
  */
-static bool set_behaviour(struct session *session)
+static bool set_behaviour(struct libnats *library)
 {
-    natsOptions *options = session->options;
+    natsOptions *options = library->options;
     int64_t timeout = (int64_t)nats_settings.timeout_ms;
     return natsOptions_SetName(options, "recado-gateway") == NATS_OK &&
            natsOptions_SetAllowReconnect(options, false) == NATS_OK &&
@@ -135,7 +135,7 @@ static bool set_behaviour(struct session *session)
            natsOptions_SetWriteDeadline(options, timeout) == NATS_OK &&
            natsOptions_SetPingInterval(options, timeout) == NATS_OK &&
            natsOptions_SetMaxPingsOut(options, PINGS_UNANSWERED) == NATS_OK &&
-           natsOptions_SetClosedCB(options, on_closed, session) == NATS_OK &&
+           natsOptions_SetClosedCB(options, on_closed, library) == NATS_OK &&
            natsOptions_SetErrorHandler(options, on_error, NULL) == NATS_OK &&
            natsOptions_SetSecure(options, nats_settings.needs_tls) == NATS_OK;
 }
@@ -158,79 +158,79 @@ static int load_files(natsOptions *options, struct error *err)
                : error_set(err, "cannot use the files for NATS: %s", cause_of(status));
 }
 
-struct session *session_new(struct session_handler *handler, struct error *err)
+struct libnats *libnats_new(struct libnats_handler *handler, struct error *err)
 {
-    static struct session session;
-    session.handler = handler;
-    if (start_library() != NATS_OK || natsOptions_Create(&session.options) != NATS_OK ||
-        !set_behaviour(&session))
+    static struct libnats library;
+    library.handler = handler;
+    if (start_library() != NATS_OK || natsOptions_Create(&library.options) != NATS_OK ||
+        !set_behaviour(&library))
         error_set(err, "cannot start libnats: it lacks memory, threads or TLS");
-    else if (load_files(session.options, err) == 0)
-        return &session;
+    else if (load_files(library.options, err) == 0)
+        return &library;
     return NULL;
 }
 
-void session_leave_thread(void)
+void libnats_leave_thread(void)
 {
     nats_ReleaseThreadMemory();
 }
 
 /* A connection */
 
-int session_connect(struct session *session, const struct nats_server *server, struct error *err)
+int libnats_connect(struct libnats *library, const struct nats_server *server, struct error *err)
 {
     const char *user = server->login.user, *secret = server->login.secret;
-    natsStatus status = natsOptions_SetURL(session->options, server->url);
+    natsStatus status = natsOptions_SetURL(library->options, server->url);
     if (status == NATS_OK)
         status =
-            natsOptions_SetUserInfo(session->options, *user ? user : NULL, *user ? secret : NULL);
+            natsOptions_SetUserInfo(library->options, *user ? user : NULL, *user ? secret : NULL);
     if (status == NATS_OK)
-        status = natsOptions_SetToken(session->options, !*user && *secret ? secret : NULL);
+        status = natsOptions_SetToken(library->options, !*user && *secret ? secret : NULL);
     if (status == NATS_OK)
-        status = natsConnection_Connect(&session->connection, session->options);
+        status = natsConnection_Connect(&library->connection, library->options);
     return status == NATS_OK ? 0 : error_set(err, "%s", cause_of(status));
 }
 
-bool session_is_connected(const struct session *session)
+bool libnats_is_connected(const struct libnats *library)
 {
-    return session->connection && !natsConnection_IsClosed(session->connection);
+    return library->connection && !natsConnection_IsClosed(library->connection);
 }
 
-size_t session_max_payload(const struct session *session)
+size_t libnats_max_payload(const struct libnats *library)
 {
-    return (size_t)natsConnection_GetMaxPayload(session->connection);
+    return (size_t)natsConnection_GetMaxPayload(library->connection);
 }
 
-void session_disconnect(struct session *session)
+void libnats_disconnect(struct libnats *library)
 {
-    natsConnection_Destroy(session->connection);
-    session->connection = NULL;
+    natsConnection_Destroy(library->connection);
+    library->connection = NULL;
 }
 
-struct session_subscription *session_subscribe(struct session *session, const char *subject,
+struct libnats_subscription *libnats_subscribe(struct libnats *library, const char *subject,
                                                bool is_urgent)
 {
     natsSubscription *subscription = NULL;
-    if (natsConnection_Subscribe(&subscription, session->connection, subject,
-                                 is_urgent ? on_urgent_message : on_message, session) != NATS_OK)
+    if (natsConnection_Subscribe(&subscription, library->connection, subject,
+                                 is_urgent ? on_urgent_message : on_message, library) != NATS_OK)
         return NULL;
-    size_t limit = nats_settings.max_queue + session_max_payload(session);
+    size_t limit = nats_settings.max_queue + libnats_max_payload(library);
     natsSubscription_SetPendingLimits(subscription, (int)(limit / MESSAGE_OVERHEAD),
                                       (int)MIN(limit, INT32_MAX));
-    return (struct session_subscription *)subscription;
+    return (struct libnats_subscription *)subscription;
 }
 
-void session_unsubscribe(struct session_subscription *subscription)
+void libnats_unsubscribe(struct libnats_subscription *subscription)
 {
     natsSubscription_Destroy((natsSubscription *)subscription);
 }
 
-bool session_publish(struct session *session, const struct nats_message *message)
+bool libnats_publish(struct libnats *library, const struct nats_message *message)
 {
     const char *subject = message->subject.data;
     struct span headers = message->headers, payload = message->payload;
     if (headers.len == 0)
-        return natsConnection_Publish(session->connection, subject, payload.data,
+        return natsConnection_Publish(library->connection, subject, payload.data,
                                       (int)payload.len) == NATS_OK;
     natsMsg *whole = NULL;
     natsStatus status = natsMsg_Create(&whole, subject, NULL, payload.data, (int)payload.len);
@@ -239,13 +239,13 @@ bool session_publish(struct session *session, const struct nats_message *message
         status = natsMsgHeader_Set(whole, name, nats_take_field(&headers).data);
     }
     if (status == NATS_OK)
-        status = natsConnection_PublishMsg(session->connection, whole);
+        status = natsConnection_PublishMsg(library->connection, whole);
     natsMsg_Destroy(whole);
     return status == NATS_OK;
 }
 
-bool session_flush(struct session *session)
+bool libnats_flush(struct libnats *library)
 {
-    return natsConnection_FlushTimeout(session->connection, (int64_t)nats_settings.timeout_ms) ==
+    return natsConnection_FlushTimeout(library->connection, (int64_t)nats_settings.timeout_ms) ==
            NATS_OK;
 }

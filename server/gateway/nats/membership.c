@@ -12,14 +12,14 @@ enum { HELLOS = 3, HELLO_MS = 100, TIMEOUTS_TO_FORGET = 3 };
 /* No hub's name begins so. */
 #define NODES "._nodes"
 
-static uint64_t set_of(size_t place)
+static uint64_t set_of(size_t slot)
 {
-    return (uint64_t)1 << place;
+    return (uint64_t)1 << slot;
 }
 
-static struct span subject_for(struct roster *roster, struct span id)
+static struct span subject_for(struct membership *members, struct span id)
 {
-    struct writer *subject = writer_reset(&roster->subject);
+    struct writer *subject = writer_reset(&members->subject);
     put_text(subject, nats_settings.prefix);
     put_text(subject, NODES);
     if (id.len > 0)
@@ -27,82 +27,82 @@ static struct span subject_for(struct roster *roster, struct span id)
     return written(subject);
 }
 
-bool roster_tell(struct roster *roster, struct span id, enum notice_verb verb, uint64_t number,
-                 struct span body)
+bool membership_send(struct membership *members, struct span id, enum notice_verb verb,
+                     uint64_t number, struct span body)
 {
-    if (!link_is_up(roster->link))
+    if (!nats_conn_is_up(members->conn))
         return false;
-    put_notice(writer_reset(&roster->text),
-               &(struct notice){ verb, span_of(roster->id), number, body });
-    struct nats_message message = { subject_for(roster, id), .payload = written(&roster->text) };
-    return !roster->subject.failed && !roster->text.failed &&
-           link_publish(roster->link, &message, true);
+    put_notice(writer_reset(&members->text),
+               &(struct notice){ verb, span_of(members->id), number, body });
+    struct nats_message message = { subject_for(members, id), .payload = written(&members->text) };
+    return !members->subject.failed && !members->text.failed &&
+           nats_conn_publish(members->conn, &message, true);
 }
 
-/* ROSTER_PLACES if it has none. */
-static size_t place_of(const struct roster *roster, struct span id)
+/* MAX_NODES if it has none. */
+static size_t slot_of(const struct membership *members, struct span id)
 {
-    size_t place = 0;
-    while (place < ROSTER_PLACES && !((roster->present & set_of(place)) &&
-                                      span_equal(id, BYTES_OF(roster->places[place].id))))
-        place++;
-    return place;
+    size_t slot = 0;
+    while (slot < MAX_NODES && !((members->present & set_of(slot)) &&
+                                 span_equal(id, BYTES_OF(members->slots[slot].id))))
+        slot++;
+    return slot;
 }
 
-uint64_t roster_find(const struct roster *roster, struct span id)
+uint64_t membership_find(const struct membership *members, struct span id)
 {
-    size_t place = place_of(roster, id);
-    return place < ROSTER_PLACES ? set_of(place) : 0;
+    size_t slot = slot_of(members, id);
+    return slot < MAX_NODES ? set_of(slot) : 0;
 }
 
-static void keep(struct roster_place *place)
+static void renew(struct node_slot *slot)
 {
-    place->forget_at = clock_after(TIMEOUTS_TO_FORGET * nats_settings.timeout_ms);
+    slot->forget_at = clock_after(TIMEOUTS_TO_FORGET * nats_settings.timeout_ms);
 }
 
-static void add(struct roster *roster, struct span id)
+static void add(struct membership *members, struct span id)
 {
-    static struct log_limit joins, crowd;
-    size_t place = 0;
-    while (place < ROSTER_PLACES && (roster->present & set_of(place)))
-        place++;
-    if (place == ROSTER_PLACES) {
-        log_limited(&crowd, "ignored node %.*s: %d others are known", SPAN_ARGS(id), ROSTER_PLACES);
+    static struct log_limit joins, overflows;
+    size_t slot = 0;
+    while (slot < MAX_NODES && (members->present & set_of(slot)))
+        slot++;
+    if (slot == MAX_NODES) {
+        log_limited(&overflows, "ignored node %.*s: %d others are known", SPAN_ARGS(id), MAX_NODES);
         return;
     }
-    roster->present |= set_of(place);
-    memcpy(roster->places[place].id, id.data, NODE_ID_LEN);
-    keep(&roster->places[place]);
+    members->present |= set_of(slot);
+    memcpy(members->slots[slot].id, id.data, NODE_ID_LEN);
+    renew(&members->slots[slot]);
     log_limited(&joins, "node %.*s joined", SPAN_ARGS(id));
 }
 
-static void forget(struct roster *roster, size_t place, const char *how)
+static void forget(struct membership *members, size_t slot, const char *how)
 {
-    static struct log_limit partings;
-    log_limited(&partings, "node %.*s %s", NODE_ID_LEN, roster->places[place].id, how);
-    roster->present &= ~set_of(place);
-    roster->changed(roster);
+    static struct log_limit departures;
+    log_limited(&departures, "node %.*s %s", NODE_ID_LEN, members->slots[slot].id, how);
+    members->present &= ~set_of(slot);
+    members->changed(members);
 }
 
-static void obey(struct roster *roster, const struct notice *notice)
+static void handle_notice(struct membership *members, const struct notice *notice)
 {
-    size_t place = place_of(roster, notice->node);
+    size_t slot = slot_of(members, notice->node);
     if (notice->verb == NOTICE_BYE) {
-        if (place < ROSTER_PLACES)
-            forget(roster, place, "left");
+        if (slot < MAX_NODES)
+            forget(members, slot, "left");
         return;
     }
-    if (place < ROSTER_PLACES)
-        keep(&roster->places[place]);
+    if (slot < MAX_NODES)
+        renew(&members->slots[slot]);
     else
-        add(roster, notice->node);
+        add(members, notice->node);
     if (notice->verb == NOTICE_HELLO)
-        roster_tell(roster, notice->node, NOTICE_HERE, 0, SPAN(""));
+        membership_send(members, notice->node, NOTICE_HERE, 0, SPAN(""));
     else if (notice->verb != NOTICE_HERE)
-        roster->heard(roster, roster_find(roster, notice->node), notice);
+        members->received(members, membership_find(members, notice->node), notice);
 }
 
-bool roster_take(struct roster *roster, const struct nats_message *message)
+bool membership_handle(struct membership *members, const struct nats_message *message)
 {
     static struct log_limit faults;
     struct span subject = message->subject;
@@ -110,76 +110,76 @@ bool roster_take(struct roster *roster, const struct nats_message *message)
     if (!span_take_prefix(&subject, span_of(nats_settings.prefix)) ||
         !span_take_prefix(&subject, SPAN(NODES)))
         return false;
-    if (notice_read(message->payload, &notice) && notice.node.len == NODE_ID_LEN &&
-        !span_equal(notice.node, span_of(roster->id)))
-        obey(roster, &notice);
+    if (notice_decode(message->payload, &notice) && notice.node.len == NODE_ID_LEN &&
+        !span_equal(notice.node, span_of(members->id)))
+        handle_notice(members, &notice);
     else
         log_limited(&faults, "ignored a message on %.*s: it is not another gateway's",
                     SPAN_ARGS(message->subject));
     return true;
 }
 
-static uint64_t beat_ms(void)
+static uint64_t heartbeat_ms(void)
 {
     return nats_settings.timeout_ms / 2;
 }
 
-/* Unless NATS answered the last beat, it may be NATS or this node that has stood still. */
-static bool is_silent(const struct roster *roster, const struct roster_place *place)
+/* Unless NATS answered the last heartbeat, it may be NATS or this node that has stood still. */
+static bool is_silent(const struct membership *members, const struct node_slot *slot)
 {
-    int64_t reached_ms = link_reached_at(roster->link) / 1000000;
-    return MIN(clock_ms(), reached_ms + (int64_t)beat_ms()) >= place->forget_at;
+    int64_t reached_ms = nats_conn_reached_at(members->conn) / 1000000;
+    return MIN(clock_ms(), reached_ms + (int64_t)heartbeat_ms()) >= slot->forget_at;
 }
 
-static void on_beat(struct timer *timer)
+static void on_heartbeat(struct timer *timer)
 {
-    struct roster *roster = CONTAINER_OF(timer, struct roster, beat);
-    bool is_new = roster->beats < HELLOS;
-    roster->beats += is_new;
-    roster_tell(roster, SPAN(""), is_new ? NOTICE_HELLO : NOTICE_HERE, 0, SPAN(""));
-    loop_set_timer(roster->loop, timer, is_new ? HELLO_MS : beat_ms());
+    struct membership *members = CONTAINER_OF(timer, struct membership, heartbeat);
+    bool is_new = members->hellos_sent < HELLOS;
+    members->hellos_sent += is_new;
+    membership_send(members, SPAN(""), is_new ? NOTICE_HELLO : NOTICE_HERE, 0, SPAN(""));
+    loop_set_timer(members->loop, timer, is_new ? HELLO_MS : heartbeat_ms());
     if (is_new)
         return;
-    for (size_t place = 0; place < ROSTER_PLACES; place++)
-        if ((roster->present & set_of(place)) && is_silent(roster, &roster->places[place]))
-            forget(roster, place, "has fallen silent");
-    if (!roster->is_settled) {
-        roster->is_settled = true;
-        roster->changed(roster);
+    for (size_t slot = 0; slot < MAX_NODES; slot++)
+        if ((members->present & set_of(slot)) && is_silent(members, &members->slots[slot]))
+            forget(members, slot, "has fallen silent");
+    if (!members->is_stable) {
+        members->is_stable = true;
+        members->changed(members);
     }
 }
 
 /* Silence while the link was down says nothing about the others, so their time starts again. */
-void roster_link_changed(struct roster *roster, bool is_up)
+void membership_conn_changed(struct membership *members, bool is_up)
 {
-    roster->is_settled = false;
-    roster->beats = 0;
-    timer_cancel(&roster->beat);
-    for (size_t place = 0; place < ROSTER_PLACES; place++)
-        keep(&roster->places[place]);
+    members->is_stable = false;
+    members->hellos_sent = 0;
+    timer_cancel(&members->heartbeat);
+    for (size_t slot = 0; slot < MAX_NODES; slot++)
+        renew(&members->slots[slot]);
     if (is_up)
-        on_beat(&roster->beat);
+        on_heartbeat(&members->heartbeat);
 }
 
-static bool listen_as(struct roster *roster, struct span id)
+static bool subscribe_as(struct membership *members, struct span id)
 {
-    struct span subject = subject_for(roster, id);
-    return subject.len > 0 && link_subscribe(roster->link, subject, true);
+    struct span subject = subject_for(members, id);
+    return subject.len > 0 && nats_conn_subscribe(members->conn, subject, true);
 }
 
-bool roster_open(struct roster *roster, struct loop *loop, struct link *link)
+bool membership_open(struct membership *members, struct loop *loop, struct nats_conn *conn)
 {
-    roster->loop = loop;
-    roster->link = link;
-    roster->beat.fire = on_beat;
-    return crypto_random_text(roster->id, sizeof roster->id) && listen_as(roster, SPAN("")) &&
-           listen_as(roster, span_of(roster->id));
+    members->loop = loop;
+    members->conn = conn;
+    members->heartbeat.fire = on_heartbeat;
+    return crypto_random_text(members->id, sizeof members->id) && subscribe_as(members, SPAN("")) &&
+           subscribe_as(members, span_of(members->id));
 }
 
-void roster_close(struct roster *roster)
+void membership_close(struct membership *members)
 {
-    roster_tell(roster, SPAN(""), NOTICE_BYE, 0, SPAN(""));
-    timer_cancel(&roster->beat);
-    writer_free(&roster->subject);
-    writer_free(&roster->text);
+    membership_send(members, SPAN(""), NOTICE_BYE, 0, SPAN(""));
+    timer_cancel(&members->heartbeat);
+    writer_free(&members->subject);
+    writer_free(&members->text);
 }

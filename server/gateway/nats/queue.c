@@ -7,15 +7,15 @@
 enum { KEPT_CAPACITY = 4 * 1024 * 1024 };
 
 /* So does any that is past this, when no batch has been for a while. */
-enum { RESTING_CAPACITY = 64 * 1024, BUSY_MS = 1000 };
+enum { IDLE_CAPACITY = 64 * 1024, BUSY_MS = 1000 };
 
 struct lengths {
     uint32_t subject, headers, payload;
 };
 
-void nats_queue_init(struct queue *queue, size_t limit)
+void nats_queue_init(struct nats_queue *queue, size_t limit)
 {
-    *queue = (struct queue){ .limit = limit };
+    *queue = (struct nats_queue){ .limit = limit };
     pthread_mutex_init(&queue->lock, NULL);
 }
 
@@ -24,8 +24,8 @@ static char *copy(char *at, struct span bytes)
     return bytes.len > 0 ? mempcpy(at, bytes.data, bytes.len) : at;
 }
 
-enum queue_result nats_queue_put(struct queue *queue, const struct nats_message *message,
-                                 bool is_urgent)
+enum nats_queue_result nats_queue_put(struct nats_queue *queue, const struct nats_message *message,
+                                      bool is_urgent)
 {
     struct lengths lengths = { (uint32_t)message->subject.len, (uint32_t)message->headers.len,
                                (uint32_t)message->payload.len };
@@ -49,33 +49,33 @@ enum queue_result nats_queue_put(struct queue *queue, const struct nats_message 
 static void shrink(struct buffer *buffer)
 {
     struct buffer smaller = { 0 };
-    if (buffer->capacity <= RESTING_CAPACITY || !buffer_append(&smaller, buffer_span(buffer)))
+    if (buffer->capacity <= IDLE_CAPACITY || !buffer_append(&smaller, buffer_span(buffer)))
         return;
     buffer_free(buffer);
     *buffer = smaller;
     process_return_memory();
 }
 
-void nats_queue_take(struct queue *queue, struct buffer *batch)
+void nats_queue_take(struct nats_queue *queue, struct buffer *batch)
 {
     struct buffer spare = *batch;
     buffer_consume(&spare, buffer_len(&spare));
-    bool is_resting = clock_ms() > queue->busy_until;
+    bool is_idle = clock_ms() > queue->busy_until;
     if (spare.capacity > KEPT_CAPACITY)
         buffer_free(&spare);
-    else if (is_resting)
+    else if (is_idle)
         shrink(&spare);
     pthread_mutex_lock(&queue->lock);
     *batch = queue->messages;
     queue->messages = spare;
     pthread_mutex_unlock(&queue->lock);
-    if (buffer_len(batch) > RESTING_CAPACITY)
+    if (buffer_len(batch) > IDLE_CAPACITY)
         queue->busy_until = clock_after(BUSY_MS);
-    else if (is_resting)
+    else if (is_idle)
         shrink(batch);
 }
 
-bool batch_next(struct buffer *batch, struct nats_message *message)
+bool nats_batch_next(struct buffer *batch, struct nats_message *message)
 {
     struct span rest = buffer_span(batch);
     struct lengths lengths;

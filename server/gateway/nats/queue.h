@@ -9,7 +9,7 @@
 /* What urgent messages may take beyond the limit, so that a flood does not silence a node. */
 enum { QUEUE_RESERVE = 4 * 1024 * 1024 };
 
-struct queue {
+struct nats_queue {
     pthread_mutex_t lock;
     struct buffer messages;
     size_t limit;       /* in bytes; an empty queue takes one message of any size */
@@ -17,18 +17,18 @@ struct queue {
 };
 
 /* It lasts as long as the process. */
-void nats_queue_init(struct queue *queue, size_t limit);
+void nats_queue_init(struct nats_queue *queue, size_t limit);
 
 /* Copies the message, and never waits for room. */
-enum queue_result { QUEUE_FULL, QUEUE_FIRST, QUEUE_BEHIND_OTHERS };
-enum queue_result nats_queue_put(struct queue *queue, const struct nats_message *message,
-                                 bool is_urgent);
+enum nats_queue_result { QUEUE_FULL, QUEUE_FIRST, QUEUE_BEHIND_OTHERS };
+enum nats_queue_result nats_queue_put(struct nats_queue *queue, const struct nats_message *message,
+                                      bool is_urgent);
 
 /* Trades the caller's batch, whatever is left in it, for all that is queued. */
-void nats_queue_take(struct queue *queue, struct buffer *batch);
+void nats_queue_take(struct nats_queue *queue, struct buffer *batch);
 
 /* False after the last. The message is borrowed until nats_queue_take, and a NUL follows its
  * subject. */
-bool batch_next(struct buffer *batch, struct nats_message *message);
+bool nats_batch_next(struct buffer *batch, struct nats_message *message);
 
 #endif

@@ -35,24 +35,24 @@ const struct option_spec nats_options[] = {
 };
 
 /* libnats puts these into JSON without escaping them. */
-static bool take_part(struct span text, char part[NATS_SECRET_MAX + 1])
+static bool copy_login_part(struct span text, char part[NATS_SECRET_MAX + 1])
 {
     snprintf(part, NATS_SECRET_MAX + 1, "%.*s", SPAN_ARGS(text));
     return text.len <= NATS_SECRET_MAX && text_is_printable(text) && !strpbrk(part, "\\\"");
 }
 
-static bool take_login(struct span text, bool is_encoded, struct nats_login *login)
+static bool parse_login(struct span text, bool is_encoded, struct nats_login *login)
 {
     char room[LOGIN_TEXT_MAX];
     if (text.len > sizeof room)
         return false;
     struct span user = memchr(text.data, ':', text.len) ? span_cut(&text, ':') : SPAN("");
-    return take_part(is_encoded ? percent_decode(user, false, room) : user, login->user) &&
-           take_part(is_encoded ? percent_decode(text, false, room) : text, login->secret);
+    return copy_login_part(is_encoded ? percent_decode(user, false, room) : user, login->user) &&
+           copy_login_part(is_encoded ? percent_decode(text, false, room) : text, login->secret);
 }
 
 /* No complaint shows the URL, which may hold a secret. */
-static void take_url(struct span text, struct nats_server *server)
+static void parse_url(struct span text, struct nats_server *server)
 {
     struct url url;
     uint64_t port = 0;
@@ -72,7 +72,7 @@ static void take_url(struct span text, struct nats_server *server)
     span_take(&text, url.scheme.len + strlen("://"));
     text.len -= url.authority.len;
     if (text.len > 0 &&
-        !take_login((struct span){ text.data, text.len - strlen("@") }, true, &server->login))
+        !parse_login((struct span){ text.data, text.len - strlen("@") }, true, &server->login))
         options_fail("a login in --nats " LOGIN_RULE);
 }
 
@@ -90,7 +90,7 @@ void nats_check_options(void)
     for (struct span rest = span_of(settings->urls ? settings->urls : ""); rest.len > 0;) {
         if (settings->server_count == NATS_MAX_SERVERS)
             options_fail("--nats takes at most %d URLs", NATS_MAX_SERVERS);
-        take_url(span_trimmed(span_cut(&rest, ',')), &settings->servers[settings->server_count++]);
+        parse_url(span_trimmed(span_cut(&rest, ',')), &settings->servers[settings->server_count++]);
     }
 }
 
@@ -100,7 +100,7 @@ static int read_login_file(const char *path, struct nats_login *login, struct er
     int rc = text_file_read(path, LOGIN_TEXT_MAX, &text, err);
     struct span rest = buffer_span(&text), line = span_cut(&rest, '\n');
     line = span_cut(&line, '\r');
-    if (rc == 0 && (line.len == 0 || !take_login(line, false, login)))
+    if (rc == 0 && (line.len == 0 || !parse_login(line, false, login)))
         rc = error_set(err, "%s must hold USER:PASSWORD or a token, which " LOGIN_RULE, path);
     buffer_free(&text);
     return rc;
@@ -110,8 +110,8 @@ static int read_environment(struct nats_login *login, struct error *err)
 {
     const char *user = getenv("NATS_USER"),
                *secret = getenv(user && *user ? "NATS_PASSWORD" : "NATS_TOKEN");
-    if (take_part(span_of(user ? user : ""), login->user) &&
-        take_part(span_of(secret ? secret : ""), login->secret))
+    if (copy_login_part(span_of(user ? user : ""), login->user) &&
+        copy_login_part(span_of(secret ? secret : ""), login->secret))
         return 0;
     return error_set(err, "NATS_USER, NATS_PASSWORD and NATS_TOKEN " LOGIN_RULE);
 }

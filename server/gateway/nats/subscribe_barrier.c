@@ -5,65 +5,65 @@ enum { ROUND_LIMIT_MS = 250 };
 
 static void on_ended(struct cluster_request *request, bool is_complete)
 {
-    struct confirmer *confirmer = CONTAINER_OF(request, struct confirmer, request);
-    struct pubsub *pubsub = confirmer->pubsub;
+    struct subscribe_barrier *barrier = CONTAINER_OF(request, struct subscribe_barrier, request);
+    struct pubsub *pubsub = barrier->pubsub;
     (void)is_complete;
-    confirmer->is_under_way = false;
-    struct output_gate *gate = &confirmer->gates[confirmer->round % 2];
+    barrier->is_running = false;
+    struct output_gate *gate = &barrier->gates[barrier->round % 2];
     output_gate_open(gate);
     if (pubsub->subscribe_gate == gate)
         pubsub->subscribe_gate = NULL;
     else
-        loop_queue(pubsub->daemon.loop, &confirmer->begin);
+        loop_queue(pubsub->daemon.loop, &barrier->begin);
 }
 
-void confirmer_probed(struct confirmer *confirmer)
+void barrier_probed(struct subscribe_barrier *barrier)
 {
-    if (!confirmer->is_probing)
+    if (!barrier->is_probing)
         return;
-    confirmer->is_probing = false;
-    timer_cancel(&confirmer->probe_limit);
-    on_ended(&confirmer->request, false);
+    barrier->is_probing = false;
+    timer_cancel(&barrier->probe_timeout);
+    on_ended(&barrier->request, false);
 }
 
-static void on_probe_overdue(struct timer *timer)
+static void on_probe_timeout(struct timer *timer)
 {
-    confirmer_probed(CONTAINER_OF(timer, struct confirmer, probe_limit));
+    barrier_probed(CONTAINER_OF(timer, struct subscribe_barrier, probe_timeout));
 }
 
 static void begin_round(struct task *task)
 {
-    struct confirmer *confirmer = CONTAINER_OF(task, struct confirmer, begin);
-    confirmer->round++;
-    confirmer->is_under_way = true;
-    enum cluster_request_start start = cluster_request_begin(
-        confirmer->cluster_requests, &confirmer->request, SPAN(""), SPAN(""), ROUND_LIMIT_MS);
+    struct subscribe_barrier *barrier = CONTAINER_OF(task, struct subscribe_barrier, begin);
+    barrier->round++;
+    barrier->is_running = true;
+    enum cluster_request_start start = cluster_request_begin(barrier->requests, &barrier->request,
+                                                             SPAN(""), SPAN(""), ROUND_LIMIT_MS);
     if (start == CLUSTER_REQUEST_NOT_NEEDED) {
-        confirmer->is_probing = true;
-        link_probe(confirmer->cluster_requests->roster.link);
-        loop_set_timer(confirmer->pubsub->daemon.loop, &confirmer->probe_limit, ROUND_LIMIT_MS);
+        barrier->is_probing = true;
+        nats_conn_probe(barrier->requests->members.conn);
+        loop_set_timer(barrier->pubsub->daemon.loop, &barrier->probe_timeout, ROUND_LIMIT_MS);
     } else if (start == CLUSTER_REQUEST_FAILED) {
-        on_ended(&confirmer->request, false);
+        on_ended(&barrier->request, false);
     }
 }
 
-void confirmer_init(struct confirmer *confirmer, struct pubsub *pubsub,
-                    struct cluster_requests *cluster_requests)
+void barrier_init(struct subscribe_barrier *barrier, struct pubsub *pubsub,
+                  struct cluster_requests *requests)
 {
-    *confirmer =
-        (struct confirmer){ pubsub, cluster_requests, .request.ended = on_ended,
-                            .begin.run = begin_round, .probe_limit.fire = on_probe_overdue };
+    *barrier = (struct subscribe_barrier){ pubsub, requests, .request.ended = on_ended,
+                                           .begin.run = begin_round,
+                                           .probe_timeout.fire = on_probe_timeout };
 }
 
-void confirmer_stop(struct confirmer *confirmer)
+void barrier_stop(struct subscribe_barrier *barrier)
 {
-    timer_cancel(&confirmer->probe_limit);
-    loop_unqueue(confirmer->pubsub->daemon.loop, &confirmer->begin);
+    timer_cancel(&barrier->probe_timeout);
+    loop_unqueue(barrier->pubsub->daemon.loop, &barrier->begin);
 }
 
-void confirmer_request(struct confirmer *confirmer)
+void barrier_request(struct subscribe_barrier *barrier)
 {
-    confirmer->pubsub->subscribe_gate = &confirmer->gates[(confirmer->round + 1) % 2];
-    if (!confirmer->is_under_way)
-        loop_queue(confirmer->pubsub->daemon.loop, &confirmer->begin);
+    barrier->pubsub->subscribe_gate = &barrier->gates[(barrier->round + 1) % 2];
+    if (!barrier->is_running)
+        loop_queue(barrier->pubsub->daemon.loop, &barrier->begin);
 }

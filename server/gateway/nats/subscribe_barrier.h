@@ -9,27 +9,27 @@
 
 #include "server/gateway/nats/cluster_requests.h"
 
-struct confirmer {
+struct subscribe_barrier {
     struct pubsub *pubsub;
-    struct cluster_requests *cluster_requests;
+    struct cluster_requests *requests;
     struct cluster_request request;
     struct task begin;
-    struct timer probe_limit;
+    struct timer probe_timeout;
     uint64_t round;              /* This is the latest round that has begun. */
     struct output_gate gates[2]; /* Replies wait here for that round, and for the next. */
-    bool is_under_way, is_probing;
+    bool is_running, is_probing;
 };
 
-void confirmer_init(struct confirmer *confirmer, struct pubsub *pubsub,
-                    struct cluster_requests *cluster_requests);
+void barrier_init(struct subscribe_barrier *barrier, struct pubsub *pubsub,
+                  struct cluster_requests *requests);
 
 /* Call it after the cluster_requests have been closed. */
-void confirmer_stop(struct confirmer *confirmer);
+void barrier_stop(struct subscribe_barrier *barrier);
 
-/* Call it after each link_subscribe. */
-void confirmer_request(struct confirmer *confirmer);
+/* Call it after each nats_conn_subscribe. */
+void barrier_request(struct subscribe_barrier *barrier);
 
 /* Call it when the link has been probed. */
-void confirmer_probed(struct confirmer *confirmer);
+void barrier_probed(struct subscribe_barrier *barrier);
 
 #endif
