@@ -78,22 +78,8 @@ void thread_cond_init(pthread_cond_t *cond)
     pthread_condattr_destroy(&attributes);
 }
 
-static struct timespec timespec_of(int64_t deadline)
-{
-    return (struct timespec){ (time_t)(deadline / 1000), (long)(deadline % 1000) * 1000000 };
-}
-
 bool thread_wait_until(pthread_cond_t *cond, pthread_mutex_t *lock, int64_t deadline)
 {
-    struct timespec when = timespec_of(deadline);
+    struct timespec when = { (time_t)(deadline / 1000), (long)(deadline % 1000) * 1000000 };
     return pthread_cond_timedwait(cond, lock, &when) != ETIMEDOUT;
-}
-
-bool thread_await_post(sem_t *semaphore, int64_t deadline)
-{
-    struct timespec when = timespec_of(deadline);
-    while (sem_clockwait(semaphore, CLOCK_MONOTONIC, &when) < 0)
-        if (errno != EINTR)
-            return false;
-    return true;
 }

@@ -3,7 +3,6 @@
 #define RECADO_COMMON_THREAD_H
 
 #include <pthread.h>
-#include <semaphore.h>
 
 #include "common/base.h"
 
@@ -43,8 +42,5 @@ void thread_cond_init(pthread_cond_t *cond);
 
 /* Acts as pthread_cond_wait, but returns false when the deadline has passed. */
 bool thread_wait_until(pthread_cond_t *cond, pthread_mutex_t *lock, int64_t deadline);
-
-/* As sem_wait. False when the deadline has passed. */
-bool thread_await_post(sem_t *semaphore, int64_t deadline);
 
 #endif

@@ -248,11 +248,6 @@ int net_send_last(int fd, struct span bytes)
     return shutdown(fd, SHUT_WR);
 }
 
-void net_delay_acks(int fd, bool delay)
-{
-    set_option(fd, IPPROTO_TCP, TCP_QUICKACK, !delay);
-}
-
 size_t net_unconfirmed(int fd)
 {
     int count = 0;

@@ -44,13 +44,6 @@ int net_send_all(int fd, struct span bytes, int64_t deadline);
 /* Sends a few last bytes and the end of the stream, in one packet and without waiting. */
 int net_send_last(int fd, struct span bytes);
 
-/*
- * Lets the ACK of what arrives wait for the reply, which saves a packet; a listener passes this on
- * to its connections. Turn it off before waiting for more from a peer, which under Nagle's rule
- * would first wait 40 ms for that ACK.
- */
-void net_delay_acks(int fd, bool delay);
-
 /* Counts the sent bytes that the peer's TCP has yet to confirm. The end of a stream counts as 1. */
 size_t net_unconfirmed(int fd);
 

@@ -5,7 +5,8 @@
 #include <poll.h>
 #include <stdatomic.h>
 #include <stdlib.h>
-#include <time.h>
+#include <sys/queue.h>
+#include <unistd.h>
 
 #include "common/clock.h"
 #include "common/io.h"
@@ -14,27 +15,32 @@
 #include "common/net/socket.h"
 #include "common/table.h"
 #include "common/thread.h"
-#include "server/message/lingerers.h"
-#include "server/message/turnstile.h"
 
-enum { IDLE_S = 1, IDLE_MS = IDLE_S * 1000, SHORTAGE_RETRY_MS = 100, GATHER_NS = 100000 };
+enum { IDLE_S = 1, DRAIN_MS = 1000, SHORTAGE_RETRY_MS = 100, MAX_CLOSE_CHECKS = 64 };
 
-/* An address that has connections open. */
+/* A connection lives on its thread's stack. The acceptor's lock guards `host` and `link`. */
+struct connection {
+    int fd;
+    struct endpoint peer;
+    atomic_bool is_draining;
+    struct host *host; /* It is NULL unless the connection counts toward the limits. */
+    LIST_ENTRY(connection) link;
+};
+
+/* A host is an address that has connections open. The newest comes first in its list. */
 struct host {
     struct table_link link;
     struct address address;
-    size_t connections;
+    LIST_HEAD(, connection) connections;
+    size_t count;
 };
 
 struct acceptor {
     int listener;
     struct connection_handler *handler;
     struct acceptor_limits limits;
-    uint64_t max_threads;
     int stop_fd;
     atomic_bool stopping;
-    struct turnstile turnstile;
-    struct lingerers lingerers;
 
     pthread_mutex_t lock;
     struct thread_group threads;
@@ -50,50 +56,86 @@ static struct span address_of(const struct table_link *link)
 
 static void *run_thread(void *argument);
 
-/* The caller holds the lock. Returns NULL, and says why, if the connection may not stay. */
-static struct host *count_connection(struct acceptor *acceptor, struct address address,
-                                     bool is_proxy, const char **refusal)
+/* The caller holds the lock, here and down to count_connection. */
+static struct host *find_host(const struct acceptor *acceptor, struct address address)
 {
-    address = address_canonical(address);
     struct table_link *link = table_find(&acceptor->hosts, BYTES_OF(address));
-    struct host *host = link ? CONTAINER_OF(link, struct host, link) : NULL;
-    if (acceptor->connections >= acceptor->limits.max_connections) {
-        *refusal = "--max-connections are open";
-        return NULL;
+    return link ? CONTAINER_OF(link, struct host, link) : NULL;
+}
+
+static void uncount_connection(struct acceptor *acceptor, struct connection *connection)
+{
+    struct host *host = connection->host;
+    if (!host)
+        return;
+    connection->host = NULL;
+    LIST_REMOVE(connection, link);
+    acceptor->connections--;
+    if (--host->count == 0) {
+        table_remove(&acceptor->hosts, &host->link);
+        free(host);
     }
-    if (host && !is_proxy && host->connections >= acceptor->limits.max_per_address) {
-        *refusal = "it has --max-per-address open";
-        return NULL;
+}
+
+/*
+ * A client can close and connect again before the old connection's thread has run. This stops
+ * counting one connection that both sides have ended, and returns false if it finds none. A reset
+ * is not enough while the handler runs, because the handler may still have work to do.
+ */
+static bool uncount_closed_connection(struct acceptor *acceptor, const struct host *host)
+{
+    struct connection *connection = host ? LIST_FIRST(&host->connections) : NULL;
+    for (int i = 0; connection && i < MAX_CLOSE_CHECKS; i++) {
+        struct pollfd state = { .fd = connection->fd };
+        if (poll(&state, 1, 0) == 1 && (state.revents == POLLHUP || connection->is_draining)) {
+            uncount_connection(acceptor, connection);
+            return true;
+        }
+        connection = LIST_NEXT(connection, link);
+    }
+    return false;
+}
+
+/* Returns NULL, or the reason why the connection is refused. */
+static const char *count_connection(struct acceptor *acceptor, struct connection *connection,
+                                    bool is_proxy)
+{
+    struct address address = address_canonical(connection->peer.address);
+    struct host *host = find_host(acceptor, address);
+    bool is_full = acceptor->connections >= acceptor->limits.max_connections;
+    if (is_full || (host && !is_proxy && host->count >= acceptor->limits.max_per_address)) {
+        if (!uncount_closed_connection(acceptor, host))
+            return is_full ? "--max-connections are open" : "it has --max-per-address open";
+        host = find_host(acceptor, address);
     }
     if (!host) {
         host = calloc(1, sizeof *host);
-        if (!host) {
-            *refusal = "out of memory";
-            return NULL;
-        }
+        if (!host)
+            return "out of memory";
         host->address = address;
         table_insert(&acceptor->hosts, &host->link);
     }
-    host->connections++;
+    connection->host = host;
+    LIST_INSERT_HEAD(&host->connections, connection, link);
+    host->count++;
     acceptor->connections++;
-    return host;
+    return NULL;
 }
 
-static void log_refusal(struct address address, const char *refusal)
+/* Counts the connection under its peer's present address. Returns false if it is refused. */
+static bool admit(struct acceptor *acceptor, struct connection *connection, bool is_proxy)
 {
     static struct log_limit refusals;
-    metrics_refuse(REFUSED_CONNECTIONS);
-    log_limited(&refusals, "refused a connection from %s: %s", address_text(address).text, refusal);
-}
-
-/* The caller holds the lock. Returns 0, or as an errno why no thread is left to accept. */
-static int become_busy(struct acceptor *acceptor)
-{
-    if (++acceptor->busy_threads < acceptor->threads.count)
-        return 0;
-    if (acceptor->threads.count >= acceptor->max_threads)
-        return EMFILE;
-    return thread_group_start(&acceptor->threads, run_thread, acceptor) == 0 ? 0 : errno;
+    pthread_mutex_lock(&acceptor->lock);
+    uncount_connection(acceptor, connection);
+    const char *refusal = count_connection(acceptor, connection, is_proxy);
+    pthread_mutex_unlock(&acceptor->lock);
+    if (refusal) {
+        metrics_refuse(REFUSED_CONNECTIONS);
+        log_limited(&refusals, "refused a connection from %s: %s",
+                    address_text(connection->peer.address).text, refusal);
+    }
+    return !refusal;
 }
 
 static void log_shortage(int cause)
@@ -102,127 +144,76 @@ static void log_shortage(int cause)
     log_limited(&shortages, "new connections must wait: %s", strerror(cause));
 }
 
-/* Unless this returns NULL, the thread is now busy. */
-static struct host *admit(struct acceptor *acceptor, struct address address, bool is_proxy)
+/* The last idle thread starts another, so that one is always accepting. */
+static void become_busy(struct acceptor *acceptor)
 {
-    const char *refusal = NULL;
+    int shortage = 0;
     pthread_mutex_lock(&acceptor->lock);
-    struct host *host = count_connection(acceptor, address, is_proxy, &refusal);
-    int shortage = host ? become_busy(acceptor) : 0;
+    if (++acceptor->busy_threads == acceptor->threads.count) {
+        if (acceptor->threads.count >= acceptor->limits.max_threads)
+            shortage = EMFILE;
+        else if (thread_group_start(&acceptor->threads, run_thread, acceptor) < 0)
+            shortage = errno;
+    }
     pthread_mutex_unlock(&acceptor->lock);
-
-    if (!host)
-        log_refusal(address, refusal);
-    else if (shortage != 0)
+    if (shortage != 0)
         log_shortage(shortage);
-    return host;
-}
-
-/* The caller holds the lock. */
-static void uncount_connection(struct acceptor *acceptor, struct host *host)
-{
-    acceptor->connections--;
-    if (--host->connections == 0) {
-        table_remove(&acceptor->hosts, &host->link);
-        free(host);
-    }
-}
-
-/* Counts a proxy's connection as its client's. NULL if it may not stay; it is then not counted. */
-static struct host *admit_client(struct acceptor *acceptor, struct host *proxy, int fd,
-                                 struct endpoint *peer)
-{
-    const char *refusal = NULL;
-    net_delay_acks(fd, false); /* the header may come alone */
-    bool is_named =
-        proxies_read_header(fd, peer, clock_after(acceptor->limits.header_ms), acceptor->stop_fd);
-    pthread_mutex_lock(&acceptor->lock);
-    uncount_connection(acceptor, proxy);
-    struct host *host =
-        is_named ? count_connection(acceptor, peer->address, false, &refusal) : NULL;
-    pthread_mutex_unlock(&acceptor->lock);
-    if (refusal)
-        log_refusal(peer->address, refusal);
-    return host;
-}
-
-static void serve(struct acceptor *acceptor, int fd, struct endpoint peer)
-{
-    bool is_proxy = proxies_include(acceptor->limits.proxies, peer.address);
-    struct host *host = admit(acceptor, peer.address, is_proxy);
-    if (!host) {
-        net_abort(fd);
-        return;
-    }
-    if (is_proxy)
-        host = admit_client(acceptor, host, fd, &peer);
-    if (host) {
-        metrics_add(METRIC_CONNECTIONS_ACCEPTED, 1);
-        metrics_add(METRIC_CONNECTIONS, 1);
-        acceptor->handler->serve(acceptor->handler, fd, peer);
-        metrics_add(METRIC_CONNECTIONS, -1);
-        lingerers_add(&acceptor->lingerers, fd);
-    } else {
-        net_abort(fd);
-    }
-    pthread_mutex_lock(&acceptor->lock);
-    if (host)
-        uncount_connection(acceptor, host);
-    acceptor->busy_threads--;
-    pthread_mutex_unlock(&acceptor->lock);
-}
-
-/* This may wait for peers, so another thread accepts meanwhile if one can be had. */
-static void dismiss_lingerers(struct acceptor *acceptor)
-{
-    if (acceptor->stopping || !lingerers_are_waiting(&acceptor->lingerers))
-        return;
-    pthread_mutex_lock(&acceptor->lock);
-    become_busy(acceptor);
-    pthread_mutex_unlock(&acceptor->lock);
-    lingerers_dismiss(&acceptor->lingerers);
-    pthread_mutex_lock(&acceptor->lock);
-    acceptor->busy_threads--;
-    pthread_mutex_unlock(&acceptor->lock);
 }
 
 /*
- * A thread that blocks in accept() is woken by the next handshake, and then again by its request.
- * In a stream of callers, a short pause finds several with their requests already there.
+ * Closing before the peer does would answer late bytes with a reset, which can destroy the reply.
+ * The first read discards what has arrived even if the server is stopping.
  */
-static void let_callers_gather(int listener)
+static void drain(const struct acceptor *acceptor, struct connection *connection)
 {
-    if (io_wait(listener, POLLIN, 0, NO_CANCEL) < 0)
-        nanosleep(&(struct timespec){ .tv_nsec = GATHER_NS }, NULL);
+    char late[4096];
+    connection->is_draining = true;
+    if (recv(connection->fd, late, sizeof late, 0) != 0)
+        net_drain(connection->fd, clock_after(DRAIN_MS), acceptor->stop_fd);
 }
 
-/* False if no connection came to this thread. */
-static bool serve_next(struct acceptor *acceptor)
+static void serve(struct acceptor *acceptor, struct connection *connection)
 {
-    if (!turnstile_enter(&acceptor->turnstile, clock_after(IDLE_MS)))
-        return false;
-    let_callers_gather(acceptor->listener);
-    struct endpoint peer;
-    int fd = net_accept(acceptor->listener, &peer), cause = errno;
-    turnstile_leave(&acceptor->turnstile);
-    if (fd >= 0) {
-        serve(acceptor, fd, peer);
-        return true;
+    bool is_proxy = proxies_include(acceptor->limits.proxies, connection->peer.address);
+    if (!admit(acceptor, connection, is_proxy)) {
+        net_abort(connection->fd);
+        return;
     }
-    dismiss_lingerers(acceptor);
-    if (net_is_shortage(cause)) {
-        log_shortage(cause);
-        io_pause(SHORTAGE_RETRY_MS, acceptor->stop_fd);
+    become_busy(acceptor);
+    /* Once a proxy has named its client, the connection counts as that client's. */
+    if (!is_proxy ||
+        (proxies_read_header(connection->fd, &connection->peer,
+                             clock_after(acceptor->limits.header_ms), acceptor->stop_fd) &&
+         admit(acceptor, connection, false))) {
+        metrics_add(METRIC_CONNECTIONS_ACCEPTED, 1);
+        metrics_add(METRIC_CONNECTIONS, 1);
+        acceptor->handler->serve(acceptor->handler, connection->fd, connection->peer);
+        metrics_add(METRIC_CONNECTIONS, -1);
+        drain(acceptor, connection);
+    } else {
+        net_reset_on_close(connection->fd, true);
     }
-    return false;
+    pthread_mutex_lock(&acceptor->lock);
+    uncount_connection(acceptor, connection);
+    acceptor->busy_threads--;
+    pthread_mutex_unlock(&acceptor->lock);
+    close(connection->fd);
 }
 
 static void *run_thread(void *argument)
 {
     struct acceptor *acceptor = argument;
     for (;;) {
-        while (serve_next(acceptor))
+        struct connection connection = { 0 };
+        connection.fd = net_accept(acceptor->listener, &connection.peer);
+        if (connection.fd >= 0) {
+            serve(acceptor, &connection);
             continue;
+        }
+        if (net_is_shortage(errno)) {
+            log_shortage(errno);
+            io_pause(SHORTAGE_RETRY_MS, acceptor->stop_fd);
+        }
         pthread_mutex_lock(&acceptor->lock);
         if (acceptor->stopping || acceptor->threads.count - acceptor->busy_threads > 1)
             break;
@@ -243,11 +234,9 @@ struct acceptor *acceptor_start(int listener, struct connection_handler *handler
     *acceptor = (struct acceptor){ listener, handler, limits, .stop_fd = stop_fd };
     pthread_mutex_init(&acceptor->lock, NULL);
     thread_group_init(&acceptor->threads);
-    turnstile_init(&acceptor->turnstile);
-    lingerers_init(&acceptor->lingerers, limits.max_sockets / 8, stop_fd);
-    acceptor->max_threads = limits.max_sockets - acceptor->lingerers.room;
 
-    /* accept() blocks until a caller comes, or until it is time to tidy up. */
+    /* A blocking accept() wakes one thread, where poll() would wake all. Its time-out lets a spare
+     * thread exit. */
     setsockopt(listener, SOL_SOCKET, SO_RCVTIMEO, &(struct timeval){ .tv_sec = IDLE_S },
                sizeof(struct timeval));
     pthread_mutex_lock(&acceptor->lock);
@@ -264,10 +253,8 @@ struct acceptor *acceptor_start(int listener, struct connection_handler *handler
 void acceptor_finish(struct acceptor *acceptor)
 {
     acceptor->stopping = true;
-    shutdown(acceptor->listener, SHUT_RDWR); /* ends every accept() */
+    shutdown(acceptor->listener, SHUT_RDWR); /* This ends every accept(). */
     thread_group_finish(&acceptor->threads, &acceptor->lock);
-    lingerers_finish(&acceptor->lingerers);
-    turnstile_destroy(&acceptor->turnstile);
     table_free(&acceptor->hosts, NULL);
     pthread_mutex_destroy(&acceptor->lock);
     free(acceptor);

@@ -1,6 +1,7 @@
 /*
- * A thread for each connection. Idle threads take turns in accept(), and the last of them starts
- * another before it serves; a thread that has finished waits a second for the next connection.
+ * The acceptor gives each connection a thread, which accepts, serves, drains and closes it. A
+ * thread that has finished waits a second for the next connection. The main thread starts and ends
+ * it.
  */
 #ifndef RECADO_SERVER_MESSAGE_ACCEPTOR_H
 #define RECADO_SERVER_MESSAGE_ACCEPTOR_H
@@ -16,7 +17,7 @@ struct connection_handler {
 
 struct acceptor_limits {
     uint64_t max_connections, max_per_address; /* a connection past either is reset */
-    uint64_t max_sockets; /* served or lingering; past this, connections wait in the backlog */
+    uint64_t max_threads;                      /* Past this, connections wait in the backlog. */
     const struct proxies *proxies; /* borrowed; their connections count as their clients' */
     uint64_t header_ms;            /* for a proxy to name its client */
 };

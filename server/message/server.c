@@ -60,8 +60,6 @@ static int open_resources(struct service *service, struct error *err)
         if (ports[i] != PORT_CLOSED &&
             (service->listeners[i] = net_listen(settings->bind, (unsigned)ports[i], err)) < 0)
             return -1;
-    if (service->listeners[CLASSIC] >= 0)
-        net_delay_acks(service->listeners[CLASSIC], true);
     if (!(service->office.store = store_open(settings->store, settings->store_limits, err)) ||
         (ports[LOGIN] != PORT_CLOSED && !(service->tls = load_certificate(settings, err))))
         return -1;
@@ -106,7 +104,7 @@ static int start_serving(struct service *service, struct error *err)
                                                    &service->login.handler };
     for (int i = 0; i < PORTS; i++) {
         struct acceptor_limits limits = settings->acceptor_limits;
-        limits.max_sockets = max_sockets(service, i);
+        limits.max_threads = max_sockets(service, i);
         limits.header_ms = settings->request_timeout_ms;
         if (listeners[i] >= 0 && !(service->acceptors[i] = acceptor_start(
                                        listeners[i], handlers[i], limits, office->stop_fd, err)))

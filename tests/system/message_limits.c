@@ -132,6 +132,26 @@ TEST(resets_connections_past_its_limits)
     ck_assert_str_eq(take_reply(held), "0");
 }
 
+TEST(unclosed_sockets_from_elsewhere_get_no_client_refused)
+{
+    struct child *server = server_start(ARGS("--store", "memory", "--max-per-address", "16"));
+    for (int i = 0; i < 160; i++) {
+        int fd = peer_connect_from(text_of("127.0.1.%d", 1 + i / 8), server->port);
+        peer_send(fd, wire_of("UNREGISTER|ana|"));
+        peer_expect(fd, SPAN("\1"));
+    }
+    for (int i = 0; i < 100; i++)
+        assert_reply(server, "UNREGISTER|ana|", "1");
+}
+
+TEST_EACH(a_connection_that_its_client_has_closed_counts_toward_no_limit, 2)
+{
+    struct child *server = server_start(
+        ARGS("--store", "memory", _i == 0 ? "--max-per-address" : "--max-connections", "1"));
+    for (int i = 0; i < 1000; i++)
+        assert_reply(server, "UNREGISTER|ana|", "1");
+}
+
 TEST(limits_users_and_what_waits_for_one)
 {
     struct child *server =

@@ -8,9 +8,6 @@
 #include "protocol/message/user_list.h"
 #include "server/message/report.h"
 
-/* How long a client that has its reply may go on sending before it is cut off. */
-enum { DRAIN_MS = 1000 };
-
 static struct store_outcome failure(enum refusal cause)
 {
     return (struct store_outcome){ RESULT_FAILED, .cause = cause };
@@ -25,8 +22,6 @@ static enum message_status read_request(const struct office *office, int fd,
     enum message_status status = MESSAGE_NEED_MORE;
     wire->len = 0;
     while (status == MESSAGE_NEED_MORE) {
-        if (wire->len > 0)
-            net_delay_acks(fd, false);
         ssize_t got = net_receive(fd, wire->bytes + wire->len, sizeof wire->bytes - wire->len,
                                   deadline, office->stop_fd);
         bool timed_out = got < 0 && errno == ETIMEDOUT;
@@ -142,7 +137,4 @@ void request_serve(struct connection_handler *handler, int fd, struct endpoint p
                     fault);
         answer(office, fd, &request, failure(REFUSED_MALFORMED), SPAN(""));
     }
-    /* This client may have much more to say, and not read its reply until it has said it. */
-    if (status != MESSAGE_READY || wire.len == sizeof wire.bytes)
-        net_drain(fd, clock_after(DRAIN_MS), office->stop_fd);
 }
