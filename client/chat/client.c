@@ -6,9 +6,9 @@
 #include "protocol/chat/time_request.h"
 
 enum {
-    MAX_TEXT = 10000, /* even if every byte is escaped, it fits a broker's default limit */
+    MAX_TEXT = 10000, /* Even with every byte escaped, this fits a broker's default limit. */
     MAX_QUEUED_BYTES = 128 * 1024 * 1024,
-    CATCH_UP_MS = 500, /* for the backlogs and the others' heartbeats to arrive */
+    CATCH_UP_MS = 500, /* The replays and the others' heartbeats arrive within this time. */
     EXTRA_HEARTBEAT_MS = 50,
     DATE_SLACK_MS = 5000,
 };
@@ -18,9 +18,7 @@ static struct chat_client *chat_of(struct broker_client *brokers)
     return CONTAINER_OF(brokers, struct chat_client, brokers);
 }
 
-/* Heartbeats */
-
-/* One that is heard before our subscriptions are in place would waste the backlog. */
+/* A heartbeat starts a replay, which would be lost before our subscriptions are in place. */
 static void send_heartbeat(struct chat_client *chat)
 {
     loop_set_timer(chat->context.loop, &chat->heartbeat, chat->settings->heartbeat_ms);
@@ -55,8 +53,8 @@ static void handle_heartbeat(struct chat_client *chat, const struct post *post)
         if (is_new)
             console_remember(chat->console, user);
         /*
-         * A newcomer need not wait to learn of us. One who has only restarted says so by a text,
-         * which means nothing from the clients that put one in every heartbeat.
+         * An extra heartbeat tells a newcomer of us at once. A user who has only restarted says so
+         * by a text, which means nothing from the clients that put one in every heartbeat.
          */
         bool has_restarted = presence_note_text(&chat->presence, user, post->text.data);
         if ((is_new || has_restarted) && !chat->extra_heartbeat.place)
@@ -64,8 +62,6 @@ static void handle_heartbeat(struct chat_client *chat, const struct post *post)
     }
     writer_free(&name);
 }
-
-/* The broker_client's calls */
 
 static void on_received(struct broker_client *brokers, struct span topic, struct span json)
 {
@@ -157,14 +153,14 @@ static void on_caught_up(struct timer *timer)
 {
     struct chat_client *chat = CONTAINER_OF(timer, struct chat_client, catch_up);
     chat->stage = CHAT_JOINED;
-    send_heartbeat(chat); /* with no text, so that the first of our next run stands out */
+    send_heartbeat(chat); /* This one has no text, so that the first of our next run stands out. */
     transcript_release(&chat->transcript);
     console_print(chat->console, "* joined as %.*s\n", SPAN_ARGS(chat->settings->user));
     chat->progressed(chat);
 }
 
-/* All that is well goes without saying. */
-static void report_time(struct time_sync *sync, const char *news)
+/* The user hears about the clock only once it has been away. */
+static void warn_about_clock(struct time_sync *sync, const char *news)
 {
     struct chat_client *chat = CONTAINER_OF(sync, struct chat_client, time);
     chat->clock_was_away |= sync->state == SYNC_AWAY;
@@ -183,7 +179,7 @@ int chat_client_open(struct chat_client *chat, struct loop *loop, struct error *
     chat->extra_heartbeat.fire = on_extra_heartbeat_due;
     chat->catch_up.fire = on_caught_up;
     chat->time = (struct time_sync){ &chat_time_wire, cluster->clock.host, cluster->clock.port,
-                                     settings->sync_ms, .report = report_time };
+                                     settings->sync_ms, .report = warn_about_clock };
     if (zcontext_open(&chat->context, loop, err) < 0)
         return -1;
     struct broker_client_setup setup = { &handler,
@@ -223,8 +219,7 @@ bool chat_client_is_idle(const struct chat_client *chat)
            chat->queued_count == 0;
 }
 
-/* The same words twice in a millisecond would pass for a repeat, so the second waits for the next.
- */
+/* The same text twice in a millisecond would pass for a repeat, so the second is dated later. */
 static bool put_unique_post(struct writer *json, struct chat_client *chat, struct span topic,
                             struct span text)
 {

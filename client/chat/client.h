@@ -1,6 +1,6 @@
 /*
- * One user's part in the chat: joining, heartbeats, what arrives and what is said. The loop's
- * thread only.
+ * The client joins the chat as one user, exchanges heartbeats, and sends and receives messages.
+ * Only the loop's thread may call it.
  */
 #ifndef RECADO_CLIENT_CHAT_CLIENT_H
 #define RECADO_CLIENT_CHAT_CLIENT_H
@@ -23,7 +23,8 @@ struct chat_settings {
 struct chat_client {
     const struct chat_settings *settings;
     struct console *console;
-    void (*progressed)(struct chat_client *chat); /* chat_client_is_idle may have changed */
+    /* Its owner is told to check whether it is idle. */
+    void (*progressed)(struct chat_client *chat);
 
     struct zcontext context;
     struct broker_client brokers;
@@ -33,20 +34,20 @@ struct chat_client {
     enum { CHAT_SUBSCRIBING, CHAT_ANNOUNCING, CHAT_CATCHING_UP, CHAT_JOINED } stage;
     struct timer heartbeat, extra_heartbeat, catch_up;
     bool heartbeat_is_queued;
-    bool clock_was_away; /* the time_sync's thread's */
+    bool clock_was_away; /* Only the thread of `time` uses this. */
     size_t group_count;
     int64_t last_date;
-    size_t queued_count, lost_count; /* of the user's messages */
+    size_t queued_count, lost_count; /* These count the user's messages, and no heartbeats. */
 };
 
 /* Call chat_client_close even after a failure. */
 int chat_client_open(struct chat_client *chat, struct loop *loop, struct error *err);
 void chat_client_close(struct chat_client *chat);
 
-/* It has joined, every subscription is in place, and everything said has left. */
+/* A client is idle when it has joined, its subscriptions are in place, and nothing is queued. */
 bool chat_client_is_idle(const struct chat_client *chat);
 
-/* Returns NULL, or why it cannot be sent. */
+/* Queues a message. Returns NULL, or the reason why it cannot be sent. */
 const char *chat_client_send(struct chat_client *chat, struct span topic, struct span text);
 
 #endif

@@ -15,7 +15,7 @@ const struct console_command chat_commands[] = {
     { "/users", "", "list who is online", USERS },
 };
 
-/* Each returns NULL, or why it was refused. */
+/* Each command returns NULL, or the reason why it was refused. */
 
 static const char not_a_member[] = "you are not in that group; /group joins it";
 
@@ -89,7 +89,7 @@ static const char *list_users(struct chat_client *chat, struct span name, struct
 static const struct command_handler {
     const char *(*run)(struct chat_client *chat, struct span name, struct span text);
     bool takes_text;
-    const char *(*name_fault)(struct span name); /* NULL if it takes no name */
+    const char *(*name_fault)(struct span name); /* This is NULL if no name is taken. */
 } handlers[] = {
     [TO_ALL] = { to_all, true, NULL },
     [TO_USER] = { to_user, true, user_name_fault },

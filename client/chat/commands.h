@@ -1,4 +1,4 @@
-/* The chat console's commands. The loop's thread only. */
+/* These are the commands of the chat console. Only the loop's thread may run them. */
 #ifndef RECADO_CLIENT_CHAT_COMMANDS_H
 #define RECADO_CLIENT_CHAT_COMMANDS_H
 

@@ -14,10 +14,10 @@
 enum { READ_END, WRITE_END };
 enum { LINE_TIMEOUT_MS = 3000 };
 
-/* What the main thread asks of the other. Each job is done when the chat is next at rest. */
+/* The main thread submits a job to the client's thread. It is done when the client is next idle. */
 struct input_job {
     enum { JOB_WAIT, JOB_RUN, JOB_FINISH, JOB_STOP } kind;
-    struct console_input input; /* borrowed until the job is done */
+    struct console_input input; /* The input is borrowed until the job is done. */
 };
 
 struct input_loop {
@@ -27,7 +27,7 @@ struct input_loop {
     struct wakeup job_done;
     int stop_fd;
 
-    /* The chat's thread's, while it runs. */
+    /* Only the client's thread uses these while it runs. */
     struct watch job_watch;
     struct timer job_timeout;
     struct input_job job;
@@ -52,7 +52,7 @@ static bool must_hold_input(const struct input_loop *input)
             !console_is_terminal(chat->console));
 }
 
-/* Waiting keeps a script's lines in job. While the cluster is away, typing must go on. */
+/* Waiting keeps a script's lines in order, but typing must go on while the cluster is away. */
 static void on_progress(struct chat_client *chat)
 {
     struct input_loop *input = CONTAINER_OF(chat, struct input_loop, chat);
@@ -102,7 +102,7 @@ static void submit(struct input_loop *input, struct input_job job)
     io_write_all(input->jobs[WRITE_END], BYTES_OF(job));
 }
 
-/* False after a request to stop. */
+/* Returns false if the process has been asked to stop. */
 static bool submit_and_wait(struct input_loop *input, struct input_job job)
 {
     wakeup_clear(&input->job_done);

@@ -1,4 +1,4 @@
-/* The chat system's client: see recado-zmq_client(1). */
+/* This is the chat system's client, which recado-zmq_client(1) describes. */
 #include <stdlib.h>
 
 #include "client/chat/input_loop.h"

@@ -63,7 +63,7 @@ void transcript_release(struct transcript *transcript)
     transcript->is_holding = false;
 }
 
-/* FNV-1a. */
+/* The digest is FNV-1a. */
 static uint64_t digest_of(struct span bytes)
 {
     uint64_t digest = UINT64_C(0xcbf29ce484222325);
@@ -74,7 +74,7 @@ static uint64_t digest_of(struct span bytes)
 
 bool transcript_is_new(struct transcript *transcript, struct span topic, const struct post *post)
 {
-    /* By meaning and not by bytes, since another broker may write its copy anew. */
+    /* The digest is of decoded values, since another broker may encode its copy differently. */
     struct writer content = { 0 };
     put(&content, post->is_copy ? TOPIC_ALL : topic);
     put(&content, SPAN("\0"));

@@ -1,4 +1,4 @@
-/* How to ask a directory server which broker carries a topic. No state; any thread. */
+/* A wire encodes and decodes the lookup of a topic's broker. Any thread may call one. */
 #ifndef RECADO_COMMON_NET_BROKER_LOOKUP_H
 #define RECADO_COMMON_NET_BROKER_LOOKUP_H
 
@@ -19,7 +19,7 @@ enum lookup_result { LOOKUP_FOUND, LOOKUP_TRY_AGAIN, LOOKUP_REFUSED };
 struct lookup_wire {
     void (*put_lookup)(struct writer *writer, uint64_t id, enum port_kind kind, struct span topic);
 
-    /* Fills in *address if it is found, and otherwise *err. */
+    /* Fills in *address if the broker is found, and otherwise *err. */
     enum lookup_result (*read_answer)(struct span answer, struct span topic,
                                       struct host_port *address, struct error *err);
 };

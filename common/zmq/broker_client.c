@@ -9,15 +9,15 @@ enum {
     RETRY_MS = 200,
     LINGER_MS = 5000,
     IDLE_ROUTE_MS = 60000,
-    /* ZeroMQ confirms no subscription. One that has left is taken to be in place after this. */
+    /* ZeroMQ confirms no subscription, so one is taken to be in place this long after it left. */
     SUBSCRIBING_MS = 100,
-    /* A broker that only passes subscriptions on may have none to tell us of. */
+    /* A broker that only forwards subscriptions may send none, so a publisher waits this long. */
     SILENT_BROKER_MS = 1000,
-    /* After an outage the other subscribers, who look_up as often as we do, must get back first. */
+    /* After an outage, the other subscribers, who retry as often as we do, must get back first. */
     RESUMING_MS = 500,
 };
 
-/* A connection to one port of a broker. It lives as long as it has routes. */
+/* A connection to one port of a broker lives as long as any route uses it. */
 struct broker_conn {
     struct zsocket socket;
     struct broker_client *client;
@@ -38,7 +38,7 @@ struct topic_route {
     struct table_link link;
     struct broker_client *client;
     enum port_kind kind;
-    struct broker_conn *conn; /* NULL while it is not known where the topic is */
+    struct broker_conn *conn; /* This is NULL while the topic's broker is not known. */
     LIST_ENTRY(topic_route) in_conn;
     TAILQ_ENTRY(topic_route) in_active;
     bool is_active, is_pending, is_refused, was_ready;
@@ -92,8 +92,6 @@ static void look_up_after(struct topic_route *route, uint64_t ms)
     activate(route);
 }
 
-/* Trunks */
-
 static void leave_conn(struct topic_route *route)
 {
     if (!route->conn)
@@ -129,7 +127,7 @@ static void on_conn_change(struct zsocket *socket, bool is_up)
     }
     for (struct topic_route *route; (route = LIST_FIRST(&conn->routes));) {
         leave_conn(route);
-        zrequest_cancel(&route->lookup); /* its answer may be from before this */
+        zrequest_cancel(&route->lookup); /* Its answer may be older than the disconnection. */
         if (!is_wanted(route))
             continue;
         look_up_after(route, RETRY_MS);
@@ -143,7 +141,7 @@ static void on_conn_message(struct zsocket *socket, struct zmessage *message)
     struct broker_conn *conn = CONTAINER_OF(socket, struct broker_conn, socket);
     struct broker_client *client = conn->client;
     struct span topic = zmessage_frame(message, 0);
-    if (conn->kind == FOR_PUBLISHING) { /* the broker's subscription: it is listening */
+    if (conn->kind == FOR_PUBLISHING) { /* The broker's subscription shows that it is listening. */
         conn->ready_at = 0;
         loop_queue(client->context->loop, &client->update);
     } else if (broker_client_is_subscribed(client, topic)) {
@@ -181,8 +179,6 @@ static struct broker_conn *conn_to(struct broker_client *client, enum port_kind 
     zsocket_close(&conn->socket, 0);
     return NULL;
 }
-
-/* Routes */
 
 static void drop_first_queued(struct topic_route *route)
 {
@@ -254,7 +250,7 @@ static void on_answer(struct zrequest *request, struct span answer, const char *
     if (conn) {
         join_conn(route, conn);
     } else if (route->conn) {
-        return; /* what works is message until there is word of something better */
+        return; /* A working connection is kept until a lookup names another. */
     } else if (result == LOOKUP_REFUSED) {
         bool must_report = !route->is_refused || route->kind == FOR_PUBLISHING;
         route->is_refused = true;
@@ -308,7 +304,7 @@ static void look_up(struct topic_route *route)
     zrequester_send(&client->directory, &route->lookup);
 }
 
-/* Returns whether its topic is wanted and cannot be reached yet. */
+/* Returns true if the route's topic is wanted and cannot be reached yet. */
 static bool update_route(struct topic_route *route, int64_t now)
 {
     const struct broker_client_handler *handler = route->client->setup.handler;

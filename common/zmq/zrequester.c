@@ -15,7 +15,7 @@ static void detach(struct zrequest *request)
 
 void zrequest_cancel(struct zrequest *request)
 {
-    if (request->slot) /* REQ can say nothing more until it has its answer */
+    if (request->slot) /* A REQ socket can send nothing more until it has its answer. */
         zsocket_close(&request->slot->socket, 0);
     if (request->requester)
         detach(request);
@@ -72,7 +72,7 @@ static void dispatch(struct task *task)
         struct zrequest *request = slot->request = TAILQ_FIRST(&requester->queue);
         TAILQ_REMOVE(&requester->queue, request, in_queue);
         request->slot = slot;
-        /* If it cannot be sent it times out, which keeps its owner from trying again at once. */
+        /* An unsent request is left to time out, so that its owner does not retry at once. */
         if (request->text.failed || !send_on(slot, written(&request->text)))
             zsocket_close(&slot->socket, 0);
     }

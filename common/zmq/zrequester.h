@@ -1,6 +1,6 @@
 /*
- * One-frame last_request_id to one peer, over REQ sockets. Several go side by side, so a slow
- * answer delays no other. A socket whose answer does not come is replaced. The loop's thread only.
+ * A requester sends one-frame requests to one peer. It has several REQ sockets, so a slow answer
+ * delays no other, and replaces any whose answer never comes. Only the loop's thread may call it.
  */
 #ifndef RECADO_COMMON_ZMQ_ZREQUESTER_H
 #define RECADO_COMMON_ZMQ_ZREQUESTER_H
@@ -12,16 +12,16 @@ enum { ZREQUESTER_SLOTS = 8 };
 
 struct zrequester;
 
-/* Set `answered`, write `text`, and zero the rest. Its owner withdraws it, and frees the text. */
+/* Set `answered`, write `text`, and zero the rest. The owner cancels it, and frees the text. */
 struct zrequest {
     /*
-     * Called once, and never during zrequester_send. `failure` is NULL, or says why there is no
-     * answer, in words that follow the peer's name. It may free the request, or ask it again.
+     * This is called once, and never during zrequester_send. `failure` is NULL, or says why there
+     * is no answer, in words that follow the peer's name. It may free the request, or resend it.
      */
     void (*answered)(struct zrequest *request, struct span answer, const char *failure);
     struct writer text;
 
-    struct zrequester *requester; /* NULL unless it is being asked */
+    struct zrequester *requester; /* This is NULL unless the request is pending. */
     struct zrequester_slot *slot;
     TAILQ_ENTRY(zrequest) in_queue;
     struct timer timeout;
@@ -34,7 +34,7 @@ struct zrequester_slot {
 };
 
 struct zrequester {
-    /* May be set. Says that the peer has closed a connection on which nothing was being asked. */
+    /* If set, this is called when the peer closes a connection that has no pending request. */
     void (*lost)(struct zrequester *requester);
 
     struct zcontext *context;
@@ -50,12 +50,12 @@ struct zrequester {
 void zrequester_init(struct zrequester *requester, struct zcontext *context, const char *host,
                      unsigned port, uint64_t timeout_ms);
 
-/* Once every request has been answered or withdrawn. */
+/* Call it once every request has been answered or cancelled. */
 void zrequester_free(struct zrequester *requester);
 
 void zrequester_send(struct zrequester *requester, struct zrequest *request);
 
-/* It need not be being asked. */
+/* This does nothing if the request is not pending. */
 void zrequest_cancel(struct zrequest *request);
 
 #endif

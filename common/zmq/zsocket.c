@@ -95,7 +95,7 @@ static void recheck_soon(struct zsocket *socket)
         loop_set_timer(socket->loop, &socket->recheck, 0);
 }
 
-/* Unlike a failed receive, this always takes in libzmq's report, and so clears the descriptor. */
+/* Unlike a failed receive, this always processes libzmq's commands and clears the descriptor. */
 static bool has_input(void *handle)
 {
     int events = 0;
@@ -135,7 +135,7 @@ static void on_recheck(struct timer *timer)
 
 static void handle_disconnect(struct zsocket *socket)
 {
-    zsocket_drain(socket); /* a peer's last words count */
+    zsocket_drain(socket); /* What the peer sent before it left is still delivered. */
     zsocket_close(socket, 0);
     socket->changed(socket, false);
 }
@@ -225,14 +225,14 @@ static int start_monitor(struct zsocket *socket, int events, struct error *err)
     static _Atomic uint64_t monitors;
     char name[64];
     snprintf(name, sizeof name, "inproc://monitor-%" PRIu64, monitors++);
-    int no_limit = 0; /* at a limit, libzmq's own thread would wait for ours */
-    /* In this order, since libzmq never frees a socket that awaits a name which nobody binds. */
+    int no_limit = 0; /* At a limit, libzmq's own thread would wait for ours. */
+    /* The order matters: libzmq never frees a socket that awaits a name which nobody binds. */
     if (zmq_socket_monitor(socket->handle, name, events) < 0 ||
         !(socket->monitor = zmq_socket(socket->context, ZMQ_PAIR)) ||
         zmq_setsockopt(socket->monitor, ZMQ_RCVHWM, &no_limit, sizeof no_limit) < 0 ||
         zmq_connect(socket->monitor, name) < 0)
         return error_zmq(err, "cannot make a socket");
-    has_input(socket->monitor); /* it signals only after it has been found empty */
+    has_input(socket->monitor); /* The monitor signals only after it has been found empty. */
     return watch_handle(socket->loop, socket->monitor, &socket->monitor_watch, err);
 }
 
@@ -240,7 +240,7 @@ int zsocket_listen(struct zsocket *socket, const char *host, unsigned port, stru
 {
     if (start_monitor(socket, ZMQ_EVENT_ACCEPTED, err) < 0)
         return -1;
-    /* Our own listener takes names and both families, and its errors read like the others'. */
+    /* Our own listener takes host names and both IP versions, and gives our usual errors. */
     int listener = net_listen(host, port, err);
     if (listener < 0)
         return -1;
@@ -283,7 +283,7 @@ void zsocket_close(struct zsocket *socket, int linger_ms)
     timer_cancel(&socket->recheck);
     timer_cancel(&socket->connecting);
     if (socket->monitor) {
-        /* First, or libzmq's own thread could block for ever on report that nobody takes. */
+        /* The monitor stops first, or libzmq's thread could block on events that nobody reads. */
         zmq_socket_monitor(socket->handle, NULL, 0);
         close_handle(socket->loop, socket->monitor, &socket->monitor_watch, 0);
     }
@@ -293,7 +293,7 @@ void zsocket_close(struct zsocket *socket, int linger_ms)
 
 bool zsocket_send(struct zsocket *socket, const struct span *frames, size_t count)
 {
-    /* All are made first, so that a lack of memory cannot leave half a message in the socket. */
+    /* All frames are made first, so that a lack of memory cannot leave half a message sent. */
     struct zmessage message = { 0 };
     while (message.count < count &&
            zmq_msg_init_size(&message.frames[message.count], frames[message.count].len) == 0) {

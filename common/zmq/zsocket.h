@@ -1,9 +1,7 @@
 /*
- * libzmq's sockets on our loop. Nothing here blocks, but for zcontext_close. The loop's thread
- * only.
- *
- * A socket that connects does so once: it does not come back by itself, since its owner must first
- * learn where the peer now is.
+ * A zsocket is a libzmq socket on our loop, and only the loop's thread may use it. No call blocks,
+ * except zcontext_close. A socket never reconnects by itself, since its owner must first learn
+ * where the peer now is.
  */
 #ifndef RECADO_COMMON_ZMQ_ZSOCKET_H
 #define RECADO_COMMON_ZMQ_ZSOCKET_H
@@ -13,7 +11,7 @@
 #include "common/net/loop.h"
 #include "common/span.h"
 
-/* libzmq closes the connection that brings a listening socket a larger frame, and tells nobody. */
+/* When a listening socket gets a larger frame, libzmq closes that connection and tells nobody. */
 enum { ZSOCKET_HARD_LIMIT = 16 * 1024 * 1024 };
 enum { ZMESSAGE_MAX_FRAMES = 8, ZSOCKET_CONNECT_MS = 5000 };
 
@@ -24,11 +22,11 @@ struct zcontext {
 
 int zcontext_open(struct zcontext *context, struct loop *loop, struct error *err);
 
-/* After its sockets have been closed; it waits out their linger. It need not be open. */
+/* Close the sockets first, since this waits out their linger. The context need not be open. */
 void zcontext_close(struct zcontext *context);
 
 struct zmessage {
-    size_t count; /* of which only the first ZMESSAGE_MAX_FRAMES are kept */
+    size_t count; /* Only the first ZMESSAGE_MAX_FRAMES of this many frames are kept. */
     zmq_msg_t frames[ZMESSAGE_MAX_FRAMES];
 };
 
@@ -38,19 +36,19 @@ static inline struct span zmessage_frame(struct zmessage *message, size_t index)
                           zmq_msg_size(&message->frames[index]) };
 }
 
-/* Set the first members, and zero the rest. A callback may close the socket, but not free it. */
+/* Set the callbacks, and zero the rest. A callback may close the socket, but not free it. */
 struct zsocket {
     /* The message is borrowed. */
     void (*received)(struct zsocket *socket, struct zmessage *message);
 
-    /* For one that connects. Once it is down it has been closed, and may be freed. */
+    /* Only a connecting socket calls this. One that is down has been closed, and may be freed. */
     void (*changed)(struct zsocket *socket, bool is_up);
 
-    /* May be set. Called before each run of `received`. */
+    /* If set, this is called before each batch of calls to `received`. */
     void (*before_batch)(struct zsocket *socket);
 
     struct loop *loop;
-    void *context, *handle, *monitor; /* NULL unless it is open */
+    void *context, *handle, *monitor; /* The last two are NULL unless the socket is open. */
     struct watch watch, monitor_watch;
     struct timer recheck, connecting;
 };
@@ -60,24 +58,24 @@ int zsocket_open(struct zsocket *socket, struct zcontext *context, int type, str
 void zsocket_set(struct zsocket *socket, int option, int value);
 
 /*
- * See net_listen. Returns the listening descriptor, which is the socket's, or -1. A connection that
- * takes one of the process's last descriptors is closed, with a log line.
+ * Listens as net_listen does, and returns the descriptor, which the socket owns, or -1. A
+ * connection that takes one of the process's last descriptors is closed, with a log line.
  */
 int zsocket_listen(struct zsocket *socket, const char *host, unsigned port, struct error *err);
 int zsocket_connect(struct zsocket *socket, const char *host, unsigned port, struct error *err);
 
-/* What is unsent has this long to leave. It need not be open. */
+/* Unsent messages have linger_ms to leave. The socket need not be open. */
 void zsocket_close(struct zsocket *socket, int linger_ms);
 
-/* False: there is no room, and nothing was sent. */
+/* Returns false, and sends nothing, if there is no room. */
 bool zsocket_send(struct zsocket *socket, const struct span *frames, size_t count);
 
-/* The same for a message that came in, without copying it, which leaves its frames empty. */
+/* Sends a received message in the same way without copying it, which leaves its frames empty. */
 bool zsocket_forward(struct zsocket *socket, struct zmessage *message);
 
 void zsocket_subscribe(struct zsocket *socket, struct span prefix, bool wanted);
 
-/* Handles now what has already arrived, up to a turn's share. Not from its own callback. */
+/* Handles what has arrived, up to one turn's share. The socket's callbacks must not call it. */
 void zsocket_drain(struct zsocket *socket);
 
 #endif

@@ -21,11 +21,10 @@ const struct cluster_config built_in_cluster = {
     .broker_count = 3,
 };
 
-/* A member of an object in the file. A text has `marks`, which it may hold besides alphanumerics.
- */
+/* A field describes a member of a JSON object. A text may hold letters, digits and `marks`. */
 struct field {
     const char *name;
-    unsigned min, max; /* of the number, or of the text's length */
+    unsigned min, max; /* These bound the number, or the text's length. */
     unsigned *number;
     char *text;
     const char *marks;

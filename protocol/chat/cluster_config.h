@@ -1,4 +1,4 @@
-/* The cluster file of recado-zmq(5). Main thread only, since it uses cJSON. */
+/* This decodes the cluster file of recado-zmq(5). It uses cJSON, so call it on the main thread. */
 #ifndef RECADO_PROTOCOL_CHAT_CLUSTER_CONFIG_H
 #define RECADO_PROTOCOL_CHAT_CLUSTER_CONFIG_H
 
@@ -26,7 +26,7 @@ extern const struct cluster_config built_in_cluster;
 int cluster_decode(struct span text, const char *file_name, struct cluster_config *cluster,
                    struct error *err);
 
-/* NULL if there is none. */
+/* Returns NULL if no broker has that id. */
 const struct cluster_broker *cluster_broker(const struct cluster_config *cluster, struct span id);
 
 #endif

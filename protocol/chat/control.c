@@ -9,7 +9,7 @@
 #define PLAIN_ID "idPeticion"
 #define ACCENTED_ID "idPetici\xc3\xb3n"
 
-/* Written as a number or as a string. 0 if it is neither. */
+/* The value may be written as a number or as a string. Returns 0 if it is neither. */
 static unsigned number_of(struct span value, unsigned max)
 {
     uint64_t number = 0;
@@ -24,8 +24,6 @@ static bool begins_with(struct span value, char mark)
 {
     return value.len > 0 && value.data[0] == mark;
 }
-
-/* Requests */
 
 static int read_topic(struct span value, struct topic_name *topic, struct error *err)
 {
@@ -84,8 +82,6 @@ void put_control_request(struct writer *writer, uint64_t id, enum control_action
     }
     put_text(writer, "}");
 }
-
-/* Answers */
 
 static void put_echo(struct writer *writer, const char *name, struct span value)
 {
@@ -184,8 +180,6 @@ bool control_decode_answer(struct span text, struct control_answer *answer)
         read_error(values[ERROR], answer);
     return !fault;
 }
-
-/* The coordinator as a directory */
 
 static void put_lookup(struct writer *writer, uint64_t id, enum port_kind kind, struct span topic)
 {

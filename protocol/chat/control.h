@@ -1,4 +1,4 @@
-/* Interface B of recado-zmq(7): requests and their answers. No state; any thread. */
+/* This is the codec of requests to a coordinator or a broker. Any thread may call it. */
 #ifndef RECADO_PROTOCOL_CHAT_CONTROL_H
 #define RECADO_PROTOCOL_CHAT_CONTROL_H
 
@@ -29,7 +29,7 @@ enum control_code {
     CODE_FORBIDDEN,
 };
 
-/* The first three are raw JSON for the answer to echo. They borrow from the text, or are absent. */
+/* The first three members are raw JSON to echo. They borrow from the text, or are absent. */
 struct control_request {
     struct span plain_id, accented_id, raw_action;
     unsigned action;
@@ -47,13 +47,13 @@ enum control_code control_decode_request(struct span text, unsigned first, unsig
 void put_control_request(struct writer *writer, uint64_t id, enum control_action action,
                          struct span topic);
 
-/* `results` is a JSON object. With NULL for a request nothing is echoed, as interface D has it. */
+/* `results` is a JSON object. A NULL request echoes nothing, as the admin server needs. */
 void put_control_success(struct writer *writer, const struct control_request *request,
                          struct span results);
 void put_control_failure(struct writer *writer, const struct control_request *request,
                          enum control_code code, const char *message);
 
-/* One element of datosBroker. */
+/* Writes one element of the datosBroker array. */
 void put_broker_entry(struct writer *writer, struct span topic, const char *host, unsigned port);
 
 /* The lists are raw JSON arrays that borrow from the text, or are absent. */
@@ -64,10 +64,10 @@ struct control_answer {
     struct error message;
 };
 
-/* False if it is no answer at all; `message` then says why. */
+/* Returns false if the text is not an answer, and `message` then says why. */
 bool control_decode_answer(struct span text, struct control_answer *answer);
 
-/* Actions 1 and 2, for a broker_client. */
+/* This lets a broker client ask the coordinator where to publish and where to subscribe. */
 extern const struct lookup_wire coordinator_wire;
 
 #endif

@@ -12,8 +12,7 @@ static bool is_digit(struct span text)
     return text.len > 0 && text.data[0] >= '0' && text.data[0] <= '9';
 }
 
-/* Takes exactly `digits` digits, for a value of at most `max`, and then the mark if one is given.
- */
+/* Takes exactly `digits` digits, for a value of at most `max`, and then any given mark. */
 static bool take_part(struct span *text, int digits, int max, char mark, int *value)
 {
     for (*value = 0; digits > 0 && is_digit(*text); digits--)
@@ -49,7 +48,7 @@ static bool read_zone(struct span text, int *minutes_east)
     return text.len == 0;
 }
 
-/* By arithmetic, since timegm() takes a lock and would be most of a broker's work. */
+/* This uses arithmetic, since timegm() takes a lock and would be most of a broker's work. */
 static bool count_days(int year, int month, int day, int64_t *days)
 {
     static const int before[] = { 0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334, 365 };
@@ -85,7 +84,7 @@ bool date_from_json(struct span value, int64_t *ms)
         return false;
     if (date_parse((struct span){ value.data + 1, value.len - 2 }, ms))
         return true;
-    struct writer text = { 0 }; /* some encoders escape the plus of a zone */
+    struct writer text = { 0 }; /* Some encoders escape the plus sign of a zone. */
     put_json_unquoted(&text, value);
     bool is_date = date_parse(written(&text), ms);
     writer_free(&text);

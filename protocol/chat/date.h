@@ -1,4 +1,4 @@
-/* ISO 8601 dates, as milliseconds since 1970. No state; any thread. */
+/* These convert between ISO 8601 dates and milliseconds since 1970. Any thread may call them. */
 #ifndef RECADO_PROTOCOL_CHAT_DATE_H
 #define RECADO_PROTOCOL_CHAT_DATE_H
 
@@ -11,7 +11,7 @@ struct date_text {
 /* Seconds are required; a fraction and a zone are not, and no zone means UTC. */
 bool date_parse(struct span text, int64_t *ms);
 
-/* The same for a raw JSON value, which may be absent. */
+/* Parses a raw JSON value, which may be absent, in the same way. */
 bool date_from_json(struct span value, int64_t *ms);
 
 /* A date beyond the years 0 to 9999 is written as the nearest within them. */

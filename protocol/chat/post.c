@@ -3,7 +3,7 @@
 #include "common/json/json.h"
 #include "protocol/chat/date.h"
 
-/* Operation 5 gives a message inside the answer, its resultados and their mensajes. */
+/* A listing of a queue nests each message inside the answer, its resultados and their mensajes. */
 enum { LEVELS_IN_ANSWER = 3 };
 
 static bool begins_with_one_of(struct span value, const char *bytes)
@@ -42,7 +42,7 @@ void put_post(struct writer *writer, struct span sender, const struct span *text
     put_text(writer, "}");
 }
 
-/* At the end, since of two members with one name the last counts. */
+/* The mark goes at the end, since of two members with one name the last counts. */
 void put_post_copy(struct writer *writer, struct span json)
 {
     const char *brace = memrchr(json.data, '}', json.len);

@@ -1,4 +1,4 @@
-/* Interface C of recado-zmq(7): the JSON of a message or a heartbeat. No state; any thread. */
+/* A post is the JSON of a chat message or of a heartbeat. Any thread may call this codec. */
 #ifndef RECADO_PROTOCOL_CHAT_POST_H
 #define RECADO_PROTOCOL_CHAT_POST_H
 
@@ -11,13 +11,13 @@
 struct post {
     struct span sender, text;
     int64_t date;
-    bool is_copy; /* of a message to all, sent on to one user */
+    bool is_copy; /* A copy is a message to all that is replayed to one user. */
 };
 
-/* Returns NULL, or what is wrong. The bytes are not changed. */
+/* Returns NULL, or what is wrong with the post. The bytes are not changed. */
 const char *post_decode(struct span json, enum topic_kind kind, struct post *post);
 
-/* A heartbeat needs no text. */
+/* The text may be NULL in a heartbeat. */
 void put_post(struct writer *writer, struct span sender, const struct span *text, int64_t date);
 
 /* Marks a valid message as a copy, keeping the rest of its bytes. */

@@ -37,7 +37,7 @@ void presence_free(struct presence *presence)
     table_free(&presence->users, release);
 }
 
-/* One last_seen far ahead was last_seen before our own clock was set back. */
+/* A date that lies far ahead was recorded before our own clock was set back. */
 static bool is_recent(const struct presence *presence, int64_t date, int64_t now)
 {
     return (uint64_t)llabs(now - date) < presence->online_ms;

@@ -1,4 +1,4 @@
-/* Who is online, by their heartbeats. The caller supplies the date. One thread at a time. */
+/* This tracks who is online by their heartbeats and the caller's dates, on one thread at a time. */
 #ifndef RECADO_PROTOCOL_CHAT_PRESENCE_H
 #define RECADO_PROTOCOL_CHAT_PRESENCE_H
 
@@ -12,21 +12,21 @@ struct presence {
     int64_t swept_at;
 };
 
-/* False: out of memory. */
+/* Returns false if memory runs out. */
 bool presence_init(struct presence *presence, uint64_t online_ms);
 void presence_free(struct presence *presence);
 
-/* True if this heartbeat brings the user online. Past the limit, a newcomer stays offline. */
+/* Returns true if this heartbeat brings the user online. Past the limit, newcomers stay offline. */
 bool presence_record(struct presence *presence, struct span user, int64_t date, int64_t now);
 
-/* After presence_record. Returns whether that heartbeat has a text and the one before had none. */
+/* After presence_record, this returns true if that heartbeat has a text and the last had none. */
 bool presence_note_text(struct presence *presence, struct span name, bool has_text);
 
 bool presence_is_online(const struct presence *presence, struct span user, int64_t now);
 
 /*
- * Those who are online, sorted, and then NULL. The caller frees the array; the names are borrowed
- * until the next presence_record. NULL: out of memory.
+ * Returns the sorted names of the online users and then NULL, or NULL if memory runs out. The
+ * caller frees the array. The names are borrowed until the next presence_record.
  */
 const char **presence_list(const struct presence *presence, int64_t now);
 

@@ -3,7 +3,7 @@
 #include "common/json/json.h"
 #include "protocol/chat/date.h"
 
-/* Nothing frames the objects, so one ends where its braces balance. 0 if it has not ended. */
+/* Objects are not framed, so one ends where its braces balance. Returns 0 if it has not ended. */
 static size_t object_len(struct span in)
 {
     bool in_string = false;

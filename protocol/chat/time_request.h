@@ -1,4 +1,4 @@
-/* Interface A of recado-zmq(7): asking the clock. No state; any thread. */
+/* This is the codec of requests for the time, and of their answers. Any thread may call it. */
 #ifndef RECADO_PROTOCOL_CHAT_TIME_REQUEST_H
 #define RECADO_PROTOCOL_CHAT_TIME_REQUEST_H
 
@@ -7,8 +7,8 @@
 enum { TIME_REQUEST_MAX = 1024 };
 
 /*
- * As in frame.h, and *t1 is raw JSON. With FRAME_TOO_LONG, which is final and stands for every bad
- * request, *fault says what is wrong.
+ * This decodes as frame.h describes, and *t1 is raw JSON. FRAME_TOO_LONG is final and stands for
+ * every bad request, and *fault then says what is wrong.
  */
 enum frame_status time_request_decode(struct span *in, struct span *t1, const char **fault);
 

@@ -1,4 +1,4 @@
-/* The chat system's topics and names. No state; any thread. */
+/* These build and check the chat system's topics and names. Any thread may call them. */
 #ifndef RECADO_PROTOCOL_CHAT_TOPIC_H
 #define RECADO_PROTOCOL_CHAT_TOPIC_H
 
@@ -11,7 +11,6 @@ enum { TOPIC_MAX = 255, CHAT_NAME_MAX = 200 };
 
 enum topic_kind { TOPIC_IS_ALL, TOPIC_IS_HEARTBEAT, TOPIC_IS_GROUP, TOPIC_IS_USER, TOPIC_IS_OTHER };
 
-/* A topic by value. */
 struct topic_name {
     size_t len;
     char text[TOPIC_MAX + 1];
@@ -22,14 +21,14 @@ static inline struct span topic_span(const struct topic_name *name)
     return (struct span){ name->text, name->len };
 }
 
-/* What is beyond TOPIC_MAX is left off. */
+/* These cut a topic off at TOPIC_MAX bytes. */
 struct topic_name topic_name(struct span topic);
 struct topic_name topic_of_user(struct span user);
 struct topic_name topic_of_group(struct span group);
 
 enum topic_kind topic_kind(struct span topic);
 
-/* The user or the group whose topic it is. It borrows from the topic. */
+/* Returns the name of the topic's user or group, which is borrowed from the topic. */
 struct span topic_addressee(struct span topic);
 
 /* These return NULL, or why the name cannot be used, in words that follow "it". */

@@ -73,7 +73,7 @@ void put_envelope(struct writer *headers, const struct envelope *envelope)
     put_header(headers, ERROR_CODE, part->error.user_code);
 }
 
-/* Each value is decoded where it is, and stays a string. */
+/* Each value is decoded in place, and still ends in a NUL. */
 static void read_values(struct span headers, struct span values[HEADERS])
 {
     while (headers.len > 0) {

@@ -1,19 +1,19 @@
-/* What a publication carries in its NATS headers: see recado-gateway(8). No state; any thread. */
+/* An envelope is the NATS headers that recado-gateway(8) lists. Any thread may call this codec. */
 #ifndef RECADO_PROTOCOL_NATS_ENVELOPE_H
 #define RECADO_PROTOCOL_NATS_ENVELOPE_H
 
 #include "protocol/nats/message.h"
 #include "protocol/webpubsub/webpubsub.h"
 
-/* The message's group is not in it, but in the subject. */
+/* The message's group travels in the subject, and not in the envelope. */
 struct envelope {
     struct wps_message message;
     struct span filter, excluded;
     bool is_line;
-    struct wps_stream_part part; /* where reading puts the message's stream */
+    struct wps_stream_part part; /* After decoding, message.stream points here. */
 };
 
-/* Both write headers as struct nats_message has them. */
+/* Both functions write headers in the form that struct nats_message has. */
 void put_envelope(struct writer *headers, const struct envelope *envelope);
 void put_line_envelope(struct writer *headers);
 

@@ -1,10 +1,10 @@
-/* The gateway's subjects on NATS: see recado-gateway(8). No state; any thread. */
+/* These build the NATS subjects that recado-gateway(8) describes. Any thread may call them. */
 #ifndef RECADO_PROTOCOL_NATS_SUBJECT_H
 #define RECADO_PROTOCOL_NATS_SUBJECT_H
 
 #include "common/writer.h"
 
-/* With these and the longest hub, a command fits in NATS's default control line of 4,096 bytes. */
+/* With these limits and the longest hub, a command fits NATS's default 4,096-byte control line. */
 enum { SUBJECT_PREFIX_MAX = 64, SUBJECT_TOKEN_MAX = 3072 };
 
 bool is_subject_prefix(struct span prefix);

@@ -35,8 +35,7 @@ void control_fail(struct control_call *call, enum control_code code, const char 
     answer(call, &text);
 }
 
-/* The sender's identity, and all through the empty frame that REQ adds. A DEALER may leave it out.
- */
+/* Counts the sender's identity and the frames through REQ's empty one, which a DEALER may omit. */
 static size_t count_addresses(struct zmessage *message)
 {
     for (size_t i = 1; i < MIN(message->count, ZMESSAGE_MAX_FRAMES - 1); i++) {
@@ -49,7 +48,7 @@ static size_t count_addresses(struct zmessage *message)
     return 1;
 }
 
-/* Copies the way back and the request, which is left in the place of the answer. */
+/* Copies the return address and the request. The answer later takes the request's frame. */
 static struct control_call *new_call(struct control_port *port, struct zmessage *message)
 {
     size_t addresses = count_addresses(message), count = MIN(message->count, addresses + 1),
@@ -83,8 +82,8 @@ static void on_request(struct zsocket *socket, struct zmessage *message)
     struct error err;
     enum control_code code =
         control_decode_request(text, port->first, port->last, &call->request, &err);
-    if (call->request.action !=
-        ACTION_LIST_TOPICS) /* the coordinator's pulse would drown the rest */
+    /* The coordinator's polls would drown the rest of the trace. */
+    if (call->request.action != ACTION_LIST_TOPICS)
         daemon_trace(port->daemon, "request", "", text);
     if (message->count != call->address_count + 1)
         control_fail(call, CODE_MALFORMED, "a request is exactly one frame");
@@ -101,7 +100,8 @@ int control_port_open(struct control_port *port, struct daemon *daemon, struct z
     port->socket.received = on_request;
     if (zsocket_open(&port->socket, context, ZMQ_ROUTER, err) < 0)
         return -1;
-    zsocket_set(&port->socket, ZMQ_ROUTER_HANDOVER, 1); /* for a peer that returns under its name */
+    /* A peer may return under its old identity. */
+    zsocket_set(&port->socket, ZMQ_ROUTER_HANDOVER, 1);
     return chat_listen(daemon, "requests", &port->socket, number, err);
 }
 

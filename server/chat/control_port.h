@@ -1,4 +1,4 @@
-/* The answering side of interface B, on a ROUTER socket. The daemon's thread only. */
+/* A control port answers requests on a ROUTER socket. Only the daemon's thread may use it. */
 #ifndef RECADO_SERVER_CHAT_CONTROL_PORT_H
 #define RECADO_SERVER_CHAT_CONTROL_PORT_H
 
@@ -8,14 +8,14 @@
 
 enum { CONTROL_ADDRESS_MAX = 255 };
 
-/* A good request. It may wait for its answer, which frees it. */
+/* A call is a valid request that waits for its answer. Answering the call frees it. */
 struct control_call {
     struct control_request request;
-    TAILQ_ENTRY(control_call) link; /* these two are for whoever makes it wait */
+    TAILQ_ENTRY(control_call) link; /* Whoever makes the call wait may use these two members. */
     int64_t deadline;
 
     struct control_port *port;
-    struct span frames[ZMESSAGE_MAX_FRAMES]; /* the way back, with room for the answer */
+    struct span frames[ZMESSAGE_MAX_FRAMES]; /* These hold the return address and the answer. */
     size_t address_count;
     char bytes[];
 };
@@ -31,10 +31,10 @@ struct control_port {
 int control_port_open(struct control_port *port, struct daemon *daemon, struct zcontext *context,
                       unsigned number, struct error *err);
 
-/* After every call has been answered. It need not be open. */
+/* Answer every call first. The port need not be open. */
 void control_port_close(struct control_port *port);
 
-/* `results` is a JSON object; empty stands for lack of memory. */
+/* `results` is a JSON object, or is empty if memory ran out. */
 void control_succeed(struct control_call *call, struct span results);
 void control_fail(struct control_call *call, enum control_code code, const char *message);
 

@@ -1,4 +1,4 @@
-/* The three publish/subscribe front ends on one router: see recado-gateway(8). */
+/* The gateway runs three publish/subscribe front ends on one router; see recado-gateway(8). */
 #include <stdlib.h>
 
 #include "protocol/line.h"

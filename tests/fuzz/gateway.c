@@ -1,4 +1,4 @@
-/* The gateway, with a stand-in for its conn that lets the script be NATS and the other nodes. */
+/* The gateway, with a stand-in for its connection, so the script is NATS and the other nodes. */
 #include "common/clock.h"
 #include "common/text.h"
 #include "protocol/nats/envelope.h"

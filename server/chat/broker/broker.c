@@ -8,10 +8,8 @@
 
 enum { SWEEP_MS = 10000, LAST_MESSAGES_MS = 500 };
 
-/* The first byte of what XPUB reads and XSUB writes. */
+/* This byte opens a subscription, as XPUB reads it and XSUB writes it. */
 #define SUBSCRIPTION SPAN("\1")
-
-/* Interface C */
 
 static const char *check_publication(const struct chat_broker *broker,
                                      const struct topic_queue *queue, struct zmessage *message,
@@ -71,8 +69,6 @@ static void before_publications(struct zsocket *socket)
 {
     zsocket_drain(&CONTAINER_OF(socket, struct chat_broker, publishers)->subscribers);
 }
-
-/* Interface B */
 
 static void put_topics(struct writer *results, const char *name, const struct queues *queues)
 {
@@ -136,8 +132,6 @@ static void on_request(struct control_port *port, struct control_call *call)
     writer_free(&results);
 }
 
-/* Start and end */
-
 static void on_sweep(struct timer *timer)
 {
     struct chat_broker *broker = CONTAINER_OF(timer, struct chat_broker, sweep);
@@ -145,7 +139,7 @@ static void on_sweep(struct timer *timer)
     loop_set_timer(broker->context.loop, timer, SWEEP_MS);
 }
 
-static void report_time(struct time_sync *sync, const char *news)
+static void log_clock_state(struct time_sync *sync, const char *news)
 {
     (void)sync;
     log_line("%s", news);
@@ -174,8 +168,9 @@ static int open_sockets(struct chat_broker *broker, const struct cluster_broker 
     if (zsocket_open(&broker->publishers, &broker->context, ZMQ_XSUB, err) < 0 ||
         zsocket_open(&broker->subscribers, &broker->context, ZMQ_XPUB, err) < 0)
         return -1;
-    zsocket_send(&broker->publishers, &SUBSCRIPTION, 1);    /* to everything, for all who connect */
-    zsocket_set(&broker->subscribers, ZMQ_XPUB_VERBOSE, 1); /* each subscriber gets its replay */
+    /* This subscribes to every topic of every publisher that connects. */
+    zsocket_send(&broker->publishers, &SUBSCRIPTION, 1);
+    zsocket_set(&broker->subscribers, ZMQ_XPUB_VERBOSE, 1); /* Each subscriber gets its replay. */
     zsocket_set(&broker->subscribers, ZMQ_SNDHWM,
                 (int)(broker->limits.max_pending + 2 * broker->cluster->max_messages));
     if (chat_listen(broker->daemon, "publishers", &broker->publishers, self->publish_port, err) <
@@ -197,7 +192,7 @@ int chat_broker_open(struct chat_broker *broker, struct daemon *daemon,
     broker->replay =
         (struct replay){ &broker->queues, &broker->time, .online_ms = limits->online_ms };
     broker->time = (struct time_sync){ &chat_time_wire, cluster->clock.host, cluster->clock.port,
-                                       limits->sync_ms, .report = report_time };
+                                       limits->sync_ms, .report = log_clock_state };
     broker->sweep.fire = on_sweep;
     loop_set_timer(daemon->loop, &broker->sweep, SWEEP_MS);
     broker->shutdown_hook.run = close_broker;

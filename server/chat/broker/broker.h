@@ -1,4 +1,4 @@
-/* A chat broker, as a front end of a daemon. The daemon's thread only. */
+/* A broker forwards and queues the messages of its topics, on the daemon's thread only. */
 #ifndef RECADO_SERVER_CHAT_BROKER_BROKER_H
 #define RECADO_SERVER_CHAT_BROKER_BROKER_H
 

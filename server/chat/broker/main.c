@@ -1,4 +1,4 @@
-/* The chat system's broker: see recado-zmq_broker(8). */
+/* This is the chat system's broker, which recado-zmq_broker(8) describes. */
 #include <stdio.h>
 
 #include "common/log.h"
@@ -53,7 +53,7 @@ int main(int argc, char **argv)
     if (!self)
         options_fail("the cluster has no broker '%s'; its first is '%s'", id,
                      chat_cluster()->brokers[0].id);
-    static char name[2 * BROKER_ID_MAX]; /* several brokers often share one terminal */
+    static char name[2 * BROKER_ID_MAX]; /* Several brokers often share one terminal. */
     snprintf(name, sizeof name, "%s %s", log_program(), self->id);
     log_init(name);
     return chat_run(self->host, open_front_end);

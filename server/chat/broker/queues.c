@@ -5,7 +5,7 @@
 #include "common/log.h"
 #include "common/options.h"
 
-/* A message's links and the allocator's, as --max-queued counts them. */
+/* For each message's list links and allocation, --max-queued counts this many bytes. */
 enum { MESSAGE_OVERHEAD = 64 };
 
 static struct topic_queue *queue_of(const struct table_link *link)
@@ -32,7 +32,7 @@ static void drop(struct queues *queues, struct queued *message)
     free(message);
 }
 
-/* Drops those before `date`, and then the oldest until `count` are left. Returns the first left. */
+/* Drops messages older than `date`, then the oldest beyond `count`. Returns the first one left. */
 static struct queued *trim(struct queues *queues, struct topic_queue *queue, int64_t date,
                            size_t count)
 {
@@ -120,7 +120,7 @@ const char *queues_put(struct queues *queues, struct topic_queue *queue, struct 
         return NULL;
     if (date < oldest_allowed(queues, now))
         return "fecha is older than max_age_seconds";
-    if (date > now + DAY_MS) /* it would keep every later message out until then */
+    if (date > now + DAY_MS) /* It would keep every later message out until then. */
         return "fecha is more than a day ahead";
     if (json.len + MESSAGE_OVERHEAD > queues->limits.max_bytes)
         return "it is larger than --max-queued";

@@ -1,4 +1,4 @@
-/* A broker's topics and their queues. The caller supplies the date. One thread. */
+/* These are a broker's topics and queues. One thread uses them, and supplies the date. */
 #ifndef RECADO_SERVER_CHAT_BROKER_QUEUES_H
 #define RECADO_SERVER_CHAT_BROKER_QUEUES_H
 
@@ -16,12 +16,12 @@ struct queued {
 };
 TAILQ_HEAD(queued_list, queued);
 
-/* A topic. It lasts as long as the set. */
+/* A topic's queue lasts until queues_free. */
 struct topic_queue {
     struct table_link link;
     STAILQ_ENTRY(topic_queue) in_set;
     enum topic_kind kind;
-    struct queued_list messages; /* oldest first */
+    struct queued_list messages; /* The oldest comes first. */
     size_t count, topic_len;
     char topic[];
 };
@@ -33,7 +33,7 @@ struct queue_limits {
 struct queues {
     struct queue_limits limits;
     struct table topics;
-    STAILQ_HEAD(, topic_queue) in_order; /* in which they were added */
+    STAILQ_HEAD(, topic_queue) in_order; /* The topics are in the order of their addition. */
     struct topic_queue *last_found;
     struct queued_list by_arrival;
     size_t bytes;
@@ -49,16 +49,16 @@ static inline struct span queued_json(const struct queued *message)
     return (struct span){ message->json, message->len };
 }
 
-/* False: out of memory. Call queues_free even then. */
+/* Returns false if memory runs out. Call queues_free even then. */
 bool queues_init(struct queues *queues, struct queue_limits limits);
 void queues_free(struct queues *queues);
 
 struct topic_queue *queues_find(struct queues *queues, struct span topic);
 
-/* Finds the topic, or adds it. NULL at the limit. */
+/* Finds the topic, or adds it. Returns NULL at the limit. */
 struct topic_queue *queues_add(struct queues *queues, struct span topic);
 
-/* Returns NULL, or why a message that deserved a place did not get one. */
+/* Returns NULL, or why a message was not queued although its topic keeps messages. */
 const char *queues_put(struct queues *queues, struct topic_queue *queue, struct span json,
                        int64_t date, int64_t now);
 
@@ -67,7 +67,7 @@ const struct queued *queues_read(struct queues *queues, struct topic_queue *queu
 
 void queues_clear(struct queues *queues, struct topic_queue *queue);
 
-/* Gives back the memory of what is too old in queues that nobody uses. */
+/* Frees the messages that have grown too old in queues that nobody reads. */
 void queues_sweep(struct queues *queues, int64_t now);
 
 #endif

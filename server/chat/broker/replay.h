@@ -1,6 +1,6 @@
 /*
- * Sends the queue of message/all to each user who comes online. To do so it is a client of the
- * cluster, since the heartbeats and the user may be on any broker. The loop's thread only.
+ * The replay sends the queue of message/all to each user who comes online. It is a client of the
+ * cluster, since heartbeats and users may be on any broker. Only the loop's thread may call it.
  */
 #ifndef RECADO_SERVER_CHAT_BROKER_REPLAY_H
 #define RECADO_SERVER_CHAT_BROKER_REPLAY_H
@@ -22,11 +22,11 @@ struct replay {
     bool is_started, is_following;
 };
 
-/* Starting it again changes nothing. False: out of memory. */
+/* Starting it again changes nothing. Returns false if memory runs out. */
 bool replay_start(struct replay *replay, struct zcontext *context,
                   const struct cluster_config *cluster);
 
-/* It need not have been started. */
+/* The replay need not have been started. */
 void replay_stop(struct replay *replay);
 
 #endif

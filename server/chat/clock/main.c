@@ -1,4 +1,4 @@
-/* The chat system's time server: see recado-zmq_clock(8). */
+/* This is the chat system's time server, which recado-zmq_clock(8) describes. */
 #include "server/chat/clock/time_server.h"
 #include "server/chat/startup.h"
 

@@ -1,4 +1,4 @@
-/* Interface A as a front end of a daemon. The daemon's thread only. */
+/* The time server tells brokers and clients the time over TCP, on the daemon's thread only. */
 #ifndef RECADO_SERVER_CHAT_CLOCK_TIME_SERVER_H
 #define RECADO_SERVER_CHAT_CLOCK_TIME_SERVER_H
 

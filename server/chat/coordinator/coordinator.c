@@ -18,7 +18,7 @@ static size_t topics_for(const struct control_request *request,
     return count;
 }
 
-/* As placement_find, for all the topics of a request. */
+/* Places all the topics of a request, and returns the worst code that placement_find gave. */
 static enum control_code put_results(struct writer *results, struct placement *placement,
                                      const struct control_request *request)
 {
@@ -82,7 +82,7 @@ static void retry(struct timer *timer)
     watch_oldest(coordinator);
 }
 
-/* A retry looks at all who wait, so with many of them it does not follow every change. */
+/* A retry looks at every waiting call, so it is delayed when many are waiting. */
 static void on_change(struct placement *placement)
 {
     struct coordinator *coordinator = CONTAINER_OF(placement, struct coordinator, placement);
@@ -118,7 +118,7 @@ static void on_refusal(struct placement *placement, struct span topic, const cha
 static void on_request(struct control_port *port, struct control_call *call)
 {
     struct coordinator *coordinator = CONTAINER_OF(port, struct coordinator, port);
-    /* Long enough for its broker to be given up, and for the next one to answer. */
+    /* The call waits long enough for its broker to be given up, and for the next one to answer. */
     call->deadline = clock_after(2 * coordinator->placement.broker_timeout_ms);
     TAILQ_INSERT_TAIL(&coordinator->waiting, call, link);
     coordinator->waiting_count++;

@@ -1,4 +1,4 @@
-/* Operations 1 and 2, as a front end of a daemon. The daemon's thread only. */
+/* The coordinator tells chat clients which broker has a topic, on the daemon's thread only. */
 #ifndef RECADO_SERVER_CHAT_COORDINATOR_COORDINATOR_H
 #define RECADO_SERVER_CHAT_COORDINATOR_COORDINATOR_H
 
@@ -10,7 +10,7 @@ struct coordinator {
     struct placement placement;
     struct zcontext context;
     struct control_port port;
-    TAILQ_HEAD(, control_call) waiting; /* oldest first */
+    TAILQ_HEAD(, control_call) waiting; /* The oldest comes first. */
     size_t waiting_count;
     struct timer expiry, retry;
     struct task shutdown_hook;

@@ -1,4 +1,4 @@
-/* The chat system's coordinator: see recado-zmq_coordinator(8). */
+/* This is the chat system's coordinator, which recado-zmq_coordinator(8) describes. */
 #include "server/chat/coordinator/coordinator.h"
 #include "server/chat/startup.h"
 

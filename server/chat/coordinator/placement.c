@@ -10,9 +10,9 @@ enum { POLLS_PER_TIMEOUT = 3, RETRY_MS = 100, TOPICS_PER_EXTRA_MS = 10 };
 struct placed_topic {
     struct table_link link;
     struct broker_view *broker;
-    struct topic_list *list; /* one of the broker's three */
+    struct topic_list *list; /* This is one of the broker's three lists. */
     TAILQ_ENTRY(placed_topic) in_list;
-    uint64_t listed_in; /* the last request in whose answer the broker listed it */
+    uint64_t listed_in; /* This numbers the broker's latest listing that named the topic. */
     char name[];
 };
 
@@ -25,8 +25,6 @@ static struct span name_of(const struct table_link *link)
 {
     return span_of(CONTAINER_OF(link, struct placed_topic, link)->name);
 }
-
-/* The table */
 
 static void unassign(struct placed_topic *topic)
 {
@@ -61,7 +59,7 @@ static void release_topic(struct table_link *link)
     free(topic_of(link));
 }
 
-/* NULL while a broker has yet to say what it has, lest a topic be placed twice. */
+/* Returns NULL while a broker has yet to list its topics, so that no topic is placed twice. */
 static struct broker_view *least_loaded_broker(struct placement *placement)
 {
     struct broker_view *best = NULL;
@@ -75,9 +73,7 @@ static struct broker_view *least_loaded_broker(struct placement *placement)
     return best;
 }
 
-/* Talking to a broker */
-
-/* What somebody waits for goes before the thousands that a restarted broker may be owed. */
+/* A topic that a client waits for goes before the thousands that a restarted broker may need. */
 static struct placed_topic *next_to_send(const struct broker_view *broker)
 {
     return TAILQ_FIRST(TAILQ_EMPTY(&broker->awaited) ? &broker->unsent : &broker->awaited);
@@ -112,7 +108,7 @@ static void on_poll(struct timer *timer)
     send_next_request(broker);
 }
 
-/* With no broker up they stay where they are, until there is one. */
+/* While no broker is up, the topics stay where they are. */
 static void move_topics_of_dead_brokers(struct placement *placement)
 {
     for (size_t i = 0; i < placement->broker_count; i++) {
@@ -157,8 +153,8 @@ static void suspect(struct broker_view *broker, const char *cause, uint64_t alre
         loop_set_timer(placement->loop, &broker->timeout,
                        placement->broker_timeout_ms - already_waited_ms);
     }
-    if (broker->state ==
-        BROKER_UNKNOWN) /* topics are in memory, so one that is not running has none */
+    /* Topics live in memory, so a broker that is not running has none. */
+    if (broker->state == BROKER_UNKNOWN)
         declare_down(broker);
     retry_later(broker);
 }
@@ -183,7 +179,7 @@ static void note_listed(struct broker_view *broker, struct span name, uint64_t l
     struct placed_topic *topic = topic_of(table_find(&placement->topics, name));
     if (!topic && (topic_fault(name) || !(topic = add_topic(placement, name))))
         return;
-    /* No operation takes a topic back, so a broker that returns may list some that have moved. */
+    /* No request takes a topic from a broker, so one that returns may list some that have moved. */
     if (!topic->broker || topic->broker == broker || topic->broker->state == BROKER_DOWN) {
         assign(topic, broker, &broker->confirmed);
         topic->listed_in = listing;
@@ -200,7 +196,7 @@ static void handle_topic_list(struct broker_view *broker, struct span list)
         note_listed(broker, written(&name), listing);
     }
     writer_free(&name);
-    /* Those just listed went to the end. */
+    /* The topics just listed went to the end, so the broker has lost those before them. */
     for (struct placed_topic *topic;
          (topic = TAILQ_FIRST(&broker->confirmed)) && topic->listed_in != listing;)
         assign(topic, broker, &broker->unsent);

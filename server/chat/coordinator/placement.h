@@ -1,4 +1,7 @@
-/* Which broker has which topic, kept true by talking to the brokers. The loop's thread only. */
+/*
+ * The placement records which broker has each topic. It polls the brokers, and moves the topics of
+ * one that is down. Only the loop's thread may call it.
+ */
 #ifndef RECADO_SERVER_CHAT_COORDINATOR_PLACEMENT_H
 #define RECADO_SERVER_CHAT_COORDINATOR_PLACEMENT_H
 
@@ -10,16 +13,17 @@
 struct placed_topic;
 TAILQ_HEAD(topic_list, placed_topic);
 
-/* A broker, as the coordinator sees it. */
+/* This is what the coordinator knows about one broker. */
 struct broker_view {
     struct placement *placement;
     const struct cluster_broker *config;
     enum { BROKER_UNKNOWN, BROKER_UP, BROKER_SUSPECT, BROKER_DOWN } state;
+    /* An awaited topic is an unsent one that a client is waiting for. */
     struct topic_list confirmed, unsent, awaited;
     size_t topic_count;
     struct zrequester requester;
     struct zrequest request;
-    struct placed_topic *being_sent; /* NULL if the request is for its list */
+    struct placed_topic *being_sent; /* This is NULL while the request is a poll. */
     struct timer poll, timeout;
     bool poll_is_due;
 };
@@ -37,7 +41,7 @@ struct placement {
     uint64_t last_request_id;
 };
 
-/* False: out of memory. Call placement_close even then. The cluster is borrowed. */
+/* Returns false if memory runs out. Call placement_close even then. The cluster is borrowed. */
 bool placement_open(struct placement *placement, struct zcontext *context,
                     const struct cluster_config *cluster);
 void placement_close(struct placement *placement);

@@ -12,7 +12,7 @@
 
 #define CONNECTION "connection"
 
-/* A topic with a subscriber here. Finding it by its subject spares decoding that. */
+/* This topic has a subscriber here. It is found by its subject, which spares decoding that. */
 struct bridged_topic {
     struct table_link link;
     const struct topic_space *space;
@@ -35,7 +35,7 @@ struct bridge {
     struct nats_conn_handler conn_handler;
     struct task shutdown_hook;
 
-    struct writer subject, headers, scratch; /* for the work of a moment */
+    struct writer subject, headers, scratch; /* Each of these is valid only until its next use. */
 };
 
 static struct writer *begin_subject(struct bridge *bridge, const char *hub, const char *kind)
@@ -55,7 +55,7 @@ static const struct hub_space *names_of(const struct bridge *bridge,
                                             : CONTAINER_OF(space, const struct hub_space, space);
 }
 
-/* Empty: out of memory. */
+/* Returns an empty span if memory runs out. */
 static struct span subject_for(struct bridge *bridge, const struct topic_space *space,
                                struct span topic)
 {
@@ -65,8 +65,6 @@ static struct span subject_for(struct bridge *bridge, const struct topic_space *
         put_subject_token(subject, topic);
     return written(subject);
 }
-
-/* Subscriptions */
 
 static struct span subject_of(const struct table_link *link)
 {
@@ -113,8 +111,6 @@ static void on_topic_ended(struct bridge_hooks *hooks, struct bridged_topic *bri
     free(bridged);
 }
 
-/* To NATS */
-
 static struct span headers_for(struct bridge *bridge, const struct publication_details *details)
 {
     put_envelope(
@@ -123,7 +119,7 @@ static struct span headers_for(struct bridge *bridge, const struct publication_d
     return written(&bridge->headers);
 }
 
-/* With the subject and the headers that have just been written. */
+/* Sends the payload with the subject and the headers that have just been written. */
 static bool send_payload(struct bridge *bridge, struct span payload)
 {
     static struct log_limit losses;
@@ -146,7 +142,7 @@ static void on_published(struct bridge_hooks *hooks, const struct topic_space *s
         headers_for(bridge, details);
     else if (find_extension(publication, line_extension_type) &&
              memchr(payload.data, '\0', payload.len))
-        put_line_envelope(&bridge->headers); /* without a NUL, nothing in it would be escaped */
+        put_line_envelope(&bridge->headers); /* Without a NUL, nothing would be escaped. */
     send_payload(bridge, payload);
 }
 
@@ -176,7 +172,7 @@ static enum cluster_request_start ask(struct cluster *cluster, struct cluster_re
                                  node_of(connection), question, nats_settings.timeout_ms);
 }
 
-/* From NATS. These return NULL, or what is wrong with the message. */
+/* This function and the next return NULL, or what is wrong with a message from NATS. */
 
 static const char *publish_enveloped(struct bridge *bridge, const struct bridged_topic *bridged,
                                      const struct nats_message *message, struct error *err)
@@ -208,7 +204,7 @@ static const char *publish_enveloped(struct bridge *bridge, const struct bridged
     return NULL;
 }
 
-/* It may also be a late message on a topic that has ended. */
+/* The message may also be a late one on a topic that has ended, and is then ignored. */
 static const char *deliver_to_connection(struct bridge *bridge, const struct nats_message *message)
 {
     char scratch[3 * WPS_HUB_MAX];
@@ -266,8 +262,6 @@ static void on_probed(struct nats_conn_handler *handler)
 {
     barrier_probed(&CONTAINER_OF(handler, struct bridge, conn_handler)->barrier);
 }
-
-/* Opening and closing */
 
 static bool listen_for_connections(struct bridge *bridge)
 {

@@ -1,6 +1,6 @@
 /*
- * Joins a pubsub to NATS: it subscribes to each topic that has a subscriber here, repeats every
- * publication there, and publishes here what arrives. A process has one. The pubsub's thread only.
+ * The bridge subscribes on NATS to each topic that has a subscriber here, repeats every publication
+ * there, and publishes here what arrives. A process has one, on the loop's thread.
  */
 #ifndef RECADO_SERVER_GATEWAY_NATS_BRIDGE_H
 #define RECADO_SERVER_GATEWAY_NATS_BRIDGE_H

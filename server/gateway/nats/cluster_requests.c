@@ -29,7 +29,7 @@ static void on_timeout(struct timer *timer)
     end(CONTAINER_OF(timer, struct cluster_request, timer), false);
 }
 
-/* Until the members is settled, a node that nobody knew of may yet answer. */
+/* Until the membership is stable, a node that nobody knew of may yet answer. */
 static void end_if_answered(struct cluster_request *request)
 {
     const struct membership *members = &request->cluster_requests->members;

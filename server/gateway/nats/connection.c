@@ -14,8 +14,8 @@
 #include "server/gateway/nats/queue.h"
 
 enum {
-    RETRY_MS = 250,              /* between rounds of the servers */
-    BYTES_PER_TURN = 256 * 1024, /* of what has arrived, so that sockets are served in between */
+    RETRY_MS = 250,              /* This is the time between rounds of the servers. */
+    BYTES_PER_TURN = 256 * 1024, /* Sockets are served after this much from NATS. */
     REPORT_MS = 1000,
     CLOSE_MS = 2000,
     MAPPED_FROM = 1024 * 1024,
@@ -25,9 +25,9 @@ enum {
 enum drop_cause { DROP_AWAY, DROP_BEHIND, DROP_TOO_LARGE, DROP_ARRIVED, DROP_KINDS };
 
 /*
- * A subject that is wanted, or was. Keeping the entry and not each change of it bounds what gathers
- * while the thread is blocked. Once the thread has seen one, only it frees that, or touches its
- * subscription.
+ * This subject is wanted, or was. Keeping its state and not each change bounds what gathers while
+ * the connection's thread is blocked. Once that thread has seen an entry, only it may free the
+ * entry or touch its subscription.
  */
 struct nats_subject {
     struct table_link link;
@@ -39,7 +39,7 @@ struct nats_subject {
 };
 
 struct nats_conn {
-    /* The loop's. */
+    /* Only the loop's thread uses these members. */
     struct loop *loop;
     struct nats_conn_handler *handler;
     struct watch wakeup_watch;
@@ -48,23 +48,23 @@ struct nats_conn {
     struct buffer arrived;
     uint64_t known_generation;
 
-    /* The thread's. */
+    /* Only the connection's thread uses these members. */
     pthread_t thread;
     struct libnats *library;
     struct buffer sending;
     uint64_t last_generation;
-    struct error faults[NATS_MAX_SERVERS]; /* the last that was logged of each */
+    struct error faults[NATS_MAX_SERVERS]; /* Each server's last logged fault is kept. */
 
-    /* Any thread's. */
+    /* Any thread may use these members. */
     struct libnats_handler library_handler;
     struct nats_queue in, out;
     struct wakeup wakeup;
-    _Atomic uint64_t generation;           /* its number; 0 while there is none */
-    _Atomic int64_t reached_at, probed_at; /* the second is 0 unless a probe is under way */
+    _Atomic uint64_t generation; /* This numbers the connection, and is 0 while there is none. */
+    _Atomic int64_t reached_at, probed_at; /* probed_at is 0 unless a probe is pending. */
     _Atomic size_t max_payload;
     _Atomic uint64_t drops[DROP_KINDS];
 
-    /* Under the lock, which is never held across a call to the library. */
+    /* The lock guards these members, and is never held across a call to libnats. */
     pthread_mutex_t lock;
     pthread_cond_t cond;
     struct table subjects;
@@ -98,7 +98,7 @@ static void signal_flag(struct nats_conn *conn, bool *flag)
     pthread_mutex_unlock(&conn->lock);
 }
 
-/* The library's threads */
+/* The threads of libnats call the next two functions. */
 
 static void on_received(struct libnats_handler *handler, const struct nats_message *message,
                         bool is_urgent)
@@ -117,9 +117,9 @@ static void on_closed(struct libnats_handler *handler)
     signal_flag(conn, &conn->has_work);
 }
 
-/* The conn's thread */
+/* The functions from here to run_thread run on the connection's thread. */
 
-/* False if a subscription could not be made. */
+/* Returns false if a subscription could not be made. */
 static bool apply_subscriptions(struct nats_conn *conn, bool is_connected)
 {
     bool succeeded = true;
@@ -157,7 +157,7 @@ static bool renew_subscriptions(struct nats_conn *conn, bool is_connected)
     return apply_subscriptions(conn, is_connected);
 }
 
-/* The batch is taken first, so that every entry that was made before it is succeeded before it. */
+/* The batch is taken first, so that every earlier subscription reaches NATS before it. */
 static bool send_queued(struct nats_conn *conn, bool is_connected)
 {
     int64_t began = clock_ns();
@@ -175,7 +175,7 @@ static bool send_queued(struct nats_conn *conn, bool is_connected)
     return is_connected && libnats_is_connected(conn->library);
 }
 
-/* False once the conn is closing. With NO_DEADLINE it waits for work. */
+/* Returns false once the connection is closing. Only with NO_DEADLINE does work end the wait. */
 static bool wait_for_work(struct nats_conn *conn, int64_t deadline)
 {
     pthread_mutex_lock(&conn->lock);
@@ -231,7 +231,7 @@ static void *run_thread(void *argument)
 {
     struct nats_conn *conn = argument;
     size_t count = nats_settings.server_count;
-    size_t first = (size_t)clock_ns() / 1000 % count; /* so that nodes spread over the servers */
+    size_t first = (size_t)clock_ns() / 1000 % count; /* This spreads nodes over the servers. */
     for (int64_t next_round = 0; wait_for_work(conn, next_round);) {
         next_round = clock_after(RETRY_MS);
         for (size_t i = 0; i < count && wait_for_work(conn, 0); i++)
@@ -242,7 +242,7 @@ static void *run_thread(void *argument)
     return NULL;
 }
 
-/* The loop's thread */
+/* The remaining functions run on the loop's thread. */
 
 static void report_change(struct nats_conn *conn)
 {
@@ -276,7 +276,7 @@ static void handle_arrived(struct task *task)
         conn->handler->received(conn->handler, &message);
     conn->handler->batch_ended(conn->handler);
     loop_set_timer(conn->loop, &conn->more,
-                   0); /* the wakeup_watch is rung only for an empty queue */
+                   0); /* Only a put into an empty queue signals the wake-up. */
 }
 
 static void on_wakeup(struct watch *watch, unsigned events)
@@ -287,7 +287,7 @@ static void on_wakeup(struct watch *watch, unsigned events)
     loop_queue(conn->loop, &conn->receive);
 }
 
-/* A task that queued itself would run again in the same turn. */
+/* A timer queues the task, since one that queued itself would run again in the same turn. */
 static void on_more(struct timer *timer)
 {
     struct nats_conn *conn = CONTAINER_OF(timer, struct nats_conn, more);
@@ -415,7 +415,7 @@ struct nats_conn *nats_conn_open(struct loop *loop, struct nats_conn_handler *ha
         return NULL;
     metrics_set(METRIC_NATS_CONNECTED, 0);
     metrics_set(METRIC_NATS_DROPPED, 0);
-    /* Left to itself, glibc raises both after one large batch, and each arena keeps megabytes. */
+    /* Otherwise glibc raises both thresholds after a large batch, and arenas keep megabytes. */
     mallopt(M_MMAP_THRESHOLD, MAPPED_FROM);
     mallopt(M_TRIM_THRESHOLD, TRIMMED_FROM);
     conn->loop = loop;

@@ -1,7 +1,7 @@
 /*
- * NATS as the loop sees it: no call blocks, and what cannot be queued is dropped, counted and
- * logged. A thread of the link's own connects for ever, renews the subscriptions, and publishes.
- * A process has one. Every call here, and to the handler, is on the loop's thread.
+ * This is the process's one connection to NATS. No call blocks, and what cannot be queued is
+ * dropped, counted and logged. Its own thread reconnects for ever, renews the subscriptions, and
+ * publishes. Every call to it, and to its handler, is made on the loop's thread.
  */
 #ifndef RECADO_SERVER_GATEWAY_NATS_CONNECTION_H
 #define RECADO_SERVER_GATEWAY_NATS_CONNECTION_H
@@ -13,19 +13,19 @@ struct nats_conn_handler {
     /* The message is borrowed, and its headers may be overwritten. */
     void (*received)(struct nats_conn_handler *handler, const struct nats_message *message);
 
-    /* No more is received in this turn. */
+    /* No more messages are received in this turn of the loop. */
     void (*batch_ended)(struct nats_conn_handler *handler);
 
-    /* The link has gone down or come up; when it did both, this is called for each. */
+    /* The connection has gone down or come up. When it did both, this is called for each. */
     void (*changed)(struct nats_conn_handler *handler, bool is_up);
 
-    /* The server has all that came before the latest nats_conn_probe. */
+    /* The server has received everything that was sent before the latest nats_conn_probe. */
     void (*probed)(struct nats_conn_handler *handler);
 };
 
 struct nats_conn;
 
-/* By nats_settings. It starts down, and keeps the handler. NULL on failure. */
+/* The connection follows nats_settings, starts down, and keeps the handler. NULL means failure. */
 struct nats_conn *nats_conn_open(struct loop *loop, struct nats_conn_handler *handler,
                                  struct error *err);
 
@@ -34,15 +34,15 @@ void nats_conn_close(struct nats_conn *conn);
 
 bool nats_conn_is_up(const struct nats_conn *conn);
 
-/* The clock_ns() at which the latest round trip began that the server has answered. */
+/* Returns the clock_ns() at the start of the latest round trip that the server has answered. */
 int64_t nats_conn_reached_at(const struct nats_conn *conn);
 
-/* Whether the server would take a message of that size. True while the link is down. */
+/* Returns true if the server would take a message of that size, or if the connection is down. */
 bool nats_conn_can_carry(const struct nats_conn *conn, const struct nats_message *message);
 
 /*
- * NATS hears of a subscription before any message that is published after it. Urgent messages
- * keep their place, but may use a full queue's reserve. False: out of memory, or dropped.
+ * NATS hears of a subscription before any later publication. Urgent messages keep their place, but
+ * may use a full queue's reserve. False means that memory ran out, or the message was dropped.
  */
 bool nats_conn_subscribe(struct nats_conn *conn, struct span subject, bool is_urgent);
 void nats_conn_unsubscribe(struct nats_conn *conn, struct span subject);

@@ -10,7 +10,7 @@
 
 enum {
     PINGS_UNANSWERED = 2,
-    MESSAGE_OVERHEAD = 128, /* about what the library holds for one, beside its payload */
+    MESSAGE_OVERHEAD = 128, /* The library holds about this much beside each payload. */
     IO_BUFFER = 128 * 1024,
 };
 
@@ -18,18 +18,16 @@ struct libnats {
     struct libnats_handler *handler;
     natsOptions *options;
     natsConnection *connection;
-    struct writer headers; /* the delivering thread's */
+    struct writer headers; /* Only the delivering thread uses this. */
 };
 
-/* The library's text, without the place in its source that it begins with. */
+/* Returns the library's error text, without the source location that it begins with. */
 static const char *cause_of(natsStatus status)
 {
     natsStatus last = NATS_OK;
     const char *text = nats_GetLastError(&last), *after = text ? strstr(text, "): ") : NULL;
     return after && last == status ? after + strlen("): ") : natsStatus_GetText(status);
 }
-
-/* The library's calls */
 
 static bool read_headers(natsMsg *message, struct writer *headers)
 {
@@ -97,15 +95,13 @@ static void on_error(natsConnection *connection, natsSubscription *subscription,
         log_limited(&errors, "NATS reports an error: %s", natsStatus_GetText(status));
 }
 
-/* Setting up */
-
 /* The library's threads may still be closing a TLS connection when the process exits. */
 void libnats_prepare(void)
 {
     OPENSSL_init_crypto(OPENSSL_INIT_NO_ATEXIT, NULL);
 }
 
-/* One thread delivers for all subscriptions, which keeps their order. Signals are the loop's. */
+/* One thread delivers for all subscriptions, to keep their order. Only the loop gets signals. */
 static natsStatus start_library(void)
 {
     sigset_t all, before;
@@ -174,8 +170,6 @@ void libnats_leave_thread(void)
 {
     nats_ReleaseThreadMemory();
 }
-
-/* A connection */
 
 int libnats_connect(struct libnats *library, const struct nats_server *server, struct error *err)
 {

@@ -1,7 +1,6 @@
 /*
- * libnats, behind one adapter: a connection to one server at a time, which never reconnects by
- * itself. Calls can block for --nats-timeout, and come from one thread at a time.
- * A process has one library.
+ * This is the process's one adapter to libnats. It connects to one server at a time, and never
+ * reconnects by itself. One thread at a time may call it, and a call can block for --nats-timeout.
  */
 #ifndef RECADO_SERVER_GATEWAY_NATS_LIBNATS_H
 #define RECADO_SERVER_GATEWAY_NATS_LIBNATS_H
@@ -11,7 +10,7 @@
 
 /* These are called on the library's threads, and must not block. */
 struct libnats_handler {
-    /* Always on the same thread, in the order of arrival. The message is borrowed. */
+    /* Messages come on one thread, in the order of their arrival. The message is borrowed. */
     void (*received)(struct libnats_handler *handler, const struct nats_message *message,
                      bool is_urgent);
     void (*closed)(struct libnats_handler *handler);
@@ -24,9 +23,9 @@ struct libnats_subscription;
 void libnats_prepare(void);
 
 /*
- * Reads the files of nats_settings. NULL on failure. The library and the library's threads last as
- * long as the process, and so must the handler: once libnats is closed, it frees a list of
- * OpenSSL's at exit, which OpenSSL then frees again.
+ * Reads the files of nats_settings, and returns NULL on failure. The adapter and the library's
+ * threads last as long as the process, and so must the handler: once libnats is closed, it frees a
+ * list of OpenSSL's at exit, which OpenSSL then frees again.
  */
 struct libnats *libnats_new(struct libnats_handler *handler, struct error *err);
 
@@ -34,21 +33,21 @@ int libnats_connect(struct libnats *library, const struct nats_server *server, s
 bool libnats_is_connected(const struct libnats *library);
 size_t libnats_max_payload(const struct libnats *library);
 
-/* End the subscriptions before or after it. It need not be connected. */
+/* Subscriptions may be ended before or after this call. The adapter need not be connected. */
 void libnats_disconnect(struct libnats *library);
 
-/* The subject is a string in both. NULL, or false, on failure. */
+/* Both calls need a NUL after the subject. They return NULL or false on failure. */
 struct libnats_subscription *libnats_subscribe(struct libnats *library, const char *subject,
                                                bool is_urgent);
 bool libnats_publish(struct libnats *library, const struct nats_message *message);
 
-/* It may be NULL. */
+/* The subscription may be NULL. */
 void libnats_unsubscribe(struct libnats_subscription *subscription);
 
-/* Sends what the library has buffered, and waits until the server has it. False: not in time. */
+/* Sends what the library has buffered, and returns true if the server confirms it in time. */
 bool libnats_flush(struct libnats *library);
 
-/* The last call of a thread that is about to end. */
+/* A thread that has used the adapter calls this just before it ends. */
 void libnats_leave_thread(void);
 
 #endif

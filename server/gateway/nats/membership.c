@@ -6,10 +6,10 @@
 #include "protocol/nats/subject.h"
 #include "server/gateway/nats/settings.h"
 
-/* Two nodes that link at once can miss each other's first hello, so there are several. */
+/* Two nodes that connect at once can miss each other's first hello, so each sends several. */
 enum { HELLOS = 3, HELLO_MS = 100, TIMEOUTS_TO_FORGET = 3 };
 
-/* No hub's name begins so. */
+/* No hub's name begins with an underscore, so these subjects cannot clash with a hub's. */
 #define NODES "._nodes"
 
 static uint64_t set_of(size_t slot)
@@ -39,7 +39,7 @@ bool membership_send(struct membership *members, struct span id, enum notice_ver
            nats_conn_publish(members->conn, &message, true);
 }
 
-/* MAX_NODES if it has none. */
+/* Returns MAX_NODES if the node has no slot. */
 static size_t slot_of(const struct membership *members, struct span id)
 {
     size_t slot = 0;
@@ -149,7 +149,7 @@ static void on_heartbeat(struct timer *timer)
     }
 }
 
-/* Silence while the link was down says nothing about the others, so their time starts again. */
+/* Silence while NATS was away says nothing about the other nodes, so their time starts again. */
 void membership_conn_changed(struct membership *members, bool is_up)
 {
     members->is_stable = false;

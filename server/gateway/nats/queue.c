@@ -6,7 +6,7 @@
 /* A batch that has grown past this gives its memory back. */
 enum { KEPT_CAPACITY = 4 * 1024 * 1024 };
 
-/* So does any that is past this, when no batch has been for a while. */
+/* A batch past this size does so too, once no batch has been that large for BUSY_MS. */
 enum { IDLE_CAPACITY = 64 * 1024, BUSY_MS = 1000 };
 
 struct lengths {
@@ -45,7 +45,7 @@ enum nats_queue_result nats_queue_put(struct nats_queue *queue, const struct nat
     return !at ? QUEUE_FULL : queued == 0 ? QUEUE_FIRST : QUEUE_BEHIND_OTHERS;
 }
 
-/* Its content is small. */
+/* The caller has checked that the buffer's content is small. */
 static void shrink(struct buffer *buffer)
 {
     struct buffer smaller = { 0 };

@@ -1,4 +1,4 @@
-/* A bounded queue of NATS messages, from one thread to another, which takes them in batches. */
+/* This bounded queue carries NATS messages to another thread, which takes them in batches. */
 #ifndef RECADO_SERVER_GATEWAY_NATS_QUEUE_H
 #define RECADO_SERVER_GATEWAY_NATS_QUEUE_H
 
@@ -6,17 +6,17 @@
 
 #include "protocol/nats/message.h"
 
-/* What urgent messages may take beyond the limit, so that a flood does not silence a node. */
+/* Urgent messages may pass the limit by this much, so that a flood does not silence a node. */
 enum { QUEUE_RESERVE = 4 * 1024 * 1024 };
 
 struct nats_queue {
     pthread_mutex_t lock;
     struct buffer messages;
-    size_t limit;       /* in bytes; an empty queue takes one message of any size */
-    int64_t busy_until; /* the taker's */
+    size_t limit; /* The limit is in bytes, but an empty queue takes one message of any size. */
+    int64_t busy_until; /* Only the taking thread uses this. */
 };
 
-/* It lasts as long as the process. */
+/* A queue lasts as long as the process. */
 void nats_queue_init(struct nats_queue *queue, size_t limit);
 
 /* Copies the message, and never waits for room. */
@@ -27,8 +27,10 @@ enum nats_queue_result nats_queue_put(struct nats_queue *queue, const struct nat
 /* Trades the caller's batch, whatever is left in it, for all that is queued. */
 void nats_queue_take(struct nats_queue *queue, struct buffer *batch);
 
-/* False after the last. The message is borrowed until nats_queue_take, and a NUL follows its
- * subject. */
+/*
+ * Returns false after the last message. Each is borrowed until nats_queue_take, and a NUL follows
+ * its subject.
+ */
 bool nats_batch_next(struct buffer *batch, struct nats_message *message);
 
 #endif

@@ -34,7 +34,7 @@ const struct option_spec nats_options[] = {
       .number = &nats_settings.timeout_ms, 100, DAY_MS },
 };
 
-/* libnats puts these into JSON without escaping them. */
+/* libnats puts the parts of a login into JSON without escaping them. */
 static bool copy_login_part(struct span text, char part[NATS_SECRET_MAX + 1])
 {
     snprintf(part, NATS_SECRET_MAX + 1, "%.*s", SPAN_ARGS(text));
@@ -51,7 +51,7 @@ static bool parse_login(struct span text, bool is_encoded, struct nats_login *lo
            copy_login_part(is_encoded ? percent_decode(text, false, room) : text, login->secret);
 }
 
-/* No complaint shows the URL, which may hold a secret. */
+/* No error message shows the URL, which may hold a secret. */
 static void parse_url(struct span text, struct nats_server *server)
 {
     struct url url;

@@ -1,6 +1,6 @@
 /*
- * What the operator has said about NATS, from options, files and the environment. The main thread
- * fills it in at the start, and any thread may read it afterwards.
+ * These are the settings for NATS, from options, files and the environment. The main thread fills
+ * them in at the start, and any thread may read them afterwards.
  */
 #ifndef RECADO_SERVER_GATEWAY_NATS_SETTINGS_H
 #define RECADO_SERVER_GATEWAY_NATS_SETTINGS_H
@@ -16,16 +16,16 @@ struct nats_login {
 };
 
 struct nats_server {
-    char url[NATS_URL_MAX + 1]; /* without the login, so that it may be logged */
+    char url[NATS_URL_MAX + 1]; /* The login is left out, so that the URL may be logged. */
     struct nats_login login;
 };
 
 struct nats_settings {
-    const char *urls; /* NULL: there is no NATS */
+    const char *urls; /* This is NULL if NATS is not used. */
     const char *prefix, *login_file, *creds_file, *ca_file, *cert_file, *key_file;
     uint64_t max_queue, timeout_ms;
 
-    /* Made from those. */
+    /* These members are derived from those above. */
     struct nats_server servers[NATS_MAX_SERVERS];
     size_t server_count;
     bool needs_tls;

@@ -1,8 +1,8 @@
 /*
- * Finds out when new subscriptions hold on every node, for pubsub_hold_reply. An empty question
- * that is sent behind them reaches each node's NATS server behind them too, so its answers are the
- * proof. A node that is alone probes its own server, for plain NATS clients. One round is under way
- * at a time, and serves all that came before it. The loop's thread only.
+ * The barrier finds out when new subscriptions hold on every node, for pubsub_hold_reply. An empty
+ * request that is sent after them reaches each node's NATS server after them too, so its answers
+ * are the proof. A node that is alone probes its own server, for plain NATS clients. One round runs
+ * at a time, and serves all earlier subscriptions. Only the loop's thread may call it.
  */
 #ifndef RECADO_SERVER_GATEWAY_NATS_SUBSCRIBE_BARRIER_H
 #define RECADO_SERVER_GATEWAY_NATS_SUBSCRIBE_BARRIER_H
@@ -23,13 +23,13 @@ struct subscribe_barrier {
 void barrier_init(struct subscribe_barrier *barrier, struct pubsub *pubsub,
                   struct cluster_requests *requests);
 
-/* Call it after the cluster_requests have been closed. */
+/* Call it after cluster_requests_close. */
 void barrier_stop(struct subscribe_barrier *barrier);
 
 /* Call it after each nats_conn_subscribe. */
 void barrier_request(struct subscribe_barrier *barrier);
 
-/* Call it when the link has been probed. */
+/* Call it when the connection's probe has been answered. */
 void barrier_probed(struct subscribe_barrier *barrier);
 
 #endif
