@@ -166,10 +166,10 @@ static bool send_to_connection(struct cluster *cluster, const struct hub *hub,
 }
 
 static enum cluster_request_start ask(struct cluster *cluster, struct cluster_request *request,
-                                      struct span connection, struct span question)
+                                      struct span connection, struct span query)
 {
     return cluster_request_begin(&CONTAINER_OF(cluster, struct bridge, cluster)->requests, request,
-                                 node_of(connection), question, nats_settings.timeout_ms);
+                                 node_of(connection), query, nats_settings.timeout_ms);
 }
 
 /* This function and the next return NULL, or what is wrong with a message from NATS. */
