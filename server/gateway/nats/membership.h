@@ -23,7 +23,7 @@ struct membership {
 
     char id[NODE_ID_LEN + 1];
     uint64_t present; /* This is the set of the other live nodes. */
-    bool is_stable; /* NATS has been connected long enough for every node to have spoken. */
+    bool is_stable;   /* NATS has been connected long enough for every node to have spoken. */
 
     struct loop *loop;
     struct nats_conn *conn;
