@@ -5,7 +5,7 @@
 #include "common/crypto/crypto.h"
 #include "common/metrics.h"
 #include "server/webpubsub/cluster.h"
-#include "server/webpubsub/http_handler.h"
+#include "server/webpubsub/http_errors.h"
 #include "server/webpubsub/publish.h"
 #include "server/webpubsub/streams.h"
 #include "server/webpubsub/upstream/events.h"

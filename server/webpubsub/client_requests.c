@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "common/metrics.h"
-#include "server/webpubsub/http_handler.h"
+#include "server/webpubsub/http_errors.h"
 #include "server/webpubsub/publish.h"
 #include "server/webpubsub/streams.h"
 #include "server/webpubsub/upstream/events.h"

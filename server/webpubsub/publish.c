@@ -1,6 +1,6 @@
 #include "server/webpubsub/publish.h"
 
-#include "server/webpubsub/http_handler.h"
+#include "server/webpubsub/http_errors.h"
 
 static const char extension_type[] = "webpubsub";
 

@@ -2,7 +2,7 @@
 #ifndef RECADO_SERVER_WEBPUBSUB_REST_ROUTES_H
 #define RECADO_SERVER_WEBPUBSUB_REST_ROUTES_H
 
-#include "server/webpubsub/http_handler.h"
+#include "server/webpubsub/http_errors.h"
 
 /* These need only the request's head. NULL: it has a good token, or needs none. */
 const char *rest_token_fault(const struct webpubsub *wps, const struct http_request *request);

@@ -1,6 +1,6 @@
 /* One socket: HTTP requests, until one of them makes it a WebSocket. The pubsub's thread only. */
-#ifndef RECADO_SERVER_WEBPUBSUB_HTTP_HANDLER_H
-#define RECADO_SERVER_WEBPUBSUB_HTTP_HANDLER_H
+#ifndef RECADO_SERVER_WEBPUBSUB_HTTP_ERRORS_H
+#define RECADO_SERVER_WEBPUBSUB_HTTP_ERRORS_H
 
 #include "protocol/http/http.h"
 #include "server/webpubsub/webpubsub.h"

@@ -1,4 +1,4 @@
-#include "server/webpubsub/connect.h"
+#include "server/webpubsub/connect_auth.h"
 
 #include <stdio.h>
 

@@ -1,11 +1,11 @@
-#include "server/webpubsub/http_handler.h"
+#include "server/webpubsub/http_errors.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "common/metrics.h"
 #include "server/webpubsub/client_requests.h"
-#include "server/webpubsub/connect.h"
+#include "server/webpubsub/connect_auth.h"
 #include "server/webpubsub/page/page.h"
 #include "server/webpubsub/rest/routes.h"
 

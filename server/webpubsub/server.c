@@ -2,7 +2,7 @@
 
 #include "common/clock.h"
 #include "common/net/socket.h"
-#include "server/webpubsub/http_handler.h"
+#include "server/webpubsub/http_errors.h"
 #include "server/webpubsub/publish.h"
 #include "server/webpubsub/upstream/events.h"
 
