@@ -25,7 +25,7 @@ $(call layer,protocol/nats, protocol/webpubsub)
 $(call layer,protocol/chat, common/json)
 
 $(call layer,server/daemon, common)
-$(call layer,server/http, protocol/http common/tls server/daemon)
+$(call layer,server/http, protocol/http common/tls)
 $(call layer,server/daemon/metrics, server/daemon server/http)
 $(call layer,server/router, server/daemon)
 

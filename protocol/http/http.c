@@ -9,8 +9,8 @@
 struct http_reader {
     http_parser parser;
     size_t max_head, max_body;
-    size_t searched; /* for the end of the head */
-    char *head;      /* a copy, so that each field is one span; then room to decode the query */
+    size_t searched; /* This many bytes have been searched for the end of the head. */
+    char *head;      /* This copy keeps each field in one span. Room for the query follows. */
     struct span target;
     struct buffer body, parameters;
     bool head_ended;
@@ -69,7 +69,7 @@ static int on_name(http_parser *parser, const char *at, size_t len)
 {
     struct http_reader *reader = reader_of(parser);
     struct http_request *request = &reader->request;
-    if (reader->head_ended) /* a trailer */
+    if (reader->head_ended) /* Trailers are ignored. */
         return 0;
     if (request->header_count == HTTP_MAX_HEADERS)
         return fail(reader, 431, "The request has more than 100 headers.");
@@ -118,7 +118,7 @@ static int on_body(http_parser *parser, const char *at, size_t len)
 static int on_end(http_parser *parser)
 {
     reader_of(parser)->request.is_complete = true;
-    http_parser_pause(parser, 1); /* what follows is another request's, or a WebSocket's */
+    http_parser_pause(parser, 1); /* What follows belongs to another request or a WebSocket. */
     return 0;
 }
 
@@ -158,7 +158,7 @@ static void split_target(struct http_reader *reader, char *room)
     reader->request.parameter_count = buffer_len(&reader->parameters) / sizeof(struct http_field);
 }
 
-/* The length of the head, through its empty line; 0 if that has not come. */
+/* Returns the length of the head with its empty line, or 0 if that has not come. */
 static size_t find_head(struct http_reader *reader, struct span in)
 {
     for (size_t i = MAX(reader->searched, 2); i < in.len; i++)
@@ -235,12 +235,11 @@ bool http_is_token(struct span text)
     return text.len > 0 && text_is_made_of(text, "!#$%&'*+-.^_`|~");
 }
 
-static void put_status(struct writer *writer, unsigned status)
+void put_http_header(struct writer *writer, const char *name, struct span value)
 {
-    put_text(writer, "HTTP/1.1 ");
-    put_number(writer, status);
-    put_text(writer, " ");
-    put_text(writer, http_status_str((enum http_status)status));
+    put_text(writer, name);
+    put_text(writer, ": ");
+    put(writer, value);
     put_text(writer, "\r\n");
 }
 
@@ -252,19 +251,18 @@ bool http_stays_open(const struct http_request *request, struct http_response re
 struct span put_http_head(struct writer *writer, const struct http_request *request,
                           struct http_response response)
 {
-    put_status(writer, response.status);
+    char digits[DECIMAL_MAX];
+    put_text(writer, "HTTP/1.1 ");
+    put_number(writer, response.status);
+    put_text(writer, " ");
+    put_text(writer, http_status_str((enum http_status)response.status));
+    put_text(writer, "\r\n");
     put(writer, response.headers);
     put_text(writer, http_stays_open(request, response) ? "" : "Connection: close\r\n");
-    if (response.content_type) {
-        put_text(writer, "Content-Type: ");
-        put_text(writer, response.content_type);
-        put_text(writer, "\r\n");
-    }
-    if (response.status != 101 && response.status != 204) {
-        put_text(writer, "Content-Length: ");
-        put_number(writer, response.body.len);
-        put_text(writer, "\r\n");
-    }
+    if (response.content_type)
+        put_http_header(writer, "Content-Type", span_of(response.content_type));
+    if (response.status != 101 && response.status != 204)
+        put_http_header(writer, "Content-Length", span_from_number(response.body.len, digits));
     put_text(writer, "\r\n");
     return strcmp(request->method, "HEAD") == 0 ? SPAN("") : response.body;
 }

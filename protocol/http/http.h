@@ -1,4 +1,6 @@
-/* HTTP/1.1 requests, read by http-parser, and the heads of responses. One thread at a time. */
+/*
+ * This codec reads HTTP/1.1 requests and writes responses. One thread may use a reader at a time.
+ */
 #ifndef RECADO_PROTOCOL_HTTP_HTTP_H
 #define RECADO_PROTOCOL_HTTP_HTTP_H
 
@@ -10,31 +12,25 @@ struct http_field {
     struct span name, value;
 };
 
-/* Everything in it is borrowed from the reader. */
+/* Everything in a request is borrowed from its reader. */
 struct http_request {
     const char *method;
-    struct span path; /* as it came */
+    struct span path; /* It is not decoded. */
     struct http_field headers[HTTP_MAX_HEADERS];
     size_t header_count;
-    const struct http_field *parameters; /* of the query, decoded */
+    const struct http_field *parameters; /* They come from the query, and are decoded. */
     size_t parameter_count;
     bool keeps_alive;
-    bool is_complete; /* all of its body, if it has one, has been read */
+    bool is_complete; /* All of the body, if there is one, has been read. */
     struct span body;
 
     unsigned fault_status;
-    const char *fault; /* after HTTP_FAULT */
+    const char *fault; /* This and fault_status are set after HTTP_FAULT. */
 };
 
-/* Reads one request. */
-struct http_reader;
-
-/* NULL: out of memory. */
+/* A reader reads one request. The first returns NULL without memory, and the second accepts it. */
 struct http_reader *http_reader_new(size_t max_head, size_t max_body);
-
-/* It may be NULL. */
 void http_reader_free(struct http_reader *reader);
-
 const struct http_request *http_reader_request(const struct http_reader *reader);
 
 /* HTTP_HEAD_READ comes once, before any of the body is taken. The last two are final. */
@@ -43,25 +39,27 @@ enum http_progress { HTTP_NEED_MORE, HTTP_HEAD_READ, HTTP_COMPLETE, HTTP_FAULT }
 /* Moves *in past what it has used; the caller offers the rest again. */
 enum http_progress http_read(struct http_reader *reader, struct span *in);
 
-/* The first of that name. `data` is NULL if there is none. */
+/* These return the first value of that name. Its `data` is NULL if there is none. */
 struct span http_header(const struct http_request *request, const char *name);
 struct span http_parameter(const struct http_request *request, const char *name);
 
-/* Whether any header of that name has the word in its comma-separated list. Case is ignored. */
+/* Says whether any header of that name lists the word between commas. Case is ignored. */
 bool http_header_lists(const struct http_request *request, const char *name, const char *word);
 
 bool http_is_token(struct span text);
 
-/* Everything in it is borrowed. */
+/* Everything in a response is borrowed. */
 struct http_response {
     unsigned status;
-    const char *content_type; /* NULL if there is no body */
-    struct span headers;      /* more, each ending in CRLF */
+    const char *content_type; /* It is NULL if there is no body. */
+    struct span headers;      /* These are further headers, each ending in CRLF. */
     struct span body;
-    const char *cause; /* of a refusal, for the trace */
+    const char *cause; /* The trace shows this for a refusal. */
 };
 
-/* Whether the connection outlasts this response. If not, its head says so. */
+void put_http_header(struct writer *writer, const char *name, struct span value);
+
+/* Says whether the connection outlasts this response. If not, its head says so. */
 bool http_stays_open(const struct http_request *request, struct http_response response);
 
 /* Returns what must follow the head: the body, or nothing if the request was HEAD. */

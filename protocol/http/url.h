@@ -1,15 +1,15 @@
-/* Percent-encoding, and the parts of a URL. No state; any thread. */
+/* These functions split URLs and handle percent-encoding. Any thread may call them. */
 #ifndef RECADO_PROTOCOL_HTTP_URL_H
 #define RECADO_PROTOCOL_HTTP_URL_H
 
 #include "common/writer.h"
 
-/* All borrow from the URL. `host` has no port, `authority` has; neither has a password. */
+/* The parts borrow from the URL. Only `authority` has the port, and none has a password. */
 struct url {
     struct span scheme, authority, host, path, query;
 };
 
-/* False if it does not start with "scheme://host". */
+/* Returns false if the text does not start with "scheme://host". */
 bool url_split(struct span text, struct url *url);
 
 void put_percent_encoded(struct writer *writer, struct span text);

@@ -14,7 +14,7 @@ static bool fail(struct ws_message *message, unsigned code, const char *fault)
     return true;
 }
 
-/* False if the header is not all there. */
+/* Returns false if the header is not all there. */
 static bool measure(struct span in, size_t *header_len, uint64_t *payload_len)
 {
     const unsigned char *bytes = (const unsigned char *)in.data;
@@ -30,7 +30,7 @@ static bool measure(struct span in, size_t *header_len, uint64_t *payload_len)
     return true;
 }
 
-/* What the first two bytes already show to be wrong, so that no payload is waited for in vain. */
+/* Finds faults in the first two bytes, so that no payload is waited for in vain. */
 static const char *header_fault(const unsigned char *bytes, const struct ws_assembly *assembly)
 {
     unsigned opcode = bytes[0] & 0x0f;
@@ -69,7 +69,7 @@ static bool unmask(struct ws_decoder *decoder, struct wslay_frame_iocb *frame, s
         ssize_t got = wslay_frame_recv(decoder->frames, frame);
         if (got == WSLAY_ERR_WANT_READ && decoder->source.len < unfed)
             continue;
-        if (got < 0) { /* it has stopped in the middle of a frame */
+        if (got < 0) { /* wslay has stopped in the middle of a frame. */
             wslay_frame_context_free(decoder->frames);
             decoder->frames = NULL;
             return false;

@@ -1,4 +1,4 @@
-/* WebSocket frames (RFC 6455) as a server reads them, by wslay, and writes them. One thread. */
+/* This codec reads and writes a server's frames (RFC 6455). A decoder belongs to one thread. */
 #ifndef RECADO_PROTOCOL_HTTP_WEBSOCKET_H
 #define RECADO_PROTOCOL_HTTP_WEBSOCKET_H
 
@@ -29,20 +29,20 @@ struct ws_decoder {
     struct writer payload;
 };
 
-/* One connection's unfinished message. Zero it first; its owner frees `fragments`. */
+/* This holds one connection's unfinished message. Zero it first; its owner frees `fragments`. */
 struct ws_assembly {
     struct writer fragments;
-    enum ws_opcode opcode; /* WS_CONTINUATION: there is none */
+    enum ws_opcode opcode; /* It is WS_CONTINUATION between messages. */
 };
 
 struct ws_message {
-    enum ws_opcode opcode; /* WS_CONTINUATION: a fragment was taken, and there is nothing yet */
-    struct span payload;   /* the caller may change it; borrowed until the decoder's next use */
-    unsigned code;         /* of a close, or to close with after a fault */
+    enum ws_opcode opcode; /* It is WS_CONTINUATION if only a fragment was read. */
+    struct span payload;   /* The caller may change it, until the decoder's next use. */
+    unsigned code;         /* This is a close frame's code, or the one to send after a fault. */
     const char *fault;
 };
 
-/* Takes one frame from the front of *in. False if it is not all there. A fault is final. */
+/* Takes one frame from *in, or returns false if it is not all there. A fault is final. */
 bool ws_decode(struct ws_decoder *decoder, struct ws_assembly *assembly, struct span *in,
                size_t max_message, struct ws_message *message);
 
@@ -51,10 +51,10 @@ void ws_decoder_free(struct ws_decoder *decoder);
 /* Writes the header of an unfragmented frame, and returns its length. */
 size_t ws_header(enum ws_opcode opcode, size_t payload_len, char header[WS_HEADER_MAX]);
 
-/* The payload of a close frame; the reason is shortened to fit. The result borrows `room`. */
+/* Returns a close frame's payload, which borrows `room`. The reason is shortened to fit. */
 struct span ws_close_payload(unsigned code, const char *reason, char room[WS_CONTROL_MAX]);
 
-/* Writes the value of Sec-WebSocket-Accept. False if the key is not one. */
+/* Writes the value of Sec-WebSocket-Accept, or returns false if the key is malformed. */
 bool put_ws_accept(struct writer *writer, struct span key);
 
 #endif

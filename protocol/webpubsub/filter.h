@@ -1,25 +1,20 @@
-/* Web PubSub's OData filters on connections: see recado-webpubsub(7). One thread at a time. */
+/* OData filters pick connections: see recado-webpubsub(7). One thread may use one at a time. */
 #ifndef RECADO_PROTOCOL_WEBPUBSUB_FILTER_H
 #define RECADO_PROTOCOL_WEBPUBSUB_FILTER_H
 
 #include "common/error.h"
 #include "common/span.h"
 
-struct filter;
-
-/* What a filter can ask about a connection. A string may be NULL. */
+/* A filter can ask these things about a connection. A string may be NULL. */
 struct filter_subject {
     const char *user, *id, *protocol;
     size_t group_count;
     bool (*is_in_group)(const struct filter_subject *subject, struct span group);
 };
 
-/* Checks syntax and types. It keeps no pointer to the text. NULL on failure. */
+/* Checks syntax and types, and copies the text. Returns NULL on failure, which may be freed. */
 struct filter *filter_compile(struct span text, struct error *err);
-
-/* It may be NULL. */
 void filter_free(struct filter *filter);
-
 bool filter_matches(struct filter *filter, const struct filter_subject *subject);
 
 #endif

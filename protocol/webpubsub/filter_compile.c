@@ -44,7 +44,7 @@ struct parser {
     struct span token, rest;
     unsigned depth;
     const char *limit;
-    struct error misuse; /* the first; a syntax error, even a later one, is reported in its place */
+    struct error misuse; /* This is the first type error. Any syntax error is reported instead. */
 };
 
 static void advance(struct parser *parser)
@@ -54,7 +54,7 @@ static void advance(struct parser *parser)
         span_take(rest, 1);
     size_t len = MIN(rest->len, 1);
     if (len > 0 && rest->data[0] == '\'') {
-        bool open = true; /* a doubled quote closes and opens again */
+        bool open = true; /* A doubled quote closes and opens again. */
         for (; len < rest->len && (open || rest->data[len] == '\''); len++)
             open ^= rest->data[len] == '\'';
         len = open ? 1 : len;
@@ -73,7 +73,7 @@ static bool accept(struct parser *parser, const char *word)
     return found;
 }
 
-/* F_LITERAL if the token is none of them. */
+/* Returns F_LITERAL if the token is none of those operators. */
 static enum filter_op accept_op(struct parser *parser, enum filter_op first, enum filter_op last)
 {
     for (enum filter_op op = first; op <= last; op++)

@@ -28,7 +28,7 @@ static bool are_equal(struct filter_value a, struct filter_value b)
     return a.type == b.type && a.number == b.number && span_equal(a.text, b.text);
 }
 
-/* Null if the room has run out, which takes strings far longer than any name. */
+/* Returns null if the room has run out, which takes strings far longer than any name. */
 static struct filter_value joined(struct filter *filter, struct span a, struct span b)
 {
     char *room = filter->room + filter->room_used;
@@ -70,7 +70,7 @@ static struct filter_value substring(const struct filter_value *arguments, size_
     return take_characters(&rest, arguments[2].number, &part) ? string(part) : null;
 }
 
-/* The operators and functions for which no operand is null. */
+/* Applies an operator or a function to operands of which none is null. */
 static struct filter_value apply(struct filter *filter, enum filter_op op,
                                  const struct filter_value *operands, size_t count)
 {

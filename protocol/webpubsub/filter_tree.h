@@ -1,4 +1,4 @@
-/* A compiled filter, as filter_compile.c makes it and filter_match.c reads it. */
+/* filter_compile.c makes this tree, and filter_match.c reads it. */
 #ifndef RECADO_PROTOCOL_WEBPUBSUB_FILTER_TREE_H
 #define RECADO_PROTOCOL_WEBPUBSUB_FILTER_TREE_H
 
@@ -6,12 +6,12 @@
 
 enum { FILTER_MAX_NODES = 1024, FILTER_MAX_DEPTH = 32, FILTER_ROOM = 256 * 1024 };
 
-/* Bits, so that a signature can allow several. */
+/* The types are bits, so that a signature can allow several. */
 enum filter_type { TYPE_NULL = 1, TYPE_BOOL = 2, TYPE_INT = 4, TYPE_TEXT = 8, TYPE_GROUPS = 16 };
 
 struct filter_value {
     enum filter_type type;
-    int64_t number; /* also a truth value */
+    int64_t number; /* It also holds a truth value. */
     struct span text;
 };
 
@@ -47,17 +47,17 @@ enum filter_op {
 
 struct filter_node {
     enum filter_op op;
-    struct filter_value value; /* of a literal; of any other node, only the type */
+    struct filter_value value; /* Only a literal has more than the type. */
     struct filter_node *operands, *next;
 };
 
 struct filter {
-    const struct filter_node *root; /* NULL: it matches everything */
+    const struct filter_node *root; /* A filter with no root matches everything. */
     struct filter_node nodes[FILTER_MAX_NODES];
     size_t node_count;
-    char room[FILTER_ROOM]; /* for the strings that one match makes */
+    char room[FILTER_ROOM]; /* It holds the strings that one match makes. */
     size_t room_used;
-    char text[]; /* the source, in which string literals are decoded */
+    char text[]; /* String literals are decoded in this copy of the source. */
 };
 
 #endif

@@ -1,11 +1,11 @@
-/* Decoding what a client sends on the JSON subprotocols. */
+/* This file decodes what a client sends on the JSON subprotocols. */
 #include "common/crypto/crypto.h"
 #include "common/json/json.h"
 #include "protocol/webpubsub/webpubsub.h"
 
 enum { DEFAULT_IDLE_TIMEOUT_MS = 300000 };
 
-/* The raw values of an object's members. One that is absent or null has NULL for its data. */
+/* These are the raw values of an object's members. An absent or null one has NULL data. */
 struct members {
     struct span type, group, dataType, data, ackId, noEcho, sequenceId, event, ttlSeconds, metadata;
     struct span invocationId, target, stream, streamId, streamSequenceId, idleTimeoutMs;
@@ -65,7 +65,7 @@ static bool read_choice(struct span value, const char *const *names, size_t coun
     return false;
 }
 
-/* It is relayed as it was written, so the check works on a copy. */
+/* Metadata is relayed as it was written, so the check works on a copy. */
 bool wps_is_metadata_object(struct span object, struct writer *room)
 {
     size_t total = 0;
@@ -143,7 +143,7 @@ static const char *read_stream_part(const struct members *members, struct writer
         return request->has_error && !is_object(members->error) ? "error" : NULL;
     }
     if (!members->streamSequenceId.data && !members->data.data)
-        return NULL; /* a keepalive */
+        return NULL; /* The request is a keepalive. */
     if (!span_to_number(members->streamSequenceId, UINT64_MAX, &request->sequence_id))
         return "streamSequenceId";
     return read_payload(members, room, &request->payload);

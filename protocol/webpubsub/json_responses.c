@@ -1,4 +1,4 @@
-/* Encoding what the server sends on the JSON subprotocols. */
+/* This file encodes what the server sends on the JSON subprotocols. */
 #include "common/crypto/crypto.h"
 #include "common/json/json.h"
 #include "protocol/webpubsub/webpubsub.h"
@@ -49,7 +49,7 @@ void put_wps_open_message(struct writer *out, const struct wps_message *message)
     } else {
         put_text(out, "{\"type\":\"message\",\"from\":\"server\"");
     }
-    if (message->payload.type == WPS_NO_DATA) /* the SDK drops a message that has no type */
+    if (message->payload.type == WPS_NO_DATA) /* The SDK drops a message that has no type. */
         put_text(out, ",\"dataType\":\"json\"");
     put_payload(out, &message->payload);
     if (!message->stream)
@@ -77,6 +77,11 @@ void put_wps_disconnected(struct writer *out, const char *reason)
     put_member(out,
                "{\"type\":\"system\",\"event\":\"disconnected\",\"message\":", span_of(reason));
     put_text(out, "}");
+}
+
+void put_wps_pong(struct writer *out)
+{
+    put_text(out, "{\"type\":\"pong\"}");
 }
 
 static void put_outcome(struct writer *out, struct wps_error error)

@@ -1,4 +1,4 @@
-/* JSON Web Tokens signed with HS256. It checks the signature, not the claims. One thread. */
+/* These sign and verify HS256 JSON Web Tokens, and check no claim. One thread may call them. */
 #ifndef RECADO_PROTOCOL_WEBPUBSUB_JWT_H
 #define RECADO_PROTOCOL_WEBPUBSUB_JWT_H
 
@@ -6,7 +6,7 @@
 
 void put_jwt(struct writer *writer, struct span claims, const char *key);
 
-/* The claims, which the caller frees; NULL unless the token was signed with that key. */
+/* Returns the claims, which the caller frees, or NULL unless that key signed the token. */
 cJSON *jwt_open(struct span token, const char *key);
 
 #endif

@@ -1,4 +1,4 @@
-/* The rules for names, metadata and data types. */
+/* This file has the rules for names, metadata and data types. */
 #include "common/json/json.h"
 #include "common/text.h"
 #include "protocol/http/http.h"

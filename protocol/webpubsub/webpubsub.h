@@ -1,6 +1,6 @@
 /*
- * Azure Web PubSub's names and its JSON subprotocols: see recado-webpubsub(7). No state; any
- * thread. Each put_ function writes one JSON object, without its WebSocket frame.
+ * This is the codec of Azure Web PubSub's names and JSON subprotocols: see recado-webpubsub(7). Any
+ * thread may use it. Each put_ function writes one JSON object, without its WebSocket frame.
  */
 #ifndef RECADO_PROTOCOL_WEBPUBSUB_WEBPUBSUB_H
 #define RECADO_PROTOCOL_WEBPUBSUB_WEBPUBSUB_H
@@ -19,7 +19,7 @@ enum { WPS_HUB_MAX = 128, WPS_NAME_MAX = 1024, WPS_TTL_MAX = 300, WPS_METADATA_M
 bool wps_is_hub(struct span name);
 bool wps_is_event(struct span name);
 bool wps_is_group(struct span name);
-bool wps_is_name(struct span name); /* of a user, a stream or an invocation */
+bool wps_is_name(struct span name); /* It checks a user, a stream or an invocation. */
 bool wps_is_metadata(struct span key, struct span value);
 
 /* The text must be valid JSON. `room` is overwritten. */
@@ -32,19 +32,19 @@ enum wps_data_type { WPS_NO_DATA, WPS_DATA_JSON, WPS_DATA_TEXT, WPS_DATA_BINARY 
 
 struct wps_payload {
     enum wps_data_type type;
-    struct span data;     /* decoded; JSON is as it was written */
-    struct span metadata; /* a JSON object, or empty */
+    struct span data;     /* It is decoded, but JSON stays as it was written. */
+    struct span metadata; /* It is a JSON object, or empty. */
 };
 
 const char *wps_content_type(enum wps_data_type type);
 
-/* WPS_NO_DATA if it is none of ours. */
+/* Returns WPS_NO_DATA for a type that Web PubSub does not know. */
 enum wps_data_type wps_data_type_of(struct span content_type);
 
-/* For bytes that come with no type: text if they are UTF-8, and otherwise binary. */
+/* Gives bytes that have no type one: text if they are UTF-8, and otherwise binary. */
 struct wps_payload wps_payload_of(struct span bytes);
 
-/* What is wrong with the data for its type; NULL if nothing is. */
+/* Returns what is wrong with the data for its type, or NULL. */
 const char *wps_data_fault(const struct wps_payload *payload);
 
 enum wps_request_type {
@@ -58,7 +58,7 @@ enum wps_request_type {
     WPS_CANCEL_INVOCATION,
     WPS_STREAM_DATA,
     WPS_STREAM_END,
-    WPS_STREAM_START, /* a sendToGroup with a stream */
+    WPS_STREAM_START, /* This is a sendToGroup with a stream. */
 };
 
 struct wps_ack_id {
@@ -73,9 +73,9 @@ struct wps_request {
     struct span group, event, invocation_id, stream_id;
     struct wps_payload payload;
     bool no_echo;
-    uint64_t sequence_id; /* of a sequenceAck, or within a stream */
+    uint64_t sequence_id; /* It belongs to a sequenceAck or to a part of a stream. */
     uint64_t idle_timeout_ms;
-    bool has_error; /* a stream ended with one */
+    bool has_error; /* A stream has ended with an error. */
     struct span error_message, error_code;
 };
 
@@ -98,22 +98,23 @@ struct wps_stream_part {
 
 struct wps_message {
     struct wps_payload payload;
-    struct span group; /* empty in a message from the server */
+    struct span group; /* It is empty in a message from the server. */
     const char *sender;
     const struct wps_stream_part *stream;
 };
 
-/* Whether its data alone would mislead: it has none, or is part of a stream. */
+/* Says whether a message's data alone would mislead: it has none, or is part of a stream. */
 static inline bool wps_is_more_than_data(const struct wps_message *message)
 {
     return message->stream || message->payload.type == WPS_NO_DATA;
 }
 
-/* Without its closing brace, so that a sequence number can follow. */
+/* Leaves out the closing brace, so that a sequence number can follow. */
 void put_wps_open_message(struct writer *out, const struct wps_message *message);
 
 void put_wps_connected(struct writer *out, const char *user, const char *id, const char *recovery);
 void put_wps_disconnected(struct writer *out, const char *reason);
+void put_wps_pong(struct writer *out);
 void put_wps_ack(struct writer *out, uint64_t id, struct wps_error error);
 void put_wps_invoke_response(struct writer *out, struct span id, const struct wps_payload *payload,
                              struct wps_error error);

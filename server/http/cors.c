@@ -7,7 +7,7 @@
 
 enum { IPV4_FIRST_BYTE = 12, LOOPBACK_NETWORK = 127 };
 
-/* "name", "name:80" or "[::1]:80", without the port and brackets. Empty if it is none of these. */
+/* Returns the bare host of "name", "name:80" or "[::1]:80". For anything else it is empty. */
 static struct span host_of(struct span authority)
 {
     bool bracketed = span_take_prefix(&authority, SPAN("["));
@@ -49,18 +49,18 @@ static bool is_loopback(struct span host)
     return address_is_ipv4(address) && address.ip[IPV4_FIRST_BYTE] == LOOPBACK_NETWORK;
 }
 
-static bool is_our_host(const struct access *access, struct span host, struct address local)
+static bool is_our_host(const struct cors_rules *rules, struct span host, struct address local)
 {
-    if (host.len > 1 && host.data[host.len - 1] == '.') /* the same name, fully qualified */
+    if (host.len > 1 && host.data[host.len - 1] == '.') /* A final dot names the same host. */
         host.len--;
-    for (size_t i = 0; i < access->hosts.count; i++)
-        if (is_named(host, access->hosts.values[i]))
+    for (size_t i = 0; i < rules->hosts.count; i++)
+        if (is_named(host, rules->hosts.values[i]))
             return true;
-    return access->takes_any_host || is_loopback(host) || is_address(host, local) ||
-           is_named(host, access->host) || is_named(host, access->bind);
+    return rules->allows_any_host || is_loopback(host) || is_address(host, local) ||
+           is_named(host, rules->host) || is_named(host, rules->bind);
 }
 
-/* Ours is HTTPS when a proxy in front speaks TLS. */
+/* Our origin is HTTPS when a proxy in front speaks TLS. */
 static bool is_our_origin(struct span origin, struct span authority)
 {
     return (span_take_prefix(&origin, SPAN("http://")) ||
@@ -68,35 +68,53 @@ static bool is_our_origin(struct span origin, struct span authority)
            span_equal_nocase(origin, authority);
 }
 
-static bool is_listed_origin(const struct access *access, struct span origin)
+static bool is_listed_origin(const struct cors_rules *rules, struct span origin)
 {
-    for (size_t i = 0; i < access->origins.count; i++)
-        if (span_equal_nocase(origin, span_of(access->origins.values[i])))
+    for (size_t i = 0; i < rules->origins.count; i++)
+        if (span_equal_nocase(origin, span_of(rules->origins.values[i])))
             return true;
     return false;
 }
 
 /* A request with neither header is not a browser's, and could as well have sent good ones. */
-const char *access_fault(const struct access *access, const struct http_request *request,
-                         struct address local)
+const char *cors_fault(const struct cors_rules *rules, const struct http_request *request,
+                       struct address local)
 {
     for (size_t i = 0; i < request->header_count; i++) {
         struct http_field field = request->headers[i];
         if (span_equal_nocase(field.name, SPAN("Host")) &&
-            !is_our_host(access, host_of(field.value), local))
+            !is_our_host(rules, host_of(field.value), local))
             return "the Host is not one of this server's names; see --allow-host";
         if (span_equal_nocase(field.name, SPAN("Origin")) &&
             !is_our_origin(field.value, http_header(request, "Host")) &&
-            !is_listed_origin(access, field.value))
+            !is_listed_origin(rules, field.value))
             return "the Origin is another site's; see --allow-origin";
     }
     return NULL;
 }
 
-struct span access_shared_origin(const struct access *access, const struct http_request *request)
+void put_cors_headers(struct writer *out, const struct cors_rules *rules,
+                      const struct http_request *request)
 {
     struct span origin = http_header(request, "Origin");
-    return is_listed_origin(access, origin) ? origin : SPAN("");
+    if (rules->origins.count > 0)
+        put_text(out, "Vary: Origin\r\n");
+    if (is_listed_origin(rules, origin))
+        put_http_header(out, "Access-Control-Allow-Origin", origin);
+}
+
+bool cors_preflight_response(const struct cors_rules *rules, const struct http_request *request,
+                             char room[CORS_PREFLIGHT_SIZE], struct http_response *response)
+{
+    if (strcmp(request->method, "OPTIONS") != 0 ||
+        !http_header(request, "Access-Control-Request-Method").data)
+        return false;
+    snprintf(room, CORS_PREFLIGHT_SIZE,
+             "Access-Control-Allow-Methods: %.100s\r\n"
+             "Access-Control-Allow-Headers: *\r\nAccess-Control-Max-Age: 600\r\n",
+             rules->methods);
+    *response = (struct http_response){ 204, .headers = span_of(room) };
+    return true;
 }
 
 static bool is_origin(struct span text)
@@ -107,16 +125,16 @@ static bool is_origin(struct span text)
             text.len == url.scheme.len + strlen("://") + url.authority.len);
 }
 
-void access_check_options(const struct access *access)
+void cors_check_options(const struct cors_rules *rules)
 {
-    for (size_t i = 0; i < access->hosts.count; i++) {
-        const char *host = access->hosts.values[i];
+    for (size_t i = 0; i < rules->hosts.count; i++) {
+        const char *host = rules->hosts.values[i];
         struct address address;
         if (!text_is_made_of(span_of(host), ".-_") && !address_parse(host, &address))
             options_fail("--allow-host takes a name or an address with no port, not '%s'", host);
     }
-    for (size_t i = 0; i < access->origins.count; i++)
-        if (!is_origin(span_of(access->origins.values[i])))
+    for (size_t i = 0; i < rules->origins.count; i++)
+        if (!is_origin(span_of(rules->origins.values[i])))
             options_fail("--allow-origin takes SCHEME://HOST[:PORT] with no path, not '%s'",
-                         access->origins.values[i]);
+                         rules->origins.values[i]);
 }

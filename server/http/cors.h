@@ -1,7 +1,7 @@
 /*
- * Which requests a site with no authentication may take from a browser. The Host rule stops a
- * page whose name has been rebound to our address, and the Origin rule every other foreign page.
- * No state; any thread.
+ * These rules say which requests a server with no authentication may take from a browser. The Host
+ * rule stops a page whose name has been rebound to our address, and the Origin rule stops every
+ * other foreign page. They do no I/O, and any thread may use them.
  */
 #ifndef RECADO_SERVER_HTTP_CORS_H
 #define RECADO_SERVER_HTTP_CORS_H
@@ -10,21 +10,29 @@
 #include "common/options.h"
 #include "protocol/http/http.h"
 
-/* Zeroed, it admits loopback names and the site's own pages. The texts are borrowed. */
-struct access {
-    const char *host, *bind; /* either may be NULL */
+enum { CORS_PREFLIGHT_SIZE = 256 };
+
+/* Loopback names and the server's own pages are always admitted. The texts are borrowed. */
+struct cors_rules {
+    const char *methods;     /* An allowed origin may use these, such as "GET, HEAD". */
+    const char *host, *bind; /* These are further names of the server, and may be NULL. */
     struct option_list hosts, origins;
-    bool takes_any_host;
+    bool allows_any_host;
 };
 
 /* Exits as options_fail does if an entry of --allow-host or --allow-origin could never match. */
-void access_check_options(const struct access *access);
+void cors_check_options(const struct cors_rules *rules);
 
-/* NULL, or why the request is refused. `local` is the address on which it came in. */
-const char *access_fault(const struct access *access, const struct http_request *request,
-                         struct address local);
+/* Returns NULL, or why the request is refused. `local` is the address on which it came in. */
+const char *cors_fault(const struct cors_rules *rules, const struct http_request *request,
+                       struct address local);
 
-/* The request's Origin if it is among `origins`, and so may read the answer; otherwise empty. */
-struct span access_shared_origin(const struct access *access, const struct http_request *request);
+/* Writes the headers that let the request's Origin read the response, if it is among `origins`. */
+void put_cors_headers(struct writer *out, const struct cors_rules *rules,
+                      const struct http_request *request);
+
+/* Returns false unless the request is a preflight. The response borrows `room`. */
+bool cors_preflight_response(const struct cors_rules *rules, const struct http_request *request,
+                             char room[CORS_PREFLIGHT_SIZE], struct http_response *response);
 
 #endif

@@ -1,4 +1,4 @@
-/* Text files that are built into a program, and the responses that serve them. Any thread. */
+/* Static files are texts that are built into a program. Any thread may serve them. */
 #ifndef RECADO_SERVER_HTTP_STATIC_FILE_H
 #define RECADO_SERVER_HTTP_STATIC_FILE_H
 
@@ -17,7 +17,7 @@
 #define MEDIA_SCRIPT "text/javascript; charset=utf-8"
 #define MEDIA_STYLE "text/css; charset=utf-8"
 
-/* For a page that loads only its own files, cannot be framed, and talks only to `sources`. */
+/* These suit a page that loads only its own files, is never framed, and talks only to `sources`. */
 #define PAGE_HEADERS(sources)                                                            \
     "Content-Security-Policy: default-src 'none'; script-src 'self'; style-src 'self'; " \
     "img-src data:; connect-src " sources "; base-uri 'none'; form-action 'none'; "      \
@@ -30,10 +30,10 @@ struct static_file {
 struct static_files {
     const struct static_file *files;
     size_t count;
-    const char *headers; /* for each of them */
+    const char *headers; /* Every response has these. */
 };
 
-/* False unless the request is a GET or a HEAD of one of the files. */
+/* Returns false unless the request is a GET or a HEAD of one of the files. */
 bool static_file_response(const struct static_files *set, const struct http_request *request,
                           struct http_response *response);
 

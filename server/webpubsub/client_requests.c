@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "common/metrics.h"
-#include "server/webpubsub/http_errors.h"
+#include "server/webpubsub/client_lifecycle.h"
 #include "server/webpubsub/publish.h"
 #include "server/webpubsub/streams.h"
 #include "server/webpubsub/upstream/events.h"
@@ -41,7 +41,7 @@ static void acknowledge(struct client *client, struct wps_ack_id ack, struct wps
         buffer_append(&client->done_acks, BYTES_OF(ack.value));
         client->highest_ack = MAX(client->highest_ack, ack.value);
     }
-    put_wps_ack(client_frame(client), ack.value, error);
+    client->subprotocol->codec->put_ack(client_frame(client), ack.value, error);
     client_send_frame(client);
 }
 
@@ -55,18 +55,18 @@ static void on_event_reply(struct client *client, const struct event_reply *repl
 {
     struct wps_error error =
         reply->failure ? refusal("InternalServerError", reply->failure) : success;
-    if (client->peer)
-        conn_pause(&client->peer->conn, false);
+    if (client->http)
+        conn_pause(&client->http->conn, false);
     if (client->awaited_invocation) {
-        put_wps_invoke_response(client_frame(client), span_of(client->awaited_invocation),
-                                &reply->payload, error);
+        client->subprotocol->codec->put_invoke_response(
+            client_frame(client), span_of(client->awaited_invocation), &reply->payload, error);
         client_send_frame(client);
         forget_invocation(client);
     } else if (reply->payload.type != WPS_NO_DATA) {
         send_to_client(client, reply->payload);
     }
     acknowledge(client, client->awaited_ack, error);
-    if (reply->failure && client->kind == CLIENT_SIMPLE)
+    if (reply->failure && !client->subprotocol->codec)
         client_end(client, WS_SERVER_ERROR, reply->failure);
 }
 
@@ -84,12 +84,12 @@ static struct wps_error act_on_group(struct client *client, const struct wps_req
         client_leave(client, request->group);
     else if (!client_join(client, request->group))
         return refusal("Forbidden", "The connection is in too many groups.");
-    else if (client->peer)
-        pubsub_hold_reply(client->wps->pubsub, &client->peer->conn);
+    else if (client->http)
+        pubsub_hold_reply(client->wps->pubsub, &client->http->conn);
     return success;
 }
 
-static void carry_out(struct client *client, const struct wps_request *request)
+static void handle_request(struct client *client, const struct wps_request *request)
 {
     struct wps_error outcome = success;
     switch (request->type) {
@@ -103,12 +103,12 @@ static void carry_out(struct client *client, const struct wps_request *request)
         client->awaited_ack = request->ack;
         if (request->type == WPS_EVENT ||
             replace_text(&client->awaited_invocation, request->invocation_id))
-            upstream_ask(client, false, request->event, request->payload, on_event_reply);
+            upstream_send(client, false, request->event, request->payload, on_event_reply);
         else
             client_end(client, WS_SERVER_ERROR, "Out of memory.");
         return;
     case WPS_PING:
-        put_text(client_frame(client), "{\"type\":\"pong\"}");
+        client->subprotocol->codec->put_pong(client_frame(client));
         client_send_frame(client);
         break;
     case WPS_SEQUENCE_ACK:
@@ -130,10 +130,11 @@ static void carry_out(struct client *client, const struct wps_request *request)
     acknowledge(client, request->ack, outcome);
 }
 
-static void handle_simple(struct client *client, struct wps_payload payload)
+static void handle_simple(struct client *client, enum wps_data_type type, struct span data)
 {
+    struct wps_payload payload = { type, .data = data };
     if (!client->mode_group)
-        upstream_ask(client, false, SPAN("message"), payload, on_event_reply);
+        upstream_send(client, false, SPAN("message"), payload, on_event_reply);
     else if (permissions_allow(&client->permissions, SEND_TO_GROUP, span_of(client->mode_group)))
         publish_to_group(client,
                          (struct wps_message){ payload, .group = span_of(client->mode_group) },
@@ -142,31 +143,59 @@ static void handle_simple(struct client *client, struct wps_payload payload)
         client_end(client, WS_POLICY, "The client may not send to its group.");
 }
 
-void requests_handle(struct client *client, enum ws_opcode opcode, struct span message)
+static void on_message(struct http_owner *owner, enum ws_opcode opcode, struct span message)
 {
+    struct client *client = CONTAINER_OF(owner, struct client, owner);
+    const struct codec *codec = client->subprotocol->codec;
     struct wps_request request;
     struct error err;
-    if (client->kind == CLIENT_SIMPLE)
-        handle_simple(client,
-                      (struct wps_payload){ opcode == WS_TEXT ? WPS_DATA_TEXT : WPS_DATA_BINARY,
-                                            .data = message });
-    else if (wps_decode_request(message, &client->wps->request_room, &request, &err) < 0)
+    if (!codec)
+        handle_simple(client, opcode == WS_TEXT ? WPS_DATA_TEXT : WPS_DATA_BINARY, message);
+    else if (codec->decode_request(message, &client->wps->request_room, &request, &err) < 0)
         client_end(client, WS_INVALID_DATA, err.text);
     else if (is_duplicate(client, request.ack))
         acknowledge(client, request.ack, refusal("Duplicate", "That ackId has been carried out."));
     else
-        carry_out(client, &request);
+        handle_request(client, &request);
 }
 
-bool requests_handle_out_of_turn(struct client *client, struct span message)
+static void on_close_requested(struct http_owner *owner, unsigned code)
 {
+    static const char reason[] = "The client closed the connection.";
+    struct client *client = CONTAINER_OF(owner, struct client, owner);
+    router_flush(client->wps->router);
+    websocket_close(client->http, code, "");
+    if (code == WS_NORMAL || code == WS_NO_CODE)
+        client_end(client, WS_NORMAL, reason);
+    else
+        client_drop(client, reason);
+}
+
+static void on_failed(struct http_owner *owner, enum ws_close_code code, const char *reason)
+{
+    client_end(CONTAINER_OF(owner, struct client, owner), code, reason);
+}
+
+static bool awaits_event(const struct http_owner *owner)
+{
+    return CONTAINER_OF(owner, const struct client, owner)->awaited_event != NULL;
+}
+
+/* Only requests that keep the connection alive, or cancel the event, may overtake a slow event. */
+static bool on_message_while_busy(struct http_owner *owner, struct span message)
+{
+    struct client *client = CONTAINER_OF(owner, struct client, owner);
+    const struct codec *codec = client->subprotocol->codec;
     struct wps_request request;
     struct error ignored;
-    if (client->kind == CLIENT_SIMPLE ||
-        wps_decode_request(message, &client->wps->request_room, &request, &ignored) < 0 ||
+    if (!codec ||
+        codec->decode_request(message, &client->wps->request_room, &request, &ignored) < 0 ||
         (request.type != WPS_SEQUENCE_ACK && request.type != WPS_PING &&
          request.type != WPS_CANCEL_INVOCATION))
         return false;
-    carry_out(client, &request);
+    handle_request(client, &request);
     return true;
 }
+
+const struct websocket_handler client_handler = { on_message, on_close_requested, on_failed,
+                                                  awaits_event, on_message_while_busy };

@@ -1,7 +1,4 @@
-/*
- * What the wps needs of other nodes, beyond the router's hooks. The gateway provides it.
- * The pubsub's thread only.
- */
+/* The gateway implements this to let Web PubSub reach other nodes, on the main thread only. */
 #ifndef RECADO_SERVER_WEBPUBSUB_CLUSTER_H
 #define RECADO_SERVER_WEBPUBSUB_CLUSTER_H
 
@@ -10,23 +7,22 @@
 /* A connection's id begins with its node's. */
 enum { NODE_ID_LEN = 8 };
 
-/* A question to other nodes. Set the first two members; its owner keeps it until it has ended. */
+/* A cluster request asks other nodes. Set the first two members, and keep it until it ends. */
 struct cluster_request {
-    /* Takes one node's answer, which is borrowed and unchecked. True: no more are needed.
-     * It may be NULL. */
+    /* This may be NULL. It borrows one node's unchecked answer, and returns true to end early. */
     bool (*answered)(struct cluster_request *cluster_request, struct span answer);
 
-    /* The last call. Unless it is complete, a live node has not answered. */
+    /* This is the last call. Unless the request is complete, a live node has not answered. */
     void (*ended)(struct cluster_request *cluster_request, bool is_complete);
 
     struct cluster_requests *cluster_requests;
     struct table_link link;
     struct timer timer;
-    uint64_t number, awaited, heard; /* the last two are sets of nodes */
+    uint64_t number, awaited, heard; /* The last two are sets of nodes. */
     bool is_for_one;
 };
 
-/* Only an cluster_request that is under way gets any call. */
+/* Only a pending request gets any call. */
 enum cluster_request_start {
     CLUSTER_REQUEST_PENDING,
     CLUSTER_REQUEST_NOT_NEEDED,
@@ -36,10 +32,10 @@ enum cluster_request_start {
 struct cluster {
     const char *node;
 
-    /* False if the message is known to be too large for the other nodes. */
+    /* Returns false if the message is known to be too large for the other nodes. */
     bool (*can_carry)(struct cluster *cluster, const struct publication_details *details);
 
-    /* For a connection of another node. False if the message cannot leave. */
+    /* Sends to a connection of another node. Returns false if the message cannot leave. */
     bool (*send)(struct cluster *cluster, const struct hub *hub, struct span connection,
                  const struct publication_details *details);
 
@@ -48,7 +44,7 @@ struct cluster {
                                       struct cluster_request *cluster_request,
                                       struct span connection, struct span question);
 
-    /* Ends an cluster_request that is under way, with no further call. */
+    /* Ends a pending request, with no further call. */
     void (*withdraw)(struct cluster_request *cluster_request);
 };
 
@@ -57,7 +53,7 @@ static inline struct span node_of(struct span connection)
     return (struct span){ connection.data, MIN(connection.len, NODE_ID_LEN) };
 }
 
-/* Whether the id can only be that of a connection on another node. `cluster` may be NULL. */
+/* Says whether the id can only be that of a connection on another node. `cluster` may be NULL. */
 static inline bool is_elsewhere(const struct cluster *cluster, struct span connection)
 {
     return cluster && connection.len == CLIENT_ID_SIZE - 1 &&

@@ -118,7 +118,7 @@ static int check_key(struct span key, const char *what, struct error *err)
     return 0;
 }
 
-static int take_endpoint(struct config *config, const char *text, struct error *err)
+static int set_endpoint(struct config *config, const char *text, struct error *err)
 {
     struct url url;
     if (!split_http_url(text, &url) || url.path.len > 1 || url.query.len > 0 ||
@@ -130,7 +130,7 @@ static int take_endpoint(struct config *config, const char *text, struct error *
     return 0;
 }
 
-static int take_document(struct config *config, struct span text, struct error *err)
+static int parse_document(struct config *config, struct span text, struct error *err)
 {
     const cJSON *top = config->document = json_parse(text, err);
     if (!top || check_members(top, top_rules, "the configuration", err) < 0)
@@ -138,13 +138,13 @@ static int take_document(struct config *config, struct span text, struct error *
     const char *endpoint = cJSON_GetStringValue(json_member(top, "endpoint"));
     config->keys[1] = cJSON_GetStringValue(json_member(top, "secondaryKey"));
     config->checks_audience_host = cJSON_IsTrue(json_member(top, "checkAudienceHost"));
-    if ((endpoint && take_endpoint(config, endpoint, err) < 0) ||
+    if ((endpoint && set_endpoint(config, endpoint, err) < 0) ||
         (config->keys[1] && check_key(span_of(config->keys[1]), "'secondaryKey'", err) < 0))
         return -1;
     return check_hubs(json_member(top, "hubs"), err);
 }
 
-static int take_key(struct config *config, struct span key, const char *source, struct error *err)
+static int set_key(struct config *config, struct span key, const char *source, struct error *err)
 {
     while (key.len > 0 && (key.data[key.len - 1] == '\n' || key.data[key.len - 1] == '\r'))
         key.len--;
@@ -166,12 +166,12 @@ int config_load(struct config *config, struct config_sources sources, struct err
     int rc = sources.upstream ? check_template(sources.upstream, "--upstream", err) : 0;
     if (rc == 0 && sources.key_file &&
         (rc = text_file_read(sources.key_file, FILE_MAX, &key, err)) == 0)
-        rc = take_key(config, buffer_span(&key), sources.key_file, err);
+        rc = set_key(config, buffer_span(&key), sources.key_file, err);
     else if (rc == 0 && from_environment)
-        rc = take_key(config, span_of(from_environment), variable, err);
+        rc = set_key(config, span_of(from_environment), variable, err);
     if (rc == 0 && sources.config_file &&
         (rc = text_file_read(sources.config_file, FILE_MAX, &text, err)) == 0 &&
-        take_document(config, buffer_span(&text), &cause) < 0)
+        parse_document(config, buffer_span(&text), &cause) < 0)
         rc = error_set(err, "%s: %s", sources.config_file, cause.text);
     buffer_free(&key);
     buffer_free(&text);
@@ -206,7 +206,7 @@ bool config_admits_anonymous(const struct config *config, struct span hub)
     return cJSON_IsTrue(hub_setting(config, hub, "anonymous"));
 }
 
-static bool takes_event(const cJSON *handler, bool is_system, struct span event)
+static bool handles_event(const cJSON *handler, bool is_system, struct span event)
 {
     const char *pattern = cJSON_GetStringValue(json_member(handler, "userEventPattern"));
     if (!is_system)
@@ -224,7 +224,7 @@ const char *config_handler(const struct config *config, struct span hub, bool is
 {
     const cJSON *handler, *handlers = hub_setting(config, hub, "eventHandlers");
     cJSON_ArrayForEach (handler, handlers)
-        if (takes_event(handler, is_system, event))
+        if (handles_event(handler, is_system, event))
             return cJSON_GetStringValue(json_member(handler, "urlTemplate"));
     return config->upstream;
 }

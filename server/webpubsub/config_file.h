@@ -1,4 +1,4 @@
-/* What the operator has set: keys, the endpoint, hubs and their handlers. Main thread only. */
+/* The configuration has the keys, endpoint, hubs and handlers. Only the main thread may use it. */
 #ifndef RECADO_SERVER_WEBPUBSUB_CONFIG_FILE_H
 #define RECADO_SERVER_WEBPUBSUB_CONFIG_FILE_H
 
@@ -7,19 +7,19 @@
 
 enum { KEY_MIN = 32, KEY_MAX = 1024 };
 
-/* The options' values. Each may be NULL. */
+/* These are the options' values. Each may be NULL. */
 struct config_sources {
     const char *key_file, *config_file, *upstream;
 };
 
-/* Zero it first. Its strings are its own. */
+/* Zero the configuration first. It owns its strings. */
 struct config {
-    char primary_key[KEY_MAX + 1]; /* empty if the operator gave none */
-    const char *keys[2];           /* the second may be NULL */
+    char primary_key[KEY_MAX + 1]; /* It is empty if the operator gave none. */
+    const char *keys[2];           /* The second may be NULL. */
     const char *upstream;
     bool checks_audience_host;
     bool has_endpoint;
-    char endpoint_text[512]; /* with no slash at its end */
+    char endpoint_text[512]; /* It has no slash at its end. */
     struct url endpoint;
     cJSON *document;
 };
@@ -33,7 +33,7 @@ void config_default_endpoint(struct config *config, bool tls, unsigned port);
 
 bool config_admits_anonymous(const struct config *config, struct span hub);
 
-/* The URL template of the event's handler; NULL if it has none. */
+/* Returns the URL template of the event's handler, or NULL if it has none. */
 const char *config_handler(const struct config *config, struct span hub, bool is_system,
                            struct span event);
 

@@ -1,11 +1,11 @@
-/* From a request to upgrade to a live client, a recovered one, or a refusal. The pubsub's thread.
- */
+/* This file authorizes a client's upgrade to a WebSocket. Only the main thread may use it. */
 #ifndef RECADO_SERVER_WEBPUBSUB_CONNECT_AUTH_H
 #define RECADO_SERVER_WEBPUBSUB_CONNECT_AUTH_H
 
-#include "server/webpubsub/http_errors.h"
+#include "server/http/server.h"
 
-/* Answers the request: at once, or with the peer paused until the connect handler has spoken. */
-void admission_begin(struct peer *peer, const struct http_request *request);
+/* Answers a request under /client, at once or when the application's connect handler has replied.
+ */
+void connect_handle(struct http_conn *http, const struct http_request *request);
 
 #endif

@@ -1,14 +1,14 @@
-/* A hub: three sets of topics that no other hub can reach. The pubsub's thread only. */
+/* A hub has three sets of topics that no other hub can reach. Only the main thread may use it. */
 #ifndef RECADO_SERVER_WEBPUBSUB_HUB_H
 #define RECADO_SERVER_WEBPUBSUB_HUB_H
 
 #include "protocol/webpubsub/webpubsub.h"
 #include "server/webpubsub/webpubsub.h"
 
-/* The one topic of a hub's `everyone`. */
+/* This is the one topic of a hub's `everyone`. */
 #define EVERYONE SPAN("*")
 
-/* The kinds of its sets of topics. */
+/* These are the kinds of a hub's sets of topics. */
 #define HUB_GROUPS "group"
 #define HUB_USERS "user"
 #define HUB_EVERYONE "all"
@@ -19,20 +19,18 @@ struct hub_space {
     const char *hub, *kind;
 };
 
-/* It exists while it is held. */
+/* A hub exists while it is held. */
 struct hub {
     struct table_link link;
     struct webpubsub *wps;
     size_t holders;
-    struct topic_space *groups; /* its own, or the pubsub's topics, which other front ends share */
+    struct topic_space *groups; /* These are own_groups, or the topics of all front ends. */
     struct hub_space own_groups, users, everyone;
-    char name[WPS_HUB_MAX + 1]; /* in lower case */
+    char name[WPS_HUB_MAX + 1]; /* It is in lower case. */
 };
 
-/* False: out of memory. */
+/* These return false or NULL if memory runs out. The name must be valid. */
 bool hubs_init(struct webpubsub *wps);
-
-/* The name must be valid. NULL: out of memory. */
 struct hub *hub_hold(struct webpubsub *wps, struct span name);
 void hub_release(struct hub *hub);
 

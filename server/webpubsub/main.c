@@ -1,4 +1,4 @@
-/* A self-hosted Azure Web PubSub: see recado-webpubsub(8). */
+/* This is a self-hosted Azure Web PubSub: see recado-webpubsub(8). */
 #include <stdlib.h>
 
 #include "server/daemon/metrics/daemon_metrics.h"

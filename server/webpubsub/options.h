@@ -1,7 +1,4 @@
-/*
- * Web PubSub's options, and the wps that they describe, for a main.c to join to a pubsub.
- * A process has one. Main thread only.
- */
+/* These options describe the one Web PubSub of a process. Only the main thread may use them. */
 #ifndef RECADO_SERVER_WEBPUBSUB_OPTIONS_H
 #define RECADO_SERVER_WEBPUBSUB_OPTIONS_H
 
@@ -17,13 +14,13 @@ extern struct webpubsub web_instance;
 
 bool web_wants_tls(void);
 
-/* Call it after options_parse. It ends the process on wrong usage, and logs any other failure. */
+/* Call this after options_parse. It exits on wrong usage, and logs any other failure. */
 bool web_load(void);
 
-/* Without a key it makes one, and prints the connection string. */
+/* Starts serving. If there is no key, it makes one and prints the connection string. */
 int web_open(struct pubsub *pubsub, unsigned port, struct error *err);
 
-/* Call it last, even after a failure. */
+/* Call this last, even after a failure. */
 void web_free(void);
 
 #endif

@@ -1,4 +1,4 @@
-/* What one connection may do to which groups. Zero it first. One thread at a time. */
+/* Permissions say what one client may do to which groups. Zero them, and use them on one thread. */
 #ifndef RECADO_SERVER_WEBPUBSUB_PERMISSIONS_H
 #define RECADO_SERVER_WEBPUBSUB_PERMISSIONS_H
 
@@ -11,10 +11,10 @@ struct permissions {
     bool on_all[ACTION_COUNT];
 };
 
-/* ACTION_COUNT if the name is none. */
+/* Returns ACTION_COUNT if no action has that name. */
 enum action action_named(struct span name);
 
-/* A role that means nothing is passed over. False, here and below: too many, or out of memory. */
+/* Ignores an unknown role. This and permissions_set return false at a limit or without memory. */
 bool permissions_add_role(struct permissions *permissions, struct span role);
 
 /* An empty `group` stands for all of them. A revocation overrides any wider role. */
@@ -23,7 +23,7 @@ bool permissions_set(struct permissions *permissions, enum action action, struct
 bool permissions_allow(const struct permissions *permissions, enum action action,
                        struct span group);
 
-/* Leaves it empty and usable. */
+/* Leaves the permissions empty and usable. */
 void permissions_clear(struct permissions *permissions);
 
 #endif

@@ -1,7 +1,5 @@
 #include "server/webpubsub/publish.h"
 
-#include "server/webpubsub/http_errors.h"
-
 static const char extension_type[] = "webpubsub";
 
 const struct publication_details *details_of(const struct publication *publication)
@@ -18,68 +16,36 @@ struct publication publication_of(struct publication_details *details)
                                  .needs_extension = wps_is_more_than_data(&details->message) };
 }
 
-static struct webpubsub *webpubsub_of(const struct wire_format *format)
-{
-    return CONTAINER_OF(format, const struct client_format, wire)->wps;
-}
-
-static bool append_frame(struct buffer *batch, enum ws_opcode opcode, struct span payload)
-{
-    char header[WS_HEADER_MAX];
-    return buffer_append(batch, (struct span){ header, ws_header(opcode, payload.len, header) }) &&
-           buffer_append(batch, payload);
-}
-
 /* What another front end publishes is a message to the group, from no user. */
-static void put_message(struct writer *out, const struct publication *publication)
+static bool encode(const struct wire_format *wire, const struct publication *publication,
+                   struct buffer *batch)
 {
+    struct client_format *format = CONTAINER_OF(wire, struct client_format, wire);
+    struct writer *scratch = writer_reset(&format->wps->encoded);
     const struct publication_details *details = details_of(publication);
+    if (format->current_batch) /* That batch has been delivered, and a new one begins. */
+        kept_batch_release(format->current_batch);
+    format->current_batch = NULL;
     if (details)
-        put_wps_open_message(out, &details->message);
-    else
-        put_wps_open_message(out, &(struct wps_message){ wps_payload_of(publication->payload),
-                                                         .group = publication->topic });
+        return format->subprotocol->encode(&details->message, scratch, batch);
+    struct wps_message message = { wps_payload_of(publication->payload),
+                                   .group = publication->topic };
+    return format->subprotocol->encode(&message, scratch, batch);
 }
 
-static bool encode_simple(const struct wire_format *format, const struct publication *publication,
-                          struct buffer *batch)
+static struct client *client_of(const struct subscriber *subscriber)
 {
-    const struct publication_details *details = details_of(publication);
-    enum wps_data_type type =
-        details ? details->message.payload.type : wps_payload_of(publication->payload).type;
-    (void)format;
-    return type == WPS_NO_DATA ||
-           append_frame(batch, type == WPS_DATA_BINARY ? WS_BINARY : WS_TEXT, publication->payload);
-}
-
-static bool encode_json(const struct wire_format *format, const struct publication *publication,
-                        struct buffer *batch)
-{
-    struct writer *object = writer_reset(&webpubsub_of(format)->encoded);
-    put_message(object, publication);
-    put_text(object, "}");
-    return !object->failed && append_frame(batch, WS_TEXT, written(object));
-}
-
-static bool encode_reliable(const struct wire_format *format, const struct publication *publication,
-                            struct buffer *batch)
-{
-    struct webpubsub *wps = webpubsub_of(format);
-    struct writer *object = writer_reset(&wps->encoded);
-    kept_batch_release(wps->current_batch); /* that was the batch before this */
-    wps->current_batch = NULL;
-    put_message(object, publication);
-    return !object->failed && batch_append_record(batch, written(object));
+    return CONTAINER_OF(subscriber, struct client, subscriber);
 }
 
 static void deliver_as_is(struct subscriber *subscriber, const struct writer *batch)
 {
-    struct peer *peer = client_of(subscriber)->peer;
-    if (peer)
-        conn_write_from(&peer->conn, batch);
+    struct http_conn *http = client_of(subscriber)->http;
+    if (http)
+        conn_write_from(&http->conn, batch);
 }
 
-/* Dooms the largest backlogs, so that those who acknowledge do not pay for those who do not. */
+/* Evicts the largest backlogs, so that those who acknowledge do not pay for those who do not. */
 static void keep_within_total(struct webpubsub *wps)
 {
     while (wps->kept_bytes > daemon_settings.limits.max_total) {
@@ -91,7 +57,7 @@ static void keep_within_total(struct webpubsub *wps)
         }
         if (!largest)
             return;
-        client_doom(largest);
+        client_evict(largest);
     }
 }
 
@@ -99,38 +65,46 @@ static void deliver_numbered(struct subscriber *subscriber, const struct writer 
 {
     struct client *client = client_of(subscriber);
     struct webpubsub *wps = client->wps;
+    struct client_format *format = CONTAINER_OF(subscriber->format, struct client_format, wire);
     struct backlog *backlog = &client->backlog;
     if (client->state != CLIENT_LIVE)
         return;
-    if (!wps->current_batch && !batch->failed)
-        wps->current_batch = kept_batch_new(written(batch), &wps->kept_bytes);
-    struct writer *frames = client->peer ? writer_reset(&wps->numbered) : NULL;
-    if (!wps->current_batch || !backlog_add(backlog, wps->current_batch, frames) ||
+    if (!format->current_batch && !batch->failed)
+        format->current_batch = kept_batch_new(written(batch), &wps->kept_bytes);
+    uint64_t last_id = backlog->last_id;
+    if (!format->current_batch || !backlog_add(backlog, format->current_batch) ||
         backlog->last_id - backlog->acked > wps->limits.max_unacked ||
-        backlog->bytes > wps->limits.max_unacked_bytes)
-        client_doom(client);
-    else if (frames)
-        conn_write_from(&client->peer->conn, frames);
+        backlog->bytes > wps->limits.max_unacked_bytes) {
+        client_evict(client);
+    } else if (client->http) {
+        client->subprotocol->put_numbered(writer_reset(&wps->numbered), written(batch), last_id);
+        conn_write_from(&client->http->conn, &wps->numbered);
+    }
     keep_within_total(wps);
 }
 
 void formats_add(struct webpubsub *wps)
 {
-    static const struct wire_format formats[CLIENT_KINDS] = {
-        [CLIENT_SIMPLE] = { encode_simple, .deliver = deliver_as_is },
-        [CLIENT_JSON] = { encode_json, .deliver = deliver_as_is },
-        [CLIENT_RELIABLE] = { encode_reliable, .deliver = deliver_numbered },
-    };
-    for (size_t kind = 0; kind < CLIENT_KINDS; kind++) {
-        wps->formats[kind] = (struct client_format){ formats[kind], wps };
-        router_add_format(&wps->pubsub->router, &wps->formats[kind].wire);
+    for (size_t i = 0; i < SUBPROTOCOL_COUNT; i++) {
+        struct wire_format wire = { encode, .deliver = subprotocols[i].put_numbered
+                                                           ? deliver_numbered
+                                                           : deliver_as_is };
+        wps->formats[i] = (struct client_format){ wire, wps, .subprotocol = &subprotocols[i] };
+        router_add_format(wps->router, &wps->formats[i].wire);
     }
 }
 
-bool is_client(const struct subscriber *subscriber)
+struct client *as_client(const struct subscriber *subscriber)
 {
-    return subscriber->format->deliver == deliver_as_is ||
-           subscriber->format->deliver == deliver_numbered;
+    return subscriber->format->encode == encode ? client_of(subscriber) : NULL;
+}
+
+struct client *client_next(const struct subscription **cursor)
+{
+    struct client *client = NULL;
+    for (struct subscriber *subscriber; !client && (subscriber = router_next(cursor));)
+        client = as_client(subscriber);
+    return client;
 }
 
 void publish_to_group(struct client *sender, struct wps_message message, bool no_echo)
@@ -139,12 +113,12 @@ void publish_to_group(struct client *sender, struct wps_message message, bool no
     details.message.sender = sender->user;
     struct publication publication = publication_of(&details);
     publication.except = no_echo ? &sender->subscriber : NULL;
-    router_publish(&sender->wps->pubsub->router, sender->hub->groups, &publication);
+    router_publish(sender->wps->router, sender->hub->groups, &publication);
 }
 
 void send_to_client(struct client *client, struct wps_payload payload)
 {
     struct publication_details details = { .message.payload = payload };
     struct publication publication = publication_of(&details);
-    router_send(&client->wps->pubsub->router, &client->subscriber, &publication);
+    router_send(client->wps->router, &client->subscriber, &publication);
 }

@@ -1,4 +1,4 @@
-/* How messages are written for each kind of client. The pubsub's thread only. */
+/* This file passes messages through the router to clients. Only the main thread may use it. */
 #ifndef RECADO_SERVER_WEBPUBSUB_PUBLISH_H
 #define RECADO_SERVER_WEBPUBSUB_PUBLISH_H
 
@@ -6,7 +6,7 @@
 
 struct publication_details {
     struct wps_message message;
-    struct span filter, excluded; /* of a REST send, as selection.h has them; or empty */
+    struct span filter, excluded; /* A REST send may have these, in the form of selection.h. */
     struct extension extension;
 };
 
@@ -16,14 +16,18 @@ const struct publication_details *details_of(const struct publication *publicati
 /* Makes a publication that borrows the details, on the topic that their group names. */
 struct publication publication_of(struct publication_details *details);
 
+/* Gives the router a wire format for each subprotocol. */
 void formats_add(struct webpubsub *wps);
 
-/* False for a subscriber of another front end, which a shared hub's groups may have. */
-bool is_client(const struct subscriber *subscriber);
+/*
+ * A shared hub's groups may have subscribers of other front ends. as_client returns NULL for one of
+ * those, and client_next acts as router_next but skips them.
+ */
+struct client *as_client(const struct subscriber *subscriber);
+struct client *client_next(const struct subscription **cursor);
 
-/* Publishes to the message's group. It leaves with the batch: see router.h. */
+/* Publishes to the message's group. The message leaves when the router flushes its batch. */
 void publish_to_group(struct client *sender, struct wps_message message, bool no_echo);
-
 void send_to_client(struct client *client, struct wps_payload payload);
 
 #endif

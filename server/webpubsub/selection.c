@@ -14,13 +14,13 @@ static bool is_in_group(const struct filter_subject *asked, struct span group)
 
 bool selection_includes(struct selection selection, const struct subscriber *subscriber)
 {
-    const struct client *client = is_client(subscriber) ? client_of(subscriber) : NULL;
-    if (!client) /* it has nothing that a filter could ask about */
+    const struct client *client = as_client(subscriber);
+    if (!client) /* It has nothing that a filter could ask about. */
         return !selection.filter;
     while (selection.excluded.len > 0)
         if (span_equal(span_cut(&selection.excluded, ','), span_of(client->id)))
             return false;
-    struct subject subject = { { client->user, client->id, client->subprotocol,
+    struct subject subject = { { client->user, client->id, client->subprotocol_name,
                                  client_group_count(client), is_in_group },
                                client };
     return !selection.filter || filter_matches(selection.filter, &subject.asked);

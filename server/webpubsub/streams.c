@@ -12,7 +12,7 @@ struct stream {
     struct timer idle;
     uint64_t idle_timeout_ms, next_id;
     bool no_echo;
-    bool closing; /* it has ended, and only its writer is still to be told */
+    bool closing; /* It has ended, and only its writer is still to be told. */
     struct span id, group;
     char names[];
 };
@@ -20,15 +20,16 @@ struct stream {
 static const struct wps_error no_error,
     forbidden = { "Forbidden", .message = BYTES("The client may not send to the stream's group.") };
 
-static void tell_closed(const struct client *client, struct span id, struct wps_error error)
+static void send_closed(const struct client *client, struct span id, struct wps_error error)
 {
-    put_wps_stream_closed(client_frame(client), id, error);
+    client->subprotocol->codec->put_stream_closed(client_frame(client), id, error);
     client_send_frame(client);
 }
 
-static void tell_expected(const struct stream *stream, bool in_order)
+static void send_stream_ack(const struct stream *stream, bool in_order)
 {
-    put_wps_stream_ack(client_frame(stream->client), stream->id, stream->next_id, in_order);
+    stream->client->subprotocol->codec->put_stream_ack(client_frame(stream->client), stream->id,
+                                                       stream->next_id, in_order);
     client_send_frame(stream->client);
 }
 
@@ -44,7 +45,7 @@ static void publish(struct stream *stream, struct wps_payload payload, bool is_l
 static void publish_end(struct stream *stream, struct wps_error error)
 {
     publish(stream, (struct wps_payload){ .type = WPS_NO_DATA }, true, error);
-    router_flush(&stream->client->wps->pubsub->router);
+    router_flush(stream->client->wps->router);
 }
 
 /* Node's client fails end() if streamClosed overtakes the completion of its own TLS write, as it
@@ -52,7 +53,7 @@ static void publish_end(struct stream *stream, struct wps_error error)
 static void begin_closing(struct stream *stream, struct wps_error for_readers)
 {
     stream->closing = true;
-    loop_set_timer(stream->client->wps->pubsub->daemon.loop, &stream->idle, CLOSING_MS);
+    loop_set_timer(stream->client->wps->loop, &stream->idle, CLOSING_MS);
     publish_end(stream, for_readers);
 }
 
@@ -62,7 +63,7 @@ static void end_stream(struct stream *stream, struct wps_error error)
     if (!stream->closing)
         publish_end(stream, error);
     if (stream->client->state == CLIENT_LIVE)
-        tell_closed(stream->client, stream->id, stream->closing ? no_error : error);
+        send_closed(stream->client, stream->id, stream->closing ? no_error : error);
     timer_cancel(&stream->idle);
     LIST_REMOVE(stream, link);
     free(stream);
@@ -77,8 +78,7 @@ static void on_idle(struct timer *timer)
 
 static void keep_alive(struct stream *stream)
 {
-    loop_set_timer(stream->client->wps->pubsub->daemon.loop, &stream->idle,
-                   stream->idle_timeout_ms);
+    loop_set_timer(stream->client->wps->loop, &stream->idle, stream->idle_timeout_ms);
 }
 
 static struct wps_error start_stream(struct client *client, const struct wps_request *request)
@@ -99,7 +99,7 @@ static struct wps_error start_stream(struct client *client, const struct wps_req
         (struct span){ memcpy(group, request->group.data, request->group.len), request->group.len };
     LIST_INSERT_HEAD(&client->streams, stream, link);
     keep_alive(stream);
-    tell_expected(stream, true);
+    send_stream_ack(stream, true);
     return no_error;
 }
 
@@ -111,7 +111,7 @@ static void continue_stream(struct stream *stream, const struct wps_request *req
     bool in_order = request->sequence_id <= stream->next_id;
     if (request->sequence_id == stream->next_id)
         publish(stream, request->payload, false, no_error);
-    tell_expected(stream, in_order);
+    send_stream_ack(stream, in_order);
 }
 
 /* A closing stream is ended early if it has this id, or takes up the last place. */
@@ -162,7 +162,7 @@ void streams_handle(struct client *client, const struct wps_request *request)
         begin_closing(stream, request->has_error ? given : no_error);
     }
     if (error.name)
-        tell_closed(client, request->stream_id, error);
+        send_closed(client, request->stream_id, error);
 }
 
 void streams_abandon(struct client *client)

@@ -1,4 +1,4 @@
-/* Ordered streams of group messages, each belonging to its client. The pubsub's thread only. */
+/* A stream is an ordered series of group messages. Its client owns it, on the main thread. */
 #ifndef RECADO_SERVER_WEBPUBSUB_STREAMS_H
 #define RECADO_SERVER_WEBPUBSUB_STREAMS_H
 
@@ -7,7 +7,7 @@
 /* Carries out and answers a request to start, continue or end a stream. */
 void streams_handle(struct client *client, const struct wps_request *request);
 
-/* For a client that is ending: tells each stream's readers that it broke off. */
+/* Tells the readers of an ending client's streams that they broke off. */
 void streams_abandon(struct client *client);
 
 #endif

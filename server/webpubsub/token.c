@@ -9,14 +9,14 @@
 
 enum { SKEW_S = 300 };
 
-/* False if a value is not valid. */
-static bool put_claim(struct writer *claims, struct token_order order, const char *wish,
+/* Returns false if a value is not valid. */
+static bool put_claim(struct writer *claims, struct token_request wanted, const char *name,
                       const char *opening, bool (*is_valid)(struct span value))
 {
     bool is_list = strchr(opening, '[') != NULL, any = false;
-    for (const struct http_field *field = order.wishes; field < order.wishes + order.wish_count;
+    for (const struct http_field *field = wanted.fields; field < wanted.fields + wanted.field_count;
          field++) {
-        if (!span_equal_nocase(field->name, span_of(wish)) || (any && !is_list))
+        if (!span_equal_nocase(field->name, span_of(name)) || (any && !is_list))
             continue;
         if (!is_valid(field->value))
             return false;
@@ -29,25 +29,25 @@ static bool put_claim(struct writer *claims, struct token_order order, const cha
 }
 
 const char *put_client_token(struct writer *out, const struct config *config,
-                             struct token_order order)
+                             struct token_request wanted)
 {
     struct writer claims = { 0 }, audience = { 0 };
     uint64_t now = (uint64_t)time(NULL);
     const char *fault = NULL;
     put_text(&audience, config->endpoint_text);
     put_text(&audience, "/client/hubs/");
-    put(&audience, order.hub);
+    put(&audience, wanted.hub);
     put_text(&claims, "{\"aud\":");
     put_json_string(&claims, written(&audience));
     put_text(&claims, ",\"iat\":");
     put_number(&claims, now);
     put_text(&claims, ",\"exp\":");
-    put_number(&claims, now + order.minutes * 60);
-    if (!wps_is_hub(order.hub))
+    put_number(&claims, now + wanted.minutes * 60);
+    if (!wps_is_hub(wanted.hub))
         fault = WPS_HUB_RULE;
-    else if (!put_claim(&claims, order, "userId", ",\"sub\":", wps_is_name) ||
-             !put_claim(&claims, order, "role", ",\"role\":[", text_is_printable) ||
-             !put_claim(&claims, order, "group", ",\"webpubsub.group\":[", wps_is_group))
+    else if (!put_claim(&claims, wanted, "userId", ",\"sub\":", wps_is_name) ||
+             !put_claim(&claims, wanted, "role", ",\"role\":[", text_is_printable) ||
+             !put_claim(&claims, wanted, "group", ",\"webpubsub.group\":[", wps_is_group))
         fault = "A user, role or group is empty, too long, or holds a control character.";
     put_text(&claims, "}");
     if (!fault)

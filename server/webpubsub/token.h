@@ -1,4 +1,4 @@
-/* Access tokens: making them, and deciding whether one admits its bearer. One thread at a time. */
+/* These functions make and check access tokens. One thread at a time may call them. */
 #ifndef RECADO_SERVER_WEBPUBSUB_TOKEN_H
 #define RECADO_SERVER_WEBPUBSUB_TOKEN_H
 
@@ -7,29 +7,29 @@
 
 enum { TOKEN_DEFAULT_MINUTES = 60, TOKEN_MAX_MINUTES = 100 * 366 * 24 * 60 };
 
-/* `wishes` are as the query of generateToken has them: userId, role and group. */
-struct token_order {
+/* The fields are those of the query of generateToken: userId, role and group. */
+struct token_request {
     struct span hub;
-    const struct http_field *wishes;
-    size_t wish_count;
+    const struct http_field *fields;
+    size_t field_count;
     uint64_t minutes;
 };
 
-/* Writes a client's token. Returns NULL, or what is wrong with the order. */
+/* Writes a client's token. Returns NULL, or what is wrong with the request. */
 const char *put_client_token(struct writer *out, const struct config *config,
-                             struct token_order order);
+                             struct token_request wanted);
 
-/* Its `data` is NULL if the request has none. */
+/* The result's `data` is NULL if the request has no token. */
 struct span bearer_token(const struct http_request *request);
 
 /*
- * The claims, which the caller frees, if the token is ours, in date, and meant for this path.
- * Otherwise NULL, and *fault says why.
+ * Returns the claims, which the caller frees, if the token is ours, in date, and meant for this
+ * path. Otherwise returns NULL, and *fault says why.
  */
 cJSON *token_check(const struct config *config, struct span token, struct span path,
                    const char **fault);
 
-/* Walks a claim that is one value or an array of them. Start with NULL; NULL after the last. */
+/* Walks a claim that is one value or an array of them. It starts from NULL and ends with NULL. */
 const cJSON *claim_next(const cJSON *claim, const cJSON *value);
 
 #endif

@@ -24,14 +24,15 @@ static const struct option_spec options[] = {
 
 static int print_client_url(struct config *config, unsigned port, struct error *err)
 {
-    struct http_field wishes[2 * OPTION_LIST_MAX + 1];
-    struct token_order order = { span_of(hub), wishes, 0, minutes };
+    struct http_field fields[2 * OPTION_LIST_MAX + 1];
+    struct token_request wanted = { span_of(hub), fields, 0, minutes };
     if (user)
-        wishes[order.wish_count++] = (struct http_field){ SPAN("userId"), span_of(user) };
+        fields[wanted.field_count++] = (struct http_field){ SPAN("userId"), span_of(user) };
     for (size_t i = 0; i < roles.count; i++)
-        wishes[order.wish_count++] = (struct http_field){ SPAN("role"), span_of(roles.values[i]) };
+        fields[wanted.field_count++] =
+            (struct http_field){ SPAN("role"), span_of(roles.values[i]) };
     for (size_t i = 0; i < groups.count; i++)
-        wishes[order.wish_count++] =
+        fields[wanted.field_count++] =
             (struct http_field){ SPAN("group"), span_of(groups.values[i]) };
     if (config->primary_key[0] == '\0')
         return error_set(err, "set WEBPUBSUB_ACCESS_KEY to the AccessKey of the server's "
@@ -39,7 +40,7 @@ static int print_client_url(struct config *config, unsigned port, struct error *
 
     config_default_endpoint(config, url_has_tls, port);
     struct writer token = { 0 };
-    const char *fault = put_client_token(&token, config, order);
+    const char *fault = put_client_token(&token, config, wanted);
     if (fault)
         options_fail("%.*s", (int)strlen(fault) - 1, fault);
     printf("ws%s/client/hubs/%s?access_token=%s\n", config->endpoint_text + strlen("http"), hub,

@@ -1,4 +1,4 @@
-/* The `token` command, which prints a URL for a client. Main thread only. */
+/* The `token` command prints a URL for a client. It runs on the main thread. */
 #ifndef RECADO_SERVER_WEBPUBSUB_TOKEN_COMMAND_H
 #define RECADO_SERVER_WEBPUBSUB_TOKEN_COMMAND_H
 

@@ -75,10 +75,9 @@ FUZZ_TARGET(chat_coordinator)
 
 static struct brokers brokers;
 
-static void route(struct site *site, struct site_call *call, const struct http_request *request)
+static void route(struct http_conn *http, const struct http_request *request)
 {
-    (void)site;
-    routes_handle(&brokers, call, request);
+    routes_handle(&brokers, http, request);
 }
 
 static void close_brokers(struct task *task)
@@ -89,18 +88,17 @@ static void close_brokers(struct task *task)
 
 static int open_admin(struct pubsub *pubsub, struct error *err)
 {
-    static struct site site;
+    static struct cors_rules cors = { ROUTES_METHODS,
+                                      .origins = { { "http://friend.example" }, 1 } };
+    static struct http_server server;
     static struct task shutdown_hook = { .run = close_brokers };
-    site = (struct site){ .handle = route,
-                          .refuse = reply_refusal,
-                          .methods = ROUTES_METHODS,
-                          .files = &admin_page,
-                          .limits = SITE_DEFAULT_LIMITS,
-                          .access.origins = { { "http://friend.example" }, 1 } };
+    cors.bind = daemon_settings.bind;
+    server = (struct http_server){ route, reply_refusal, .files = &admin_page, .cors = &cors,
+                                   .limits = HTTP_DEFAULT_LIMITS };
     daemon_on_shutdown(&pubsub->daemon, &shutdown_hook);
     return brokers_open(&brokers, pubsub->daemon.loop, small_cluster(), 3000, err) < 0
                ? -1
-               : site_open(&site, &pubsub->daemon, 0, "HTTP", err);
+               : daemon_listen(&pubsub->daemon, http_server_listener(&server), 0, "HTTP", err);
 }
 
 FUZZ_TARGET(chat_admin)

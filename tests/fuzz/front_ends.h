@@ -2,7 +2,7 @@
 #ifndef RECADO_TESTS_FUZZ_FRONT_ENDS_H
 #define RECADO_TESTS_FUZZ_FRONT_ENDS_H
 
-#include "server/webpubsub/webpubsub.h"
+#include "server/webpubsub/server.h"
 #include "tests/fuzz/script.h"
 
 int open_lines(struct pubsub *pubsub, struct error *err);

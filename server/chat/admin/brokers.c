@@ -8,9 +8,9 @@ static struct outcome failure_of(const struct broker *broker, unsigned status,
     return outcome;
 }
 
-static struct outcome outcome_of(const struct inquiry *inquiry, struct span text)
+static struct outcome outcome_of(const struct broker_request *request, struct span text)
 {
-    const struct broker *broker = inquiry->broker;
+    const struct broker *broker = request->broker;
     struct control_answer answer;
     if (!control_decode_answer(text, &answer))
         return failure_of(broker, 502, CODE_UNAVAILABLE, "gave ", answer.message.text);
@@ -22,41 +22,41 @@ static struct outcome outcome_of(const struct inquiry *inquiry, struct span text
         return failure_of(broker, 502, answer.code != CODE_NONE ? answer.code : CODE_UNAVAILABLE,
                           "refused: ", answer.message.text);
 
-    struct span list = inquiry->action == ACTION_LIST_TOPICS ? answer.topics : answer.messages;
-    if (!list.data && inquiry->action != ACTION_CLEAR_MESSAGES)
+    struct span list = request->action == ACTION_LIST_TOPICS ? answer.topics : answer.messages;
+    if (!list.data && request->action != ACTION_CLEAR_MESSAGES)
         return failure_of(broker, 502, CODE_UNAVAILABLE, "gave an answer that lacks the list", "");
     return (struct outcome){ 200, .list = list };
 }
 
-static void finish(struct inquiry *inquiry, struct outcome outcome)
+static void finish(struct broker_request *request, struct outcome outcome)
 {
-    LIST_REMOVE(inquiry, among_open);
-    inquiry->broker->inquiry_count--;
-    zrequest_cancel(&inquiry->question);
-    writer_free(&inquiry->question.text);
-    inquiry->done(inquiry, &outcome);
+    LIST_REMOVE(request, link);
+    request->broker->request_count--;
+    zrequest_cancel(&request->question);
+    writer_free(&request->question.text);
+    request->done(request, &outcome);
 }
 
 static void on_answered(struct zrequest *question, struct span answer, const char *failure)
 {
-    struct inquiry *inquiry = CONTAINER_OF(question, struct inquiry, question);
-    finish(inquiry, failure ? failure_of(inquiry->broker, 504, CODE_UNAVAILABLE, failure, "")
-                            : outcome_of(inquiry, answer));
+    struct broker_request *request = CONTAINER_OF(question, struct broker_request, question);
+    finish(request, failure ? failure_of(request->broker, 504, CODE_UNAVAILABLE, failure, "")
+                            : outcome_of(request, answer));
 }
 
-void broker_inquire(struct broker *broker, struct inquiry *inquiry, enum control_action action,
-                    struct span topic)
+void broker_send(struct broker *broker, struct broker_request *request, enum control_action action,
+                 struct span topic)
 {
-    inquiry->broker = broker;
-    inquiry->action = action;
-    LIST_INSERT_HEAD(&broker->inquiries, inquiry, among_open);
-    if (++broker->inquiry_count > BROKER_MAX_INQUIRIES) {
-        finish(inquiry, failure_of(broker, 503, CODE_LIMIT, "has too many requests waiting", ""));
+    request->broker = broker;
+    request->action = action;
+    LIST_INSERT_HEAD(&broker->requests, request, link);
+    if (++broker->request_count > BROKER_MAX_REQUESTS) {
+        finish(request, failure_of(broker, 503, CODE_LIMIT, "has too many requests waiting", ""));
         return;
     }
-    inquiry->question.answered = on_answered;
-    put_control_request(&inquiry->question.text, ++broker->last_id, action, topic);
-    zrequester_send(&broker->requester, &inquiry->question);
+    request->question.answered = on_answered;
+    put_control_request(&request->question.text, ++broker->last_id, action, topic);
+    zrequester_send(&broker->requester, &request->question);
 }
 
 struct broker *brokers_find(struct brokers *brokers, struct span id)
@@ -86,8 +86,8 @@ void brokers_close(struct brokers *brokers)
 {
     for (size_t i = 0; i < brokers->count; i++) {
         struct broker *broker = &brokers->all[i];
-        for (struct inquiry *inquiry; (inquiry = LIST_FIRST(&broker->inquiries));)
-            finish(inquiry, failure_of(broker, 503, CODE_UNAVAILABLE,
+        for (struct broker_request *request; (request = LIST_FIRST(&broker->requests));)
+            finish(request, failure_of(broker, 503, CODE_UNAVAILABLE,
                                        "had not answered when this server stopped", ""));
         zrequester_free(&broker->requester);
     }

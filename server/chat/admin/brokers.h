@@ -1,6 +1,6 @@
 /*
- * Questions to the cluster's brokers. Each broker has sockets and a queue of its own, so a slow one
- * delays no other. The daemon's thread only.
+ * This file sends requests to the cluster's brokers. Each has its own sockets and queue, so a slow
+ * one delays no other. Only the main thread may use it.
  */
 #ifndef RECADO_SERVER_CHAT_ADMIN_BROKERS_H
 #define RECADO_SERVER_CHAT_ADMIN_BROKERS_H
@@ -9,53 +9,53 @@
 #include "protocol/chat/cluster_config.h"
 #include "protocol/chat/control.h"
 
-enum { BROKER_MAX_INQUIRIES = 1024 };
+enum { BROKER_MAX_REQUESTS = 1024 };
 
-/* How an inquiry ended, as interface D reports it. */
+/* An outcome says how a request ended, as the HTTP interface reports it. */
 struct outcome {
     unsigned status;
-    enum control_code code; /* CODE_NONE after a success */
-    struct error message;   /* after a failure */
-    struct span list;       /* the raw JSON array of topics or messages, if one was asked for */
+    enum control_code code; /* It is CODE_NONE after a success. */
+    struct error message;   /* It is set after a failure. */
+    struct span list;       /* It is the raw JSON array of any topics or messages asked for. */
 };
 
-/* Set `done` and zero the rest. Its owner keeps it until then. */
-struct inquiry {
-    /* Called once, perhaps during broker_inquire. It may free the inquiry, and borrows the rest. */
-    void (*done)(struct inquiry *inquiry, const struct outcome *outcome);
+/* Set `done` and zero the rest. The owner keeps the request until `done` is called. */
+struct broker_request {
+    /* It is called once, perhaps during broker_send, and may free the request but keep nothing. */
+    void (*done)(struct broker_request *request, const struct outcome *outcome);
 
     struct broker *broker;
     enum control_action action;
     struct zrequest question;
-    LIST_ENTRY(inquiry) among_open;
+    LIST_ENTRY(broker_request) link;
 };
 
 struct broker {
     const struct cluster_broker *entry;
     struct zrequester requester;
-    LIST_HEAD(, inquiry) inquiries;
-    size_t inquiry_count;
+    LIST_HEAD(, broker_request) requests;
+    size_t request_count;
     uint64_t last_id;
 };
 
-/* Do not move it. */
+/* This struct must not be moved. */
 struct brokers {
     struct zcontext context;
     struct broker all[CLUSTER_MAX_BROKERS];
     size_t count;
 };
 
-/* The cluster is borrowed. Nothing connects until it is asked. */
+/* The cluster is borrowed. Nothing connects until a request is sent. */
 int brokers_open(struct brokers *brokers, struct loop *loop, const struct cluster_config *cluster,
                  uint64_t timeout_ms, struct error *err);
 
-/* Every inquiry that is still open fails. */
+/* Every request that is still open fails. */
 void brokers_close(struct brokers *brokers);
 
-/* NULL if there is none. */
+/* Returns NULL if no broker has that id. */
 struct broker *brokers_find(struct brokers *brokers, struct span id);
 
-void broker_inquire(struct broker *broker, struct inquiry *inquiry, enum control_action action,
-                    struct span topic);
+void broker_send(struct broker *broker, struct broker_request *request, enum control_action action,
+                 struct span topic);
 
 #endif

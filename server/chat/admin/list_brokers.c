@@ -6,18 +6,18 @@
 #include "server/chat/admin/reply.h"
 
 struct probe {
-    struct inquiry inquiry;
-    struct survey *survey;
+    struct broker_request request;
+    struct listing *listing;
     bool answers;
     size_t topics;
     struct error problem;
 };
 
-struct survey {
-    struct site_call *call;
+struct listing {
+    struct http_conn *http;
     const struct brokers *brokers;
     size_t awaited;
-    struct probe probes[]; /* one for each broker */
+    struct probe probes[]; /* Each broker has one. */
 };
 
 static void put_entry(struct writer *out, const struct cluster_broker *entry)
@@ -46,7 +46,7 @@ static void put_state(struct writer *out, const struct probe *probe)
 }
 
 /* `probes` may be NULL. */
-static void reply_brokers(struct site_call *call, const struct brokers *brokers,
+static void reply_brokers(struct http_conn *http, const struct brokers *brokers,
                           const struct probe *probes)
 {
     struct writer results = { 0 };
@@ -59,44 +59,43 @@ static void reply_brokers(struct site_call *call, const struct brokers *brokers,
         put_text(&results, "}");
     }
     put_text(&results, "]}");
-    reply_success(call, &results);
+    reply_success(http, &results);
 }
 
-void survey_list(struct site_call *call, const struct brokers *brokers)
+static void count_down(struct listing *listing)
 {
-    reply_brokers(call, brokers, NULL);
-}
-
-static void count_down(struct survey *survey)
-{
-    if (--survey->awaited > 0)
+    if (--listing->awaited > 0)
         return;
-    reply_brokers(survey->call, survey->brokers, survey->probes);
-    free(survey);
+    reply_brokers(listing->http, listing->brokers, listing->probes);
+    free(listing);
 }
 
-static void on_done(struct inquiry *inquiry, const struct outcome *outcome)
+static void on_done(struct broker_request *request, const struct outcome *outcome)
 {
-    struct probe *probe = CONTAINER_OF(inquiry, struct probe, inquiry);
+    struct probe *probe = CONTAINER_OF(request, struct probe, request);
     probe->answers = outcome->code == CODE_NONE;
     probe->problem = outcome->message;
     for (struct span rest = outcome->list, topic; json_take_element(&rest, &topic);)
         probe->topics++;
-    count_down(probe->survey);
+    count_down(probe->listing);
 }
 
-void survey_start(struct site_call *call, struct brokers *brokers)
+void list_brokers(struct http_conn *http, struct brokers *brokers, bool asks_them)
 {
-    struct survey *survey = malloc(sizeof *survey + brokers->count * sizeof(struct probe));
-    if (!survey) {
-        reply_out_of_memory(call);
+    if (!asks_them) {
+        reply_brokers(http, brokers, NULL);
         return;
     }
-    /* One more, since an inquiry may end while the others are still being made. */
-    *survey = (struct survey){ call, brokers, .awaited = brokers->count + 1 };
-    for (size_t i = 0; i < brokers->count; i++) {
-        survey->probes[i] = (struct probe){ .inquiry.done = on_done, .survey = survey };
-        broker_inquire(&brokers->all[i], &survey->probes[i].inquiry, ACTION_LIST_TOPICS, SPAN(""));
+    struct listing *listing = malloc(sizeof *listing + brokers->count * sizeof(struct probe));
+    if (!listing) {
+        reply_out_of_memory(http);
+        return;
     }
-    count_down(survey);
+    /* The count is one too high, since a request may end while the others are being made. */
+    *listing = (struct listing){ http, brokers, .awaited = brokers->count + 1 };
+    for (size_t i = 0; i < brokers->count; i++) {
+        listing->probes[i] = (struct probe){ .request.done = on_done, .listing = listing };
+        broker_send(&brokers->all[i], &listing->probes[i].request, ACTION_LIST_TOPICS, SPAN(""));
+    }
+    count_down(listing);
 }

@@ -1,4 +1,4 @@
-/* The chat system's HTTP interface: see recado-zmq_admin(8). */
+/* This is the chat system's HTTP interface: see recado-zmq_admin(8). */
 #include "server/chat/admin/page/page.h"
 #include "server/chat/admin/reply.h"
 #include "server/chat/admin/routes.h"
@@ -7,34 +7,33 @@
 static uint64_t broker_ms = 3000;
 static struct brokers brokers;
 
-static void handle(struct site *site, struct site_call *call, const struct http_request *request)
+static void handle(struct http_conn *http, const struct http_request *request)
 {
-    (void)site;
-    routes_handle(&brokers, call, request);
+    routes_handle(&brokers, http, request);
 }
 
-static struct site site = {
+static struct cors_rules cors = { .methods = ROUTES_METHODS };
+static struct http_server server = {
     .handle = handle,
     .refuse = reply_refusal,
-    .methods = ROUTES_METHODS,
+    .cors = &cors,
     .files = &admin_page,
-    .limits = SITE_DEFAULT_LIMITS,
+    .limits = HTTP_DEFAULT_LIMITS,
     .listener.refusal = BYTES(REPLY_TOO_MANY_CONNECTIONS),
 };
 
 static const struct option_spec options[] = {
     CHAT_CONFIG_OPTION,
-    { "allow-host", "NAME", "another name of this server; may be repeated",
-      .list = &site.access.hosts },
+    { "allow-host", "NAME", "another name of this server; may be repeated", .list = &cors.hosts },
     { "allow-origin", "ORIGIN", "a site whose pages may call it; may be repeated",
-      .list = &site.access.origins },
+      .list = &cors.origins },
     { "broker-timeout", "MS", "time for a broker's answer", .number = &broker_ms, 1, DAY_MS },
-    { "max-header", "BYTES", "a request's line and headers", .number = &site.limits.max_header, 256,
-      80 * 1024 },
-    { "request-timeout", "MS", "time to send a request", .number = &site.limits.request_ms, 1,
+    { "max-header", "BYTES", "a request's line and headers", .number = &server.limits.max_header,
+      256, 80 * 1024 },
+    { "request-timeout", "MS", "time to send a request", .number = &server.limits.request_ms, 1,
       DAY_MS },
-    { "idle-timeout", "MS", "time between a connection's requests", .number = &site.limits.idle_ms,
-      1, DAY_MS },
+    { "idle-timeout", "MS", "time between a connection's requests",
+      .number = &server.limits.idle_ms, 1, DAY_MS },
 };
 
 static const struct command_line command_line = {
@@ -56,16 +55,17 @@ static int open_front_end(struct daemon *daemon, struct error *err)
 {
     static struct task shutdown_hook = { .run = close_brokers };
     const struct cluster_config *cluster = chat_cluster();
+    cors.bind = daemon_settings.bind;
     if (brokers_open(&brokers, daemon->loop, cluster, broker_ms, err) < 0)
         return -1;
     daemon_on_shutdown(daemon, &shutdown_hook);
-    return site_open(&site, daemon, cluster->admin.port, "HTTP", err);
+    return daemon_listen(daemon, http_server_listener(&server), cluster->admin.port, "HTTP", err);
 }
 
 int main(int argc, char **argv)
 {
     options_parse(&command_line, argc, argv);
-    access_check_options(&site.access);
-    site.access.host = chat_cluster()->admin.host;
-    return chat_run(site.access.host, open_front_end);
+    cors_check_options(&cors);
+    cors.host = chat_cluster()->admin.host;
+    return chat_run(cors.host, open_front_end);
 }

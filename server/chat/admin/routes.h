@@ -1,4 +1,4 @@
-/* The paths of interface D. The daemon's thread only. */
+/* This file routes the requests under /broker. Only the main thread may use it. */
 #ifndef RECADO_SERVER_CHAT_ADMIN_ROUTES_H
 #define RECADO_SERVER_CHAT_ADMIN_ROUTES_H
 
@@ -7,8 +7,8 @@
 
 #define ROUTES_METHODS "GET, HEAD, DELETE"
 
-/* Takes over the call. */
-void routes_handle(struct brokers *brokers, struct site_call *call,
+/* Responds now, or when the brokers have answered. */
+void routes_handle(struct brokers *brokers, struct http_conn *http,
                    const struct http_request *request);
 
 #endif

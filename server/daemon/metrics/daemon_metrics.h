@@ -1,11 +1,11 @@
-/* The metrics port of a publish/subscribe daemon, which has at most one. The daemon's thread. */
+/* This gives a daemon its one metrics port. Only the main thread may call it. */
 #ifndef RECADO_SERVER_DAEMON_METRICS_DAEMON_METRICS_H
 #define RECADO_SERVER_DAEMON_METRICS_DAEMON_METRICS_H
 
 #include "server/daemon/daemon.h"
 #include "server/daemon/metrics/port.h"
 
-/* Without --metrics-port it does nothing. The daemon closes it. */
+/* Does nothing without --metrics-port. The daemon closes the port when it stops. */
 int daemon_metrics_open(struct daemon *daemon, struct error *err);
 
 #endif

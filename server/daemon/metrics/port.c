@@ -24,77 +24,76 @@ const struct option_spec metrics_options[] = {
 
 static struct {
     struct health_check *health_check;
-    struct daemon daemon;
-    struct site site;
+    struct loop *loop;
+    struct conn_pool pool;
     struct wakeup stop;
     pthread_t thread;
     bool is_running;
 } port;
 
-static void handle(struct site *site, struct site_call *call, const struct http_request *request)
+static void handle(struct http_conn *http, const struct http_request *request)
 {
-    (void)site;
     bool wants_metrics = span_equal(request->path, SPAN("/metrics"));
     if ((!wants_metrics && !span_equal(request->path, SPAN("/health"))) ||
         !span_lists(SPAN("GET,HEAD"), span_of(request->method))) {
-        site_respond(call, (struct http_response){ 404, plain_text,
+        http_respond(http, (struct http_response){ 404, plain_text,
                                                    .body = SPAN("GET /metrics or /health\n") });
         return;
     }
-    const char *ailment = port.health_check->run(port.health_check, wants_metrics);
+    const char *problem = port.health_check->run(port.health_check, wants_metrics);
     struct writer body = { 0 };
     if (wants_metrics) {
-        put_metrics(&body, ailment == NULL);
+        put_metrics(&body, problem == NULL);
     } else {
-        put_text(&body, ailment ? ailment : "ok");
+        put_text(&body, problem ? problem : "ok");
         put_text(&body, "\n");
     }
-    site_respond(call, (struct http_response){
-                           body.failed || (ailment && !wants_metrics) ? 503 : 200,
+    http_respond(http, (struct http_response){
+                           body.failed || (problem && !wants_metrics) ? 503 : 200,
                            wants_metrics ? "text/plain; version=0.0.4; charset=utf-8" : plain_text,
                            .body = written(&body) });
     writer_free(&body);
 }
 
-static void refuse(struct site_call *call, unsigned status, const char *reason)
+static void refuse(struct http_conn *http, unsigned status, const char *reason)
 {
     const char *text = status == 403 ? "ask for localhost, or see --metrics-bind\n" : reason;
-    site_respond(call, (struct http_response){ status, plain_text, .body = span_of(text) });
+    http_respond(http, (struct http_response){ status, plain_text, .body = span_of(text) });
 }
+
+static struct cors_rules cors = { .methods = "GET, HEAD" };
+static struct http_server server = { handle, refuse, .cors = &cors, .limits = HTTP_DEFAULT_LIMITS };
 
 static void *run(void *unused)
 {
     struct error err;
-    if (loop_run(port.daemon.loop, port.stop.fd, &err) < 0)
+    if (loop_run(port.loop, port.stop.fd, &err) < 0)
         log_line("the metrics port has stopped: %s", err.text);
     return unused;
 }
 
 static void release(void)
 {
-    listener_close(&port.site.listener);
-    conn_pool_free(&port.daemon.pool);
-    loop_free(port.daemon.loop);
+    listener_close(&server.listener);
+    conn_pool_free(&port.pool);
+    loop_free(port.loop);
     wakeup_close(&port.stop);
 }
 
 static int open_port(struct error *err)
 {
-    port.site =
-        (struct site){ handle, refuse, .methods = "GET, HEAD", .limits = SITE_DEFAULT_LIMITS };
     if (wakeup_open(&port.stop, err) < 0)
         return -1;
-    if (!conn_pool_init(&port.daemon.pool, port.daemon.loop, limits))
+    if (!conn_pool_init(&port.pool, port.loop, limits))
         return error_sys(err, "cannot open the metrics port");
-    site_prepare(&port.site, &port.daemon);
-    if (listener_open(&port.site.listener, &port.daemon.pool, bind_address, (unsigned)number, err) <
-        0)
+    if (listener_open(http_server_listener(&server), &port.pool, bind_address, (unsigned)number,
+                      err) < 0)
         return -1;
-    struct endpoint place = net_local_endpoint(port.site.listener.watch.fd);
+    struct endpoint place = net_local_endpoint(server.listener.watch.fd);
     struct address home;
     address_parse(loopback, &home);
     /* Beyond loopback, a scraper may know this machine by any name. */
-    port.site.access.takes_any_host = !address_same_host(place.address, home);
+    cors.allows_any_host = !address_same_host(place.address, home);
     log_line("metrics on %s", endpoint_text(place).text);
     return thread_start(&port.thread, run, NULL) < 0 ? error_sys(err, "cannot start a thread") : 0;
 }
@@ -109,7 +108,7 @@ int metrics_port_start(struct health_check *health_check, struct error *err)
     if (!metrics_port_is_wanted())
         return 0;
     port.health_check = health_check;
-    if (!(port.daemon.loop = loop_new(POLLER_AUTO, err)))
+    if (!(port.loop = loop_new(POLLER_AUTO, err)))
         return -1;
     port.is_running = open_port(err) == 0;
     if (!port.is_running)

@@ -1,7 +1,5 @@
 #include "server/webpubsub/page/page.h"
 
-#include "server/http/static_file.h"
-
 EMBED(page_html, "server/webpubsub/page/index.html");
 EMBED(page_script, "server/webpubsub/page/page.js");
 EMBED(page_style, "server/webpubsub/page/page.css");
@@ -14,12 +12,4 @@ static const struct static_file files[] = {
     { "/base.css", MEDIA_STYLE, page_base_style },
 };
 
-void page_serve(struct peer *peer, const struct http_request *request)
-{
-    static const struct static_files page = { files, ARRAY_LEN(files), PAGE_HEADERS("ws: wss:") };
-    struct http_response response;
-    if (static_file_response(&page, request, &response))
-        peer_respond(peer, response);
-    else
-        peer_refuse(peer, 404, NULL, "There is nothing at this path.");
-}
+const struct static_files webpubsub_page = { files, ARRAY_LEN(files), PAGE_HEADERS("ws: wss:") };

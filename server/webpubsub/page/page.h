@@ -1,10 +1,9 @@
-/* The built-in page. The pubsub's thread only. */
+/* These are the files of the built-in page. Any thread may read them. */
 #ifndef RECADO_SERVER_WEBPUBSUB_PAGE_PAGE_H
 #define RECADO_SERVER_WEBPUBSUB_PAGE_PAGE_H
 
-#include "server/webpubsub/http_errors.h"
+#include "server/http/static_file.h"
 
-/* Answers with one of the page's files, or 404. */
-void page_serve(struct peer *peer, const struct http_request *request);
+extern const struct static_files webpubsub_page;
 
 #endif

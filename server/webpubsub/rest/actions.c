@@ -1,18 +1,11 @@
-/* The REST calls that act on connections. */
-#include "server/webpubsub/publish.h"
+/* This file carries out the REST calls that act on connections. */
+#include "server/webpubsub/client_lifecycle.h"
 #include "server/webpubsub/rest/call.h"
 #include "server/webpubsub/selection.h"
 #include "server/webpubsub/token.h"
 #include "server/webpubsub/upstream/cloud_event.h"
 
-/* Whom the path names */
-
-static struct router *router_of(const struct rest_call *call)
-{
-    return &call->hub->wps->pubsub->router;
-}
-
-/* A user if it names one, or else a group, or else the hub. */
+/* The target is a user if the path names one, or else a group, or else the hub. */
 static const struct topic_space *space_of(const struct rest_call *call, struct span *topic)
 {
     *topic = call->user.len > 0 ? call->user : call->group.len > 0 ? call->group : EVERYONE;
@@ -35,7 +28,7 @@ static struct targets targets_of(const struct rest_call *call)
     return (struct targets){ .cursor = router_first(space, topic) };
 }
 
-static struct client *take_target(struct targets *targets)
+static struct client *next_target(struct targets *targets)
 {
     struct client *client = targets->single ? targets->single : client_next(&targets->cursor);
     targets->single = NULL;
@@ -47,7 +40,7 @@ static struct selection selection_of(const struct rest_call *call)
     return (struct selection){ call->filter, written(&call->excluded) };
 }
 
-static bool take_filter(struct rest_call *call, struct span text)
+static bool set_filter(struct rest_call *call, struct span text)
 {
     return text.len == 0 || (call->filter = filter_compile(text, &call->error));
 }
@@ -59,8 +52,6 @@ static unsigned no_such_target(struct rest_call *call)
                      call->user.len > 0 ? "The user has no connection."
                                         : "There is no such connection.");
 }
-
-/* The calls */
 
 static bool is_too_large(struct rest_call *call, const struct publication_details *details)
 {
@@ -99,7 +90,7 @@ static unsigned send_payload(struct rest_call *call, struct wps_payload payload)
     if (fault)
         error_set(&call->error, "The body does not match its Content-Type: %s.", fault);
     if (fault || !rest_number(call, "messageTtlSeconds", 0, WPS_TTL_MAX, &ttl) ||
-        !take_filter(call, http_parameter(call->request, "filter")))
+        !set_filter(call, http_parameter(call->request, "filter")))
         return 400;
 
     struct publication_details details = { { payload, .group = call->group },
@@ -111,7 +102,7 @@ static unsigned send_payload(struct rest_call *call, struct wps_payload payload)
         return 413;
     struct publication publication = publication_of(&details);
     const struct topic_space *space = space_of(call, &publication.topic);
-    selection_publish(selection_of(call), router_of(call), space, &publication);
+    selection_publish(selection_of(call), call->hub->wps->router, space, &publication);
     return 202;
 }
 
@@ -139,7 +130,7 @@ unsigned rest_close(struct rest_call *call)
     put_text(&reason, given.len > 0 ? " Reason: " : "");
     put(&reason, given);
     struct targets targets = targets_of(call);
-    for (struct client *client; (client = take_target(&targets));)
+    for (struct client *client; (client = next_target(&targets));)
         if (selection_includes(selection_of(call), &client->subscriber))
             client_end(client, WS_NORMAL, written_text(&reason));
     writer_free(&reason);
@@ -149,7 +140,7 @@ unsigned rest_close(struct rest_call *call)
 unsigned rest_exists(struct rest_call *call)
 {
     struct targets targets = targets_of(call);
-    return take_target(&targets) ? 200 : 404;
+    return next_target(&targets) ? 200 : 404;
 }
 
 static unsigned too_many_groups(struct rest_call *call)
@@ -161,7 +152,7 @@ unsigned rest_join(struct rest_call *call)
 {
     struct targets targets = targets_of(call);
     bool any = false, all_joined = true;
-    for (struct client *client; (client = take_target(&targets)); any = true)
+    for (struct client *client; (client = next_target(&targets)); any = true)
         all_joined &= client_join(client, call->group);
     return !any ? no_such_target(call) : all_joined ? 200 : too_many_groups(call);
 }
@@ -169,29 +160,29 @@ unsigned rest_join(struct rest_call *call)
 unsigned rest_leave(struct rest_call *call)
 {
     struct targets targets = targets_of(call);
-    for (struct client *client; (client = take_target(&targets));) {
+    for (struct client *client; (client = next_target(&targets));) {
         if (call->group.len > 0)
             client_leave(client, call->group);
         else
-            router_leave_space(router_of(call), &client->subscriber, call->hub->groups);
+            router_leave_space(call->hub->wps->router, &client->subscriber, call->hub->groups);
     }
     return 204;
 }
 
-static unsigned change_groups(struct rest_call *call, const cJSON *order, bool joins)
+static unsigned change_groups(struct rest_call *call, const cJSON *body, bool joins)
 {
-    const cJSON *group, *groups = json_member(order, "groups"),
-                        *filter = json_member(order, "filter");
+    const cJSON *group, *groups = json_member(body, "groups"),
+                        *filter = json_member(body, "filter");
     bool valid = cJSON_IsArray(groups) && (!filter || cJSON_IsString(filter)), all_joined = true;
     cJSON_ArrayForEach (group, groups)
         valid = valid && cJSON_IsString(group) && wps_is_group(span_of(group->valuestring));
     if (!valid)
         return rest_fail(call, 400,
                          "The body needs 'groups', an array of names, and may have a 'filter'.");
-    if (filter && !take_filter(call, span_of(filter->valuestring)))
+    if (filter && !set_filter(call, span_of(filter->valuestring)))
         return 400;
     struct targets targets = targets_of(call);
-    for (struct client *client; (client = take_target(&targets));) {
+    for (struct client *client; (client = next_target(&targets));) {
         if (!selection_includes(selection_of(call), &client->subscriber))
             continue;
         cJSON_ArrayForEach (group, groups) {
@@ -204,22 +195,22 @@ static unsigned change_groups(struct rest_call *call, const cJSON *order, bool j
     return all_joined ? 200 : too_many_groups(call);
 }
 
-static unsigned obey_order(struct rest_call *call, bool joins)
+static unsigned parse_and_change_groups(struct rest_call *call, bool joins)
 {
-    cJSON *order = json_parse(call->request->body, &call->error);
-    unsigned status = order ? change_groups(call, order, joins) : 400;
-    cJSON_Delete(order);
+    cJSON *body = json_parse(call->request->body, &call->error);
+    unsigned status = body ? change_groups(call, body, joins) : 400;
+    cJSON_Delete(body);
     return status;
 }
 
 unsigned rest_join_many(struct rest_call *call)
 {
-    return obey_order(call, true);
+    return parse_and_change_groups(call, true);
 }
 
 unsigned rest_leave_many(struct rest_call *call)
 {
-    return obey_order(call, false);
+    return parse_and_change_groups(call, false);
 }
 
 struct permission_call {
@@ -239,8 +230,9 @@ static bool read_permission(struct rest_call *call, struct permission_call *aske
     return call->error.text[0] == '\0';
 }
 
-static unsigned set_permission(struct rest_call *call, bool granted)
+unsigned rest_set_permission(struct rest_call *call)
 {
+    bool granted = strcmp(call->request->method, "PUT") == 0;
     struct permission_call asked;
     if (!read_permission(call, &asked))
         return 400;
@@ -248,16 +240,6 @@ static unsigned set_permission(struct rest_call *call, bool granted)
         !permissions_set(&asked.client->permissions, asked.action, asked.group, granted))
         return rest_fail(call, 409, "The connection has permissions for 1000 groups already.");
     return !granted ? 204 : asked.client ? 200 : no_such_target(call);
-}
-
-unsigned rest_grant(struct rest_call *call)
-{
-    return set_permission(call, true);
-}
-
-unsigned rest_revoke(struct rest_call *call)
-{
-    return set_permission(call, false);
 }
 
 unsigned rest_has_permission(struct rest_call *call)
@@ -272,15 +254,15 @@ unsigned rest_has_permission(struct rest_call *call)
 
 unsigned rest_generate_token(struct rest_call *call)
 {
-    struct token_order order = { span_of(call->hub->name), call->request->parameters,
-                                 call->request->parameter_count, TOKEN_DEFAULT_MINUTES };
+    struct token_request wanted = { span_of(call->hub->name), call->request->parameters,
+                                    call->request->parameter_count, TOKEN_DEFAULT_MINUTES };
     struct span client_type = http_parameter(call->request, "clientType");
     if (client_type.data && !span_equal_nocase(client_type, SPAN("Default")))
         return rest_fail(call, 400, "The only clientType is Default.");
-    if (!rest_number(call, "minutesToExpire", 1, TOKEN_MAX_MINUTES, &order.minutes))
+    if (!rest_number(call, "minutesToExpire", 1, TOKEN_MAX_MINUTES, &wanted.minutes))
         return 400;
     put_text(&call->body, "{\"token\":\"");
-    const char *fault = put_client_token(&call->body, call->hub->wps->config, order);
+    const char *fault = put_client_token(&call->body, call->hub->wps->config, wanted);
     put_text(&call->body, "\"}");
     return fault ? rest_fail(call, 400, fault) : 200;
 }

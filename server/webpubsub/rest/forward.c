@@ -1,7 +1,7 @@
 /*
- * A REST call that concerns other nodes. Each does its own part, and their statuses are merged.
- * A question is the HTTP request without its headers. An answer is a status, a space, and then a
- * listing's members or a failure's message.
+ * This file forwards a REST call that concerns other nodes. Each does its own part, and their
+ * statuses are merged. A question is the HTTP request without its headers. An answer is a status, a
+ * space, and then a listing's members or a failure's message.
  */
 #include "server/webpubsub/rest/call.h"
 #include "server/webpubsub/rest/routes.h"
@@ -10,12 +10,12 @@
 enum { QUESTION_HEAD_MAX = 256 * 1024 };
 
 /* Sends travel as publications, and a token needs no other node. */
-static bool is_spread(rest_action_fn *action)
+static bool is_forwarded(rest_action_fn *action)
 {
     return action != rest_send && action != rest_generate_token;
 }
 
-static bool is_settled(const struct rest_call *call)
+static bool has_final_answer(const struct rest_call *call)
 {
     return call->action == rest_exists && call->status == 200;
 }
@@ -43,7 +43,7 @@ void rest_answer(struct webpubsub *wps, struct span question, struct writer *ans
     bool is_whole = reader && http_read(reader, &question) == HTTP_HEAD_READ &&
                     http_read(reader, &question) == HTTP_COMPLETE;
     struct rest_call *call = is_whole ? rest_call_new(wps, http_reader_request(reader)) : NULL;
-    if (call && call->status == 0 && is_spread(call->action)) {
+    if (call && call->status == 0 && is_forwarded(call->action)) {
         put_number(answer, call->action(call));
         put_text(answer, " ");
         put_text(answer, call->error.text);
@@ -75,7 +75,7 @@ static bool on_answer(struct cluster_request *cluster_request, struct span answe
         call->status = 200;
     else if (span_equal(status, SPAN("200")) && call->action == rest_list)
         put(&call->members, answer);
-    return is_settled(call);
+    return has_final_answer(call);
 }
 
 static void on_end(struct cluster_request *cluster_request, bool is_complete)
@@ -83,14 +83,20 @@ static void on_end(struct cluster_request *cluster_request, bool is_complete)
     struct rest_call *call = CONTAINER_OF(cluster_request, struct rest_call, cluster_request);
     if (!is_complete)
         fail(call, 503, SPAN("A node did not answer in time; the others have done their part."));
-    call->peer->call = NULL;
-    rest_respond(call, call->peer);
+    rest_respond(call);
 }
 
-bool rest_spread(struct rest_call *call, struct peer *peer)
+static void on_caller_gone(struct http_owner *owner)
 {
-    struct cluster *cluster = peer->wps->cluster;
-    if (!cluster || !is_spread(call->action) || call->status == 400 || is_settled(call) ||
+    struct rest_call *call = CONTAINER_OF(owner, struct rest_call, owner);
+    call->hub->wps->cluster->withdraw(&call->cluster_request);
+    rest_call_free(call);
+}
+
+bool rest_forward(struct rest_call *call)
+{
+    struct cluster *cluster = call->hub->wps->cluster;
+    if (!cluster || !is_forwarded(call->action) || call->status == 400 || has_final_answer(call) ||
         (call->connection.len > 0 && !is_elsewhere(cluster, call->connection)))
         return false;
     struct writer question = { 0 };
@@ -106,15 +112,7 @@ bool rest_spread(struct rest_call *call, struct peer *peer)
              SPAN("NATS is away, or cannot take the call; only this node has done its part."));
     if (start != CLUSTER_REQUEST_PENDING)
         return false;
-    call->peer = peer;
-    peer->call = call;
-    timer_cancel(&peer->timer); /* the cluster_request has a time limit of its own */
-    conn_pause(&peer->conn, true);
+    call->owner.closed = on_caller_gone;
+    call->http->owner = &call->owner;
     return true;
-}
-
-void rest_abandon(struct rest_call *call)
-{
-    call->hub->wps->cluster->withdraw(&call->cluster_request);
-    rest_call_free(call);
 }

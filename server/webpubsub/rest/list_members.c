@@ -1,5 +1,4 @@
-/* Listing a group's connections, a page at a time. A page's token is the last id on the one before.
- */
+/* A group's members are listed in pages. A page's token is the last id on the one before. */
 #include "server/webpubsub/rest/call.h"
 
 enum { PAGE_MAX = 200 };
@@ -9,7 +8,8 @@ struct member {
 };
 
 struct page {
-    struct member members[PAGE_MAX + 1]; /* by id; one more shows that a page follows */
+    struct member
+        members[PAGE_MAX + 1]; /* They are sorted by id. One more shows that a page follows. */
     size_t count, size;
     uint64_t asked_size, top;
 };

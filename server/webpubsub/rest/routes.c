@@ -4,10 +4,11 @@
 #include <stdlib.h>
 
 #include "common/text.h"
+#include "server/webpubsub/http_errors.h"
 #include "server/webpubsub/rest/call.h"
 #include "server/webpubsub/token.h"
 
-/* Under /api/hubs/{hub}. G, U, C and P stand for a group, a user, a connection and a permission. */
+/* Paths follow /api/hubs/{hub}. G, U, C and P are a group, user, connection and permission. */
 static const struct route {
     const char *method, *path;
     rest_action_fn *action;
@@ -32,8 +33,8 @@ static const struct route {
     { "POST", ":addToGroups", rest_join_many },
     { "POST", ":removeFromGroups", rest_leave_many },
     { "GET", "groups/G/connections", rest_list },
-    { "PUT", "permissions/P/connections/C", rest_grant },
-    { "DELETE", "permissions/P/connections/C", rest_revoke },
+    { "PUT", "permissions/P/connections/C", rest_set_permission },
+    { "DELETE", "permissions/P/connections/C", rest_set_permission },
     { "HEAD", "permissions/P/connections/C", rest_has_permission },
     { "POST", ":generateToken", rest_generate_token },
 };
@@ -66,12 +67,6 @@ const char *rest_token_fault(const struct webpubsub *wps, const struct http_requ
     if (!is_health_check(request))
         cJSON_Delete(token_check(wps->config, bearer_token(request), request->path, &fault));
     return fault;
-}
-
-bool rest_takes_body(const struct http_request *request)
-{
-    struct span path = request->path;
-    return span_take_prefix(&path, SPAN("/api/hubs/"));
 }
 
 /* `room` takes the decoded segments. */
@@ -156,34 +151,36 @@ void rest_call_free(struct rest_call *call)
     free(call);
 }
 
-void rest_respond(struct rest_call *call, struct peer *peer)
+void rest_respond(struct rest_call *call)
 {
+    struct http_conn *http = call->http;
     if (call->action == rest_list && call->status == 200)
         rest_list_finish(call);
     if (call->body.failed || call->members.failed)
         call->status = rest_fail(call, 503, "Out of memory.");
     if (call->action == rest_join || call->action == rest_join_many)
-        pubsub_hold_reply(peer->wps->pubsub, &peer->conn);
+        pubsub_hold_reply(webpubsub_of(http->server)->pubsub, &http->conn);
     if (call->status >= 400 && call->error.text[0] != '\0')
-        peer_refuse(peer, call->status, call->error_code, call->error.text);
+        webpubsub_refuse(http, call->status, call->error_code, call->error.text);
     else
-        peer_respond(
-            peer, (struct http_response){ call->status,
+        http_respond(
+            http, (struct http_response){ call->status,
                                           written(&call->body).len > 0 ? "application/json" : NULL,
                                           .body = written(&call->body) });
     rest_call_free(call);
 }
 
-void rest_handle(struct peer *peer, const struct http_request *request)
+void rest_handle(struct http_conn *http, const struct http_request *request)
 {
-    struct rest_call *call = rest_call_new(peer->wps, request);
+    struct rest_call *call = rest_call_new(webpubsub_of(http->server), request);
     if (!call) {
-        peer_refuse(peer, 503, NULL, "Out of memory.");
+        webpubsub_refuse(http, 503, NULL, "Out of memory.");
         return;
     }
+    call->http = http;
     bool is_routed = call->status == 0;
     if (is_routed)
         call->status = call->action(call);
-    if (!is_routed || !rest_spread(call, peer))
-        rest_respond(call, peer);
+    if (!is_routed || !rest_forward(call))
+        rest_respond(call);
 }

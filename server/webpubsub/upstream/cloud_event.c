@@ -57,7 +57,7 @@ static void put_metadata_headers(struct writer *out, struct span object)
         put_text(out, WPS_METADATA_HEADER);
         put(out, key);
         put_header(out, span_trimmed(value).len > 0 ? ": " : ";",
-                   span_trimmed(value)); /* as libcurl wants it */
+                   span_trimmed(value)); /* libcurl wants ";" for an empty value. */
     }
 }
 
@@ -65,10 +65,10 @@ void put_event_headers(struct writer *out, struct client *client, bool is_system
                        const struct wps_payload *payload)
 {
     const struct config *config = client->wps->config;
-    char digits[DECIMAL_MAX], stamp[32];
+    char digits[DECIMAL_MAX], timestamp[32];
     time_t now = time(NULL);
     struct tm parts;
-    strftime(stamp, sizeof stamp, "%Y-%m-%dT%H:%M:%SZ", gmtime_r(&now, &parts));
+    strftime(timestamp, sizeof timestamp, "%Y-%m-%dT%H:%M:%SZ", gmtime_r(&now, &parts));
 
     put(out, SPAN("ce-specversion: 1.0\0ce-awpsversion: 1.0\0"));
     put_header(out, "WebHook-Request-Origin: ", config->endpoint.host);
@@ -79,12 +79,12 @@ void put_event_headers(struct writer *out, struct client *client, bool is_system
     put_text(out, is_system ? client->hub->name : "");
     put_optional(out, "/client/", client->id);
     put_header(out, "ce-id: ", span_from_number(client->event_count++, digits));
-    put_optional(out, "ce-time: ", stamp);
+    put_optional(out, "ce-time: ", timestamp);
     put_header(out, "ce-eventName: ", event);
     put_optional(out, "ce-hub: ", client->hub->name);
     put_optional(out, "ce-connectionId: ", client->id);
     put_optional(out, "ce-userId: ", client->user);
-    put_optional(out, "ce-subprotocol: ", client->subprotocol);
+    put_optional(out, "ce-subprotocol: ", client->subprotocol_name);
     put_optional(out, "ce-connectionState: ", client->upstream_state);
     put_optional(out, "Cookie: ", client->cookies);
     put_signatures(out, config, client->id);
@@ -92,7 +92,7 @@ void put_event_headers(struct writer *out, struct client *client, bool is_system
 }
 
 /* A cookie replaces an earlier one of its name. Attributes are ignored. */
-static void take_cookie(struct client *client, struct span header)
+static void store_cookie(struct client *client, struct span header)
 {
     struct span cookie = span_trimmed(span_cut(&header, ';')), value = cookie,
                 name = span_cut(&value, '=');
@@ -110,14 +110,14 @@ static void take_cookie(struct client *client, struct span header)
     writer_free(&all);
 }
 
-void take_reply_header(struct client *client, struct span name, struct span value)
+void handle_reply_header(struct client *client, struct span name, struct span value)
 {
     if (!text_is_printable(value))
         return;
     if (span_equal_nocase(name, SPAN("ce-connectionState")))
         replace_text(&client->upstream_state, value);
     else if (span_equal_nocase(name, SPAN("Set-Cookie")))
-        take_cookie(client, value);
+        store_cookie(client, value);
 }
 
 bool put_header_as_metadata(struct writer *out, struct span name, struct span value)
@@ -129,7 +129,7 @@ bool put_header_as_metadata(struct writer *out, struct span name, struct span va
         return false;
     bool is_first = written(out).len == 0;
     if (!is_first)
-        out->buffer.end--; /* its closing brace */
+        out->buffer.end--; /* This removes the closing brace. */
     put_text(out, is_first ? "{" : ",");
     put_json_string(out, name);
     put_text(out, ":");

@@ -1,4 +1,4 @@
-/* An upstream event's URL and headers, and what its reply's headers change. One thread. */
+/* These write an event's URL and headers, and read its reply's headers, on the main thread. */
 #ifndef RECADO_SERVER_WEBPUBSUB_UPSTREAM_CLOUD_EVENT_H
 #define RECADO_SERVER_WEBPUBSUB_UPSTREAM_CLOUD_EVENT_H
 
@@ -6,14 +6,14 @@
 
 void put_event_url(struct writer *out, const char *template, const char *hub, struct span event);
 
-/* In the form that fetch.h takes. It counts the event against the client. */
+/* Writes the headers in the form that fetch.h takes, and advances the client's event count. */
 void put_event_headers(struct writer *out, struct client *client, bool is_system, struct span event,
                        const struct wps_payload *payload);
 
 /* Keeps the connection's state and cookies from one header of a reply. */
-void take_reply_header(struct client *client, struct span name, struct span value);
+void handle_reply_header(struct client *client, struct span name, struct span value);
 
-/* Adds a header, if it is metadata, to the JSON object in `out`. False if it is invalid. */
+/* Adds a header to the JSON object in `out`, if it is metadata. Returns false if it is invalid. */
 bool put_header_as_metadata(struct writer *out, struct span name, struct span value);
 
 #endif

@@ -1,18 +1,19 @@
 #include "server/webpubsub/upstream/connect_event.h"
 
 #include "common/text.h"
+#include "server/http/upgrade.h"
 #include "server/webpubsub/token.h"
 
-/* Bounds the search for a name that is there already. */
+/* This bounds the search for a name that is there already. */
 enum { MAX_FIELDS = 1000 };
 
-/* A string that cJSON can hold and a handler can parse: valid UTF-8, with no NUL. */
+/* Makes a string that cJSON can hold and a handler can parse: valid UTF-8, with no NUL. */
 static cJSON *make_string(struct span text)
 {
     struct writer copy = { 0 };
-    bool is_sound = utf8_is_valid(text) && (text.len == 0 || !memchr(text.data, '\0', text.len));
-    char *room = is_sound ? NULL : buffer_reserve(&copy.buffer, ESCAPED_SIZE(text.len));
-    if (is_sound)
+    bool is_valid = utf8_is_valid(text) && (text.len == 0 || !memchr(text.data, '\0', text.len));
+    char *room = is_valid ? NULL : buffer_reserve(&copy.buffer, ESCAPED_SIZE(text.len));
+    if (is_valid)
         put(&copy, text);
     cJSON *string = cJSON_CreateString(room ? text_escape(text, room, ESCAPED_SIZE(text.len))
                                             : written_text(&copy));
@@ -63,10 +64,9 @@ static bool add_claims(cJSON *map, const cJSON *claims)
 static bool add_subprotocols(cJSON *list, const struct http_request *request)
 {
     bool added = list != NULL;
-    for (size_t i = 0; i < request->header_count; i++)
-        if (span_equal_nocase(request->headers[i].name, SPAN("Sec-WebSocket-Protocol")))
-            for (struct span names = request->headers[i].value; added && names.len > 0;)
-                added = append(list, span_trimmed(span_cut(&names, ',')));
+    struct upgrade_offers offers = { .request = request };
+    for (struct span name; added && upgrade_next_offer(&offers, &name);)
+        added = append(list, name);
     return added;
 }
 

@@ -18,11 +18,11 @@ struct upstream {
     size_t event_count, event_bytes;
 };
 
-/* It has copies of all it needs, since it may outlive its client. */
+/* An event has copies of all it needs, since it may outlive its client. */
 struct event {
     LIST_ENTRY(event) link;
     struct upstream *upstream;
-    struct client *client; /* that awaits it, or NULL */
+    struct client *client; /* This client awaits the reply, unless it is NULL. */
     event_reply_fn *on_reply;
     char name[WPS_HUB_MAX + 1];
     struct writer url, headers, body;
@@ -36,7 +36,7 @@ struct event {
 struct upstream *upstream_new(struct webpubsub *wps, struct error *err)
 {
     struct upstream *upstream = calloc(1, sizeof *upstream);
-    struct loop *loop = wps->pubsub->daemon.loop;
+    struct loop *loop = wps->loop;
     error_set(err, "cannot start: out of memory");
     if (upstream && (upstream->fetcher = fetcher_new(loop, err)) &&
         validator_init(&upstream->validator, loop, upstream->fetcher,
@@ -54,7 +54,7 @@ static void free_event(struct event *event)
     LIST_REMOVE(event, link);
     upstream->event_count--;
     upstream->event_bytes -= buffer_len(&event->body.buffer);
-    validation_withdraw(&event->waiter);
+    validation_cancel(&event->waiter);
     timer_cancel(&event->retry);
     fetch_clear(upstream->fetcher, &event->fetch);
     writer_free(&event->url);
@@ -95,7 +95,7 @@ void upstream_cancel(struct client *client)
     client->awaited_event = NULL;
 }
 
-static void conclude(struct event *event, const struct event_reply *reply)
+static void finish_event(struct event *event, const struct event_reply *reply)
 {
     struct client *client = event->client;
     if (client) {
@@ -113,8 +113,8 @@ static void fail(struct event *event, const char *cause)
     if (event->fetch.status != 0)
         snprintf(failure, sizeof failure, "The event handler answered %ld.", event->fetch.status);
     log_limited(&failures, "event %s to %s failed: %s", event->name,
-                url_shown(written_text(&event->url)).text, cause ? cause : failure);
-    conclude(event, &(struct event_reply){ (unsigned)event->fetch.status, .failure = failure });
+                url_for_log(written_text(&event->url)).text, cause ? cause : failure);
+    finish_event(event, &(struct event_reply){ (unsigned)event->fetch.status, .failure = failure });
 }
 
 static void succeed(struct event *event)
@@ -123,7 +123,7 @@ static void succeed(struct event *event)
     struct writer metadata = { 0 };
     for (struct span rest = written(&event->fetch.headers);
          event->client && fetch_take_header(&rest, &name, &value);) {
-        take_reply_header(event->client, name, value);
+        handle_reply_header(event->client, name, value);
         put_header_as_metadata(&metadata, name, value);
         if (span_equal_nocase(name, SPAN("Content-Type")))
             content_type = value;
@@ -136,7 +136,7 @@ static void succeed(struct event *event)
         reply.failure = "The event handler's reply does not match its Content-Type.";
     else if (body.len > 0)
         reply.payload = payload;
-    conclude(event, &reply);
+    finish_event(event, &reply);
     writer_free(&metadata);
 }
 
@@ -159,12 +159,12 @@ static void on_fetched(struct fetch *fetch)
     struct event *event = CONTAINER_OF(fetch, struct event, fetch);
     const struct webpubsub *wps = event->upstream->wps;
     uint64_t pause_ms = (2 * event->retries + 1) * wps->limits.retry_ms;
-    bool may_pass =
+    bool may_retry =
         (fetch->status == 0 && !fetch->too_large) || fetch->status == 408 || fetch->status >= 500;
     if (fetch->status / 100 == 2)
         succeed(event);
-    else if (may_pass && event->retries++ < RETRIES && clock_after(pause_ms) < event->deadline)
-        loop_set_timer(wps->pubsub->daemon.loop, &event->retry, pause_ms);
+    else if (may_retry && event->retries++ < RETRIES && clock_after(pause_ms) < event->deadline)
+        loop_set_timer(wps->loop, &event->retry, pause_ms);
     else
         fail(event, fetch->status == 0 ? fetch->failure : NULL);
 }
@@ -175,13 +175,13 @@ static void on_validated(struct validation_waiter *waiter, bool allowed)
     if (allowed)
         attempt(event);
     else
-        conclude(event,
-                 &(struct event_reply){ .failure = "The event handler failed its validation." });
+        finish_event(
+            event, &(struct event_reply){ .failure = "The event handler failed its validation." });
 }
 
-/* With `on_reply` NULL nobody awaits it. */
-void upstream_ask(struct client *client, bool is_system, struct span name,
-                  struct wps_payload payload, event_reply_fn *on_reply)
+/* If `on_reply` is NULL, nobody awaits the event. */
+void upstream_send(struct client *client, bool is_system, struct span name,
+                   struct wps_payload payload, event_reply_fn *on_reply)
 {
     static struct log_limit overloads;
     struct webpubsub *wps = client->wps;
@@ -222,14 +222,14 @@ void upstream_ask(struct client *client, bool is_system, struct span name,
     if (event->headers.failed || event->body.failed)
         fail(event, "out of memory");
     else
-        validation_ask(&upstream->validator, written_text(&question), &event->waiter);
+        validation_start(&upstream->validator, written_text(&question), &event->waiter);
     writer_free(&question);
 }
 
 void upstream_report_connected(struct client *client)
 {
-    upstream_ask(client, true, SPAN("connected"),
-                 (struct wps_payload){ WPS_DATA_JSON, .data = SPAN("{}") }, NULL);
+    upstream_send(client, true, SPAN("connected"),
+                  (struct wps_payload){ WPS_DATA_JSON, .data = SPAN("{}") }, NULL);
 }
 
 void upstream_report_disconnected(struct client *client, const char *reason)
@@ -238,7 +238,7 @@ void upstream_report_disconnected(struct client *client, const char *reason)
     put_text(&body, "{\"reason\":");
     put_json_text(&body, reason);
     put_text(&body, "}");
-    upstream_ask(client, true, SPAN("disconnected"),
-                 (struct wps_payload){ WPS_DATA_JSON, .data = written(&body) }, NULL);
+    upstream_send(client, true, SPAN("disconnected"),
+                  (struct wps_payload){ WPS_DATA_JSON, .data = written(&body) }, NULL);
     writer_free(&body);
 }

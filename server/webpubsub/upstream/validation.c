@@ -18,9 +18,9 @@ struct validation {
     char url[];
 };
 
-struct shown_url url_shown(const char *url)
+struct logged_url url_for_log(const char *url)
 {
-    struct shown_url shown = { "" };
+    struct logged_url shown = { "" };
     struct url parts;
     if (url_split(span_of(url), &parts))
         snprintf(shown.text, sizeof shown.text, "%.*s://%.*s%.*s", SPAN_ARGS(parts.scheme),
@@ -53,7 +53,7 @@ void validator_free(struct validator *validator)
     table_free(&validator->validations, release);
 }
 
-void validation_withdraw(struct validation_waiter *waiter)
+void validation_cancel(struct validation_waiter *waiter)
 {
     if (waiter->validation)
         TAILQ_REMOVE(&waiter->validation->waiters, waiter, link);
@@ -75,14 +75,14 @@ static void decide(struct validation *validation, bool allowed)
     else
         table_remove(&validation->validator->validations, &validation->link);
     for (struct validation_waiter *waiter; (waiter = TAILQ_FIRST(&validation->waiters));) {
-        validation_withdraw(waiter);
+        validation_cancel(waiter);
         waiter->decided(waiter, allowed);
     }
     if (!allowed)
         release(&validation->link);
 }
 
-static void send_question(struct validation *validation, const char *method)
+static void send_validation(struct validation *validation, const char *method)
 {
     struct writer headers = { 0 };
     put_text(&headers, "WebHook-Request-Origin: ");
@@ -119,24 +119,25 @@ static void on_answer(struct fetch *fetch)
     struct validation *validation = CONTAINER_OF(fetch, struct validation, fetch);
     if (fetch->status == 404 && !validation->tried_get) {
         validation->tried_get = true;
-        send_question(validation, "GET");
+        send_validation(validation, "GET");
         return;
     }
     bool allowed = fetch->status / 100 == 2 && allows_us(validation);
     if (fetch->status == 0)
-        log_limited(&failures, "validation of %s failed: %s", url_shown(validation->url).text,
+        log_limited(&failures, "validation of %s failed: %s", url_for_log(validation->url).text,
                     fetch->failure);
     else if (!allowed)
         log_limited(&failures,
                     "validation of %s failed: status %ld %s WebHook-Allowed-Origin: * or %.*s",
-                    url_shown(validation->url).text, fetch->status,
+                    url_for_log(validation->url).text, fetch->status,
                     fetch->status / 100 == 2 ? "came without" : "is not a 2xx with",
                     SPAN_ARGS(*validation->validator->origin));
     fetch_clear(validation->validator->fetcher, fetch);
     decide(validation, allowed);
 }
 
-void validation_ask(struct validator *validator, const char *url, struct validation_waiter *waiter)
+void validation_start(struct validator *validator, const char *url,
+                      struct validation_waiter *waiter)
 {
     struct table_link *link = table_find(&validator->validations, span_of(url));
     struct validation *validation = link ? CONTAINER_OF(link, struct validation, link)
@@ -156,5 +157,5 @@ void validation_ask(struct validator *validator, const char *url, struct validat
     waiter->validation = validation;
     TAILQ_INSERT_TAIL(&validation->waiters, waiter, link);
     if (!link)
-        send_question(validation, "OPTIONS");
+        send_validation(validation, "OPTIONS");
 }

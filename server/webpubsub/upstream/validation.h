@@ -1,6 +1,6 @@
 /*
- * Asking a handler whether it wants our events. A yes holds for a minute; a no is not remembered,
- * so a handler that starts late is used at once. The pubsub's thread only.
+ * Validation asks a handler whether it wants our events. A yes holds for a minute. A no is not
+ * remembered, so a handler that starts late is used at once. Only the main thread may use it.
  */
 #ifndef RECADO_SERVER_WEBPUBSUB_UPSTREAM_VALIDATION_H
 #define RECADO_SERVER_WEBPUBSUB_UPSTREAM_VALIDATION_H
@@ -12,30 +12,31 @@
 struct validator {
     struct loop *loop;
     struct fetcher *fetcher;
-    const struct span *origin; /* our host */
+    const struct span *origin; /* This is our host. */
     struct table validations;
 };
 
-/* Its owner withdraws it before freeing it. */
+/* A waiter's owner cancels it before freeing it. */
 struct validation_waiter {
     void (*decided)(struct validation_waiter *waiter, bool allowed);
     TAILQ_ENTRY(validation_waiter) link;
     struct validation *validation;
 };
 
-/* False: out of memory. */
+/* Returns false if memory runs out. */
 bool validator_init(struct validator *validator, struct loop *loop, struct fetcher *fetcher,
                     const struct span *origin);
 void validator_free(struct validator *validator);
 
 /* `decided` is called once, perhaps before this returns. */
-void validation_ask(struct validator *validator, const char *url, struct validation_waiter *waiter);
-void validation_withdraw(struct validation_waiter *waiter);
+void validation_start(struct validator *validator, const char *url,
+                      struct validation_waiter *waiter);
+void validation_cancel(struct validation_waiter *waiter);
 
-/* A URL as the log may show it: without password or query. */
-struct shown_url {
+/* The log shows a URL without its password and query. */
+struct logged_url {
     char text[300];
 };
-struct shown_url url_shown(const char *url);
+struct logged_url url_for_log(const char *url);
 
 #endif

@@ -1,4 +1,4 @@
-/* The built-in page. Constant; any thread. */
+/* These are the files of the built-in page. Any thread may read them. */
 #ifndef RECADO_SERVER_CHAT_ADMIN_PAGE_PAGE_H
 #define RECADO_SERVER_CHAT_ADMIN_PAGE_PAGE_H
 
