@@ -2,12 +2,12 @@
  * The connection to a login port. It logs in again when it is lost, and shows and confirms the
  * deliveries that it meets. One thread at a time.
  */
-#ifndef RECADO_CLIENT_MESSAGE_LOGIN_LINK_H
-#define RECADO_CLIENT_MESSAGE_LOGIN_LINK_H
+#ifndef RECADO_CLIENT_MESSAGE_LOGIN_SERVER_CONN_H
+#define RECADO_CLIENT_MESSAGE_LOGIN_SERVER_CONN_H
 
 #include <stdatomic.h>
 
-#include "client/message/channel.h"
+#include "client/message/message_client.h"
 #include "common/net/tcp_stream.h"
 #include "common/tls/tls.h"
 #include "protocol/message/login.h"

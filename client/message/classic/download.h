@@ -1,8 +1,8 @@
 /* The commands that stand on the classic port's user list. Main thread only. */
-#ifndef RECADO_CLIENT_MESSAGE_CLASSIC_DIRECTORY_H
-#define RECADO_CLIENT_MESSAGE_CLASSIC_DIRECTORY_H
+#ifndef RECADO_CLIENT_MESSAGE_CLASSIC_DOWNLOAD_H
+#define RECADO_CLIENT_MESSAGE_CLASSIC_DOWNLOAD_H
 
-#include "client/message/channel.h"
+#include "client/message/message_client.h"
 
 /* All of it is borrowed. */
 struct requester {

@@ -1,10 +1,10 @@
 /* The thread that keeps a link between commands. The main thread calls these. */
-#ifndef RECADO_CLIENT_MESSAGE_LOGIN_WATCHER_H
-#define RECADO_CLIENT_MESSAGE_LOGIN_WATCHER_H
+#ifndef RECADO_CLIENT_MESSAGE_LOGIN_RECEIVER_H
+#define RECADO_CLIENT_MESSAGE_LOGIN_RECEIVER_H
 
 #include <pthread.h>
 
-#include "client/message/login/link.h"
+#include "client/message/login/server_conn.h"
 
 struct watcher {
     struct link *link;

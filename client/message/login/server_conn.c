@@ -1,4 +1,4 @@
-#include "client/message/login/link.h"
+#include "client/message/login/server_conn.h"
 
 #include <errno.h>
 

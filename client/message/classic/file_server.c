@@ -1,4 +1,4 @@
-#include "client/message/classic/offers.h"
+#include "client/message/classic/file_server.h"
 
 #include <errno.h>
 #include <poll.h>

@@ -1,4 +1,4 @@
-#include "client/message/login/watcher.h"
+#include "client/message/login/receiver.h"
 
 #include <fcntl.h>
 #include <unistd.h>

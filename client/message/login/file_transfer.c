@@ -1,4 +1,4 @@
-#include "client/message/login/transfers.h"
+#include "client/message/login/file_transfer.h"
 
 #include <stdio.h>
 #include <sys/stat.h>

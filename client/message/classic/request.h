@@ -1,8 +1,8 @@
 /* One request to a message server and its reply, on a connection of their own. Any thread. */
-#ifndef RECADO_CLIENT_MESSAGE_CLASSIC_EXCHANGE_H
-#define RECADO_CLIENT_MESSAGE_CLASSIC_EXCHANGE_H
+#ifndef RECADO_CLIENT_MESSAGE_CLASSIC_REQUEST_H
+#define RECADO_CLIENT_MESSAGE_CLASSIC_REQUEST_H
 
-#include "client/message/channel.h"
+#include "client/message/message_client.h"
 #include "protocol/message/user_list.h"
 
 /* Is given each entry of the reply to USERS. False: there is no room for more. */

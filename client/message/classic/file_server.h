@@ -1,6 +1,6 @@
 /* The files that this client's users have attached, and the threads that serve them. */
-#ifndef RECADO_CLIENT_MESSAGE_CLASSIC_OFFERS_H
-#define RECADO_CLIENT_MESSAGE_CLASSIC_OFFERS_H
+#ifndef RECADO_CLIENT_MESSAGE_CLASSIC_FILE_SERVER_H
+#define RECADO_CLIENT_MESSAGE_CLASSIC_FILE_SERVER_H
 
 #include "client/console/console.h"
 #include "common/thread.h"

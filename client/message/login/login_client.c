@@ -2,8 +2,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "client/message/login/transfers.h"
-#include "client/message/login/watcher.h"
+#include "client/message/login/file_transfer.h"
+#include "client/message/login/receiver.h"
 #include "common/clock.h"
 #include "common/io.h"
 #include "common/password_prompt.h"

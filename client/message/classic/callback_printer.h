@@ -2,13 +2,13 @@
  * Shows callbacks on the console. One that arrives during a command is held back for a moment,
  * so that the command's own line comes first. All but `handler` belongs to the main thread.
  */
-#ifndef RECADO_CLIENT_MESSAGE_CLASSIC_INBOX_H
-#define RECADO_CLIENT_MESSAGE_CLASSIC_INBOX_H
+#ifndef RECADO_CLIENT_MESSAGE_CLASSIC_CALLBACK_PRINTER_H
+#define RECADO_CLIENT_MESSAGE_CLASSIC_CALLBACK_PRINTER_H
 
 #include <pthread.h>
 
-#include "client/message/classic/listener.h"
-#include "client/message/classic/offers.h"
+#include "client/message/classic/callback_listener.h"
+#include "client/message/classic/file_server.h"
 
 struct inbox;
 

@@ -1,4 +1,4 @@
-#include "client/message/classic/inbox.h"
+#include "client/message/classic/callback_printer.h"
 
 #include <poll.h>
 #include <unistd.h>

@@ -1,4 +1,4 @@
-#include "client/message/classic/exchange.h"
+#include "client/message/classic/request.h"
 
 #include <unistd.h>
 

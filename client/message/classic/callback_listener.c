@@ -1,4 +1,4 @@
-#include "client/message/classic/listener.h"
+#include "client/message/classic/callback_listener.h"
 
 #include <errno.h>
 #include <fcntl.h>

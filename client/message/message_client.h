@@ -1,7 +1,7 @@
 /* How the `c>` commands reach a server: by its classic port, or its login port. Main thread only.
  */
-#ifndef RECADO_CLIENT_MESSAGE_CHANNEL_H
-#define RECADO_CLIENT_MESSAGE_CHANNEL_H
+#ifndef RECADO_CLIENT_MESSAGE_MESSAGE_CLIENT_H
+#define RECADO_CLIENT_MESSAGE_MESSAGE_CLIENT_H
 
 #include "client/console/console.h"
 #include "common/crypto/crypto.h"

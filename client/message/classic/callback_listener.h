@@ -1,6 +1,6 @@
 /* The thread that takes a server's callbacks. Start and stop it from one thread. */
-#ifndef RECADO_CLIENT_MESSAGE_CLASSIC_LISTENER_H
-#define RECADO_CLIENT_MESSAGE_CLASSIC_LISTENER_H
+#ifndef RECADO_CLIENT_MESSAGE_CLASSIC_CALLBACK_LISTENER_H
+#define RECADO_CLIENT_MESSAGE_CLASSIC_CALLBACK_LISTENER_H
 
 #include "common/error.h"
 #include "protocol/message/classic.h"

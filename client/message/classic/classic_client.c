@@ -2,9 +2,9 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "client/message/classic/directory.h"
-#include "client/message/classic/exchange.h"
-#include "client/message/classic/inbox.h"
+#include "client/message/classic/callback_printer.h"
+#include "client/message/classic/download.h"
+#include "client/message/classic/request.h"
 #include "client/message/source_file.h"
 #include "common/clock.h"
 #include "common/io.h"

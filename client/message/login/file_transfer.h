@@ -1,8 +1,8 @@
 /* SENDATTACH and GETFILE on a link that is logged in. Whoever holds the link. */
-#ifndef RECADO_CLIENT_MESSAGE_LOGIN_TRANSFERS_H
-#define RECADO_CLIENT_MESSAGE_LOGIN_TRANSFERS_H
+#ifndef RECADO_CLIENT_MESSAGE_LOGIN_FILE_TRANSFER_H
+#define RECADO_CLIENT_MESSAGE_LOGIN_FILE_TRANSFER_H
 
-#include "client/message/login/link.h"
+#include "client/message/login/server_conn.h"
 
 struct message_reply upload_file(struct link *link, const struct order *order, struct error *err);
 struct message_reply download_file(struct link *link, const struct order *order, struct error *err);

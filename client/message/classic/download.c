@@ -1,4 +1,4 @@
-#include "client/message/classic/directory.h"
+#include "client/message/classic/download.h"
 
 #include <errno.h>
 #include <netdb.h>
@@ -6,7 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "client/message/classic/exchange.h"
+#include "client/message/classic/request.h"
 #include "client/message/display.h"
 #include "common/clock.h"
 #include "common/net/socket.h"
