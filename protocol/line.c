@@ -1,7 +1,7 @@
 #include "protocol/line.h"
 
 /* How we write each command, up to its topic. */
-static const struct span openings[] = {
+static const struct span prefixes[] = {
     [LINE_ROLE_PUB] = BYTES("ROLE: PUB"), [LINE_ROLE_SUB] = BYTES("ROLE: SUB"),
     [LINE_SUB] = BYTES("SUB: "),          [LINE_SUB_ADD] = BYTES("SUB+: "),
     [LINE_UNSUB] = BYTES("UNSUB: "),      [LINE_PUB] = BYTES("PUB: "),
@@ -77,21 +77,21 @@ static inline char *put(char *at, struct span bytes)
     return bytes.len > 0 ? mempcpy(at, bytes.data, bytes.len) : at;
 }
 
-static inline bool append_line(struct span opening, struct span topic, struct span separator,
+static inline bool append_line(struct span prefix, struct span topic, struct span separator,
                                struct span text, struct buffer *out)
 {
-    size_t len = opening.len + topic.len + separator.len + text.len + 1;
+    size_t len = prefix.len + topic.len + separator.len + text.len + 1;
     char *room = buffer_reserve(out, len);
     if (!room)
         return false;
-    *put(put(put(put(room, opening), topic), separator), text) = '\n';
+    *put(put(put(put(room, prefix), topic), separator), text) = '\n';
     buffer_commit(out, len);
     return true;
 }
 
 bool line_encode_command(const struct line_command *command, struct buffer *out)
 {
-    return append_line(openings[command->verb], command->topic,
+    return append_line(prefixes[command->verb], command->topic,
                        command->verb == LINE_PUB ? SPAN("|") : SPAN(""), command->text, out);
 }
 

@@ -17,9 +17,9 @@ void completion_add(struct completion *completion, struct span word)
     char *copy = word.len > 0 && text_is_printable(word) ? strndup(word.data, word.len) : NULL;
     if (!copy)
         return;
-    char **place = &completion->words[completion->added++ % COMPLETION_MAX_WORDS];
-    free(*place);
-    *place = copy;
+    char **slot = &completion->words[completion->added++ % COMPLETION_MAX_WORDS];
+    free(*slot);
+    *slot = copy;
 }
 
 void completion_free(struct completion *completion)
@@ -38,14 +38,14 @@ static size_t shared_len(const char *a, const char *b, size_t max)
     return len;
 }
 
-void completion_match(const struct completion *completion, struct span beginning,
+void completion_match(const struct completion *completion, struct span prefix,
                       struct completion_matches *matches)
 {
     matches->count = matches->shared_len = 0;
     for (size_t i = 0; i < word_count(completion); i++) {
         const char *word = completion->words[i];
-        struct span front = { word, MIN(strlen(word), beginning.len) };
-        if (!(completion->ignores_case ? span_equal_nocase : span_equal)(front, beginning))
+        struct span front = { word, MIN(strlen(word), prefix.len) };
+        if (!(completion->ignores_case ? span_equal_nocase : span_equal)(front, prefix))
             continue;
         matches->words[matches->count++] = word;
         matches->shared_len = matches->count == 1

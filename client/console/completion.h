@@ -23,7 +23,7 @@ struct completion_matches {
     size_t shared_len; /* of the beginning that they all have; it ends at a whole character */
 };
 
-void completion_match(const struct completion *completion, struct span beginning,
+void completion_match(const struct completion *completion, struct span prefix,
                       struct completion_matches *matches);
 
 #endif

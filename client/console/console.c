@@ -7,7 +7,6 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "client/console/editor.h"
 #include "common/clock.h"
 #include "common/io.h"
 #include "common/line_reader.h"
@@ -15,16 +14,12 @@
 
 enum { MAX_LINE = 64 * 1024, HELP_COLUMN = 28, SHOWN_WORD_MAX = 40 };
 
-enum { HELP, QUIT, OWN_COMMANDS };
-#define OWN_COMMANDS_NAMED(help, quit)                    \
-    {                                                     \
-        { help, "", "show this list", 0 },                \
-        {                                                 \
-            quit, "", "leave; so do Ctrl+D and Ctrl+C", 0 \
-        }                                                 \
-    }
-static const struct console_command word_commands[] = OWN_COMMANDS_NAMED("HELP", "QUIT"),
-                                    slash_commands[] = OWN_COMMANDS_NAMED("/help", "/quit");
+enum { HELP, QUIT, BUILTIN_COUNT };
+static const char help_text[] = "show this list", quit_text[] = "leave; so do Ctrl+D and Ctrl+C";
+static const struct console_command word_commands[] = { { "HELP", "", help_text, 0 },
+                                                        { "QUIT", "", quit_text, 0 } },
+                                    slash_commands[] = { { "/help", "", help_text, 0 },
+                                                         { "/quit", "", quit_text, 0 } };
 
 struct console {
     const struct console_command *commands;
@@ -33,7 +28,7 @@ struct console {
     bool is_terminal;
     struct line_reader script;
     struct suspension *suspension;
-    const struct console_command *own, *plain_line;
+    const struct console_command *builtins, *plain_line;
 
     pthread_mutex_t lock; /* over the output, the editor, and what follows */
     struct completion command_names, names;
@@ -47,7 +42,7 @@ static const struct console_command *command_at(const struct console *console, s
     if (index < console->command_count)
         return &console->commands[index];
     index -= console->command_count;
-    return index < OWN_COMMANDS ? &console->own[index] : NULL;
+    return index < BUILTIN_COUNT ? &console->builtins[index] : NULL;
 }
 
 struct console *console_open(const char *prompt, const struct console_command *commands,
@@ -58,17 +53,13 @@ struct console *console_open(const char *prompt, const struct console_command *c
         error_sys(err, "cannot open the console");
         return NULL;
     }
-    *console = (struct console){
-        commands,
-        command_count,
-        stop_fd,
-        .script = { STDIN_FILENO, .max_line = MAX_LINE },
-        .command_names.ignores_case = true,
-    };
+    *console = (struct console){ commands, command_count, stop_fd,
+                                 .script = { STDIN_FILENO, .max_line = MAX_LINE },
+                                 .command_names.ignores_case = true };
     for (size_t i = 0; i < command_count; i++)
         if (strcmp(commands[i].name, CONSOLE_PLAIN_LINE) == 0)
             console->plain_line = &commands[i];
-    console->own = console->plain_line ? slash_commands : word_commands;
+    console->builtins = console->plain_line ? slash_commands : word_commands;
     pthread_mutex_init(&console->lock, NULL);
     if (!isatty(STDIN_FILENO) || !isatty(STDOUT_FILENO))
         return console;
@@ -146,14 +137,14 @@ static void print_help(struct console *console)
                       command->arguments, command->help);
 }
 
-static void complain_of_unknown(struct console *console, struct span word)
+static void warn_unknown_command(struct console *console, struct span word)
 {
     char place[40] = "";
     if (!console->is_terminal)
         snprintf(place, sizeof place, "line %" PRIu64 ": ", console->script.line_number);
     word.len = MIN(word.len, SHOWN_WORD_MAX);
     console_warn(console, "%sunknown command '%.*s'; %s lists the commands", place, SPAN_ARGS(word),
-                 console->own[HELP].name);
+                 console->builtins[HELP].name);
 }
 
 bool console_read(struct console *console, struct console_input *input)
@@ -169,14 +160,14 @@ bool console_read(struct console *console, struct console_input *input)
         input->command = find_command(console, word);
         if (console->plain_line && word.data[0] != '/')
             *input = (struct console_input){ console->plain_line, line, input->cut_short };
-        if (input->command == &console->own[QUIT])
+        if (input->command == &console->builtins[QUIT])
             return false;
-        if (input->command == &console->own[HELP])
+        if (input->command == &console->builtins[HELP])
             print_help(console);
         else if (input->command)
             return true;
         else
-            complain_of_unknown(console, word);
+            warn_unknown_command(console, word);
     }
 }
 
@@ -203,10 +194,13 @@ bool console_print(struct console *console, const char *format, ...)
     return printed;
 }
 
-static void warn(struct console *console, struct log_limit *limit, const char *format, va_list args)
+void console_warn_limited(struct console *console, struct log_limit *limit, const char *format, ...)
 {
     char text[1000];
+    va_list args;
+    va_start(args, format);
     vsnprintf(text, sizeof text, format, args);
+    va_end(args);
     pthread_mutex_lock(&console->lock);
     editor_hide();
     if (limit)
@@ -215,22 +209,6 @@ static void warn(struct console *console, struct log_limit *limit, const char *f
         log_line("%s", text);
     editor_show();
     pthread_mutex_unlock(&console->lock);
-}
-
-void console_warn(struct console *console, const char *format, ...)
-{
-    va_list args;
-    va_start(args, format);
-    warn(console, NULL, format, args);
-    va_end(args);
-}
-
-void console_warn_limited(struct console *console, struct log_limit *limit, const char *format, ...)
-{
-    va_list args;
-    va_start(args, format);
-    warn(console, limit, format, args);
-    va_end(args);
 }
 
 void console_set_status(struct console *console, const char *status)

@@ -7,9 +7,8 @@
 #ifndef RECADO_CLIENT_CONSOLE_CONSOLE_H
 #define RECADO_CLIENT_CONSOLE_CONSOLE_H
 
-#include "common/error.h"
+#include "client/console/editor.h"
 #include "common/log.h"
-#include "common/span.h"
 
 struct console;
 
@@ -26,12 +25,6 @@ struct console_input {
     const struct console_command *command;
     struct span arguments; /* borrowed until the next console_read */
     bool cut_short;        /* the line was too long to be read whole */
-};
-
-/* Called on the main thread around Ctrl+Z on a terminal. `resume` is not, if it must then stop. */
-struct suspension {
-    void (*prepare)(struct suspension *suspension);
-    void (*resume)(struct suspension *suspension);
 };
 
 /* The prompt and the commands are borrowed. Main thread only. NULL on failure. */
@@ -58,9 +51,9 @@ bool console_read(struct console *console, struct console_input *input);
 bool console_print(struct console *console, const char *format, ...) PRINTF_LIKE(2, 3);
 
 /* As log_line and log_limited, above the line being typed. */
-void console_warn(struct console *console, const char *format, ...) PRINTF_LIKE(2, 3);
 void console_warn_limited(struct console *console, struct log_limit *limit, const char *format, ...)
     PRINTF_LIKE(3, 4);
+#define console_warn(console, ...) console_warn_limited(console, NULL, __VA_ARGS__)
 
 /*
  * During a command on a terminal, keeps one short line, such as a prompt or a progress bar, below

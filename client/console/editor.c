@@ -1,7 +1,6 @@
 #include "client/console/editor.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <histedit.h>
 #include <locale.h>
 #include <poll.h>
@@ -12,6 +11,7 @@
 #include <wchar.h>
 
 #include "common/io.h"
+#include "common/net/wakeup.h"
 #include "common/text.h"
 
 enum { HISTORY_LINES = 1000, DEFAULT_COLUMNS = 80 };
@@ -21,7 +21,7 @@ static struct {
     struct editor_setup setup;
     EditLine *line;
     History *history;
-    int signal_pipe[2];
+    struct wakeup terminal_changed;
     volatile sig_atomic_t must_suspend;
     bool on_screen;
     bool can_move_cursor;
@@ -32,7 +32,7 @@ static void on_terminal_change(int signal_number)
 {
     if (signal_number == SIGTSTP)
         editor.must_suspend = true;
-    io_ring(editor.signal_pipe[1]);
+    wakeup_signal(&editor.terminal_changed);
 }
 
 static char *prompt(EditLine *line)
@@ -41,18 +41,18 @@ static char *prompt(EditLine *line)
     return (char *)editor.setup.prompt;
 }
 
-static int screen_columns(void)
+static int screen_columns(int if_unknown)
 {
     struct winsize size;
     return ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col > 0 ? size.ws_col
-                                                                           : DEFAULT_COLUMNS;
+                                                                           : if_unknown;
 }
 
 /* How many rows below the prompt the cursor is. A wide character never straddles two rows. */
 static int cursor_row(void)
 {
     const LineInfoW *typed = el_wline(editor.line);
-    int columns = screen_columns(), cells = (int)strlen(editor.setup.prompt);
+    int columns = screen_columns(DEFAULT_COLUMNS), cells = (int)strlen(editor.setup.prompt);
     for (const wchar_t *c = typed->buffer; c < typed->cursor; c++) {
         int width = *c == L'\t' ? 8 - cells % columns % 8 : wcwidth(*c);
         width = width < 0 ? 2 : width; /* shown as ^X */
@@ -90,13 +90,10 @@ void editor_show(void)
 
 void editor_set_status(const char *status)
 {
-    struct winsize size = { 0 };
-    ioctl(STDOUT_FILENO, TIOCGWINSZ, &size);
+    size_t columns = (size_t)screen_columns(sizeof editor.status);
     editor_hide();
     /* One that wrapped could not be erased. */
-    snprintf(editor.status,
-             size.ws_col ? MIN(size.ws_col, sizeof editor.status) : sizeof editor.status, "%s",
-             status ? status : "");
+    snprintf(editor.status, MIN(columns, sizeof editor.status), "%s", status ? status : "");
     editor_show();
 }
 
@@ -119,8 +116,8 @@ static void suspend(void)
     sigaction(SIGTSTP, &(struct sigaction){ .sa_handler = SIG_DFL }, &ours);
     raise(SIGTSTP);
     sigaction(SIGTSTP, &ours, NULL);
-    if (!io_pause(0,
-                  editor.setup.stop_fd)) /* killed in the background, so the terminal is not ours */
+    /* A process that was killed in the background must leave the terminal alone. */
+    if (!io_pause(0, editor.setup.stop_fd))
         return;
     el_set(editor.line, EL_PREP_TERM, 1); /* which waits for the foreground */
     if (hooks)
@@ -130,11 +127,9 @@ static void suspend(void)
 }
 
 /* After a resize, or a suspension during which the shell had the terminal. */
-static void take_terminal_again(void)
+static void redraw_terminal(void)
 {
-    char rings[64];
-    while (read(editor.signal_pipe[0], rings, sizeof rings) > 0)
-        continue;
+    wakeup_clear(&editor.terminal_changed);
     el_set(editor.line, EL_PREP_TERM, 0);
     el_set(editor.line, EL_PREP_TERM, 1);
     el_resize(editor.line);
@@ -146,7 +141,7 @@ static bool read_byte(char *byte)
 {
     for (;;) {
         struct pollfd watched[] = { { editor.setup.stop_fd, POLLIN, 0 },
-                                    { editor.signal_pipe[0], POLLIN, 0 },
+                                    { editor.terminal_changed.fd, POLLIN, 0 },
                                     { STDIN_FILENO, POLLIN, 0 } };
         pthread_mutex_unlock(editor.setup.lock);
         poll(watched, ARRAY_LEN(watched), -1);
@@ -156,7 +151,7 @@ static bool read_byte(char *byte)
         if (editor.must_suspend)
             suspend();
         else if (watched[1].revents)
-            take_terminal_again();
+            redraw_terminal();
         if (!watched[2].revents || watched[1].revents)
             continue;
         ssize_t got = read(STDIN_FILENO, byte, 1);
@@ -224,8 +219,8 @@ int editor_open(struct editor_setup setup, struct error *err)
     const char *terminal = getenv("TERM");
     editor.setup = setup;
     editor.can_move_cursor = terminal && *terminal && strcmp(terminal, "dumb") != 0;
-    if (pipe2(editor.signal_pipe, O_CLOEXEC | O_NONBLOCK) < 0)
-        return error_sys(err, "cannot make a pipe");
+    if (wakeup_open(&editor.terminal_changed, err) < 0)
+        return -1;
     editor.history = history_init();
     editor.line = editor.history ? el_init("recado", stdin, stdout, stderr) : NULL;
     if (!editor.line)

@@ -8,7 +8,13 @@
 #include <pthread.h>
 
 #include "client/console/completion.h"
-#include "client/console/console.h"
+#include "common/error.h"
+
+/* Called on the main thread around Ctrl+Z on a terminal. `resume` is not, if it must then stop. */
+struct suspension {
+    void (*prepare)(struct suspension *suspension);
+    void (*resume)(struct suspension *suspension);
+};
 
 /* All of it is borrowed until editor_close. */
 struct editor_setup {

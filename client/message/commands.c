@@ -80,65 +80,65 @@ struct paths {
     char file[MESSAGE_FIELD_MAX + 1], local[PATH_MAX];
 };
 
-static int parse(struct console_input input, struct order *order, struct paths *paths,
+static int parse(struct console_input input, struct parsed_command *command, struct paths *paths,
                  struct error *err)
 {
-    int command = order->command;
+    int op = command->op;
     struct span rest = input.arguments, file = SPAN("-"), local = SPAN("-");
     if (input.cut_short)
         return error_set(err, "the line is too long");
-    if (command != OP_USERS)
-        order->user = span_take_word(&rest);
-    if (command == COMMAND_GETFILE)
+    if (op != OP_USERS)
+        command->user = span_take_word(&rest);
+    if (op == COMMAND_GETFILE)
         local = take_last_name(&rest);
-    if (command == COMMAND_GETFILE || command == OP_SENDATTACH)
+    if (op == COMMAND_GETFILE || op == OP_SENDATTACH)
         file = take_last_name(&rest);
-    order->text = rest;
-    if ((command != OP_USERS && order->user.len == 0) || file.len == 0 || local.len == 0 ||
-        (rest.len > 0 && command != OP_SEND && command != OP_SENDATTACH))
+    command->text = rest;
+    if ((op != OP_USERS && command->user.len == 0) || file.len == 0 || local.len == 0 ||
+        (rest.len > 0 && op != OP_SEND && op != OP_SENDATTACH))
         return error_set(err, "usage: %s %s", input.command->name, input.command->arguments);
 
-    const char *fault = command == OP_USERS ? NULL : message_name_fault(order->user);
-    if (fault || (fault = message_text_fault(order->text)) || (fault = message_file_fault(file)))
+    const char *fault = op == OP_USERS ? NULL : message_name_fault(command->user);
+    if (fault || (fault = message_text_fault(command->text)) || (fault = message_file_fault(file)))
         return error_set(err, "%s", fault);
     snprintf(paths->file, sizeof paths->file, "%.*s", SPAN_ARGS(file));
     snprintf(paths->local, sizeof paths->local, "%.*s", SPAN_ARGS(local));
-    order->file = paths->file;
-    order->local = paths->local;
-    return strlen(paths->local) == local.len
-               ? 0
-               : error_set(err, "the local name is too long, or holds a NUL");
+    command->file = paths->file;
+    command->local = paths->local;
+    if (strlen(paths->local) != local.len)
+        return error_set(err, "the local name is too long, or holds a NUL");
+    return 0;
 }
 
-static void run_command(struct channel *channel, struct console *console,
+static void run_command(struct message_client *client, struct console *console,
                         struct console_input input)
 {
     struct writer listing = { 0 };
-    struct order order = { input.command->tag, SPAN(""), .listing = &listing };
+    struct parsed_command command = { input.command->tag, SPAN(""), .listing = &listing };
     struct paths paths;
-    struct error remark = { "" };
-    bool is_valid = parse(input, &order, &paths, &remark) == 0;
-    struct message_reply reply = is_valid ? channel->run(channel, &order, &remark) : FAILED_REPLY;
+    struct error detail = { "" };
+    bool is_valid = parse(input, &command, &paths, &detail) == 0;
+    struct message_reply reply = is_valid ? client->run(client, &command, &detail) : FAILED_REPLY;
 
-    const char *const *lines = result_lines[order.command];
+    const char *const *lines = result_lines[command.op];
     if (!lines[reply.result])
-        reply = fail_with(&remark, reply.result == RESULT_NO_SUCH_USER
+        reply = fail_with(&detail, reply.result == RESULT_NO_SUCH_USER
                                        ? "there is no such user"
                                        : "the server's reply makes no sense");
-    if (reply.result == RESULT_OK && order.command == OP_USERS)
+    if (reply.result == RESULT_OK && command.op == OP_USERS)
         console_print(console, "c> %s (%" PRIu32 " users connected) OK\n%s", lines[RESULT_OK],
                       reply.id, written_text(&listing));
-    else if (reply.result == RESULT_OK &&
-             (order.command == OP_SEND || order.command == OP_SENDATTACH))
+    else if (reply.result == RESULT_OK && message_op_sends((enum message_op)command.op))
         console_print(console, "c> %s %" PRIu32 "\n", lines[RESULT_OK], reply.id);
     else
         console_print(console, "c> %s\n", lines[reply.result]);
-    if (remark.text[0] != '\0')
-        console_warn(console, "%s", remark.text);
-    if (reply.result != RESULT_FAILED && reply.result != RESULT_NO_SUCH_USER && order.user.len > 0)
-        console_remember(console, order.user);
+    if (detail.text[0] != '\0')
+        console_warn(console, "%s", detail.text);
+    if (reply.result != RESULT_FAILED && reply.result != RESULT_NO_SUCH_USER &&
+        command.user.len > 0)
+        console_remember(console, command.user);
     if (is_valid)
-        channel->release(channel);
+        client->release(client);
     writer_free(&listing);
 }
 
@@ -148,11 +148,11 @@ int commands_run(const struct client_settings *settings, int stop_fd, struct err
         console_open("c> ", commands, ARRAY_LEN(commands) - !settings->uses_tls, stop_fd, err);
     if (!console)
         return -1;
-    struct channel *channel = (settings->uses_tls ? login_channel_open : classic_channel_open)(
+    struct message_client *client = (settings->uses_tls ? login_client_open : classic_client_open)(
         settings, console, stop_fd, err);
-    for (struct console_input input; channel && console_read(console, &input);)
-        run_command(channel, console, input);
-    if (channel)
-        channel->close(channel);
-    return console_close(console, err) < 0 || !channel ? -1 : 0;
+    for (struct console_input input; client && console_read(console, &input);)
+        run_command(client, console, input);
+    if (client)
+        client->close(client);
+    return console_close(console, err) < 0 || !client ? -1 : 0;
 }

@@ -7,7 +7,7 @@
 #include "protocol/message/classic.h"
 
 /* A message or an acknowledgement. False if it could not be printed. */
-bool show_arrival(struct console *console, const struct message_callback *arrival);
+bool show_delivery(struct console *console, const struct message_callback *delivery);
 
 /* Adds a name's line to a user list. False: the list has passed 256 MiB. */
 bool put_listed_name(struct writer *listing, struct console *console, struct span name);
@@ -16,7 +16,7 @@ bool put_listed_name(struct writer *listing, struct console *console, struct spa
 struct progress {
     struct console *console;
     uint64_t total; /* 0 if it is not known */
-    int64_t began, shown_at;
+    int64_t started_at, shown_at;
 };
 
 void progress_show(struct progress *progress, uint64_t done);

@@ -29,42 +29,43 @@ enum { LINGER_EXTRA_MS = 5000 };
 enum { COMMAND_GETFILE = OP_USERS + 1, COMMAND_PASSWORD, COMMAND_COUNT };
 
 /* All of it is borrowed. `user` is whoever the command names. */
-struct order {
-    int command;
+struct parsed_command {
+    int op;
     struct span user, text;
     const char *file, *local;
     struct writer *listing; /* for USERS: see put_listed_name */
 };
 
-struct channel {
+struct message_client {
     /*
      * *remark gets the cause of a failure, or advice. What arrives from then on is held back until
      * `release`, so that the command's own line comes first.
      */
-    struct message_reply (*run)(struct channel *channel, const struct order *order,
-                                struct error *remark);
-    void (*release)(struct channel *channel);
+    struct message_reply (*run)(struct message_client *client, const struct parsed_command *command,
+                                struct error *detail);
+    void (*release)(struct message_client *client);
 
     /* Disconnects the user, and frees the channel. */
-    void (*close)(struct channel *channel);
+    void (*close)(struct message_client *client);
 };
 
 /* The settings and the console are borrowed. NULL on failure. */
-struct channel *classic_channel_open(const struct client_settings *settings,
-                                     struct console *console, int stop_fd, struct error *err);
-struct channel *login_channel_open(const struct client_settings *settings, struct console *console,
-                                   int stop_fd, struct error *err);
+struct message_client *classic_client_open(const struct client_settings *settings,
+                                           struct console *console, int stop_fd, struct error *err);
+struct message_client *login_client_open(const struct client_settings *settings,
+                                         struct console *console, int stop_fd, struct error *err);
 
-#define FAILED_REPLY ((struct message_reply){ .result = RESULT_FAILED })
+#define REPLY_OF(code) ((struct message_reply){ .result = (code) })
+#define FAILED_REPLY REPLY_OF(RESULT_FAILED)
 
-static inline struct message_reply fail_with(struct error *remark, const char *cause)
+static inline struct message_reply fail_with(struct error *detail, const char *cause)
 {
-    error_set(remark, "%s", cause);
+    error_set(detail, "%s", cause);
     return FAILED_REPLY;
 }
 
-#define NOBODY_IS_CONNECTED "no user is connected: CONNECT one first"
-#define ONE_AT_A_TIME "one user at a time: first DISCONNECT %.*s"
-#define IF_IT_IS_GONE "if that client is gone, DISCONNECT %.*s and try again"
+#define ERROR_NO_USER "no user is connected: CONNECT one first"
+#define ERROR_ONE_USER "one user at a time: first DISCONNECT %.*s"
+#define ADVICE_DISCONNECT "if that client is gone, DISCONNECT %.*s and try again"
 
 #endif

@@ -8,7 +8,7 @@
 
 static const char *host = "localhost";
 static uint64_t port = YAMQTT_PORT, timeout_ms = 30000, feed, count;
-static struct option_list followed;
+static struct option_list subscribed;
 static uint16_t streams[OPTION_LIST_MAX];
 static bool blocks;
 
@@ -19,7 +19,7 @@ static const struct option_spec options[] = {
     { "feed", "STREAM", "publish each line of standard input", 'f', .no_default = true,
       .number = &feed, 1, UINT16_MAX },
     { "subscribe", "STREAM", "print each message on a line; may be repeated", 's',
-      .list = &followed },
+      .list = &subscribed },
     { "count", "N", "with -s, exit after this many messages", .no_default = true, .number = &count,
       1, UINT64_MAX },
     { "timeout", "MS", "time for the server to take more, or close", .number = &timeout_ms, 1,
@@ -35,27 +35,27 @@ static const struct command_line command_line = {
 
 static int run(int stop_fd, struct error *err)
 {
-    struct yamqtt_link link = { .framing = blocks ? YAMQTT_BLOCKS : YAMQTT_FRAMES,
-                                .timeout_ms = timeout_ms };
-    int rc = tcp_stream_open(&link.tcp, host, (unsigned)port, timeout_ms, stop_fd, err);
+    struct yamqtt_client client = { .framing = blocks ? YAMQTT_BLOCKS : YAMQTT_FRAMES,
+                                    .timeout_ms = timeout_ms };
+    int rc = tcp_stream_open(&client.tcp, host, (unsigned)port, timeout_ms, stop_fd, err);
     if (rc == 0 && feed)
-        rc = run_feeder(&link, (uint16_t)feed, err);
-    else if (rc == 0 && followed.count > 0)
-        rc = run_follower(&link, streams, followed.count, count ? count : UINT64_MAX, err);
+        rc = run_feeder(&client, (uint16_t)feed, err);
+    else if (rc == 0 && subscribed.count > 0)
+        rc = run_subscriber(&client, streams, subscribed.count, count ? count : UINT64_MAX, err);
     else if (rc == 0)
-        rc = run_console(&link, err);
-    tcp_stream_close(&link.tcp);
+        rc = run_console(&client, err);
+    tcp_stream_close(&client.tcp);
     return rc;
 }
 
 int main(int argc, char **argv)
 {
     options_parse(&command_line, argc, argv);
-    for (size_t i = 0; i < followed.count; i++)
-        streams[i] = (uint16_t)options_number("-s", followed.values[i], 1, UINT16_MAX);
-    if (feed && followed.count > 0)
+    for (size_t i = 0; i < subscribed.count; i++)
+        streams[i] = (uint16_t)options_number("-s", subscribed.values[i], 1, UINT16_MAX);
+    if (feed && subscribed.count > 0)
         options_fail("give -f or -s, not both");
-    if (count && followed.count == 0)
+    if (count && subscribed.count == 0)
         options_fail("--count needs -s");
     struct error err;
     int stop_fd = process_init(&err);

@@ -6,25 +6,25 @@
 #include "protocol/yamqtt.h"
 
 /* An open connection, borrowed by a mode until it returns. */
-struct yamqtt_link {
+struct yamqtt_client {
     struct tcp_stream tcp;
     enum yamqtt_framing framing;
     uint64_t timeout_ms;
 };
 
-int run_feeder(struct yamqtt_link *link, uint16_t stream, struct error *err);
-int run_follower(struct yamqtt_link *link, const uint16_t *streams, size_t stream_count,
-                 uint64_t count, struct error *err);
-int run_console(struct yamqtt_link *link, struct error *err);
+int run_feeder(struct yamqtt_client *client, uint16_t stream, struct error *err);
+int run_subscriber(struct yamqtt_client *client, const uint16_t *streams, size_t stream_count,
+                   uint64_t count, struct error *err);
+int run_console(struct yamqtt_client *client, struct error *err);
 
 /* Takes the next whole message that has arrived. Its data is borrowed until the next read. */
-static inline bool link_take(struct yamqtt_link *link, struct yamqtt_message *message)
+static inline bool next_message(struct yamqtt_client *client, struct yamqtt_message *message)
 {
     const char *fault;
-    struct span rest = buffer_span(&link->tcp.in);
-    if (!yamqtt_decode(link->framing, &rest, message, &fault))
+    struct span rest = buffer_span(&client->tcp.in);
+    if (!yamqtt_decode(client->framing, &rest, message, &fault))
         return false;
-    buffer_consume(&link->tcp.in, buffer_len(&link->tcp.in) - rest.len);
+    buffer_consume(&client->tcp.in, buffer_len(&client->tcp.in) - rest.len);
     return true;
 }
 

@@ -11,9 +11,9 @@
 
 enum { UNSENT_MAX = 256 * 1024 };
 
-static int queue(struct yamqtt_link *link, struct yamqtt_message message, struct error *err)
+static int queue(struct yamqtt_client *client, struct yamqtt_message message, struct error *err)
 {
-    if (!yamqtt_encode(link->framing, &message, &link->tcp.out))
+    if (!yamqtt_encode(client->framing, &message, &client->tcp.out))
         return error_sys(err, "cannot queue a message");
     return 0;
 }
@@ -26,12 +26,12 @@ static int refusal(const struct yamqtt_message *message, struct error *err)
 }
 
 /* As tcp_stream_wait, with an error from the server as a failure. */
-static enum tcp_stream_event await(struct yamqtt_link *link, int other_fd, struct error *err)
+static enum tcp_stream_event await(struct yamqtt_client *client, int other_fd, struct error *err)
 {
-    bool idle = other_fd >= 0 && buffer_len(&link->tcp.out) == 0;
+    bool idle = other_fd >= 0 && buffer_len(&client->tcp.out) == 0;
     enum tcp_stream_event event = tcp_stream_wait(
-        &link->tcp, other_fd, idle ? NO_DEADLINE : clock_after(link->timeout_ms), err);
-    for (struct yamqtt_message message; link_take(link, &message);) {
+        &client->tcp, other_fd, idle ? NO_DEADLINE : clock_after(client->timeout_ms), err);
+    for (struct yamqtt_message message; next_message(client, &message);) {
         if (message.action == YAMQTT_ERROR) {
             refusal(&message, err);
             return TCP_STREAM_FAILED;
@@ -41,28 +41,28 @@ static enum tcp_stream_event await(struct yamqtt_link *link, int other_fd, struc
 }
 
 /* There are no acknowledgements, but a server that closes after `d` has read all before it. */
-static int take_leave(struct yamqtt_link *link, struct error *err)
+static int disconnect(struct yamqtt_client *client, struct error *err)
 {
-    if (queue(link, (struct yamqtt_message){ .action = YAMQTT_DISCONNECT }, err) < 0)
+    if (queue(client, (struct yamqtt_message){ .action = YAMQTT_DISCONNECT }, err) < 0)
         return -1;
     enum tcp_stream_event event;
-    while ((event = await(link, -1, err)) == TCP_STREAM_MOVED)
+    while ((event = await(client, -1, err)) == TCP_STREAM_MOVED)
         continue;
-    return event == TCP_STREAM_CLOSED && buffer_len(&link->tcp.out) == 0 ? 0 : -1;
+    return event == TCP_STREAM_CLOSED && buffer_len(&client->tcp.out) == 0 ? 0 : -1;
 }
 
-static int read_more(struct yamqtt_link *link, struct line_reader *reader, struct error *err)
+static int read_more(struct yamqtt_client *client, struct line_reader *reader, struct error *err)
 {
-    bool has_room = buffer_len(&link->tcp.out) < UNSENT_MAX;
-    enum tcp_stream_event event = await(link, has_room ? reader->fd : -1, err);
+    bool has_room = buffer_len(&client->tcp.out) < UNSENT_MAX;
+    enum tcp_stream_event event = await(client, has_room ? reader->fd : -1, err);
     if (event == TCP_STREAM_OTHER)
         line_reader_fill(reader);
     return event < TCP_STREAM_TIMEOUT ? 0 : -1;
 }
 
-int run_feeder(struct yamqtt_link *link, uint16_t stream, struct error *err)
+int run_feeder(struct yamqtt_client *client, uint16_t stream, struct error *err)
 {
-    static struct log_limit complaints;
+    static struct log_limit warnings;
     struct line_reader reader = { STDIN_FILENO, .max_line = YAMQTT_DATA_MAX };
     uint64_t left_out = 0;
     struct span line;
@@ -71,16 +71,16 @@ int run_feeder(struct yamqtt_link *link, uint16_t stream, struct error *err)
     while (rc == 0 && (status = line_reader_next(&reader, &line)) != LINE_END &&
            status != LINE_FAILED) {
         if (status == LINE_NEED_MORE) {
-            rc = read_more(link, &reader, err);
-        } else if (status == LINE_READY && !yamqtt_data_fault(link->framing, line)) {
-            rc = queue(link, (struct yamqtt_message){ YAMQTT_PUBLISH, stream, line }, err);
+            rc = read_more(client, &reader, err);
+        } else if (status == LINE_READY && !yamqtt_data_fault(client->framing, line)) {
+            rc = queue(client, (struct yamqtt_message){ YAMQTT_PUBLISH, stream, line }, err);
         } else {
-            log_limited(&complaints, "line %" PRIu64 ": %s", reader.line_number,
-                        yamqtt_data_fault(link->framing, line));
+            log_limited(&warnings, "line %" PRIu64 ": %s", reader.line_number,
+                        yamqtt_data_fault(client->framing, line));
             left_out++;
         }
     }
-    rc = rc == 0 ? take_leave(link, err) : rc;
+    rc = rc == 0 ? disconnect(client, err) : rc;
     if (rc == 0 && reader.failed)
         rc = line_reader_error(&reader, err);
     else if (rc == 0 && left_out > 0)
@@ -90,16 +90,17 @@ int run_feeder(struct yamqtt_link *link, uint16_t stream, struct error *err)
     return rc;
 }
 
-int run_follower(struct yamqtt_link *link, const uint16_t *streams, size_t stream_count,
-                 uint64_t count, struct error *err)
+int run_subscriber(struct yamqtt_client *client, const uint16_t *streams, size_t stream_count,
+                   uint64_t count, struct error *err)
 {
     for (size_t i = 0; i < stream_count; i++)
-        if (queue(link, (struct yamqtt_message){ YAMQTT_SUBSCRIBE, .stream = streams[i] }, err) < 0)
+        if (queue(client, (struct yamqtt_message){ YAMQTT_SUBSCRIBE, .stream = streams[i] }, err) <
+            0)
             return -1;
     enum tcp_stream_event event = TCP_STREAM_MOVED;
     while (count > 0 &&
-           (event = tcp_stream_wait(&link->tcp, -1, NO_DEADLINE, err)) == TCP_STREAM_MOVED) {
-        for (struct yamqtt_message message; count > 0 && link_take(link, &message);) {
+           (event = tcp_stream_wait(&client->tcp, -1, NO_DEADLINE, err)) == TCP_STREAM_MOVED) {
+        for (struct yamqtt_message message; count > 0 && next_message(client, &message);) {
             char shown[SHOWN_DATA_SIZE];
             if (message.action == YAMQTT_ERROR)
                 return refusal(&message, err);
@@ -114,8 +115,8 @@ int run_follower(struct yamqtt_link *link, const uint16_t *streams, size_t strea
     if (event != TCP_STREAM_MOVED && event != TCP_STREAM_STOPPED)
         return -1;
     struct error ignored; /* all that was wanted is printed; this is a courtesy */
-    link->tcp.stop_fd = -1;
-    link->timeout_ms = MIN(link->timeout_ms, 1000);
-    take_leave(link, &ignored);
+    client->tcp.stop_fd = -1;
+    client->timeout_ms = MIN(client->timeout_ms, 1000);
+    disconnect(client, &ignored);
     return 0;
 }

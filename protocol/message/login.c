@@ -23,7 +23,7 @@ enum field {
     CHUNK
 };
 
-static const struct form {
+static const struct frame_form {
     const char *word;
     enum field fields[MAX_FIELDS + 1];
 } forms[LOGIN_WORDS] = {
@@ -83,11 +83,11 @@ static const char *digest_fault(struct span digest)
 #define AT(member) offsetof(struct login_frame, member)
 
 /* Where a field is in a frame. A string has a rule, and a number a limit. */
-static const struct place {
+static const struct field_spec {
     size_t offset;
     const char *(*fault)(struct span value);
     uint64_t max;
-} places[] = {
+} field_specs[] = {
     [USER] = { AT(user), message_name_fault, 0 },
     [PASSWORD] = { AT(password), password_fault, 0 },
     [ANY_PASSWORD] = { AT(password), message_text_fault, 0 },
@@ -141,12 +141,12 @@ static enum frame_status take_field(struct span *in, enum field field, struct lo
         frame->result = result_named(value);
         return FRAME_READY;
     }
-    const struct place *place = &places[field];
-    char *member = (char *)frame + place->offset;
+    const struct field_spec *spec = &field_specs[field];
+    char *member = (char *)frame + spec->offset;
     const char *fault = NULL;
-    if (place->fault)
-        fault = place->fault(*(struct span *)member = value);
-    else if (!span_to_number(value, place->max, (uint64_t *)member))
+    if (spec->fault)
+        fault = spec->fault(*(struct span *)member = value);
+    else if (!span_to_number(value, spec->max, (uint64_t *)member))
         fault = "a number is malformed or too large";
     frame->fault = frame->fault ? frame->fault : fault;
     return FRAME_READY;
@@ -178,9 +178,9 @@ static struct span value_of(const struct login_frame *frame, enum field field,
         return span_from_number(frame->chunk.len, digits);
     if (field == RESULT)
         return span_of(result_words[frame->result]);
-    const char *member = (const char *)frame + places[field].offset;
-    return places[field].fault ? *(const struct span *)member
-                               : span_from_number(*(const uint64_t *)member, digits);
+    const char *member = (const char *)frame + field_specs[field].offset;
+    return field_specs[field].fault ? *(const struct span *)member
+                                    : span_from_number(*(const uint64_t *)member, digits);
 }
 
 static char *put_field(char *at, struct span value)
@@ -192,14 +192,14 @@ static char *put_field(char *at, struct span value)
 
 const char *login_encode(const struct login_frame *frame, struct buffer *out)
 {
-    const struct form *form = &forms[frame->word];
+    const struct frame_form *form = &forms[frame->word];
     char *room = buffer_reserve(out, (1 + MAX_FIELDS) * (MESSAGE_FIELD_MAX + 1) + frame->chunk.len);
     if (!room)
         return "out of memory";
     char *at = put_field(room, span_of(form->word)), digits[DECIMAL_MAX];
     for (const enum field *field = form->fields; *field != END; field++) {
         struct span value = value_of(frame, *field, digits);
-        const char *fault = *field < NUMBER ? places[*field].fault(value) : NULL;
+        const char *fault = *field < NUMBER ? field_specs[*field].fault(value) : NULL;
         if (fault)
             return fault;
         at = put_field(at, value);

@@ -36,25 +36,25 @@ struct line_peer {
     struct line_server *server;
     struct line_framer framer;
     enum role role;
-    unsigned acks_owed;
+    unsigned pending_acks;
 };
 
-static void send_owed_acks(struct line_peer *peer)
+static void flush_acks(struct line_peer *peer)
 {
-    if (peer->acks_owed > 0)
-        conn_write(&peer->conn, (struct span){ ACKS_64, peer->acks_owed * SPAN(LINE_ACK).len });
-    peer->acks_owed = 0;
+    if (peer->pending_acks > 0)
+        conn_write(&peer->conn, (struct span){ ACKS_64, peer->pending_acks * SPAN(LINE_ACK).len });
+    peer->pending_acks = 0;
 }
 
 static void acknowledge(struct line_peer *peer)
 {
-    if (++peer->acks_owed * SPAN(LINE_ACK).len == SPAN(ACKS_64).len)
-        send_owed_acks(peer);
+    if (++peer->pending_acks * SPAN(LINE_ACK).len == SPAN(ACKS_64).len)
+        flush_acks(peer);
 }
 
 static void reply(struct line_peer *peer, struct span bytes)
 {
-    send_owed_acks(peer);
+    flush_acks(peer);
     conn_write(&peer->conn, bytes);
 }
 
@@ -148,7 +148,7 @@ static void on_input(struct conn *conn, struct span *in, bool ended)
             handle_line(peer, line);
     }
     router_flush(&peer->server->pubsub->router);
-    send_owed_acks(peer);
+    flush_acks(peer);
 }
 
 static void on_closed(struct conn *conn)

@@ -57,7 +57,8 @@ static const char *subscribe(struct yamqtt_peer *peer, struct span topic)
     return fault;
 }
 
-static const char *act_on_stream(struct yamqtt_peer *peer, const struct yamqtt_message *message)
+static const char *handle_stream_action(struct yamqtt_peer *peer,
+                                        const struct yamqtt_message *message)
 {
     struct pubsub *pubsub = peer->port->pubsub;
     char digits[DECIMAL_MAX];
@@ -74,20 +75,20 @@ static const char *act_on_stream(struct yamqtt_peer *peer, const struct yamqtt_m
     return NULL;
 }
 
-static const char *obey(struct yamqtt_peer *peer, const struct yamqtt_message *message)
+static const char *handle_message(struct yamqtt_peer *peer, const struct yamqtt_message *message)
 {
-    static struct log_limit complaints;
+    static struct log_limit peer_errors;
     switch (message->action) {
     case YAMQTT_SUBSCRIBE:
     case YAMQTT_UNSUBSCRIBE:
     case YAMQTT_PUBLISH:
-        return act_on_stream(peer, message);
+        return handle_stream_action(peer, message);
     case YAMQTT_DISCONNECT:
         router_unsubscribe_all(&peer->port->pubsub->router, &peer->subscriber);
         conn_close(&peer->conn);
         return NULL;
     case YAMQTT_ERROR:
-        log_limited(&complaints, "%s reports an error: %.*s", endpoint_text(peer->conn.peer).text,
+        log_limited(&peer_errors, "%s reports an error: %.*s", endpoint_text(peer->conn.peer).text,
                     SPAN_ARGS(message->data));
         return NULL;
     case YAMQTT_MESSAGE:
@@ -113,7 +114,7 @@ static void on_input(struct conn *conn, struct span *in, bool ended)
     while (conn_may_go_on(conn) && yamqtt_decode(peer->port->framing, in, &message, &fault)) {
         if (conn_is_traced(&peer->conn))
             trace(peer, &message);
-        fault = fault ? fault : obey(peer, &message);
+        fault = fault ? fault : handle_message(peer, &message);
         if (fault)
             refuse(peer, message.stream, fault);
     }

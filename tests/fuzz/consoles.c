@@ -8,36 +8,37 @@
 #include "common/io.h"
 #include "tests/fuzz/target.h"
 
-static struct message_reply check_order(struct channel *channel, const struct order *order,
-                                        struct error *remark)
+static struct message_reply check_command(struct message_client *client,
+                                          const struct parsed_command *command,
+                                          struct error *detail)
 {
-    (void)channel, (void)remark;
-    REQUIRE((order->command == OP_USERS || !message_name_fault(order->user)) &&
-                !message_text_fault(order->text) && !message_file_fault(span_of(order->file)) &&
-                order->local[0] != '\0',
+    (void)client, (void)detail;
+    REQUIRE((command->op == OP_USERS || !message_name_fault(command->user)) &&
+                !message_text_fault(command->text) && !message_file_fault(span_of(command->file)) &&
+                command->local[0] != '\0',
             "the console passes on a command that the wire cannot carry");
     return (struct message_reply){ .result = (enum message_result)prng_below(&fuzz_prng,
                                                                              RESULT_FAILED + 1) };
 }
 
-static void do_nothing(struct channel *channel)
+static void do_nothing(struct message_client *client)
 {
-    (void)channel;
+    (void)client;
 }
 
 /* The real channels are not linked, so no command reaches a server or a file. */
-struct channel *login_channel_open(const struct client_settings *settings, struct console *console,
-                                   int stop_fd, struct error *err)
+struct message_client *login_client_open(const struct client_settings *settings,
+                                         struct console *console, int stop_fd, struct error *err)
 {
-    static struct channel channel = { check_order, do_nothing, do_nothing };
+    static struct message_client client = { check_command, do_nothing, do_nothing };
     (void)settings, (void)console, (void)stop_fd, (void)err;
-    return &channel;
+    return &client;
 }
 
-struct channel *classic_channel_open(const struct client_settings *settings,
-                                     struct console *console, int stop_fd, struct error *err)
+struct message_client *classic_client_open(const struct client_settings *settings,
+                                           struct console *console, int stop_fd, struct error *err)
 {
-    return login_channel_open(settings, console, stop_fd, err);
+    return login_client_open(settings, console, stop_fd, err);
 }
 
 FUZZ_TARGET(message_console)
@@ -56,16 +57,16 @@ FUZZ_TARGET(yamqtt_console)
     send(ends[1], input.data, input.len, 0);
     shutdown(ends[1], SHUT_WR);
     feed_standard_input(input);
-    struct yamqtt_link link = { { ends[0], .stop_fd = NO_CANCEL }, .framing = YAMQTT_FRAMES };
-    run_console(&link, &err);
+    struct yamqtt_client client = { { ends[0], .stop_fd = NO_CANCEL }, .framing = YAMQTT_FRAMES };
+    run_console(&client, &err);
 
     struct buffer *said = &borrow_writer()->buffer;
     for (ssize_t got; (got = recv(ends[1], buffer_reserve(said, BUFSIZ), BUFSIZ, 0)) > 0;)
         buffer_commit(said, (size_t)got);
     struct span rest = buffer_span(said);
     struct yamqtt_message message;
-    for (const char *fault; yamqtt_decode(link.framing, &rest, &message, &fault);)
+    for (const char *fault; yamqtt_decode(client.framing, &rest, &message, &fault);)
         REQUIRE(message.action == YAMQTT_DISCONNECT || message.stream != 0, "stream 0 is used");
-    tcp_stream_close(&link.tcp);
+    tcp_stream_close(&client.tcp);
     close(ends[1]);
 }

@@ -3,7 +3,14 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-enum { SCORE_INTERVAL = 15 };
+#include "common/clock.h"
+
+enum { SCORE_INTERVAL = 15, REPORT_LINES = 8, REPORT_LINE_SIZE = 900 };
+
+struct minute_report {
+    char lines[REPORT_LINES][REPORT_LINE_SIZE];
+    size_t count;
+};
 
 static const struct incident {
     const char *words; /* before the team's name */
@@ -19,46 +26,61 @@ static const struct incident {
 };
 
 /* SplitMix64, because rand() differs between systems. */
-static unsigned roll(struct match *match, unsigned sides)
+static unsigned random_below(struct football_match *game, unsigned bound)
 {
-    uint64_t mixed = match->seed += 0x9e3779b97f4a7c15;
+    uint64_t mixed = game->seed += 0x9e3779b97f4a7c15;
     mixed = (mixed ^ mixed >> 30) * 0xbf58476d1ce4e5b9;
     mixed = (mixed ^ mixed >> 27) * 0x94d049bb133111eb;
-    return (unsigned)((mixed ^ mixed >> 31) % sides);
+    return (unsigned)((mixed ^ mixed >> 31) % bound);
 }
 
-static void tell_score(const struct match *match, const char *opening, struct match_report *report)
+static void report_score(const struct football_match *game, const char *opening,
+                         struct minute_report *report)
 {
-    snprintf(report->lines[report->count++], MATCH_LINE_SIZE, "%s: %s %" PRIu64 " - %" PRIu64 " %s",
-             opening, match->teams[0], match->goals[0], match->goals[1], match->teams[1]);
+    snprintf(report->lines[report->count++], REPORT_LINE_SIZE,
+             "%s: %s %" PRIu64 " - %" PRIu64 " %s", opening, game->teams[0], game->goals[0],
+             game->goals[1], game->teams[1]);
 }
 
-static void play_minute(struct match *match, struct match_report *report)
+static void report_minute(struct football_match *game, struct minute_report *report)
 {
-    for (const struct incident *what = incidents; what < incidents + ARRAY_LEN(incidents); what++) {
-        if (roll(match, 100) >= what->percent)
+    for (const struct incident *incident = incidents; incident < incidents + ARRAY_LEN(incidents);
+         incident++) {
+        if (random_below(game, 100) >= incident->percent)
             continue;
-        unsigned side = roll(match, 2);
-        match->goals[side] += what->scores;
-        snprintf(report->lines[report->count++], MATCH_LINE_SIZE, "%s %s al minuto %" PRIu64,
-                 what->words, match->teams[side], match->minute);
+        unsigned side = random_below(game, 2);
+        game->goals[side] += incident->scores;
+        snprintf(report->lines[report->count++], REPORT_LINE_SIZE, "%s %s al minuto %" PRIu64,
+                 incident->words, game->teams[side], game->minute);
     }
-    if (match->minute % SCORE_INTERVAL == 0) {
+    if (game->minute % SCORE_INTERVAL == 0) {
         char opening[48];
-        snprintf(opening, sizeof opening, "Marcador al minuto %" PRIu64, match->minute);
-        tell_score(match, opening, report);
+        snprintf(opening, sizeof opening, "Marcador al minuto %" PRIu64, game->minute);
+        report_score(game, opening, report);
     }
 }
 
-bool match_advance(struct match *match, struct match_report *report)
+int football_match_publish(struct football_match *game, struct publisher *publisher,
+                           struct error *err)
 {
-    report->count = 0;
-    if (match->minute == 0)
-        snprintf(report->lines[report->count++], MATCH_LINE_SIZE, "Inicio del partido");
-    else
-        play_minute(match, report);
-    if (match->minute++ < match->minutes)
-        return true;
-    tell_score(match, "Final del partido", report);
-    return false;
+    struct minute_report report = { { "Inicio del partido" }, 1 };
+    publisher->window = 1; /* Some brokers cannot join a line that arrives in two reads. */
+    for (;; report.count = 0) {
+        int64_t next_minute = clock_after(game->ms_per_minute);
+        if (game->minute > 0)
+            report_minute(game, &report);
+        bool is_over = game->minute++ >= game->minutes;
+        if (is_over)
+            report_score(game, "Final del partido", &report);
+        for (size_t i = 0; i < report.count; i++) {
+            if (publisher_add(publisher, span_of(report.lines[i]), err) < 0)
+                return -1;
+            puts(report.lines[i]);
+        }
+        fflush(stdout);
+        if (is_over)
+            return 0;
+        if (publisher_idle(publisher, -1, next_minute, err) < 0)
+            return -1;
+    }
 }

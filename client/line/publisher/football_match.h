@@ -2,24 +2,18 @@
 #ifndef RECADO_CLIENT_LINE_PUBLISHER_FOOTBALL_MATCH_H
 #define RECADO_CLIENT_LINE_PUBLISHER_FOOTBALL_MATCH_H
 
-#include "common/base.h"
+#include "client/line/publisher/publisher.h"
 
 /* Set the first three members and zero the rest. The same seed gives the same match anywhere. */
-struct match {
+struct football_match {
     const char *teams[2]; /* borrowed; at most 255 bytes each */
-    uint64_t minutes;
+    uint64_t minutes, ms_per_minute;
     uint64_t seed;
     uint64_t minute, goals[2];
 };
 
-enum { MATCH_MAX_LINES = 8, MATCH_LINE_SIZE = 900 };
-
-struct match_report {
-    char lines[MATCH_MAX_LINES][MATCH_LINE_SIZE];
-    size_t count;
-};
-
-/* Tells the kick-off on the first call, and one minute on each later one. False after the last. */
-bool match_advance(struct match *match, struct match_report *report);
+/* Publishes and prints the kick-off, each minute's incidents, and the final score. */
+int football_match_publish(struct football_match *game, struct publisher *publisher,
+                           struct error *err);
 
 #endif

@@ -3,26 +3,23 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "common/clock.h"
-#include "common/frame.h"
-#include "common/io.h"
+#include "client/line/subscriber/subscriber.h"
 #include "common/log.h"
-#include "common/net/tcp_stream.h"
 #include "common/options.h"
 #include "common/process.h"
-#include "common/text.h"
 #include "protocol/line.h"
 
-enum { FIRST_RETRY_MS = 100, LAST_RETRY_MS = 2000, STOP_LIMIT_S = 2 };
+enum { STOP_LIMIT_S = 2 };
 
-static uint64_t messages_left = UINT64_MAX, timeout_ms = 10000;
-static bool shows_topic;
+static struct line_subscriber subscriber = { .messages_left = UINT64_MAX, .timeout_ms = 10000 };
 
 static const struct option_spec options[] = {
-    { "count", "N", "exit after this many messages", .no_default = true, .number = &messages_left,
-      1, UINT64_MAX },
-    { "show-topic", NULL, "begin each line with its topic and a bar", .flag = &shows_topic },
-    { "timeout", "MS", "time for the broker to answer", .number = &timeout_ms, 1, DAY_MS },
+    { "count", "N", "exit after this many messages", .no_default = true,
+      .number = &subscriber.messages_left, 1, UINT64_MAX },
+    { "show-topic", NULL, "begin each line with its topic and a bar",
+      .flag = &subscriber.shows_topic },
+    { "timeout", "MS", "time for the broker to answer", .number = &subscriber.timeout_ms, 1,
+      DAY_MS },
 };
 
 static const struct command_line command_line = {
@@ -34,165 +31,23 @@ static const struct command_line command_line = {
     .max_operands = INT_MAX,
 };
 
-struct subscription {
-    const char *host;
-    unsigned port;
-    char **topics;
-    size_t topic_count;
-    bool to_terminal, ever_subscribed;
-
-    struct tcp_stream tcp;
-    struct line_framer framer;
-    size_t confirmed;
-    struct buffer printed;
-};
-
-enum outcome { GOES_ON, DONE, LOST, FAILED };
-
-/* The role, and then the topics. Each waits for the reply before it, which any broker can take. */
-static bool ask_next(struct subscription *self)
-{
-    struct line_command command = { .verb = LINE_ROLE_SUB };
-    if (self->confirmed > self->topic_count)
-        return true;
-    if (self->confirmed > 0) {
-        command.verb = self->confirmed == 1 ? LINE_SUB : LINE_SUB_ADD;
-        command.topic = span_of(self->topics[self->confirmed - 1]);
-    }
-    return line_encode_command(&command, &self->tcp.out);
-}
-
-static bool append_shown(struct subscription *self, struct span bytes)
-{
-    if (!self->to_terminal)
-        return buffer_append(&self->printed, bytes);
-    char *room = buffer_reserve(&self->printed, ESCAPED_SIZE(bytes.len));
-    if (room)
-        buffer_commit(&self->printed, strlen(text_escape(bytes, room, ESCAPED_SIZE(bytes.len))));
-    return room != NULL;
-}
-
-/* A topic may hold spaces, so the one that a message is on is the longest of ours that fits. */
-static bool print_message(struct subscription *self, struct span message)
-{
-    struct span topic = { "", 0 }, text = message;
-    for (size_t i = 0; i < self->topic_count; i++) {
-        struct span candidate = span_of(self->topics[i]), rest;
-        if (candidate.len > topic.len && line_message_on(message, candidate, &rest)) {
-            topic = candidate;
-            text = rest;
-        }
-    }
-    messages_left--;
-    return (!shows_topic || (append_shown(self, topic) && append_shown(self, SPAN("|")))) &&
-           append_shown(self, text) && buffer_append(&self->printed, SPAN("\n"));
-}
-
-static enum outcome take_line(struct subscription *self, struct span line, struct error *err)
-{
-    struct span rest;
-    enum line_reply reply = line_decode_reply(line, &rest);
-    bool enough_memory = true;
-    if (reply == REPLY_MESSAGE) {
-        enough_memory = print_message(self, rest);
-    } else if (reply == REPLY_TOO_LONG) {
-        static struct log_limit omissions;
-        log_limited(&omissions,
-                    "missed a message on %.*s: it is longer than the gateway's --max-line",
-                    SPAN_ARGS(rest));
-    } else if (reply == REPLY_ERROR) {
-        error_set(err, "the broker refused: %.*s", SPAN_ARGS(rest));
-        return self->confirmed == 0 ? LOST : FAILED;
-    } else if (reply != REPLY_UNKNOWN) {
-        if (self->confirmed++ == self->topic_count) {
-            log_line("subscribed at %s port %u", self->host, self->port);
-            self->ever_subscribed = true;
-        }
-        enough_memory = ask_next(self);
-    } else if (line.len > 0 && self->confirmed == 0) {
-        error_set(err, "the reply makes no sense; is that a line broker?");
-        return LOST;
-    }
-    if (!enough_memory)
-        error_sys(err, "cannot take a message");
-    return !enough_memory ? FAILED : messages_left == 0 ? DONE : GOES_ON;
-}
-
-static enum outcome take_input(struct subscription *self, struct error *err)
-{
-    struct span rest = buffer_span(&self->tcp.in), line;
-    enum outcome outcome = GOES_ON;
-    for (enum frame_status status;
-         outcome == GOES_ON &&
-         (status = frame_line(&self->framer, &rest, LINE_LONGEST + 1, &line)) != FRAME_NEED_MORE;) {
-        if (status == FRAME_READY)
-            outcome = take_line(self, line, err);
-        else
-            log_line("passed over a message of more than %d bytes", LINE_LONGEST);
-    }
-    buffer_consume(&self->tcp.in, buffer_len(&self->tcp.in) - rest.len);
-    if (io_write_all(STDOUT_FILENO, buffer_span(&self->printed)) < 0) {
-        error_sys(err, "cannot write to standard output");
-        return FAILED;
-    }
-    buffer_consume(&self->printed, buffer_len(&self->printed));
-    return outcome;
-}
-
-static enum outcome follow(struct subscription *self, int stop_fd, struct error *err)
-{
-    enum outcome outcome = LOST;
-    self->framer = (struct line_framer){ 0 };
-    self->confirmed = 0;
-    if (tcp_stream_open(&self->tcp, self->host, self->port, timeout_ms, stop_fd, err) == 0 &&
-        ask_next(self))
-        outcome = GOES_ON;
-    while (outcome == GOES_ON) {
-        int64_t deadline =
-            self->confirmed > self->topic_count ? NO_DEADLINE : clock_after(timeout_ms);
-        bool moved = tcp_stream_wait(&self->tcp, -1, deadline, err) == TCP_STREAM_MOVED;
-        outcome = moved ? take_input(self, err) : LOST;
-    }
-    tcp_stream_close(&self->tcp);
-    return outcome == LOST && !io_pause(0, stop_fd) ? DONE : outcome;
-}
-
-/* A broker that was never there is more likely a mistyped address than one that will come. */
-static int keep_following(struct subscription *self, int stop_fd, struct error *err)
-{
-    for (uint64_t pause_ms = FIRST_RETRY_MS;; pause_ms = MIN(2 * pause_ms, LAST_RETRY_MS)) {
-        enum outcome outcome = follow(self, stop_fd, err);
-        if (outcome != LOST || !self->ever_subscribed)
-            return outcome == DONE ? 0 : -1;
-        if (self->confirmed > self->topic_count) {
-            log_line("%s; messages are missed until it is back", err->text);
-            pause_ms = FIRST_RETRY_MS;
-        }
-        if (!io_pause(pause_ms, stop_fd))
-            return 0;
-    }
-}
-
 int main(int argc, char **argv)
 {
     int first = options_parse(&command_line, argc, argv);
-    struct subscription self = {
-        .host = argv[first],
-        .port = (unsigned)options_number("PORT", argv[first + 1], 1, PORT_MAX),
-        .topics = argv + first + 2,
-        .topic_count = (size_t)(argc - first - 2),
-        .to_terminal = isatty(STDOUT_FILENO),
-    };
-    for (size_t i = 0; i < self.topic_count; i++)
-        if (line_topic_fault(span_of(self.topics[i])))
-            options_fail("%s", line_topic_fault(span_of(self.topics[i])));
+    subscriber.host = argv[first];
+    subscriber.port = (unsigned)options_number("PORT", argv[first + 1], 1, PORT_MAX);
+    subscriber.topics = argv + first + 2;
+    subscriber.topic_count = (size_t)(argc - first - 2);
+    subscriber.to_terminal = isatty(STDOUT_FILENO);
+    for (size_t i = 0; i < subscriber.topic_count; i++)
+        if (line_topic_fault(span_of(subscriber.topics[i])))
+            options_fail("%s", line_topic_fault(span_of(subscriber.topics[i])));
 
     struct error err;
     process_stop_within(STOP_LIMIT_S);
     int stop_fd = process_init(&err);
-    int rc = stop_fd < 0 ? -1 : keep_following(&self, stop_fd, &err);
-    buffer_free(&self.printed);
-    if (rc < 0)
-        log_line("%s", err.text);
-    return rc < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+    if (stop_fd >= 0 && line_subscriber_run(&subscriber, stop_fd, &err) == 0)
+        return EXIT_SUCCESS;
+    log_line("%s", err.text);
+    return EXIT_FAILURE;
 }

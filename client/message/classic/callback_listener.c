@@ -1,7 +1,6 @@
 #include "client/message/classic/callback_listener.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <poll.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -9,45 +8,48 @@
 #include "common/clock.h"
 #include "common/io.h"
 #include "common/net/socket.h"
+#include "common/net/wakeup.h"
 #include "common/thread.h"
 
-enum { MAX_CALLERS = 64, LAST_CALL_MS = 200, SHORTAGE_RETRY_MS = 50 };
+enum { MAX_CONNS = 64, DRAIN_MS = 200, SHORTAGE_RETRY_MS = 50 };
 
-struct caller {
+struct callback_conn {
     int fd; /* -1 when it has been dealt with */
     struct endpoint peer;
     int64_t deadline;
     struct message_wire wire;
 };
 
-struct listener {
-    struct listener_handler *handler;
+struct callback_listener {
+    struct printer *printer;
+    struct file_server *files;
     uint64_t timeout_ms;
-    int fd, stop_pipe[2];
+    int fd;
+    struct wakeup stop;
     pthread_t thread;
 
     /* The thread's own. Oldest first, which is the order in which they are heard. */
-    struct caller callers[MAX_CALLERS];
-    size_t caller_count;
+    struct callback_conn conns[MAX_CONNS];
+    size_t conn_count;
 };
 
 /* A close tells the server that the item is ours, so every other ending is a reset. */
-static void hang_up(struct caller *caller, bool taken)
+static void close_conn(struct callback_conn *conn, bool printed)
 {
-    if (taken)
-        net_reset_on_close(caller->fd, false);
-    close(caller->fd);
-    caller->fd = -1;
+    if (printed)
+        net_reset_on_close(conn->fd, false);
+    close(conn->fd);
+    conn->fd = -1;
 }
 
-static void hear(struct listener *listener, struct caller *caller)
+static void read_callback(struct callback_listener *listener, struct callback_conn *conn)
 {
-    struct message_wire *wire = &caller->wire;
-    ssize_t got = recv(caller->fd, wire->bytes + wire->len, sizeof wire->bytes - wire->len, 0);
-    if (got < 0 && errno == EAGAIN && clock_ms() < caller->deadline)
+    struct message_wire *wire = &conn->wire;
+    ssize_t got = recv(conn->fd, wire->bytes + wire->len, sizeof wire->bytes - wire->len, 0);
+    if (got < 0 && errno == EAGAIN && clock_ms() < conn->deadline)
         return;
     if (got <= 0 && wire->len == 0) {
-        hang_up(caller, false);
+        close_conn(conn, false);
         return;
     }
     wire->len += (size_t)MAX(got, 0);
@@ -57,38 +59,36 @@ static void hear(struct listener *listener, struct caller *caller)
     enum message_status status =
         message_decode_callback(message_wire_span(wire), got == 0, &callback, &fault);
     if (status == MESSAGE_READY && callback.kind == CALLBACK_GET_FILE) {
-        listener->handler->serve_file(listener->handler, caller->fd, &callback);
-        caller->fd = -1;
+        file_server_serve(listener->files, conn->fd, callback.sender, callback.file);
+        conn->fd = -1;
     } else if (status == MESSAGE_READY) {
-        bool taken = listener->handler->take(listener->handler, &callback);
-        hang_up(caller, taken);
-        if (!taken)
-            listener->handler->recover(listener->handler, listener->stop_pipe[0]);
+        bool printed = printer_print(listener->printer, &callback);
+        close_conn(conn, printed);
+        if (!printed)
+            printer_recover(listener->printer, listener->stop.fd);
     } else if (status == MESSAGE_INVALID || got < 0) {
-        struct error complaint;
-        error_set(&complaint, "ignored a callback from %s: %s",
-                  address_text(caller->peer.address).text, fault);
-        listener->handler->complain(listener->handler, complaint.text);
-        hang_up(caller, false);
+        console_warn(listener->printer->console, "ignored a callback from %s: %s",
+                     address_text(conn->peer.address).text, fault);
+        close_conn(conn, false);
     }
 }
 
-static void forget_finished(struct listener *listener)
+static void remove_closed(struct callback_listener *listener)
 {
     size_t kept = 0;
-    for (size_t i = 0; i < listener->caller_count; i++)
-        if (listener->callers[i].fd >= 0 && kept++ != i)
-            listener->callers[kept - 1] = listener->callers[i];
-    listener->caller_count = kept;
+    for (size_t i = 0; i < listener->conn_count; i++)
+        if (listener->conns[i].fd >= 0 && kept++ != i)
+            listener->conns[kept - 1] = listener->conns[i];
+    listener->conn_count = kept;
 }
 
-static void drop_oldest(struct listener *listener)
+static void drop_oldest(struct callback_listener *listener)
 {
-    hang_up(&listener->callers[0], false);
-    forget_finished(listener);
+    close_conn(&listener->conns[0], false);
+    remove_closed(listener);
 }
 
-static bool answer_door(struct listener *listener)
+static bool accept_conn(struct callback_listener *listener)
 {
     struct endpoint peer;
     int fd = net_accept(listener->fd, &peer);
@@ -97,72 +97,73 @@ static bool answer_door(struct listener *listener)
             io_pause(SHORTAGE_RETRY_MS, NO_CANCEL);
         return false;
     }
-    if (listener->caller_count == MAX_CALLERS)
+    if (listener->conn_count == MAX_CONNS)
         drop_oldest(listener);
-    struct caller *caller = &listener->callers[listener->caller_count++];
-    caller->fd = fd;
-    caller->peer = peer;
-    caller->deadline = clock_after(listener->timeout_ms);
-    caller->wire.len = 0;
+    struct callback_conn *conn = &listener->conns[listener->conn_count++];
+    conn->fd = fd;
+    conn->peer = peer;
+    conn->deadline = clock_after(listener->timeout_ms);
+    conn->wire.len = 0;
     return true;
 }
 
 /* False if it was woken by `stop_fd`. */
-static bool serve_once(struct listener *listener, int64_t deadline, int stop_fd)
+static bool serve_once(struct callback_listener *listener, int64_t deadline, int stop_fd)
 {
-    struct pollfd watched[2 + MAX_CALLERS] = { { stop_fd, POLLIN, 0 },
-                                               { listener->fd, POLLIN, 0 } };
-    for (size_t i = 0; i < listener->caller_count; i++) {
-        watched[2 + i] = (struct pollfd){ listener->callers[i].fd, POLLIN, 0 };
-        deadline = MIN(deadline, listener->callers[i].deadline);
+    struct pollfd watched[2 + MAX_CONNS] = { { stop_fd, POLLIN, 0 }, { listener->fd, POLLIN, 0 } };
+    for (size_t i = 0; i < listener->conn_count; i++) {
+        watched[2 + i] = (struct pollfd){ listener->conns[i].fd, POLLIN, 0 };
+        deadline = MIN(deadline, listener->conns[i].deadline);
     }
-    poll(watched, 2 + listener->caller_count, clock_ms_until(deadline));
-    for (size_t i = 0; i < listener->caller_count; i++)
-        if (watched[2 + i].revents || clock_ms() >= listener->callers[i].deadline)
-            hear(listener, &listener->callers[i]);
-    forget_finished(listener);
+    poll(watched, 2 + listener->conn_count, clock_ms_until(deadline));
+    for (size_t i = 0; i < listener->conn_count; i++)
+        if (watched[2 + i].revents || clock_ms() >= listener->conns[i].deadline)
+            read_callback(listener, &listener->conns[i]);
+    remove_closed(listener);
     if (watched[1].revents)
-        answer_door(listener);
+        accept_conn(listener);
     return !watched[0].revents;
 }
 
 static void *run(void *argument)
 {
-    struct listener *listener = argument;
-    while (serve_once(listener, NO_DEADLINE, listener->stop_pipe[0]))
+    struct callback_listener *listener = argument;
+    while (serve_once(listener, NO_DEADLINE, listener->stop.fd))
         continue;
-    int64_t deadline = clock_after(LAST_CALL_MS);
-    while ((listener->caller_count > 0 || answer_door(listener)) && clock_ms() < deadline)
+    int64_t deadline = clock_after(DRAIN_MS);
+    while ((listener->conn_count > 0 || accept_conn(listener)) && clock_ms() < deadline)
         serve_once(listener, deadline, NO_CANCEL);
-    while (listener->caller_count > 0)
+    while (listener->conn_count > 0)
         drop_oldest(listener);
     return NULL;
 }
 
-static void destroy(struct listener *listener)
+static void destroy(struct callback_listener *listener)
 {
-    const int fds[] = { listener->fd, listener->stop_pipe[0], listener->stop_pipe[1] };
-    for (size_t i = 0; i < ARRAY_LEN(fds); i++)
-        if (fds[i] >= 0)
-            close(fds[i]);
+    if (listener->fd >= 0)
+        close(listener->fd);
+    wakeup_close(&listener->stop);
     free(listener);
 }
 
-struct listener *listener_start(struct listener_handler *handler, uint64_t timeout_ms,
-                                struct error *err)
+struct callback_listener *callback_listener_start(struct printer *printer,
+                                                  struct file_server *files, uint64_t timeout_ms,
+                                                  struct error *err)
 {
-    struct listener *listener = calloc(1, sizeof *listener);
+    struct callback_listener *listener = calloc(1, sizeof *listener);
     if (!listener) {
         error_sys(err, "cannot start listening");
         return NULL;
     }
-    listener->handler = handler;
+    listener->printer = printer;
+    listener->files = files;
     listener->timeout_ms = timeout_ms;
-    listener->stop_pipe[0] = listener->stop_pipe[1] = -1;
+    listener->stop.fd = -1;
     listener->fd = net_listen(NULL, 0, err);
     if (listener->fd >= 0) {
-        net_reset_on_close(listener->fd, true); /* callers inherit it, so our death resets too */
-        if (pipe2(listener->stop_pipe, O_CLOEXEC | O_NONBLOCK) == 0 &&
+        /* Accepted sockets inherit this, so they are reset even if the process dies. */
+        net_reset_on_close(listener->fd, true);
+        if (wakeup_open(&listener->stop, err) == 0 &&
             thread_start(&listener->thread, run, listener) == 0)
             return listener;
         error_sys(err, "cannot start listening");
@@ -171,14 +172,14 @@ struct listener *listener_start(struct listener_handler *handler, uint64_t timeo
     return NULL;
 }
 
-unsigned listener_port(const struct listener *listener)
+unsigned callback_listener_port(const struct callback_listener *listener)
 {
     return net_local_endpoint(listener->fd).port;
 }
 
-void listener_stop(struct listener *listener)
+void callback_listener_stop(struct callback_listener *listener)
 {
-    io_ring(listener->stop_pipe[1]);
+    wakeup_signal(&listener->stop);
     pthread_join(listener->thread, NULL);
     destroy(listener);
 }

@@ -12,86 +12,69 @@
 enum { HOLD_MS = 200 };
 
 /* With HOLD_MS, less than the half second of silence that a server takes for a receipt. */
-enum { OUTPUT_PATIENCE_MS = 150 };
+enum { OUTPUT_TIMEOUT_MS = 150 };
 
-static void wait_for_turn(struct inbox *inbox)
+static void wait_for_release(struct printer *printer)
 {
-    pthread_mutex_lock(&inbox->lock);
+    pthread_mutex_lock(&printer->lock);
     int64_t deadline = clock_after(HOLD_MS);
-    for (uint64_t hold = inbox->holds; inbox->held && inbox->holds == hold;)
-        if (!thread_wait_until(&inbox->released, &inbox->lock, deadline))
-            inbox->held = false;
-    inbox->last_arrival = clock_ms();
-    pthread_mutex_unlock(&inbox->lock);
+    for (uint64_t hold = printer->holds; printer->held && printer->holds == hold;)
+        if (!thread_wait_until(&printer->released, &printer->lock, deadline))
+            printer->held = false;
+    printer->last_delivery = clock_ms();
+    pthread_mutex_unlock(&printer->lock);
 }
 
-static bool take(struct listener_handler *handler, const struct message_callback *callback)
+bool printer_print(struct printer *printer, const struct message_callback *callback)
 {
-    struct inbox *inbox = CONTAINER_OF(handler, struct inbox, handler);
-    wait_for_turn(inbox);
-    if (io_wait(STDOUT_FILENO, POLLOUT, clock_after(OUTPUT_PATIENCE_MS), NO_CANCEL) < 0)
+    wait_for_release(printer);
+    if (io_wait(STDOUT_FILENO, POLLOUT, clock_after(OUTPUT_TIMEOUT_MS), NO_CANCEL) < 0)
         return false;
-    return show_arrival(inbox->console, callback);
+    return show_delivery(printer->console, callback);
 }
 
-static void serve_file(struct listener_handler *handler, int fd,
-                       const struct message_callback *request)
+void printer_recover(struct printer *printer, int stop_fd)
 {
-    offers_serve(CONTAINER_OF(handler, struct inbox, handler)->offers, fd, request->sender,
-                 request->file);
-}
-
-static void recover(struct listener_handler *handler, int stop_fd)
-{
-    struct inbox *inbox = CONTAINER_OF(handler, struct inbox, handler);
     if (io_wait(STDOUT_FILENO, POLLOUT, NO_DEADLINE, stop_fd) == 0)
-        inbox->rejoin(inbox, stop_fd);
+        printer->reconnect(printer, stop_fd);
 }
 
-static void complain(struct listener_handler *handler, const char *text)
+void printer_init(struct printer *printer, struct console *console, reconnect_fn *reconnect)
 {
-    console_warn(CONTAINER_OF(handler, struct inbox, handler)->console, "%s", text);
+    *printer = (struct printer){ console, .reconnect = reconnect };
+    pthread_mutex_init(&printer->lock, NULL);
+    thread_cond_init(&printer->released);
 }
 
-void inbox_init(struct inbox *inbox, struct console *console, struct offers *offers,
-                inbox_rejoin_fn *rejoin)
+void printer_destroy(struct printer *printer)
 {
-    *inbox = (struct inbox){
-        { take, recover, complain, serve_file }, console, offers, .rejoin = rejoin
-    };
-    pthread_mutex_init(&inbox->lock, NULL);
-    thread_cond_init(&inbox->released);
+    pthread_cond_destroy(&printer->released);
+    pthread_mutex_destroy(&printer->lock);
 }
 
-void inbox_destroy(struct inbox *inbox)
+void printer_hold(struct printer *printer)
 {
-    pthread_cond_destroy(&inbox->released);
-    pthread_mutex_destroy(&inbox->lock);
+    pthread_mutex_lock(&printer->lock);
+    printer->holds++;
+    printer->held = true;
+    pthread_mutex_unlock(&printer->lock);
 }
 
-void inbox_hold(struct inbox *inbox)
+void printer_release(struct printer *printer)
 {
-    pthread_mutex_lock(&inbox->lock);
-    inbox->holds++;
-    inbox->held = true;
-    pthread_mutex_unlock(&inbox->lock);
+    pthread_mutex_lock(&printer->lock);
+    printer->held = false;
+    pthread_cond_signal(&printer->released);
+    pthread_mutex_unlock(&printer->lock);
 }
 
-void inbox_release(struct inbox *inbox)
-{
-    pthread_mutex_lock(&inbox->lock);
-    inbox->held = false;
-    pthread_cond_signal(&inbox->released);
-    pthread_mutex_unlock(&inbox->lock);
-}
-
-void inbox_await_quiet(struct inbox *inbox, uint64_t quiet_ms, int64_t deadline, int stop_fd)
+void printer_await_quiet(struct printer *printer, uint64_t quiet_ms, int64_t deadline, int stop_fd)
 {
     int64_t quiet_since = clock_ms();
     for (;;) {
-        pthread_mutex_lock(&inbox->lock);
-        quiet_since = MAX(quiet_since, inbox->last_arrival);
-        pthread_mutex_unlock(&inbox->lock);
+        pthread_mutex_lock(&printer->lock);
+        quiet_since = MAX(quiet_since, printer->last_delivery);
+        pthread_mutex_unlock(&printer->lock);
         int left = clock_ms_until(MIN(quiet_since + (int64_t)quiet_ms, deadline));
         if (left == 0 || !io_pause((uint64_t)left, stop_fd))
             return;

@@ -7,39 +7,37 @@
 
 #include <pthread.h>
 
-#include "client/message/classic/callback_listener.h"
-#include "client/message/classic/file_server.h"
+#include "client/console/console.h"
+#include "protocol/message/classic.h"
 
-struct inbox;
+struct printer;
+typedef void reconnect_fn(struct printer *printer, int stop_fd);
 
-/*
- * A callback that cannot be printed in time is refused, and so the server disconnects the user.
- * This is called on the listener's thread once the output flows again.
- */
-typedef void inbox_rejoin_fn(struct inbox *inbox, int stop_fd);
-
-struct inbox {
-    struct listener_handler handler;
+struct printer {
     struct console *console;
-    struct offers *offers;
-    inbox_rejoin_fn *rejoin;
+    reconnect_fn *reconnect;
 
     pthread_mutex_t lock;
     pthread_cond_t released;
     uint64_t holds; /* so far */
     bool held;
-    int64_t last_arrival;
+    int64_t last_delivery;
 };
 
 /* The console and the offers are borrowed. */
-void inbox_init(struct inbox *inbox, struct console *console, struct offers *offers,
-                inbox_rejoin_fn *rejoin);
-void inbox_destroy(struct inbox *inbox);
+void printer_init(struct printer *printer, struct console *console, reconnect_fn *reconnect);
+void printer_destroy(struct printer *printer);
 
-void inbox_hold(struct inbox *inbox);
-void inbox_release(struct inbox *inbox);
+void printer_hold(struct printer *printer);
+void printer_release(struct printer *printer);
+
+/* This call returns false if the callback cannot be printed in time. It must then be refused. */
+bool printer_print(struct printer *printer, const struct message_callback *callback);
+
+/* A refusal makes the server disconnect the user, so this waits for the output and reconnects. */
+void printer_recover(struct printer *printer, int stop_fd);
 
 /* Waits until nothing has arrived for `quiet_ms`, the deadline passes, or stop_fd is readable. */
-void inbox_await_quiet(struct inbox *inbox, uint64_t quiet_ms, int64_t deadline, int stop_fd);
+void printer_await_quiet(struct printer *printer, uint64_t quiet_ms, int64_t deadline, int stop_fd);
 
 #endif

@@ -2,179 +2,198 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "client/message/classic/callback_printer.h"
+#include "client/message/classic/callback_listener.h"
 #include "client/message/classic/download.h"
 #include "client/message/classic/request.h"
+#include "client/message/display.h"
 #include "client/message/source_file.h"
 #include "common/clock.h"
 #include "common/io.h"
 
-enum { REJOIN_TRIES = 5, REJOIN_PAUSE_MS = 20 };
+enum { RECONNECT_TRIES = 5, RECONNECT_PAUSE_MS = 20 };
 
-struct client {
-    struct channel channel;
+struct classic_client {
+    struct message_client base;
     const struct client_settings *settings;
     int stop_fd;
     struct console *console;
-    struct inbox inbox;
-    struct offers offers;
+    struct printer printer;
+    struct file_server files;
     struct suspension suspension;
-    struct listener *listener; /* NULL unless a user is connected */
-    bool was_connected;        /* before the suspension */
+    struct callback_listener *listener; /* NULL unless a user is connected */
+    bool was_connected;                 /* before the suspension */
 
     /* Held over each CONNECT and DISCONNECT, since the listener's thread may make one too. */
-    pthread_mutex_t membership;
+    pthread_mutex_t connect_lock;
     unsigned port; /* at which the server is meant to have the user; 0 once it is leaving */
     char user_bytes[MESSAGE_FIELD_MAX];
     struct span user;
 };
 
-static bool is_connected_as(const struct client *client, struct span user)
+static bool is_connected_as(const struct classic_client *client, struct span user)
 {
     return client->listener && span_equal(client->user, user);
 }
 
 /* A request to stop must not cut these two short, or the user could be left connected. */
-static struct message_reply ask(const struct client *client, struct message_request request,
-                                struct error *err)
+static struct message_reply send_request(const struct classic_client *client,
+                                         struct message_request request, struct error *err)
 {
     bool must_finish = request.op == OP_CONNECT || request.op == OP_DISCONNECT;
-    return exchange(client->settings->server, &request, NULL,
-                    clock_after(client->settings->timeout_ms),
-                    must_finish ? NO_CANCEL : client->stop_fd, err);
+    return classic_request(client->settings, &request, NULL,
+                           must_finish ? NO_CANCEL : client->stop_fd, err);
 }
 
 /* The server may not have noticed the refusal yet, and still count the user as connected. */
-static void rejoin(struct inbox *inbox, int stop_fd)
+static void reconnect(struct printer *printer, int stop_fd)
 {
-    struct client *client = CONTAINER_OF(inbox, struct client, inbox);
+    struct classic_client *client = CONTAINER_OF(printer, struct classic_client, printer);
     enum message_result result = RESULT_ALREADY_CONNECTED;
     struct error ignored;
-    for (int i = 0; i < REJOIN_TRIES && result == RESULT_ALREADY_CONNECTED &&
-                    io_pause(REJOIN_PAUSE_MS, stop_fd) && io_pause(0, client->stop_fd);
+    for (int i = 0; i < RECONNECT_TRIES && result == RESULT_ALREADY_CONNECTED &&
+                    io_pause(RECONNECT_PAUSE_MS, stop_fd) && io_pause(0, client->stop_fd);
          i++) {
-        pthread_mutex_lock(&client->membership);
+        pthread_mutex_lock(&client->connect_lock);
         struct message_request request = { OP_CONNECT, client->user, .port = client->port };
-        result = client->port ? ask(client, request, &ignored).result : RESULT_FAILED;
-        pthread_mutex_unlock(&client->membership);
+        result = client->port ? send_request(client, request, &ignored).result : RESULT_FAILED;
+        pthread_mutex_unlock(&client->connect_lock);
     }
 }
 
-static void stop_listening(struct client *client)
+static void stop_listening(struct classic_client *client)
 {
-    inbox_release(&client->inbox);
-    listener_stop(client->listener);
+    printer_release(&client->printer);
+    callback_listener_stop(client->listener);
     client->listener = NULL;
 }
 
 /* A script has no time to read what comes for it, unless it is given some. */
-static void linger(struct client *client)
+static void linger(struct classic_client *client)
 {
     uint64_t quiet_ms = client->settings->linger_ms;
     if (console_is_terminal(client->console))
         return;
-    inbox_release(&client->inbox);
-    inbox_await_quiet(&client->inbox, quiet_ms, clock_after(quiet_ms + LINGER_EXTRA_MS),
-                      client->stop_fd);
+    printer_release(&client->printer);
+    printer_await_quiet(&client->printer, quiet_ms, clock_after(quiet_ms + LINGER_EXTRA_MS),
+                        client->stop_fd);
 }
 
-static struct message_reply run_connect(struct client *client, struct span user, struct error *err)
+static struct message_reply run_connect(struct classic_client *client, struct span user,
+                                        struct error *err)
 {
     bool again = is_connected_as(client, user); /* the server may have lost us, so ask it */
     if (client->listener && !again) {
-        error_set(err, ONE_AT_A_TIME, SPAN_ARGS(client->user));
+        error_set(err, ERROR_ONE_USER, SPAN_ARGS(client->user));
         return FAILED_REPLY;
     }
-    offers_set_owner(&client->offers, user);
+    file_server_set_owner(&client->files, user);
     if (!again)
-        client->listener =
-            listener_start(&client->inbox.handler, client->settings->timeout_ms, err);
+        client->listener = callback_listener_start(&client->printer, &client->files,
+                                                   client->settings->timeout_ms, err);
     if (!client->listener)
         return FAILED_REPLY;
-    struct message_request request = { OP_CONNECT, user, .port = listener_port(client->listener) };
-    pthread_mutex_lock(&client->membership);
-    struct message_reply reply = ask(client, request, err);
+    struct message_request request = { OP_CONNECT, user,
+                                       .port = callback_listener_port(client->listener) };
+    pthread_mutex_lock(&client->connect_lock);
+    struct message_reply reply = send_request(client, request, err);
     bool stays = reply.result == RESULT_OK || (again && reply.result != RESULT_NO_SUCH_USER);
     client->port = stays ? request.port : 0;
     if (stays)
         client->user = (struct span){ memmove(client->user_bytes, user.data, user.len), user.len };
-    pthread_mutex_unlock(&client->membership);
+    pthread_mutex_unlock(&client->connect_lock);
     if (!stays)
         stop_listening(client);
     if (reply.result == RESULT_ALREADY_CONNECTED && !again)
-        error_set(err, IF_IT_IS_GONE, SPAN_ARGS(user));
+        error_set(err, ADVICE_DISCONNECT, SPAN_ARGS(user));
     return reply;
 }
 
 /* The offer comes first, since the recipient may call before the server replies. */
-static struct message_reply run_sendattach(struct client *client, const struct order *order,
-                                           struct error *err)
+static struct message_reply run_sendattach(struct classic_client *client,
+                                           const struct parsed_command *command, struct error *err)
 {
     uint64_t size;
-    int source = source_open(order->file, &size, err);
+    int source = source_open(command->file, &size, err);
     if (source < 0)
         return FAILED_REPLY;
     close(source);
-    if (!offers_add(&client->offers, order->user, order->file))
+    if (!file_server_grant(&client->files, command->user, command->file))
         return fail_with(err, "out of memory");
-    struct message_reply reply =
-        ask(client,
-            (struct message_request){ OP_SENDATTACH, client->user, order->user, order->text,
-                                      .file = span_of(order->file) },
-            err);
+    struct message_request request = { OP_SENDATTACH, client->user, command->user, command->text,
+                                       .file = span_of(command->file) };
+    struct message_reply reply = send_request(client, request, err);
     if (reply.result != RESULT_OK && reply.len > 0) /* with no reply, it may have been stored */
-        offers_withdraw_last(&client->offers);
+        file_server_revoke_last(&client->files);
     return reply;
 }
 
-static struct message_reply run_on_user(struct client *client, enum message_op op, struct span user,
-                                        struct error *err)
+static struct message_reply run_on_user(struct classic_client *client, enum message_op op,
+                                        struct span user, struct error *err)
 {
     struct message_request request = { op, .user = user };
     if (op == OP_REGISTER || !is_connected_as(client, user))
-        return ask(client, request, err);
+        return send_request(client, request, err);
     linger(client);
-    pthread_mutex_lock(&client->membership);
-    struct message_reply reply = ask(client, request, err);
+    pthread_mutex_lock(&client->connect_lock);
+    struct message_reply reply = send_request(client, request, err);
     bool stays = op == OP_UNREGISTER && reply.result == RESULT_FAILED;
     client->port = stays ? client->port : 0;
-    pthread_mutex_unlock(&client->membership);
+    pthread_mutex_unlock(&client->connect_lock);
     if (!stays)
         stop_listening(client);
     return reply;
 }
 
-static struct message_reply run(struct channel *channel, const struct order *order,
-                                struct error *remark)
+struct lister {
+    struct user_visitor visitor;
+    struct console *console;
+    struct writer *listing;
+};
+
+static bool list_one(struct user_visitor *visitor, const struct listed_user *user)
 {
-    struct client *client = CONTAINER_OF(channel, struct client, channel);
-    struct requester requester = { client->settings, client->console, client->user,
-                                   client->stop_fd };
-    inbox_hold(&client->inbox);
-    if (order->command == OP_CONNECT)
-        return run_connect(client, order->user, remark);
-    if (order->command <= OP_DISCONNECT)
-        return run_on_user(client, (enum message_op)order->command, order->user, remark);
-    if (order->command == OP_USERS)
-        return client->listener ? list_users(requester, order->listing, remark)
-                                : (struct message_reply){ .result = RESULT_NOT_CONNECTED };
+    const struct lister *lister = CONTAINER_OF(visitor, struct lister, visitor);
+    return put_listed_name(lister->listing, lister->console, user->name);
+}
+
+static struct message_reply list_users(struct classic_client *client, struct writer *listing,
+                                       struct error *err)
+{
+    struct lister lister = { { list_one }, client->console, listing };
+    struct message_request request = { OP_USERS, .user = client->user };
+    return classic_request(client->settings, &request, &lister.visitor, client->stop_fd, err);
+}
+
+static struct message_reply run(struct message_client *base, const struct parsed_command *command,
+                                struct error *detail)
+{
+    struct classic_client *client = CONTAINER_OF(base, struct classic_client, base);
+    struct download_context context = { client->settings, client->console, client->user,
+                                        client->stop_fd };
+    printer_hold(&client->printer);
+    if (command->op == OP_CONNECT)
+        return run_connect(client, command->user, detail);
+    if (command->op <= OP_DISCONNECT)
+        return run_on_user(client, (enum message_op)command->op, command->user, detail);
+    if (command->op == OP_USERS)
+        return client->listener ? list_users(client, command->listing, detail)
+                                : REPLY_OF(RESULT_NOT_CONNECTED);
     if (!client->listener)
-        return fail_with(remark, NOBODY_IS_CONNECTED);
-    if (order->command == OP_SEND)
-        return ask(
-            client,
-            (struct message_request){ OP_SEND, client->user, order->user, .text = order->text },
-            remark);
-    return order->command == OP_SENDATTACH ? run_sendattach(client, order, remark)
-                                           : fetch_file(requester, order, remark);
+        return fail_with(detail, ERROR_NO_USER);
+    struct message_request request = { OP_SEND, client->user, command->user,
+                                       .text = command->text };
+    if (command->op == OP_SEND)
+        return send_request(client, request, detail);
+    return command->op == OP_SENDATTACH ? run_sendattach(client, command, detail)
+                                        : classic_download(context, command, detail);
 }
 
-static void release(struct channel *channel)
+static void release(struct message_client *base)
 {
-    inbox_release(&CONTAINER_OF(channel, struct client, channel)->inbox);
+    printer_release(&CONTAINER_OF(base, struct classic_client, base)->printer);
 }
 
-static void leave(struct client *client)
+static void disconnect_user(struct classic_client *client)
 {
     struct error err;
     if (client->listener &&
@@ -184,48 +203,48 @@ static void leave(struct client *client)
 }
 
 /* A stopped process still has its connections accepted, which a server takes for delivery. */
-static void leave_for_now(struct suspension *suspension)
+static void before_suspend(struct suspension *suspension)
 {
-    struct client *client = CONTAINER_OF(suspension, struct client, suspension);
+    struct classic_client *client = CONTAINER_OF(suspension, struct classic_client, suspension);
     client->was_connected = client->listener != NULL;
-    leave(client);
+    disconnect_user(client);
 }
 
-static void come_back(struct suspension *suspension)
+static void after_resume(struct suspension *suspension)
 {
-    struct client *client = CONTAINER_OF(suspension, struct client, suspension);
+    struct classic_client *client = CONTAINER_OF(suspension, struct classic_client, suspension);
     struct error err;
     if (client->was_connected && run_connect(client, client->user, &err).result != RESULT_OK)
         console_warn(client->console, "%.*s is no longer connected here", SPAN_ARGS(client->user));
 }
 
-static void close_client(struct channel *channel)
+static void close_client(struct message_client *base)
 {
-    struct client *client = CONTAINER_OF(channel, struct client, channel);
+    struct classic_client *client = CONTAINER_OF(base, struct classic_client, base);
     console_on_suspension(client->console, NULL);
-    leave(client);
-    offers_finish(&client->offers);
-    inbox_destroy(&client->inbox);
-    pthread_mutex_destroy(&client->membership);
+    disconnect_user(client);
+    file_server_finish(&client->files);
+    printer_destroy(&client->printer);
+    pthread_mutex_destroy(&client->connect_lock);
     free(client);
 }
 
-struct channel *classic_channel_open(const struct client_settings *settings,
-                                     struct console *console, int stop_fd, struct error *err)
+struct message_client *classic_client_open(const struct client_settings *settings,
+                                           struct console *console, int stop_fd, struct error *err)
 {
-    struct client *client = calloc(1, sizeof *client);
+    struct classic_client *client = calloc(1, sizeof *client);
     if (!client) {
         error_sys(err, "cannot start");
         return NULL;
     }
-    client->channel = (struct channel){ run, release, close_client };
+    client->base = (struct message_client){ run, release, close_client };
     client->settings = settings;
     client->stop_fd = stop_fd;
     client->console = console;
-    client->suspension = (struct suspension){ leave_for_now, come_back };
-    pthread_mutex_init(&client->membership, NULL);
+    client->suspension = (struct suspension){ before_suspend, after_resume };
+    pthread_mutex_init(&client->connect_lock, NULL);
     console_on_suspension(console, &client->suspension);
-    offers_init(&client->offers, console, settings->timeout_ms, stop_fd);
-    inbox_init(&client->inbox, console, &client->offers, rejoin);
-    return &client->channel;
+    file_server_init(&client->files, console, settings->timeout_ms, stop_fd);
+    printer_init(&client->printer, console, reconnect);
+    return &client->base;
 }

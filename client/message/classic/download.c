@@ -14,34 +14,7 @@
 
 enum { PIECE_SIZE = 256 * 1024 };
 
-static struct message_reply ask_for_users(struct requester requester, struct user_visitor *visitor,
-                                          struct error *err)
-{
-    return exchange(requester.settings->server,
-                    &(struct message_request){ OP_USERS, .user = requester.user }, visitor,
-                    clock_after(requester.settings->timeout_ms), requester.stop_fd, err);
-}
-
-struct lister {
-    struct user_visitor visitor;
-    struct console *console;
-    struct writer *listing;
-};
-
-static bool list_one(struct user_visitor *visitor, const struct listed_user *user)
-{
-    const struct lister *lister = CONTAINER_OF(visitor, struct lister, visitor);
-    return put_listed_name(lister->listing, lister->console, user->name);
-}
-
-struct message_reply list_users(struct requester requester, struct writer *listing,
-                                struct error *err)
-{
-    struct lister lister = { { list_one }, requester.console, listing };
-    return ask_for_users(requester, &lister.visitor, err);
-}
-
-struct search {
+struct owner_search {
     struct user_visitor visitor;
     struct span owner;
     bool is_found;
@@ -51,7 +24,7 @@ struct search {
 
 static bool match_owner(struct user_visitor *visitor, const struct listed_user *user)
 {
-    struct search *search = CONTAINER_OF(visitor, struct search, visitor);
+    struct owner_search *search = CONTAINER_OF(visitor, struct owner_search, visitor);
     if (span_equal(user->name, search->owner)) {
         search->is_found = true;
         search->port = user->port;
@@ -68,20 +41,20 @@ static bool is_loopback(const char *host)
 }
 
 /* An owner whom the server sees on loopback is on the server's machine, which need not be ours. */
-static const char *host_of(const struct search *search, struct server_address server)
+static const char *host_of(const struct owner_search *search, struct server_address server)
 {
     return is_loopback(search->host) && !is_loopback(server.host) ? server.host : search->host;
 }
 
-static int receive_file(struct requester requester, int fd, struct new_file *file,
+static int receive_file(struct download_context context, int fd, struct new_file *file,
                         struct error *err)
 {
     static char piece[PIECE_SIZE];
-    struct progress progress = { .console = requester.console };
+    struct progress progress = { .console = context.console };
     int rc = 0;
     for (uint64_t received = 0; rc == 0; progress_show(&progress, received)) {
         ssize_t got = net_receive(fd, piece, sizeof piece,
-                                  clock_after(requester.settings->timeout_ms), requester.stop_fd);
+                                  clock_after(context.settings->timeout_ms), context.stop_fd);
         if (got == 0)
             break;
         if (got < 0)
@@ -97,45 +70,45 @@ static int receive_file(struct requester requester, int fd, struct new_file *fil
     return rc < 0 ? -1 : new_file_commit(file, err);
 }
 
-static int download(struct requester requester, const struct search *owner,
-                    const struct order *order, struct error *err)
+static int download(struct download_context context, const struct owner_search *owner,
+                    const struct parsed_command *command, struct error *err)
 {
     struct new_file file;
     struct message_wire wire;
-    message_encode_callback(&(struct message_callback){ CALLBACK_GET_FILE, .sender = requester.user,
-                                                        .file = span_of(order->file) },
+    message_encode_callback(&(struct message_callback){ CALLBACK_GET_FILE, .sender = context.user,
+                                                        .file = span_of(command->file) },
                             &wire);
-    int64_t deadline = clock_after(requester.settings->timeout_ms);
-    int rc = new_file_open(&file, order->local, DEFFILEMODE, err);
+    int64_t deadline = clock_after(context.settings->timeout_ms);
+    int rc = new_file_open(&file, command->local, DEFFILEMODE, err);
     int fd = rc < 0 ? -1
-                    : net_dial(host_of(owner, requester.settings->server), owner->port, deadline,
-                               requester.stop_fd, err);
+                    : net_dial(host_of(owner, context.settings->server), owner->port, deadline,
+                               context.stop_fd, err);
     if (fd < 0)
         rc = -1;
     else if (net_send_all(fd, message_wire_span(&wire), deadline) < 0)
         rc = error_sys(err, "cannot ask the owner");
     else
-        rc = receive_file(requester, fd, &file, err);
+        rc = receive_file(context, fd, &file, err);
     if (fd >= 0)
         close(fd);
     new_file_close(&file);
     return rc;
 }
 
-struct message_reply fetch_file(struct requester requester, const struct order *order,
-                                struct error *err)
+struct message_reply classic_download(struct download_context context,
+                                      const struct parsed_command *command, struct error *err)
 {
-    struct search search = { { match_owner }, .owner = order->user };
-    enum message_result result = ask_for_users(requester, &search.visitor, err).result;
+    struct owner_search search = { { match_owner }, .owner = command->user };
+    struct message_request request = { OP_USERS, .user = context.user };
+    enum message_result result =
+        classic_request(context.settings, &request, &search.visitor, context.stop_fd, err).result;
     if (result == RESULT_NOT_CONNECTED)
         return fail_with(err, "the server no longer counts you as connected: CONNECT again");
     if (result != RESULT_OK)
         return FAILED_REPLY;
     if (!search.is_found)
-        return (struct message_reply){ .result = RESULT_NOT_CONNECTED };
+        return REPLY_OF(RESULT_NOT_CONNECTED);
     if (search.port == 0)
         return fail_with(err, "the server gives no address for that user");
-    return (struct message_reply){ .result = download(requester, &search, order, err) == 0
-                                                 ? RESULT_OK
-                                                 : RESULT_FAILED };
+    return download(context, &search, command, err) == 0 ? REPLY_OF(RESULT_OK) : FAILED_REPLY;
 }

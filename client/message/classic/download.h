@@ -5,18 +5,15 @@
 #include "client/message/message_client.h"
 
 /* All of it is borrowed. */
-struct requester {
+struct download_context {
     const struct client_settings *settings;
     struct console *console;
     struct span user;
     int stop_fd;
 };
 
-struct message_reply list_users(struct requester requester, struct writer *listing,
-                                struct error *err);
-
 /* Finds the owner's listener, and fetches the file from it. */
-struct message_reply fetch_file(struct requester requester, const struct order *order,
-                                struct error *err);
+struct message_reply classic_download(struct download_context context,
+                                      const struct parsed_command *command, struct error *err);
 
 #endif

@@ -11,88 +11,87 @@
 #include "common/io.h"
 #include "common/net/socket.h"
 
-enum { MAX_SERVERS = 16, PIECE_SIZE = 64 * 1024 };
+enum { MAX_TRANSFERS = 16, PIECE_SIZE = 64 * 1024 };
 
-struct transfer {
-    struct offers *offers;
+struct served_file {
+    struct file_server *files;
     int fd;
     char file[MESSAGE_FIELD_MAX + 1];
     char piece[PIECE_SIZE];
 };
 
-void offers_init(struct offers *offers, struct console *console, uint64_t timeout_ms, int stop_fd)
+void file_server_init(struct file_server *files, struct console *console, uint64_t timeout_ms,
+                      int stop_fd)
 {
-    memset(offers, 0, sizeof *offers);
-    offers->console = console;
-    offers->timeout_ms = timeout_ms;
-    offers->stop_fd = stop_fd;
-    pthread_mutex_init(&offers->lock, NULL);
-    thread_group_init(&offers->servers);
+    memset(files, 0, sizeof *files);
+    files->console = console;
+    files->timeout_ms = timeout_ms;
+    files->stop_fd = stop_fd;
+    pthread_mutex_init(&files->lock, NULL);
+    thread_group_init(&files->threads);
 }
 
-void offers_finish(struct offers *offers)
+void file_server_finish(struct file_server *files)
 {
-    thread_group_finish(&offers->servers, &offers->lock);
-    for (size_t i = 0; i < MAX_OFFERS; i++)
-        free(offers->made[i]);
-    pthread_mutex_destroy(&offers->lock);
+    thread_group_finish(&files->threads, &files->lock);
+    for (size_t i = 0; i < MAX_GRANTS; i++)
+        free(files->grants[i]);
+    pthread_mutex_destroy(&files->lock);
 }
 
-void offers_set_owner(struct offers *offers, struct span user)
+void file_server_set_owner(struct file_server *files, struct span user)
 {
-    pthread_mutex_lock(&offers->lock);
-    snprintf(offers->owner, sizeof offers->owner, "%.*s", SPAN_ARGS(user));
-    pthread_mutex_unlock(&offers->lock);
+    pthread_mutex_lock(&files->lock);
+    snprintf(files->owner, sizeof files->owner, "%.*s", SPAN_ARGS(user));
+    pthread_mutex_unlock(&files->lock);
 }
 
 /* Valid names hold no space, so no two offers read alike. The caller holds the lock. */
-static char *describe(const struct offers *offers, struct span recipient, struct span file)
+static char *format_grant(const struct file_server *files, struct span recipient, struct span file)
 {
-    char *offer = NULL;
-    return asprintf(&offer, "%s %.*s %.*s", offers->owner, SPAN_ARGS(recipient), SPAN_ARGS(file)) <
-                   0
-               ? NULL
-               : offer;
+    char *grant = NULL;
+    int len = asprintf(&grant, "%s %.*s %.*s", files->owner, SPAN_ARGS(recipient), SPAN_ARGS(file));
+    return len < 0 ? NULL : grant;
 }
 
-bool offers_add(struct offers *offers, struct span recipient, const char *file)
+bool file_server_grant(struct file_server *files, struct span recipient, const char *file)
 {
-    pthread_mutex_lock(&offers->lock);
-    char *offer = describe(offers, recipient, span_of(file));
-    if (offer) {
-        char **place = &offers->made[offers->made_count++ % MAX_OFFERS];
-        free(*place);
-        *place = offer;
+    pthread_mutex_lock(&files->lock);
+    char *grant = format_grant(files, recipient, span_of(file));
+    if (grant) {
+        char **slot = &files->grants[files->grant_count++ % MAX_GRANTS];
+        free(*slot);
+        *slot = grant;
     }
-    pthread_mutex_unlock(&offers->lock);
-    return offer != NULL;
+    pthread_mutex_unlock(&files->lock);
+    return grant != NULL;
 }
 
-void offers_withdraw_last(struct offers *offers)
+void file_server_revoke_last(struct file_server *files)
 {
-    pthread_mutex_lock(&offers->lock);
-    char **place = &offers->made[--offers->made_count % MAX_OFFERS];
-    free(*place);
-    *place = NULL;
-    pthread_mutex_unlock(&offers->lock);
+    pthread_mutex_lock(&files->lock);
+    char **slot = &files->grants[--files->grant_count % MAX_GRANTS];
+    free(*slot);
+    *slot = NULL;
+    pthread_mutex_unlock(&files->lock);
 }
 
-static bool was_offered(const struct offers *offers, struct span requester, struct span file)
+static bool is_granted(const struct file_server *files, struct span user, struct span file)
 {
-    char *wanted = message_name_fault(requester) ? NULL : describe(offers, requester, file);
+    char *wanted = message_name_fault(user) ? NULL : format_grant(files, user, file);
     bool is_found = false;
-    for (size_t i = 0; wanted && i < MAX_OFFERS && !is_found; i++)
-        is_found = offers->made[i] && strcmp(offers->made[i], wanted) == 0;
+    for (size_t i = 0; wanted && i < MAX_GRANTS && !is_found; i++)
+        is_found = files->grants[i] && strcmp(files->grants[i], wanted) == 0;
     free(wanted);
     return is_found;
 }
 
 /* Unlike net_send_all, it does not wait for a stalled fetcher once the client is to stop. */
-static int send_piece(const struct transfer *transfer, struct span piece)
+static int send_piece(const struct served_file *transfer, struct span piece)
 {
-    const struct offers *offers = transfer->offers;
+    const struct file_server *files = transfer->files;
     while (piece.len > 0) {
-        if (io_wait(transfer->fd, POLLOUT, clock_after(offers->timeout_ms), offers->stop_fd) < 0)
+        if (io_wait(transfer->fd, POLLOUT, clock_after(files->timeout_ms), files->stop_fd) < 0)
             return -1;
         ssize_t sent = send(transfer->fd, piece.data, piece.len, MSG_NOSIGNAL);
         if (sent < 0 && errno != EAGAIN)
@@ -102,7 +101,7 @@ static int send_piece(const struct transfer *transfer, struct span piece)
     return 0;
 }
 
-static int send_file(struct transfer *transfer, struct error *err)
+static int send_file(struct served_file *transfer, struct error *err)
 {
     uint64_t size = 0;
     int source = source_open(transfer->file, &size, err), rc = source < 0 ? -1 : 0;
@@ -120,47 +119,47 @@ static int send_file(struct transfer *transfer, struct error *err)
 static void *run_transfer(void *argument)
 {
     static struct log_limit failures;
-    struct transfer *transfer = argument;
-    struct offers *offers = transfer->offers;
+    struct served_file *transfer = argument;
+    struct file_server *files = transfer->files;
     struct error err;
     if (send_file(transfer, &err) == 0)
         net_reset_on_close(transfer->fd, false);
     else
-        console_warn_limited(offers->console, &failures, "%s", err.text);
+        console_warn_limited(files->console, &failures, "%s", err.text);
     close(transfer->fd);
     free(transfer);
-    pthread_mutex_lock(&offers->lock);
-    thread_group_exit(&offers->servers, &offers->lock);
+    pthread_mutex_lock(&files->lock);
+    thread_group_exit(&files->threads, &files->lock);
     return NULL;
 }
 
 /* The caller holds the lock. */
-static bool start_transfer(struct offers *offers, int fd, struct span file)
+static bool start_transfer(struct file_server *files, int fd, struct span file)
 {
-    struct transfer *transfer =
-        offers->servers.count < MAX_SERVERS ? malloc(sizeof *transfer) : NULL;
+    struct served_file *transfer =
+        files->threads.count < MAX_TRANSFERS ? malloc(sizeof *transfer) : NULL;
     if (!transfer)
         return false;
-    transfer->offers = offers;
+    transfer->files = files;
     transfer->fd = fd;
     snprintf(transfer->file, sizeof transfer->file, "%.*s", SPAN_ARGS(file));
-    if (thread_group_start(&offers->servers, run_transfer, transfer) == 0)
+    if (thread_group_start(&files->threads, run_transfer, transfer) == 0)
         return true;
     free(transfer);
     return false;
 }
 
-void offers_serve(struct offers *offers, int fd, struct span requester, struct span file)
+void file_server_serve(struct file_server *files, int fd, struct span user, struct span file)
 {
     static struct log_limit refusals;
-    pthread_mutex_lock(&offers->lock);
-    const char *refusal = !was_offered(offers, requester, file) ? "it was not offered to that user"
-                          : !start_transfer(offers, fd, file)   ? "too many are being sent"
-                                                                : NULL;
-    pthread_mutex_unlock(&offers->lock);
+    pthread_mutex_lock(&files->lock);
+    const char *refusal = !is_granted(files, user, file)     ? "it was not offered to that user"
+                          : !start_transfer(files, fd, file) ? "too many are being sent"
+                                                             : NULL;
+    pthread_mutex_unlock(&files->lock);
     if (!refusal)
         return;
-    console_warn_limited(offers->console, &refusals, "refused the file %.*s to %.*s: %s",
-                         SPAN_ARGS(file), SPAN_ARGS(requester), refusal);
+    console_warn_limited(files->console, &refusals, "refused the file %.*s to %.*s: %s",
+                         SPAN_ARGS(file), SPAN_ARGS(user), refusal);
     close(fd);
 }

@@ -2,6 +2,7 @@
 
 #include <unistd.h>
 
+#include "common/clock.h"
 #include "common/net/socket.h"
 
 /* The wire has one code for all of these, so the client can only list them. */
@@ -17,38 +18,38 @@ static const char *const refusal_causes[] = {
     [OP_USERS] = "the user is not registered, or it has no such list",
 };
 
-struct reading {
+struct reply_reader {
     int fd, cancel_fd;
     int64_t deadline;
     struct message_wire wire;
     bool ended;
 };
 
-static int read_more(struct reading *reading, struct error *err)
+static int read_more(struct reply_reader *reader, struct error *err)
 {
-    struct message_wire *wire = &reading->wire;
-    ssize_t got = net_receive(reading->fd, wire->bytes + wire->len, sizeof wire->bytes - wire->len,
-                              reading->deadline, reading->cancel_fd);
+    struct message_wire *wire = &reader->wire;
+    ssize_t got = net_receive(reader->fd, wire->bytes + wire->len, sizeof wire->bytes - wire->len,
+                              reader->deadline, reader->cancel_fd);
     if (got < 0)
         return error_sys(err, "no reply from the server, which may still have acted");
     wire->len += (size_t)got;
-    reading->ended = got == 0;
+    reader->ended = got == 0;
     return 0;
 }
 
 /* It ends with the reply's last byte, since some servers never close. */
-static int read_reply(struct reading *reading, enum message_op op, struct message_reply *reply,
+static int read_reply(struct reply_reader *reader, enum message_op op, struct message_reply *reply,
                       struct error *err)
 {
     enum message_status status = MESSAGE_NEED_MORE;
     while (status == MESSAGE_NEED_MORE) {
-        if (read_more(reading, err) < 0)
+        if (read_more(reader, err) < 0)
             return -1;
-        status = message_decode_reply(message_wire_span(&reading->wire), reading->ended, op, reply);
+        status = message_decode_reply(message_wire_span(&reader->wire), reader->ended, op, reply);
     }
     if (status == MESSAGE_INVALID)
         return error_set(
-            err, reading->wire.len == 0
+            err, reader->wire.len == 0
                      ? "the server closed without a reply, and may have acted (if that is a login "
                        "port, give --tls)"
                      : "the reply makes no sense; is that a message server's classic port?");
@@ -57,14 +58,14 @@ static int read_reply(struct reading *reading, enum message_op op, struct messag
     return 0;
 }
 
-static int read_users(struct reading *reading, struct message_reply reply,
+static int read_users(struct reply_reader *reader, struct message_reply reply,
                       struct user_visitor *visitor, struct error *err)
 {
-    struct span in = message_wire_span(&reading->wire);
+    struct span in = message_wire_span(&reader->wire);
     span_take(&in, reply.len);
     for (uint32_t left = reply.id; left > 0;) {
         struct listed_user user;
-        enum message_status status = take_listed_user(&in, reading->ended, &user);
+        enum message_status status = take_listed_user(&in, reader->ended, &user);
         if (status == MESSAGE_INVALID ||
             (status == MESSAGE_READY && !visitor->visit(visitor, &user)))
             return error_set(err, "the user list is cut short, malformed or too long");
@@ -72,32 +73,33 @@ static int read_users(struct reading *reading, struct message_reply reply,
             left--;
             continue;
         }
-        memmove(reading->wire.bytes, in.data, reading->wire.len = in.len);
-        if (read_more(reading, err) < 0)
+        memmove(reader->wire.bytes, in.data, reader->wire.len = in.len);
+        if (read_more(reader, err) < 0)
             return -1;
-        in = message_wire_span(&reading->wire);
+        in = message_wire_span(&reader->wire);
     }
     return 0;
 }
 
-struct message_reply exchange(struct server_address server, const struct message_request *request,
-                              struct user_visitor *visitor, int64_t deadline, int cancel_fd,
-                              struct error *err)
+struct message_reply classic_request(const struct client_settings *settings,
+                                     const struct message_request *request,
+                                     struct user_visitor *visitor, int cancel_fd, struct error *err)
 {
     struct message_wire wire;
     const char *fault = message_encode_request(request, &wire);
     if (fault)
         return fail_with(err, fault);
-    int fd = net_dial(server.host, server.port, deadline, cancel_fd, err);
+    int64_t deadline = clock_after(settings->timeout_ms);
+    int fd = net_dial(settings->server.host, settings->server.port, deadline, cancel_fd, err);
     if (fd < 0)
         return FAILED_REPLY;
     struct message_reply reply = FAILED_REPLY;
-    struct reading reading = { fd, cancel_fd, .deadline = deadline };
+    struct reply_reader reader = { fd, cancel_fd, .deadline = deadline };
     int rc = net_send_all(fd, message_wire_span(&wire), deadline) < 0
                  ? error_sys(err, "cannot send to the server")
-                 : read_reply(&reading, request->op, &reply, err);
+                 : read_reply(&reader, request->op, &reply, err);
     if (rc == 0 && reply.result == RESULT_OK && visitor)
-        rc = read_users(&reading, reply, visitor, err);
+        rc = read_users(&reader, reply, visitor, err);
     close(fd);
     return rc == 0 ? reply : (struct message_reply){ RESULT_FAILED, .len = reply.len };
 }

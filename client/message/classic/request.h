@@ -11,8 +11,9 @@ struct user_visitor {
 };
 
 /* With RESULT_FAILED, whoever's fault it was, *err says why; `len` is 0 if no reply came. */
-struct message_reply exchange(struct server_address server, const struct message_request *request,
-                              struct user_visitor *visitor, int64_t deadline, int cancel_fd,
-                              struct error *err);
+struct message_reply classic_request(const struct client_settings *settings,
+                                     const struct message_request *request,
+                                     struct user_visitor *visitor, int cancel_fd,
+                                     struct error *err);
 
 #endif

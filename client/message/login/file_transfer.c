@@ -12,8 +12,8 @@
 enum { CHUNKS_IN_FLIGHT = 8, UPLOAD_TRIES = 6 };
 
 struct transfer {
-    struct link *link;
-    const struct order *order;
+    struct server_conn *conn;
+    const struct parsed_command *command;
     uint64_t size;
     uint64_t done; /* chunks that the other end has answered for */
     struct sha256 hash;
@@ -39,81 +39,83 @@ static void count_chunk(struct transfer *transfer)
 }
 
 /* Replies are still on their way, so the connection is of no more use. */
-static enum link_event give_up(struct transfer *transfer, struct message_reply outcome)
+static enum wait_result abort_transfer(struct transfer *transfer, struct message_reply outcome)
 {
     transfer->outcome = outcome;
-    link_hang_up(transfer->link);
-    return LINK_CANCELLED;
+    server_conn_close(transfer->conn);
+    return WAIT_CANCELLED;
 }
 
 /* LINK_FRAME only for a reply with that word. */
-static enum link_event await_word(struct transfer *transfer, enum login_word word,
-                                  struct login_frame *reply)
+static enum wait_result await_word(struct transfer *transfer, enum login_word word,
+                                   struct login_frame *reply)
 {
-    enum link_event event = link_await(transfer->link, reply, transfer->err);
-    return event != LINK_FRAME || reply->word == word
+    enum wait_result event = server_conn_await(transfer->conn, reply, transfer->err);
+    return event != WAIT_FRAME || reply->word == word
                ? event
-               : give_up(transfer, link_result(reply, word, transfer->err));
+               : abort_transfer(transfer, reply_result(reply, word, transfer->err));
 }
 
-static enum link_event send_chunks(struct transfer *transfer, int source)
+static enum wait_result send_chunks(struct transfer *transfer, int source)
 {
     static char chunk[LOGIN_CHUNK];
-    const char *path = transfer->order->file;
+    const char *path = transfer->command->file;
     struct login_frame reply;
-    link_say(transfer->link, (struct login_frame){ LOGIN_UPLOAD, transfer->order->user,
-                                                   .file = span_of(path), .size = transfer->size });
-    enum link_event event = await_word(transfer, LOGIN_OK, &reply);
+    server_conn_send(transfer->conn,
+                     (struct login_frame){ LOGIN_UPLOAD, transfer->command->user,
+                                           .file = span_of(path), .size = transfer->size });
+    enum wait_result event = await_word(transfer, LOGIN_OK, &reply);
     transfer->done = 0;
     for (uint64_t sent = 0, count = chunks_of(transfer->size);
-         event == LINK_FRAME && transfer->done < count;) {
+         event == WAIT_FRAME && transfer->done < count;) {
         if (sent == count || sent == transfer->done + CHUNKS_IN_FLIGHT) {
-            if ((event = await_word(transfer, LOGIN_OK, &reply)) == LINK_FRAME)
+            if ((event = await_word(transfer, LOGIN_OK, &reply)) == WAIT_FRAME)
                 count_chunk(transfer);
             continue;
         }
         struct span bytes = { chunk, chunk_len(transfer, sent) };
         if (source_read(source, path, sent++ * LOGIN_CHUNK, chunk, bytes.len, transfer->err) < 0)
-            return give_up(transfer, FAILED_REPLY);
+            return abort_transfer(transfer, FAILED_REPLY);
         sha256_add(&transfer->hash, bytes);
-        link_say(transfer->link, (struct login_frame){ LOGIN_DATA, .chunk = bytes });
+        server_conn_send(transfer->conn, (struct login_frame){ LOGIN_DATA, .chunk = bytes });
     }
     return event;
 }
 
 /* LINK_LOST: the connection took the upload with it. */
-static enum link_event try_upload(struct transfer *transfer, int source, uint64_t serial)
+static enum wait_result try_upload(struct transfer *transfer, int source, uint64_t serial)
 {
-    struct link *link = transfer->link;
-    const struct order *order = transfer->order;
-    if (link_insist(link, clock_after(link->settings->timeout_ms), transfer->err) < 0)
-        return LINK_CANCELLED;
-    enum link_event event = send_chunks(transfer, source);
+    struct server_conn *conn = transfer->conn;
+    const struct parsed_command *command = transfer->command;
+    if (server_conn_retry(conn, clock_after(conn->settings->timeout_ms), transfer->err) < 0)
+        return WAIT_CANCELLED;
+    enum wait_result event = send_chunks(transfer, source);
     struct hex_digest digest = sha256_finish(&transfer->hash);
-    if (event != LINK_FRAME)
+    if (event != WAIT_FRAME)
         return event;
     struct login_frame reply,
-        request = { LOGIN_SENDATTACH,     order->user,          .text = order->text,
-                    span_of(order->file), span_of(digest.text), .number = serial };
-    link_say(link, request);
-    event = link_await(link, &reply, transfer->err);
-    bool is_repeated = event == LINK_LOST;
-    if (is_repeated ? !link_call(link, request, true, NULL, &reply, transfer->err)
-                    : event != LINK_FRAME)
-        return LINK_CANCELLED;
-    transfer->outcome = link_result(&reply, LOGIN_OK, transfer->err);
-    return is_repeated && transfer->outcome.result == RESULT_FAILED ? LINK_LOST : LINK_FRAME;
+        request = { LOGIN_SENDATTACH,       command->user,        .text = command->text,
+                    span_of(command->file), span_of(digest.text), .number = serial };
+    server_conn_send(conn, request);
+    event = server_conn_await(conn, &reply, transfer->err);
+    bool is_repeated = event == WAIT_LOST;
+    if (is_repeated ? !server_conn_request(conn, request, true, NULL, &reply, transfer->err)
+                    : event != WAIT_FRAME)
+        return WAIT_CANCELLED;
+    transfer->outcome = reply_result(&reply, LOGIN_OK, transfer->err);
+    return is_repeated && transfer->outcome.result == RESULT_FAILED ? WAIT_LOST : WAIT_FRAME;
 }
 
-struct message_reply upload_file(struct link *link, const struct order *order, struct error *err)
+struct message_reply upload_file(struct server_conn *conn, const struct parsed_command *command,
+                                 struct error *err)
 {
-    struct transfer transfer = { link, order, .outcome = FAILED_REPLY, err };
-    int source = source_open(order->file, &transfer.size, err);
+    struct transfer transfer = { conn, command, .outcome = FAILED_REPLY, err };
+    int source = source_open(command->file, &transfer.size, err);
     if (source < 0)
         return FAILED_REPLY;
-    transfer.progress = (struct progress){ link->console, .total = transfer.size };
-    uint64_t serial = ++link->serial;
-    for (int tries = 1; try_upload(&transfer, source, serial) == LINK_LOST && tries < UPLOAD_TRIES;
+    transfer.progress = (struct progress){ conn->console, .total = transfer.size };
+    uint64_t serial = ++conn->serial;
+    for (int tries = 1; try_upload(&transfer, source, serial) == WAIT_LOST && tries < UPLOAD_TRIES;
          tries++)
         continue;
     progress_end(&transfer.progress);
@@ -121,72 +123,73 @@ struct message_reply upload_file(struct link *link, const struct order *order, s
     return transfer.outcome;
 }
 
-static enum link_event receive_chunks(struct transfer *transfer, uint64_t key,
-                                      struct new_file *file)
+static enum wait_result receive_chunks(struct transfer *transfer, uint64_t key,
+                                       struct new_file *file)
 {
     for (uint64_t asked = transfer->done, count = chunks_of(transfer->size); transfer->done < count;
          count_chunk(transfer)) {
         while (asked < MIN(count, transfer->done + CHUNKS_IN_FLIGHT))
-            link_say(transfer->link,
-                     (struct login_frame){ LOGIN_READ, .number = key, .index = asked++ });
+            server_conn_send(transfer->conn,
+                             (struct login_frame){ LOGIN_READ, .number = key, .index = asked++ });
         struct login_frame reply;
-        enum link_event event = await_word(transfer, LOGIN_DATA, &reply);
-        if (event != LINK_FRAME)
+        enum wait_result event = await_word(transfer, LOGIN_DATA, &reply);
+        if (event != WAIT_FRAME)
             return event;
         if (reply.chunk.len != chunk_len(transfer, transfer->done))
-            return give_up(transfer,
-                           fail_with(transfer->err, "the server sent a chunk of the wrong length"));
+            return abort_transfer(
+                transfer, fail_with(transfer->err, "the server sent a chunk of the wrong length"));
         if (new_file_write(file, reply.chunk, transfer->err) < 0)
-            return give_up(transfer, FAILED_REPLY);
+            return abort_transfer(transfer, FAILED_REPLY);
         sha256_add(&transfer->hash, reply.chunk);
     }
-    return LINK_FRAME;
+    return WAIT_FRAME;
 }
 
 static bool receive_file(struct transfer *transfer, uint64_t key, struct span digest,
                          struct new_file *file)
 {
-    struct link *link = transfer->link;
-    enum link_event event = LINK_LOST;
-    int64_t deadline = clock_after(link->settings->timeout_ms);
-    while (event == LINK_LOST && clock_ms() < deadline &&
-           link_insist(link, deadline, transfer->err) == 0) {
+    struct server_conn *conn = transfer->conn;
+    enum wait_result event = WAIT_LOST;
+    int64_t deadline = clock_after(conn->settings->timeout_ms);
+    while (event == WAIT_LOST && clock_ms() < deadline &&
+           server_conn_retry(conn, deadline, transfer->err) == 0) {
         uint64_t done_before = transfer->done;
         event = receive_chunks(transfer, key, file);
         if (transfer->done > done_before)
-            deadline = clock_after(link->settings->timeout_ms);
+            deadline = clock_after(conn->settings->timeout_ms);
     }
     progress_end(&transfer->progress);
-    bool is_true = span_equal(span_of(sha256_finish(&transfer->hash).text), digest);
-    if (event == LINK_FRAME && !is_true)
+    bool digest_matches = span_equal(span_of(sha256_finish(&transfer->hash).text), digest);
+    if (event == WAIT_FRAME && !digest_matches)
         error_set(transfer->err, "the file does not match its SHA-256");
-    return event == LINK_FRAME && is_true && new_file_commit(file, transfer->err) == 0;
+    return event == WAIT_FRAME && digest_matches && new_file_commit(file, transfer->err) == 0;
 }
 
-static bool fetch(struct link *link, const struct order *order, struct new_file *file,
-                  struct error *err)
+static bool fetch(struct server_conn *conn, const struct parsed_command *command,
+                  struct new_file *file, struct error *err)
 {
-    struct login_frame reply, find = { LOGIN_FIND, order->user, .file = span_of(order->file) };
-    if (!link_call(link, find, true, NULL, &reply, err) ||
-        link_result(&reply, LOGIN_FILE, err).result != RESULT_OK)
+    struct login_frame reply, find = { LOGIN_FIND, command->user, .file = span_of(command->file) };
+    if (!server_conn_request(conn, find, true, NULL, &reply, err) ||
+        reply_result(&reply, LOGIN_FILE, err).result != RESULT_OK)
         return false;
     struct hex_digest digest;
     snprintf(digest.text, sizeof digest.text, "%.*s", SPAN_ARGS(reply.digest));
-    struct transfer transfer = { link, order, reply.size,
-                                 .progress = { link->console, .total = reply.size }, .err = err };
+    struct transfer transfer = { conn, command, reply.size,
+                                 .progress = { conn->console, .total = reply.size }, .err = err };
     struct login_frame fetched = { LOGIN_FETCHED, .number = reply.number };
     if (!receive_file(&transfer, fetched.number, span_of(digest.text), file))
         return false;
     struct error ignored; /* the file is here, and the server's copy expires in any case */
-    link_call(link, fetched, true, NULL, &reply, &ignored);
+    server_conn_request(conn, fetched, true, NULL, &reply, &ignored);
     return true;
 }
 
-struct message_reply download_file(struct link *link, const struct order *order, struct error *err)
+struct message_reply download_file(struct server_conn *conn, const struct parsed_command *command,
+                                   struct error *err)
 {
     struct new_file file;
-    bool is_here =
-        new_file_open(&file, order->local, DEFFILEMODE, err) == 0 && fetch(link, order, &file, err);
+    bool is_saved = new_file_open(&file, command->local, DEFFILEMODE, err) == 0 &&
+                    fetch(conn, command, &file, err);
     new_file_close(&file);
-    return (struct message_reply){ .result = is_here ? RESULT_OK : RESULT_FAILED };
+    return REPLY_OF(is_saved ? RESULT_OK : RESULT_FAILED);
 }

@@ -4,7 +4,9 @@
 
 #include "client/message/login/server_conn.h"
 
-struct message_reply upload_file(struct link *link, const struct order *order, struct error *err);
-struct message_reply download_file(struct link *link, const struct order *order, struct error *err);
+struct message_reply upload_file(struct server_conn *conn, const struct parsed_command *command,
+                                 struct error *err);
+struct message_reply download_file(struct server_conn *conn, const struct parsed_command *command,
+                                   struct error *err);
 
 #endif

@@ -1,92 +1,86 @@
 #include "client/message/login/receiver.h"
 
-#include <fcntl.h>
-#include <unistd.h>
-
 #include "common/clock.h"
-#include "common/io.h"
 #include "common/thread.h"
 
 /* A third of the server's usual patience, and often enough for any NAT. */
 enum { PING_MS = 20000 };
 
 /* Returns when the link is wanted, or has been lost. */
-static void listen_on(struct link *link)
+static void receive(struct server_conn *conn)
 {
     struct error ignored;
     struct login_frame frame;
-    uint64_t interval_ms = MIN(link->settings->timeout_ms, PING_MS);
-    enum link_event event;
-    while ((event = link_next(link, interval_ms, NO_DEADLINE, &frame, &ignored)) == LINK_FRAME ||
-           event == LINK_QUIET) {
-        if (event == LINK_QUIET && !link_ping(link))
+    uint64_t interval_ms = MIN(conn->settings->timeout_ms, PING_MS);
+    enum wait_result event;
+    while ((event = server_conn_next(conn, interval_ms, NO_DEADLINE, &frame, &ignored)) ==
+               WAIT_FRAME ||
+           event == WAIT_TIMEOUT) {
+        if (event == WAIT_TIMEOUT && !server_conn_ping(conn))
             return;
     }
 }
 
-static void *watch(void *argument)
+static void *run(void *argument)
 {
-    struct watcher *watcher = argument;
-    struct link *link = watcher->link;
+    struct receiver *receiver = argument;
+    struct server_conn *conn = receiver->conn;
     struct error ignored;
-    pthread_mutex_lock(&watcher->lock);
-    while (!watcher->is_stopping) {
-        link->cancel_fd = watcher->bell[0];
-        if (watcher->is_wanted || !link->is_logged_in)
-            pthread_cond_wait(&watcher->given_back, &watcher->lock);
-        else if (link_is_open(link))
-            listen_on(link);
+    pthread_mutex_lock(&receiver->lock);
+    while (!receiver->is_stopping) {
+        conn->cancel_fd = receiver->wakeup.fd;
+        if (receiver->is_paused || !conn->is_logged_in)
+            pthread_cond_wait(&receiver->resumed, &receiver->lock);
+        else if (server_conn_is_open(conn))
+            receive(conn);
         else
-            link_insist(link, NO_DEADLINE, &ignored);
+            server_conn_retry(conn, NO_DEADLINE, &ignored);
     }
-    pthread_mutex_unlock(&watcher->lock);
+    pthread_mutex_unlock(&receiver->lock);
     return NULL;
 }
 
-static void release(struct watcher *watcher)
+static void destroy(struct receiver *receiver)
 {
-    close(watcher->bell[0]);
-    close(watcher->bell[1]);
-    pthread_cond_destroy(&watcher->given_back);
-    pthread_mutex_destroy(&watcher->lock);
+    wakeup_close(&receiver->wakeup);
+    pthread_cond_destroy(&receiver->resumed);
+    pthread_mutex_destroy(&receiver->lock);
 }
 
-int watcher_start(struct watcher *watcher, struct link *link, struct error *err)
+int receiver_start(struct receiver *receiver, struct server_conn *conn, struct error *err)
 {
-    *watcher = (struct watcher){ .link = link };
-    if (pipe2(watcher->bell, O_CLOEXEC | O_NONBLOCK) < 0)
-        return error_sys(err, "cannot make a pipe");
-    pthread_mutex_init(&watcher->lock, NULL);
-    pthread_cond_init(&watcher->given_back, NULL);
-    if (thread_start(&watcher->thread, watch, watcher) == 0)
+    *receiver = (struct receiver){ .conn = conn };
+    if (wakeup_open(&receiver->wakeup, err) < 0)
+        return -1;
+    pthread_mutex_init(&receiver->lock, NULL);
+    pthread_cond_init(&receiver->resumed, NULL);
+    if (thread_start(&receiver->thread, run, receiver) == 0)
         return 0;
     error_sys(err, "cannot start a thread");
-    release(watcher);
+    destroy(receiver);
     return -1;
 }
 
-void watcher_stop(struct watcher *watcher)
+void receiver_stop(struct receiver *receiver)
 {
-    watcher_take_link(watcher);
-    watcher->is_stopping = true;
-    watcher_give_link(watcher);
-    pthread_join(watcher->thread, NULL);
-    release(watcher);
+    receiver_pause(receiver);
+    receiver->is_stopping = true;
+    receiver_resume(receiver);
+    pthread_join(receiver->thread, NULL);
+    destroy(receiver);
 }
 
-void watcher_take_link(struct watcher *watcher)
+void receiver_pause(struct receiver *receiver)
 {
-    char ring;
-    watcher->is_wanted = true;
-    io_ring(watcher->bell[1]);
-    pthread_mutex_lock(&watcher->lock);
-    while (read(watcher->bell[0], &ring, 1) > 0)
-        continue;
+    receiver->is_paused = true;
+    wakeup_signal(&receiver->wakeup);
+    pthread_mutex_lock(&receiver->lock);
+    wakeup_clear(&receiver->wakeup);
 }
 
-void watcher_give_link(struct watcher *watcher)
+void receiver_resume(struct receiver *receiver)
 {
-    watcher->is_wanted = false;
-    pthread_cond_signal(&watcher->given_back);
-    pthread_mutex_unlock(&watcher->lock);
+    receiver->is_paused = false;
+    pthread_cond_signal(&receiver->resumed);
+    pthread_mutex_unlock(&receiver->lock);
 }

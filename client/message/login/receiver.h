@@ -5,25 +5,26 @@
 #include <pthread.h>
 
 #include "client/message/login/server_conn.h"
+#include "common/net/wakeup.h"
 
-struct watcher {
-    struct link *link;
+struct receiver {
+    struct server_conn *conn;
     pthread_t thread;
     pthread_mutex_t lock; /* whoever has it holds the link */
-    pthread_cond_t given_back;
-    int bell[2];
-    atomic_bool is_wanted;
+    pthread_cond_t resumed;
+    struct wakeup wakeup;
+    atomic_bool is_paused;
     bool is_stopping;
 };
 
 /* The link is borrowed until watcher_stop. */
-int watcher_start(struct watcher *watcher, struct link *link, struct error *err);
+int receiver_start(struct receiver *receiver, struct server_conn *conn, struct error *err);
 
 /* The caller must not hold the link. */
-void watcher_stop(struct watcher *watcher);
+void receiver_stop(struct receiver *receiver);
 
 /* Between these two the link is the caller's. */
-void watcher_take_link(struct watcher *watcher);
-void watcher_give_link(struct watcher *watcher);
+void receiver_pause(struct receiver *receiver);
+void receiver_resume(struct receiver *receiver);
 
 #endif
