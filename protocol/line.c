@@ -1,6 +1,6 @@
 #include "protocol/line.h"
 
-/* How we write each command, up to its topic. */
+/* Each command is encoded as its prefix, and then its topic. */
 static const struct span prefixes[] = {
     [LINE_ROLE_PUB] = BYTES("ROLE: PUB"), [LINE_ROLE_SUB] = BYTES("ROLE: SUB"),
     [LINE_SUB] = BYTES("SUB: "),          [LINE_SUB_ADD] = BYTES("SUB+: "),

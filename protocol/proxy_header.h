@@ -1,4 +1,4 @@
-/* The header of HAProxy's PROXY protocol, versions 1 and 2. No state; any thread. */
+/* This decodes HAProxy's PROXY header, versions 1 and 2. It has no state; any thread may call. */
 #ifndef RECADO_PROTOCOL_PROXY_HEADER_H
 #define RECADO_PROTOCOL_PROXY_HEADER_H
 
@@ -8,8 +8,8 @@
 enum { PROXY_HEADER_MAX = 4096 };
 
 /*
- * As in frame.h, with FRAME_TOO_LONG for all that is no header. *client stays as it is if the proxy
- * speaks for itself, as in a health check.
+ * The result is as in frame.h, and is FRAME_TOO_LONG for any invalid header. *client is unchanged
+ * if the proxy connects on its own behalf, as in a health check.
  */
 enum frame_status proxy_take_header(struct span *in, struct endpoint *client);
 

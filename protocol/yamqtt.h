@@ -1,4 +1,4 @@
-/* YAMQTT's two framings, for both ends of the wire: see recado-yamqtt(7). No state; any thread. */
+/* This codec serves both ends of recado-yamqtt(7). It has no state, so any thread may call it. */
 #ifndef RECADO_PROTOCOL_YAMQTT_H
 #define RECADO_PROTOCOL_YAMQTT_H
 
@@ -18,22 +18,22 @@ enum yamqtt_action {
 };
 
 struct yamqtt_message {
-    char action; /* not always one of the above */
+    char action; /* A peer may send a value that is not in enum yamqtt_action. */
     uint16_t stream;
-    struct span data; /* without the padding, which encoding puts back */
+    struct span data; /* Decoding removes the padding, and encoding adds it. */
 };
 
 /*
- * Takes one message from the front of *in; false if it is not all there. The data borrows from the
- * same bytes. *fault is NULL, or what is wrong with the message.
+ * Takes one message from the front of *in, or returns false if it is incomplete. The data borrows
+ * from the same bytes. *fault is NULL, or says what is wrong with the message.
  */
 bool yamqtt_decode(enum yamqtt_framing framing, struct span *in, struct yamqtt_message *message,
                    const char **fault);
 
-/* Why this data cannot be sent, as a static string; NULL if it can. */
+/* Returns NULL, or a static string that says why this data cannot be sent. */
 const char *yamqtt_data_fault(enum yamqtt_framing framing, struct span data);
 
-/* The data must not exceed YAMQTT_DATA_MAX. False: out of memory. */
+/* The data must not exceed YAMQTT_DATA_MAX. The result is false if memory runs out. */
 bool yamqtt_encode(enum yamqtt_framing framing, const struct yamqtt_message *message,
                    struct buffer *out);
 

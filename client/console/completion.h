@@ -1,4 +1,4 @@
-/* The words that Tab can complete. It owns copies of them. One thread at a time. */
+/* A completion owns copies of the words that Tab completes. One thread at a time may use it. */
 #ifndef RECADO_CLIENT_CONSOLE_COMPLETION_H
 #define RECADO_CLIENT_CONSOLE_COMPLETION_H
 
@@ -6,21 +6,21 @@
 
 enum { COMPLETION_MAX_WORDS = 256 };
 
-/* Zero it first. */
+/* A zeroed completion is empty. */
 struct completion {
     char *words[COMPLETION_MAX_WORDS];
     size_t added;
     bool ignores_case;
 };
 
-/* When it is full, the oldest word makes room. A word that is not safe to show is passed over. */
+/* A new word replaces the oldest if there is no room. A word that is unsafe to show is ignored. */
 void completion_add(struct completion *completion, struct span word);
 void completion_free(struct completion *completion);
 
 struct completion_matches {
-    const char *words[COMPLETION_MAX_WORDS]; /* borrowed until the next completion_add */
+    const char *words[COMPLETION_MAX_WORDS]; /* They are borrowed until completion_add. */
     size_t count;
-    size_t shared_len; /* of the beginning that they all have; it ends at a whole character */
+    size_t shared_len; /* All the words share this many bytes, which end at a whole character. */
 };
 
 void completion_match(const struct completion *completion, struct span prefix,

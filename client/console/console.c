@@ -30,13 +30,13 @@ struct console {
     struct suspension *suspension;
     const struct console_command *builtins, *plain_line;
 
-    pthread_mutex_t lock; /* over the output, the editor, and what follows */
+    pthread_mutex_t lock; /* It guards the output, the editor, and the members below. */
     struct completion command_names, names;
     bool failed;
     struct error failure;
 };
 
-/* The client's commands, then the console's own, then NULL. */
+/* The client's commands come first, and then the built-in ones. Past those, the result is NULL. */
 static const struct console_command *command_at(const struct console *console, size_t index)
 {
     if (index < console->command_count)

@@ -16,7 +16,7 @@
 
 enum { HISTORY_LINES = 1000, DEFAULT_COLUMNS = 80 };
 
-/* libedit's callbacks and the signal handlers have no other way to it. */
+/* The state is static because libedit's callbacks and the signal handlers get no context. */
 static struct {
     struct editor_setup setup;
     EditLine *line;
@@ -48,14 +48,14 @@ static int screen_columns(int if_unknown)
                                                                            : if_unknown;
 }
 
-/* How many rows below the prompt the cursor is. A wide character never straddles two rows. */
+/* Returns how many rows the cursor is below the prompt. A wide character never spans two rows. */
 static int cursor_row(void)
 {
     const LineInfoW *typed = el_wline(editor.line);
     int columns = screen_columns(DEFAULT_COLUMNS), cells = (int)strlen(editor.setup.prompt);
     for (const wchar_t *c = typed->buffer; c < typed->cursor; c++) {
         int width = *c == L'\t' ? 8 - cells % columns % 8 : wcwidth(*c);
-        width = width < 0 ? 2 : width; /* shown as ^X */
+        width = width < 0 ? 2 : width; /* A control character is shown as ^X. */
         if (cells % columns + width > columns)
             cells += columns - cells % columns;
         cells += width;
@@ -92,7 +92,7 @@ void editor_set_status(const char *status)
 {
     size_t columns = (size_t)screen_columns(sizeof editor.status);
     editor_hide();
-    /* One that wrapped could not be erased. */
+    /* The status is cut to the screen's width, because one that wrapped could not be erased. */
     snprintf(editor.status, MIN(columns, sizeof editor.status), "%s", status ? status : "");
     editor_show();
 }
@@ -119,14 +119,14 @@ static void suspend(void)
     /* A process that was killed in the background must leave the terminal alone. */
     if (!io_pause(0, editor.setup.stop_fd))
         return;
-    el_set(editor.line, EL_PREP_TERM, 1); /* which waits for the foreground */
+    el_set(editor.line, EL_PREP_TERM, 1); /* This call waits until we are in the foreground. */
     if (hooks)
         call_unlocked(hooks->resume);
     editor.on_screen = true;
     editor_show();
 }
 
-/* After a resize, or a suspension during which the shell had the terminal. */
+/* The terminal is set up again after a resize, or after the shell has had it. */
 static void redraw_terminal(void)
 {
     wakeup_clear(&editor.terminal_changed);
@@ -256,11 +256,11 @@ void editor_close(void)
 bool editor_read(struct span *line)
 {
     int count = 0;
-    el_set(editor.line, EL_PREP_TERM, 1); /* before the prompt, or a quick key is echoed twice */
+    el_set(editor.line, EL_PREP_TERM, 1); /* Without this, a very early key is echoed twice. */
     editor.on_screen = true;
     const char *text = el_gets(editor.line, &count);
     editor.on_screen = false;
-    if (!text || !strchr(text, '\n')) { /* a line that was not entered is not obeyed */
+    if (!text || !strchr(text, '\n')) { /* A line without Enter is not run. */
         putchar('\n');
         fflush(stdout);
         return false;

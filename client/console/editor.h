@@ -1,6 +1,6 @@
 /*
- * Line editing on a terminal, by libedit, with room for other threads to print above the line.
- * A process has at most one editor. Every call needs the lock given to editor_open.
+ * The editor uses libedit to edit a line on a terminal, and lets other threads print above it. A
+ * process has at most one. Every caller must hold the lock that was given to editor_open.
  */
 #ifndef RECADO_CLIENT_CONSOLE_EDITOR_H
 #define RECADO_CLIENT_CONSOLE_EDITOR_H
@@ -10,35 +10,35 @@
 #include "client/console/completion.h"
 #include "common/error.h"
 
-/* Called on the main thread around Ctrl+Z on a terminal. `resume` is not, if it must then stop. */
+/* The main thread calls these around Ctrl+Z. It skips `resume` if the process must then stop. */
 struct suspension {
     void (*prepare)(struct suspension *suspension);
     void (*resume)(struct suspension *suspension);
 };
 
-/* All of it is borrowed until editor_close. */
+/* The editor borrows all of these until editor_close. */
 struct editor_setup {
     const char *prompt;
     pthread_mutex_t *lock;
     int stop_fd;
     const struct completion *first_words, *second_words;
-    struct suspension *const *suspension; /* may point at NULL */
+    struct suspension *const *suspension; /* The pointer that it points to may be NULL. */
 };
 
-/* Main thread only. */
+/* Only the main thread may open, close and read. */
 int editor_open(struct editor_setup setup, struct error *err);
 void editor_close(void);
 
 /*
- * Main thread only. Releases the lock while it waits for a key. The line is borrowed until the
- * next call. False at the end of the input, or once stop_fd is readable.
+ * This call releases the lock while it waits for a key. The line is borrowed until the next call.
+ * The result is false at the end of the input, or once stop_fd is readable.
  */
 bool editor_read(struct span *line);
 
-/* See console_set_status. */
+/* console_set_status describes the status line. */
 void editor_set_status(const char *status);
 
-/* Bracket whatever is written to the terminal, so that the line being typed moves below it. */
+/* Call these before and after writing to the terminal, so that the typed line moves below. */
 void editor_hide(void);
 void editor_show(void);
 

@@ -4,7 +4,7 @@
 #include <limits.h>
 #include <stdio.h>
 
-/* The last is only for the login port. */
+/* The last command is offered only on the login port. */
 static const struct console_command commands[] = {
     { "REGISTER", "user", "create a user", OP_REGISTER },
     { "UNREGISTER", "user", "delete a user, and what is waiting for it", OP_UNREGISTER },
@@ -57,7 +57,7 @@ static bool is_blank(char byte)
     return byte == ' ' || byte == '\t';
 }
 
-/* Cuts off the last word, or all within the quotes at the end. */
+/* Removes and returns the line's last word, or the quoted text at its end. */
 static struct span take_last_name(struct span *line)
 {
     *line = span_trimmed(*line);

@@ -51,7 +51,7 @@ void progress_show(struct progress *progress, uint64_t done)
     progress->started_at = progress->started_at ? progress->started_at : now;
     progress->shown_at = now;
 
-    /* With no total, a block goes round. */
+    /* When the total is not known, a block moves along the bar. */
     char bar[BAR_CELLS + 1] = "", share[16] = "", line[128];
     double fraction = progress->total ? (double)done / (double)progress->total : 0;
     for (int i = 0; i < BAR_CELLS; i++) {

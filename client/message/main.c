@@ -1,4 +1,4 @@
-/* The message service's console: see recado-client(1). */
+/* This program is the message service's console. See recado-client(1). */
 #include <signal.h>
 #include <stdlib.h>
 

@@ -1,5 +1,4 @@
-/* How the `c>` commands reach a server: by its classic port, or its login port. Main thread only.
- */
+/* A message client runs `c>` commands on a classic or login port. Only the main thread calls it. */
 #ifndef RECADO_CLIENT_MESSAGE_MESSAGE_CLIENT_H
 #define RECADO_CLIENT_MESSAGE_MESSAGE_CLIENT_H
 
@@ -15,8 +14,8 @@ struct server_address {
 
 struct client_settings {
     struct server_address server;
-    uint64_t timeout_ms; /* for a request, a callback, and a transfer to move */
-    uint64_t linger_ms;  /* of quiet, before a script's user is disconnected */
+    uint64_t timeout_ms; /* It limits a request, a callback, and a pause in a transfer. */
+    uint64_t linger_ms;  /* A script's user is disconnected after this much quiet. */
     bool uses_tls;
     const char *ca_path;
     struct hex_digest fingerprint;
@@ -28,28 +27,28 @@ enum { LINGER_EXTRA_MS = 5000 };
 /* The commands are the operations of enum message_op, and these. */
 enum { COMMAND_GETFILE = OP_USERS + 1, COMMAND_PASSWORD, COMMAND_COUNT };
 
-/* All of it is borrowed. `user` is whoever the command names. */
+/* All members are borrowed. `user` is the user whom the command names. */
 struct parsed_command {
     int op;
     struct span user, text;
     const char *file, *local;
-    struct writer *listing; /* for USERS: see put_listed_name */
+    struct writer *listing; /* USERS fills it by put_listed_name. */
 };
 
 struct message_client {
     /*
-     * *remark gets the cause of a failure, or advice. What arrives from then on is held back until
-     * `release`, so that the command's own line comes first.
+     * `run` puts the cause of a failure, or advice, in *detail. It holds back deliveries until
+     * `release` is called, so that the command's own line is printed first.
      */
     struct message_reply (*run)(struct message_client *client, const struct parsed_command *command,
                                 struct error *detail);
     void (*release)(struct message_client *client);
 
-    /* Disconnects the user, and frees the channel. */
+    /* `close` disconnects the user, and frees the client. */
     void (*close)(struct message_client *client);
 };
 
-/* The settings and the console are borrowed. NULL on failure. */
+/* The client borrows the settings and the console. The result is NULL on failure. */
 struct message_client *classic_client_open(const struct client_settings *settings,
                                            struct console *console, int stop_fd, struct error *err);
 struct message_client *login_client_open(const struct client_settings *settings,

@@ -7,7 +7,7 @@
 int source_open(const char *path, uint64_t *size, struct error *err)
 {
     struct stat status;
-    int fd = open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY | O_NONBLOCK); /* a pipe must not block */
+    int fd = open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY | O_NONBLOCK); /* A pipe must not block. */
     if (fd < 0)
         return error_sys(err, "cannot open %s", path);
     if (fstat(fd, &status) == 0 && S_ISREG(status.st_mode)) {

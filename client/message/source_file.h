@@ -1,4 +1,4 @@
-/* Reading a file that is being sent. Any thread. */
+/* These functions read a file that is being sent. Any thread may call them. */
 #ifndef RECADO_CLIENT_MESSAGE_SOURCE_FILE_H
 #define RECADO_CLIENT_MESSAGE_SOURCE_FILE_H
 
@@ -6,10 +6,10 @@
 
 #include "common/error.h"
 
-/* Returns its descriptor, which the caller closes, or -1 unless it is a regular file. */
+/* Returns a descriptor that the caller closes, or -1 unless the path is a regular file. */
 int source_open(const char *path, uint64_t *size, struct error *err);
 
-/* Reads exactly that much. A file that has shrunk is an error. */
+/* Reads exactly `count` bytes. A file that has shrunk is an error. */
 int source_read(int fd, const char *path, uint64_t offset, char *room, size_t count,
                 struct error *err);
 

@@ -1,4 +1,4 @@
-/* The interactive mode. The main thread reads commands and writes; a second one reads and shows. */
+/* In the console mode, the main thread sends commands and a second thread shows what arrives. */
 #include <errno.h>
 #include <stdatomic.h>
 
@@ -19,10 +19,10 @@ static const struct console_command commands[] = {
 };
 
 struct console_mode {
-    struct yamqtt_client *client; /* its buffers are the reading thread's */
+    struct yamqtt_client *client; /* The reading thread owns its buffers. */
     struct console *console;
     _Atomic int64_t exit_deadline;
-    atomic_bool ended; /* the reading thread has, and has set what follows */
+    atomic_bool ended; /* The reading thread has ended, and has set the members below. */
     bool lost;
     struct error loss;
 };
@@ -53,7 +53,7 @@ static void *read_messages(void *argument)
     return NULL;
 }
 
-/* If it cannot be sent, the reading thread finds the connection ended, and says so. */
+/* If the send fails, the reading thread finds that the connection has ended, and reports it. */
 static void send_message(struct console_mode *mode, struct yamqtt_message message)
 {
     const struct yamqtt_client *client = mode->client;
@@ -89,7 +89,7 @@ int run_console(struct yamqtt_client *client, struct error *err)
     mode.console = console_open("> ", commands, ARRAY_LEN(commands), client->tcp.stop_fd, err);
     if (!mode.console)
         return -1;
-    client->tcp.stop_fd = -1; /* after a request to stop, what is on its way is still shown */
+    client->tcp.stop_fd = -1; /* Messages in flight are still shown after a request to stop. */
     pthread_t reader;
     if (thread_start(&reader, read_messages, &mode) < 0) {
         error_sys(&mode.loss, "cannot start a thread");

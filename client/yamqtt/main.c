@@ -1,4 +1,4 @@
-/* The YAMQTT client: see recado-yamqtt_client(1). */
+/* This program is the YAMQTT client. See recado-yamqtt_client(1). */
 #include <stdlib.h>
 
 #include "client/yamqtt/modes.h"

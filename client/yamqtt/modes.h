@@ -1,11 +1,11 @@
-/* The three ways of using the YAMQTT client. Main thread only. */
+/* The YAMQTT client runs in one of three modes. Only the main thread may start a mode. */
 #ifndef RECADO_CLIENT_YAMQTT_MODES_H
 #define RECADO_CLIENT_YAMQTT_MODES_H
 
 #include "common/net/tcp_stream.h"
 #include "protocol/yamqtt.h"
 
-/* An open connection, borrowed by a mode until it returns. */
+/* A mode borrows the client, whose connection is open, until it returns. */
 struct yamqtt_client {
     struct tcp_stream tcp;
     enum yamqtt_framing framing;
@@ -28,7 +28,7 @@ static inline bool next_message(struct yamqtt_client *client, struct yamqtt_mess
     return true;
 }
 
-/* Room for any message's data when escaped; an original server's block may exceed 128 bytes. */
+/* Any message's data fits in this when escaped. An original server's block may pass 128 bytes. */
 enum { SHOWN_DATA_SIZE = 4 * 1024 + 1 };
 
 #endif

@@ -1,4 +1,4 @@
-/* The modes for scripts: lines in, or lines out. */
+/* The modes for scripts publish the lines of standard input, or print messages as lines. */
 #include <inttypes.h>
 #include <stdio.h>
 #include <unistd.h>
@@ -25,7 +25,7 @@ static int refusal(const struct yamqtt_message *message, struct error *err)
     return error_set(err, "the server refused: %.*s", SPAN_ARGS(message->data));
 }
 
-/* As tcp_stream_wait, with an error from the server as a failure. */
+/* This works like tcp_stream_wait, but an error message from the server is a failure. */
 static enum tcp_stream_event await(struct yamqtt_client *client, int other_fd, struct error *err)
 {
     bool idle = other_fd >= 0 && buffer_len(&client->tcp.out) == 0;
@@ -114,7 +114,7 @@ int run_subscriber(struct yamqtt_client *client, const uint16_t *streams, size_t
     }
     if (event != TCP_STREAM_MOVED && event != TCP_STREAM_STOPPED)
         return -1;
-    struct error ignored; /* all that was wanted is printed; this is a courtesy */
+    struct error ignored; /* Everything has been printed, so a failure here does not matter. */
     client->tcp.stop_fd = -1;
     client->timeout_ms = MIN(client->timeout_ms, 1000);
     disconnect(client, &ignored);

@@ -11,7 +11,7 @@ static const struct operation {
     const char *name;
     enum argument arguments[MAX_ARGUMENTS];
     unsigned char failure_code;
-    enum message_result results[CODE_COUNT - 1]; /* by code, up to failure_code */
+    enum message_result results[CODE_COUNT - 1]; /* The index is a code below failure_code. */
 } operations[] = {
     [OP_UNKNOWN] = { "", { ARG_NONE }, 2, { RESULT_OK, RESULT_OK } },
     [OP_REGISTER] = { "REGISTER", { ARG_USER }, 2, { RESULT_OK, RESULT_NAME_IN_USE } },
@@ -62,7 +62,7 @@ const char *message_name_fault(struct span name)
         size_t len = utf8_decode(name, &code);
         if (len > 0 && (code == ' ' || text_is_control(code)))
             return "the name holds a space or a control character";
-        span_take(&name, MAX(len, 1)); /* names in other encodings are welcome */
+        span_take(&name, MAX(len, 1)); /* Names in other encodings are allowed. */
     }
     return NULL;
 }
@@ -104,8 +104,6 @@ static void put_number(struct message_wire *wire, uint64_t number)
     char digits[DECIMAL_MAX];
     put_field(wire, span_from_number(number, digits));
 }
-
-/* Requests */
 
 static const char *argument_fault(enum argument argument, const struct message_request *request)
 {
@@ -205,8 +203,6 @@ const char *message_encode_request(const struct message_request *request, struct
     return NULL;
 }
 
-/* What a client reads from other people's servers */
-
 /* The end of the stream may stand in for the NUL of an item's last field. */
 static enum frame_status take_last_field(struct span *in, bool ended, size_t max,
                                          struct span *field)
@@ -232,8 +228,6 @@ static bool parse_id(struct span digits, uint32_t *id)
     *id = (uint32_t)value;
     return valid;
 }
-
-/* Replies */
 
 static bool has_number(enum message_op op, enum message_result result)
 {
@@ -282,8 +276,6 @@ void message_encode_reply(enum message_op op, struct message_reply reply, struct
         put_number(wire, reply.id);
 }
 
-/* Callbacks */
-
 static bool is_callback_name(struct span field, const char *name)
 {
     if (field.len != strlen(name))
@@ -300,7 +292,7 @@ static enum frame_status take_message(struct span *in, bool ended,
     enum frame_status status = frame_field(in, MESSAGE_FIELD_MAX, &callback->sender);
     if (status == FRAME_READY)
         status = frame_field(in, MESSAGE_FIELD_MAX, id);
-    if (status == FRAME_READY) /* some servers count the 256 without the NUL */
+    if (status == FRAME_READY) /* Some servers count the 256 without the NUL. */
         status = take_last_field(in, ended, MESSAGE_FIELD_MAX + 1, &callback->text);
     return status;
 }

@@ -1,9 +1,8 @@
 /*
- * The message service's wire, for both of its ends: see recado-message(7).
- *
- * A decoder is given all that a connection has brought so far, and is called again when more has
- * come; `ended` says that no more will. What it fills in borrows from those bytes. Bytes after a
- * whole item are ignored. No state; any thread.
+ * This codec serves both ends of recado-message(7). It has no state, so any thread may call it. A
+ * decoder is given all that a connection has received, and is called again when more arrives;
+ * `ended` says that no more will. Decoded values borrow from those bytes. Bytes after a whole item
+ * are ignored.
  */
 #ifndef RECADO_PROTOCOL_MESSAGE_CLASSIC_H
 #define RECADO_PROTOCOL_MESSAGE_CLASSIC_H
@@ -11,8 +10,8 @@
 #include "common/span.h"
 
 enum {
-    MESSAGE_FIELD_MAX = 255, /* a name or a text, without its NUL */
-    MESSAGE_WIRE_MAX = 2048, /* given this many bytes, no decoder asks for more */
+    MESSAGE_FIELD_MAX = 255, /* It limits a name or a text, without its NUL. */
+    MESSAGE_WIRE_MAX = 2048, /* No decoder needs more bytes than this. */
 };
 
 enum message_status { MESSAGE_READY, MESSAGE_NEED_MORE, MESSAGE_INVALID };
@@ -27,15 +26,15 @@ static inline struct span message_wire_span(const struct message_wire *wire)
     return (struct span){ wire->bytes, wire->len };
 }
 
-/* What is wrong with a name, a text or a file's name, as a static string; NULL if nothing is. */
+/* These return NULL, or a static string that says what is wrong with the value. */
 const char *message_name_fault(struct span name);
 const char *message_text_fault(struct span text);
 const char *message_file_fault(struct span file);
 
-/* The id that a sender's counter gives after `last`. It is never 0. */
+/* Returns the id that follows `last` in a sender's sequence. It is never 0. */
 uint32_t message_next_id(uint32_t last);
 
-/* Requests, from a client to the server. */
+/* A request goes from a client to the server. */
 
 enum message_op {
     OP_UNKNOWN,
@@ -55,7 +54,7 @@ static inline bool message_op_sends(enum message_op op)
 
 struct message_request {
     enum message_op op;
-    struct span user; /* for SEND, the sender */
+    struct span user; /* For SEND, this is the sender. */
     struct span recipient, text;
     unsigned port;
     struct span file;
@@ -71,7 +70,7 @@ enum message_status message_decode_request(struct span in, bool ended,
 const char *message_encode_request(const struct message_request *request,
                                    struct message_wire *wire);
 
-/* Replies. One result has different codes in different operations. */
+/* A reply carries a result, whose code on the wire depends on the operation. */
 
 enum message_result {
     RESULT_OK,
@@ -84,8 +83,8 @@ enum message_result {
 
 struct message_reply {
     enum message_result result;
-    uint32_t id; /* of an accepted message; for USERS, how many entries follow */
-    size_t len;  /* of the reply, without those entries; only the decoder sets it */
+    uint32_t id; /* It is an accepted message's id, or the number of entries after USERS. */
+    size_t len;  /* The decoder sets it to the reply's length, without those entries. */
 };
 
 enum message_status message_decode_reply(struct span in, bool ended, enum message_op op,
@@ -95,19 +94,17 @@ enum message_status message_decode_reply(struct span in, bool ended, enum messag
 void message_encode_reply(enum message_op op, struct message_reply reply,
                           struct message_wire *wire);
 
-/* Callbacks, from the server to a client's listener. */
-
-/* The last comes from another client, who is then the `sender`. */
+/* The server sends callbacks to a client's listener. Another client, `sender`, sends GET_FILE. */
 enum message_callback_kind { CALLBACK_MESSAGE, CALLBACK_ACK, CALLBACK_GET_FILE };
 
 struct message_callback {
     enum message_callback_kind kind;
     uint32_t id;
-    struct span sender, text; /* of a message; at most MESSAGE_FIELD_MAX bytes to encode */
-    struct span file;         /* empty unless there is an attachment */
+    struct span sender, text; /* The encoder takes at most MESSAGE_FIELD_MAX bytes of each. */
+    struct span file;         /* It is empty unless there is an attachment. */
 };
 
-/* Accepts the spellings of other servers. On MESSAGE_INVALID, *fault says why. */
+/* The decoder accepts the spellings of other servers. On MESSAGE_INVALID, *fault says why. */
 enum message_status message_decode_callback(struct span in, bool ended,
                                             struct message_callback *callback, const char **fault);
 

@@ -82,7 +82,7 @@ static const char *digest_fault(struct span digest)
 
 #define AT(member) offsetof(struct login_frame, member)
 
-/* Where a field is in a frame. A string has a rule, and a number a limit. */
+/* A spec locates a field in struct login_frame, with a string's check or a number's limit. */
 static const struct field_spec {
     size_t offset;
     const char *(*fault)(struct span value);

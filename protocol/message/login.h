@@ -1,4 +1,4 @@
-/* The frames of recado-login(7), for both ends. No state; any thread. */
+/* This codec serves both ends of recado-login(7). It has no state, so any thread may call it. */
 #ifndef RECADO_PROTOCOL_MESSAGE_LOGIN_H
 #define RECADO_PROTOCOL_MESSAGE_LOGIN_H
 
@@ -9,11 +9,11 @@
 enum {
     LOGIN_CHUNK = 256 * 1024,
     LOGIN_TOKEN_MIN = 16,
-    LOGIN_WINDOW = 64, /* of serials that are remembered, and of unconfirmed deliveries */
+    LOGIN_WINDOW = 64, /* It limits the remembered serials, and the unconfirmed deliveries. */
 };
 
 enum login_word {
-    /* From a client. */
+    /* A client sends these. */
     LOGIN_REGISTER,
     LOGIN_UNREGISTER,
     LOGIN_CONNECT,
@@ -29,9 +29,9 @@ enum login_word {
     LOGIN_FIND,
     LOGIN_READ,
     LOGIN_FETCHED,
-    /* From either. */
+    /* Either end sends this. */
     LOGIN_DATA,
-    /* From the server. */
+    /* The server sends these. */
     LOGIN_OK,
     LOGIN_FAIL,
     LOGIN_USER,
@@ -46,17 +46,17 @@ enum login_word {
 /* A frame uses the members that its word has fields for. The spans are borrowed. */
 struct login_frame {
     enum login_word word;
-    struct span user; /* whoever it names: the user, the recipient or the sender */
+    struct span user; /* It is the user, the recipient or the sender. */
     struct span password, new_password, token;
-    struct span text; /* a message's, a value, or a reason */
+    struct span text; /* It is a message's text, a value, or a reason. */
     struct span file, digest, chunk;
-    uint64_t number; /* a serial, a delivery's number, or an attachment's key */
+    uint64_t number; /* It is a serial, a delivery's number, or an attachment's key. */
     uint64_t id, size, index;
     enum message_result result;
-    const char *fault; /* of a decoded frame: NULL, or what is wrong with it */
+    const char *fault; /* The decoder sets it to NULL, or to what is wrong with the frame. */
 };
 
-/* As in frame.h. FRAME_TOO_LONG stands for all that cannot be passed over, and sets the fault. */
+/* The result is as in frame.h. FRAME_TOO_LONG sets the fault, for input that cannot be skipped. */
 enum frame_status login_decode(struct span *in, struct login_frame *frame);
 
 /* Returns NULL, or why nothing was appended. */

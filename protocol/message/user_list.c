@@ -17,7 +17,7 @@ void put_listed_user(struct writer *writer, struct span name, struct endpoint li
     put(writer, SPAN("\0"));
 }
 
-/* Cuts off the last part, with the one or two colons before it. False if there are none. */
+/* Cuts off the last part and the one or two colons before it. With no colon, it returns false. */
 static bool cut_last_part(struct span *entry, struct span *part)
 {
     const char *colon = entry->len > 0 ? memrchr(entry->data, ':', entry->len) : NULL;
@@ -39,8 +39,7 @@ static bool is_address(struct span text)
     return text.len < sizeof copy.text && address_parse(copy.text, &address);
 }
 
-/* A name and an IPv6 address may both hold colons, so the cut is the first that leaves an address.
- */
+/* A name and an IPv6 address may both hold colons, so the first cut that leaves an address wins. */
 static bool split_name_and_host(struct span both, struct listed_user *user)
 {
     for (size_t at = 1; at < both.len; at++) {

@@ -1,4 +1,4 @@
-/* The entries that follow the reply to USERS in recado-message(7). No state; any thread. */
+/* This stateless codec handles the entries after USERS in recado-message(7), on any thread. */
 #ifndef RECADO_PROTOCOL_MESSAGE_USER_LIST_H
 #define RECADO_PROTOCOL_MESSAGE_USER_LIST_H
 
@@ -6,7 +6,7 @@
 #include "common/writer.h"
 #include "protocol/message/classic.h"
 
-/* Both borrow from the input. An entry with no address has an empty host and port 0. */
+/* The name and host borrow from the input. With no address, the host is empty and the port 0. */
 struct listed_user {
     struct span name, host;
     unsigned port;

@@ -8,7 +8,7 @@
 
 enum role { ROLE_NONE = 1, ROLE_PUB = 2, ROLE_SUB = 4, ANY_ROLE = 7 };
 
-/* A burst of publications is answered in writes of this many. */
+/* A burst of publications is answered with up to 64 ACKs in each write. */
 #define ACKS_8 LINE_ACK LINE_ACK LINE_ACK LINE_ACK LINE_ACK LINE_ACK LINE_ACK LINE_ACK
 #define ACKS_64 ACKS_8 ACKS_8 ACKS_8 ACKS_8 ACKS_8 ACKS_8 ACKS_8 ACKS_8
 
@@ -66,7 +66,7 @@ static void refuse(struct line_peer *peer, const char *cause)
     reply(peer, SPAN("\n"));
 }
 
-/* Each command returns NULL, having replied, or the cause of its refusal. */
+/* Each command's handler either replies and returns NULL, or returns the cause of a refusal. */
 
 static const char *handle_role(struct line_peer *peer, const struct line_command *command)
 {

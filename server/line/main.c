@@ -1,4 +1,4 @@
-/* The line broker: see recado-broker_tcp(8). */
+/* This program is the line broker. See recado-broker_tcp(8). */
 #include "server/line/line_server.h"
 
 static uint64_t port;

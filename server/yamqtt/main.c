@@ -1,4 +1,4 @@
-/* The YAMQTT server: see recado-yamqtt_server(8). */
+/* This program is the YAMQTT server. See recado-yamqtt_server(8). */
 #include "protocol/yamqtt.h"
 #include "server/yamqtt/yamqtt_server.h"
 

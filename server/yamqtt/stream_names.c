@@ -6,10 +6,10 @@ static struct named_stream {
 } names[STREAM_NAMES_MAX];
 static uint8_t name_count;
 
-/* For each stream, one more than the index of its name; 0 if it has none. */
+/* Each stream's entry is one more than the index of its name, or 0 if it has no name. */
 static uint8_t name_index[UINT16_MAX + 1];
 
-/* Publications come in runs on one topic, so the search starts where the last one ended. */
+/* Publications come in bursts on one topic, so the search starts where the last one ended. */
 static const struct named_stream *find(struct span topic)
 {
     static size_t at;

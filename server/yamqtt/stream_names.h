@@ -1,4 +1,4 @@
-/* Which topic each stream is: its number in decimal, unless it has a name. Main thread only. */
+/* A stream's topic is its name, or else its decimal number. Only the main thread may call these. */
 #ifndef RECADO_SERVER_YAMQTT_STREAM_NAMES_H
 #define RECADO_SERVER_YAMQTT_STREAM_NAMES_H
 
@@ -6,8 +6,7 @@
 
 enum { STREAM_NAMES_MAX = 255 };
 
-/* Keeps the topic's bytes, and must come before any subscription. Returns NULL, or what is wrong.
- */
+/* Name streams before any subscription. The topic is borrowed. The result is NULL or an error. */
 const char *stream_name(uint16_t stream, struct span topic);
 
 /* The result may borrow `digits`. */

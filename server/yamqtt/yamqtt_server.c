@@ -41,12 +41,12 @@ static void refuse(struct yamqtt_peer *peer, uint16_t stream, const char *cause)
 {
     metrics_refuse(strstr(cause, "too ") ? REFUSED_LIMIT : REFUSED_MALFORMED);
     struct writer *reply = writer_reset(&peer->port->reply);
-    router_flush(&peer->port->pubsub->router); /* its own earlier messages come first */
+    router_flush(&peer->port->pubsub->router); /* The peer's earlier messages come first. */
     reply->failed = !encode_error(peer->port, stream, cause, &reply->buffer);
     conn_write_from(&peer->conn, reply);
 }
 
-/* These return NULL, or the cause of a refusal. */
+/* The handlers below return NULL, or the cause of a refusal. */
 
 static const char *subscribe(struct yamqtt_peer *peer, struct span topic)
 {

@@ -13,7 +13,7 @@ struct minute_report {
 };
 
 static const struct incident {
-    const char *words; /* before the team's name */
+    const char *words; /* The team's name follows these words. */
     unsigned percent;
     bool scores;
 } incidents[] = {
@@ -25,7 +25,7 @@ static const struct incident {
     { "Cambio en", 5, false },
 };
 
-/* SplitMix64, because rand() differs between systems. */
+/* The generator is SplitMix64, because rand() differs between systems. */
 static unsigned random_below(struct football_match *game, unsigned bound)
 {
     uint64_t mixed = game->seed += 0x9e3779b97f4a7c15;

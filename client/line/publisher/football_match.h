@@ -1,12 +1,12 @@
-/* A football match, told in Spanish, a minute at a time. No I/O; one thread at a time. */
+/* A simulated football match is reported in Spanish, minute by minute. One thread may use it. */
 #ifndef RECADO_CLIENT_LINE_PUBLISHER_FOOTBALL_MATCH_H
 #define RECADO_CLIENT_LINE_PUBLISHER_FOOTBALL_MATCH_H
 
 #include "client/line/publisher/publisher.h"
 
-/* Set the first three members and zero the rest. The same seed gives the same match anywhere. */
+/* Set the members up to the seed, and zero the rest. A seed gives the same match on any system. */
 struct football_match {
-    const char *teams[2]; /* borrowed; at most 255 bytes each */
+    const char *teams[2]; /* The names are borrowed, and have at most 255 bytes each. */
     uint64_t minutes, ms_per_minute;
     uint64_t seed;
     uint64_t minute, goals[2];

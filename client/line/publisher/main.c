@@ -1,4 +1,4 @@
-/* The line broker's publisher: see recado-publisher_tcp(1). */
+/* This program is the line broker's publisher. See recado-publisher_tcp(1). */
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,29 +1,28 @@
-/* A publisher's connection to a line broker, which counts what is acknowledged. One thread. */
+/* A publisher sends lines to a line broker, and counts the replies. One thread may use it. */
 #ifndef RECADO_CLIENT_LINE_PUBLISHER_PUBLISHER_H
 #define RECADO_CLIENT_LINE_PUBLISHER_PUBLISHER_H
 
 #include "common/frame.h"
 #include "common/net/tcp_stream.h"
 
-/* Set the first three members, open the tcp, and zero the rest. */
+/* The caller sets the first three members, zeroes the rest, and opens `tcp`. */
 struct publisher {
-    struct span topic; /* borrowed */
-    uint64_t window;   /* how many lines may be unanswered */
+    struct span topic; /* The topic is borrowed. */
+    uint64_t window;   /* At most this many lines may be unanswered. */
     uint64_t timeout_ms;
     struct tcp_stream tcp;
     struct line_framer framer;
-    uint64_t sent, answered, refused; /* lines, counting the one that takes the role */
+    uint64_t sent, answered, refused; /* These count lines, including the ROLE line. */
     uint64_t too_long;
 };
 
 /* Takes the publisher's role, and waits for the broker to agree. */
 int publisher_begin(struct publisher *publisher, struct error *err);
 
-/* Queues a text, first waiting for room if need be. A refusal is logged and counted when it comes.
- */
+/* Queues a text, after waiting for room. A refusal is logged and counted when it arrives. */
 int publisher_add(struct publisher *publisher, struct span text, struct error *err);
 
-/* Goes on sending and counting until fd, which may be -1, is readable, or the time has come. */
+/* Sends and counts replies until fd is readable or the time `until` has come. fd may be -1. */
 int publisher_idle(struct publisher *publisher, int fd, int64_t until, struct error *err);
 
 /* Publishes each line of standard input. A line that is too long is logged and counted. */

@@ -1,4 +1,4 @@
-/* The line broker's subscriber: see recado-subscriber_tcp(1). */
+/* This program is the line broker's subscriber. See recado-subscriber_tcp(1). */
 #include <limits.h>
 #include <stdlib.h>
 #include <unistd.h>

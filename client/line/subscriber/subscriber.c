@@ -12,7 +12,7 @@ enum { FIRST_RETRY_MS = 100, LAST_RETRY_MS = 2000 };
 
 enum outcome { RUNNING, DONE, LOST, FAILED };
 
-/* The role, and then the topics. Each waits for the reply before it, which any broker can take. */
+/* The role goes first, then each topic. Each waits for the last reply, which suits any broker. */
 static bool send_next_command(struct line_subscriber *self)
 {
     struct line_command command = { .verb = LINE_ROLE_SUB };

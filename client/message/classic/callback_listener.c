@@ -14,7 +14,7 @@
 enum { MAX_CONNS = 64, DRAIN_MS = 200, SHORTAGE_RETRY_MS = 50 };
 
 struct callback_conn {
-    int fd; /* -1 when it has been dealt with */
+    int fd; /* It is -1 once the connection has been closed or handed over. */
     struct endpoint peer;
     int64_t deadline;
     struct message_wire wire;
@@ -28,12 +28,12 @@ struct callback_listener {
     struct wakeup stop;
     pthread_t thread;
 
-    /* The thread's own. Oldest first, which is the order in which they are heard. */
+    /* Only the listener's thread uses these. They are kept, and read, oldest first. */
     struct callback_conn conns[MAX_CONNS];
     size_t conn_count;
 };
 
-/* A close tells the server that the item is ours, so every other ending is a reset. */
+/* A normal close tells the server that the item was delivered, so any other ending is a reset. */
 static void close_conn(struct callback_conn *conn, bool printed)
 {
     if (printed)
@@ -107,7 +107,7 @@ static bool accept_conn(struct callback_listener *listener)
     return true;
 }
 
-/* False if it was woken by `stop_fd`. */
+/* The result is false if `stop_fd` is readable. */
 static bool serve_once(struct callback_listener *listener, int64_t deadline, int stop_fd)
 {
     struct pollfd watched[2 + MAX_CONNS] = { { stop_fd, POLLIN, 0 }, { listener->fd, POLLIN, 0 } };

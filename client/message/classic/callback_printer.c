@@ -8,10 +8,10 @@
 #include "common/io.h"
 #include "common/thread.h"
 
-/* Short, because another server may not reply until its callback has been taken. */
+/* The hold is short, because some servers do not reply until their callback has been read. */
 enum { HOLD_MS = 200 };
 
-/* With HOLD_MS, less than the half second of silence that a server takes for a receipt. */
+/* This plus HOLD_MS is less than the half second of silence that a server takes for a receipt. */
 enum { OUTPUT_TIMEOUT_MS = 150 };
 
 static void wait_for_release(struct printer *printer)

@@ -1,6 +1,7 @@
 /*
- * Shows callbacks on the console. One that arrives during a command is held back for a moment,
- * so that the command's own line comes first. All but `handler` belongs to the main thread.
+ * The printer shows callbacks on the console. It briefly holds one that arrives during a command,
+ * so that the command's own line comes first. The listener's thread calls printer_print and
+ * printer_recover, and the main thread calls the rest.
  */
 #ifndef RECADO_CLIENT_MESSAGE_CLASSIC_CALLBACK_PRINTER_H
 #define RECADO_CLIENT_MESSAGE_CLASSIC_CALLBACK_PRINTER_H
@@ -19,12 +20,12 @@ struct printer {
 
     pthread_mutex_t lock;
     pthread_cond_t released;
-    uint64_t holds; /* so far */
+    uint64_t holds; /* It counts the calls to printer_hold. */
     bool held;
     int64_t last_delivery;
 };
 
-/* The console and the offers are borrowed. */
+/* The printer borrows the console. */
 void printer_init(struct printer *printer, struct console *console, reconnect_fn *reconnect);
 void printer_destroy(struct printer *printer);
 

@@ -1,4 +1,4 @@
-/* The channel to a classic port: a connection for each request, and a listener for callbacks. */
+/* The classic port's client makes a connection for each request, and listens for callbacks. */
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -20,12 +20,12 @@ struct classic_client {
     struct printer printer;
     struct file_server files;
     struct suspension suspension;
-    struct callback_listener *listener; /* NULL unless a user is connected */
-    bool was_connected;                 /* before the suspension */
+    struct callback_listener *listener; /* It is NULL unless a user is connected. */
+    bool was_connected;                 /* A user was connected before the suspension. */
 
-    /* Held over each CONNECT and DISCONNECT, since the listener's thread may make one too. */
+    /* The lock covers each CONNECT and DISCONNECT, since the listener's thread may send one too. */
     pthread_mutex_t connect_lock;
-    unsigned port; /* at which the server is meant to have the user; 0 once it is leaving */
+    unsigned port; /* The server should call the user at this port. It is 0 after a disconnect. */
     char user_bytes[MESSAGE_FIELD_MAX];
     struct span user;
 };
@@ -35,7 +35,7 @@ static bool is_connected_as(const struct classic_client *client, struct span use
     return client->listener && span_equal(client->user, user);
 }
 
-/* A request to stop must not cut these two short, or the user could be left connected. */
+/* A request to stop must not cancel CONNECT or DISCONNECT, or the user could stay connected. */
 static struct message_reply send_request(const struct classic_client *client,
                                          struct message_request request, struct error *err)
 {
@@ -44,7 +44,7 @@ static struct message_reply send_request(const struct classic_client *client,
                            must_finish ? NO_CANCEL : client->stop_fd, err);
 }
 
-/* The server may not have noticed the refusal yet, and still count the user as connected. */
+/* The server may not have noticed the refused callback yet, and still count the user connected. */
 static void reconnect(struct printer *printer, int stop_fd)
 {
     struct classic_client *client = CONTAINER_OF(printer, struct classic_client, printer);
@@ -67,7 +67,7 @@ static void stop_listening(struct classic_client *client)
     client->listener = NULL;
 }
 
-/* A script has no time to read what comes for it, unless it is given some. */
+/* A script would exit before its messages arrived, so the client waits for a quiet spell. */
 static void linger(struct classic_client *client)
 {
     uint64_t quiet_ms = client->settings->linger_ms;
@@ -81,7 +81,7 @@ static void linger(struct classic_client *client)
 static struct message_reply run_connect(struct classic_client *client, struct span user,
                                         struct error *err)
 {
-    bool again = is_connected_as(client, user); /* the server may have lost us, so ask it */
+    bool again = is_connected_as(client, user); /* The server may have dropped the user. */
     if (client->listener && !again) {
         error_set(err, ERROR_ONE_USER, SPAN_ARGS(client->user));
         return FAILED_REPLY;
@@ -108,7 +108,7 @@ static struct message_reply run_connect(struct classic_client *client, struct sp
     return reply;
 }
 
-/* The offer comes first, since the recipient may call before the server replies. */
+/* The file is granted first, since the recipient may ask for it before the server replies. */
 static struct message_reply run_sendattach(struct classic_client *client,
                                            const struct parsed_command *command, struct error *err)
 {
@@ -122,7 +122,7 @@ static struct message_reply run_sendattach(struct classic_client *client,
     struct message_request request = { OP_SENDATTACH, client->user, command->user, command->text,
                                        .file = span_of(command->file) };
     struct message_reply reply = send_request(client, request, err);
-    if (reply.result != RESULT_OK && reply.len > 0) /* with no reply, it may have been stored */
+    if (reply.result != RESULT_OK && reply.len > 0) /* With no reply, it may have been stored. */
         file_server_revoke_last(&client->files);
     return reply;
 }
@@ -202,7 +202,7 @@ static void disconnect_user(struct classic_client *client)
                      err.text);
 }
 
-/* A stopped process still has its connections accepted, which a server takes for delivery. */
+/* The kernel accepts connections for a suspended process, and a server takes that for delivery. */
 static void before_suspend(struct suspension *suspension)
 {
     struct classic_client *client = CONTAINER_OF(suspension, struct classic_client, suspension);

@@ -1,10 +1,10 @@
-/* The commands that stand on the classic port's user list. Main thread only. */
+/* This module runs GETFILE for the classic port. Only the main thread may call it. */
 #ifndef RECADO_CLIENT_MESSAGE_CLASSIC_DOWNLOAD_H
 #define RECADO_CLIENT_MESSAGE_CLASSIC_DOWNLOAD_H
 
 #include "client/message/message_client.h"
 
-/* All of it is borrowed. */
+/* All members are borrowed. */
 struct download_context {
     const struct client_settings *settings;
     struct console *console;
@@ -12,7 +12,7 @@ struct download_context {
     int stop_fd;
 };
 
-/* Finds the owner's listener, and fetches the file from it. */
+/* Finds the owner's listener in the server's user list, and fetches the file from it. */
 struct message_reply classic_download(struct download_context context,
                                       const struct parsed_command *command, struct error *err);
 

@@ -46,7 +46,7 @@ void file_server_set_owner(struct file_server *files, struct span user)
     pthread_mutex_unlock(&files->lock);
 }
 
-/* Valid names hold no space, so no two offers read alike. The caller holds the lock. */
+/* Valid names hold no space, so a grant is never ambiguous. The caller holds the lock. */
 static char *format_grant(const struct file_server *files, struct span recipient, struct span file)
 {
     char *grant = NULL;
@@ -86,7 +86,7 @@ static bool is_granted(const struct file_server *files, struct span user, struct
     return is_found;
 }
 
-/* Unlike net_send_all, it does not wait for a stalled fetcher once the client is to stop. */
+/* Unlike net_send_all, this stops waiting for a stalled peer when the client must stop. */
 static int send_piece(const struct served_file *transfer, struct span piece)
 {
     const struct file_server *files = transfer->files;

@@ -37,7 +37,7 @@ static int read_more(struct reply_reader *reader, struct error *err)
     return 0;
 }
 
-/* It ends with the reply's last byte, since some servers never close. */
+/* Reading stops at the reply's last byte, since some servers never close. */
 static int read_reply(struct reply_reader *reader, enum message_op op, struct message_reply *reply,
                       struct error *err)
 {

@@ -15,10 +15,10 @@ struct transfer {
     struct server_conn *conn;
     const struct parsed_command *command;
     uint64_t size;
-    uint64_t done; /* chunks that the other end has answered for */
+    uint64_t done; /* The server has answered for this many chunks. */
     struct sha256 hash;
     struct progress progress;
-    struct message_reply outcome; /* once it has one */
+    struct message_reply outcome; /* It is set when the transfer ends. */
     struct error *err;
 };
 
@@ -38,7 +38,7 @@ static void count_chunk(struct transfer *transfer)
     progress_show(&transfer->progress, MIN(transfer->done * LOGIN_CHUNK, transfer->size));
 }
 
-/* Replies are still on their way, so the connection is of no more use. */
+/* The connection is closed, because replies to the aborted transfer are still on their way. */
 static enum wait_result abort_transfer(struct transfer *transfer, struct message_reply outcome)
 {
     transfer->outcome = outcome;
@@ -46,7 +46,7 @@ static enum wait_result abort_transfer(struct transfer *transfer, struct message
     return WAIT_CANCELLED;
 }
 
-/* LINK_FRAME only for a reply with that word. */
+/* The result is WAIT_FRAME only if the reply has the expected word. */
 static enum wait_result await_word(struct transfer *transfer, enum login_word word,
                                    struct login_frame *reply)
 {
@@ -82,7 +82,7 @@ static enum wait_result send_chunks(struct transfer *transfer, int source)
     return event;
 }
 
-/* LINK_LOST: the connection took the upload with it. */
+/* WAIT_LOST means that the upload was lost with the connection, and may be tried again. */
 static enum wait_result try_upload(struct transfer *transfer, int source, uint64_t serial)
 {
     struct server_conn *conn = transfer->conn;
@@ -179,7 +179,7 @@ static bool fetch(struct server_conn *conn, const struct parsed_command *command
     struct login_frame fetched = { LOGIN_FETCHED, .number = reply.number };
     if (!receive_file(&transfer, fetched.number, span_of(digest.text), file))
         return false;
-    struct error ignored; /* the file is here, and the server's copy expires in any case */
+    struct error ignored; /* The file is saved, and the server's copy expires in any case. */
     server_conn_request(conn, fetched, true, NULL, &reply, &ignored);
     return true;
 }

@@ -1,4 +1,4 @@
-/* SENDATTACH and GETFILE on a link that is logged in. Whoever holds the link. */
+/* These run SENDATTACH and GETFILE. The caller has paused the receiver, and is logged in. */
 #ifndef RECADO_CLIENT_MESSAGE_LOGIN_FILE_TRANSFER_H
 #define RECADO_CLIENT_MESSAGE_LOGIN_FILE_TRANSFER_H
 

@@ -1,4 +1,4 @@
-/* The channel to a login port. */
+/* The login port's client runs every command over one TLS connection. */
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -13,7 +13,7 @@ struct login_client {
     struct server_conn conn;
     struct receiver receiver;
     struct prompter prompter;
-    struct password password, new_password; /* of the command in hand */
+    struct password password, new_password; /* They belong to the current command. */
 };
 
 static bool is_connected_as(const struct server_conn *conn, struct span user)
@@ -31,7 +31,7 @@ static struct message_reply request_result(struct server_conn *conn, struct logi
                : FAILED_REPLY;
 }
 
-/* A script has no time to read what comes for it, unless it is given some. */
+/* A script would exit before its messages arrived, so the client waits for a quiet spell. */
 static void linger(struct server_conn *conn)
 {
     uint64_t quiet_ms = conn->settings->linger_ms;
@@ -59,7 +59,7 @@ static struct message_reply log_out(struct server_conn *conn, enum login_word wo
         reply = request_result(conn, (struct login_frame){ word, .user = span_of(conn->user) },
                                !is_stopping, NULL, err);
     if (reply.result == RESULT_FAILED && !conn->is_logged_in && word == LOGIN_DISCONNECT)
-        reply.result = RESULT_OK; /* the reply was lost, but the login is over */
+        reply.result = RESULT_OK; /* The reply was lost, but the login is over. */
     if (reply.result != RESULT_FAILED || word == LOGIN_DISCONNECT)
         conn->is_logged_in = false;
     server_conn_close(conn);
@@ -139,7 +139,7 @@ static bool names_an_account(int op)
     return op <= OP_DISCONNECT || op == COMMAND_PASSWORD;
 }
 
-/* Before the link is taken, so that messages go on arriving meanwhile. */
+/* This runs before the receiver is paused, so that messages arrive while the user types. */
 static int ask_passwords(struct login_client *login, const struct parsed_command *command,
                          struct error *err)
 {
@@ -160,7 +160,7 @@ static void take_connection(struct login_client *login)
 {
     receiver_pause(&login->receiver);
     login->conn.cancel_fd = login->prompter.stop_fd;
-    if (!login->conn.is_logged_in) /* the server does not keep such a connection for long */
+    if (!login->conn.is_logged_in) /* The server soon closes a connection with no login. */
         server_conn_close(&login->conn);
 }
 
@@ -174,7 +174,7 @@ static struct message_reply run(struct message_client *base, const struct parsed
     if (rc == 0)
         reply = names_an_account(command->op) ? run_on_user(login, command, detail)
                                               : run_as_user(&login->conn, command, detail);
-    if (reply.result == RESULT_OK) /* what went wrong on the way is past */
+    if (reply.result == RESULT_OK) /* Errors that were overcome are not shown. */
         detail->text[0] = '\0';
     password_wipe(&login->password);
     password_wipe(&login->new_password);

@@ -3,10 +3,10 @@
 #include "common/clock.h"
 #include "common/thread.h"
 
-/* A third of the server's usual patience, and often enough for any NAT. */
+/* This is a third of the server's usual idle limit, and often enough for any NAT. */
 enum { PING_MS = 20000 };
 
-/* Returns when the link is wanted, or has been lost. */
+/* Returns when the receiver is paused, or the connection is lost. */
 static void receive(struct server_conn *conn)
 {
     struct error ignored;

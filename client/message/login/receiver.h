@@ -1,4 +1,4 @@
-/* The thread that keeps a link between commands. The main thread calls these. */
+/* The receiver's thread reads, pings and reconnects between commands. The main thread calls it. */
 #ifndef RECADO_CLIENT_MESSAGE_LOGIN_RECEIVER_H
 #define RECADO_CLIENT_MESSAGE_LOGIN_RECEIVER_H
 
@@ -10,20 +10,20 @@
 struct receiver {
     struct server_conn *conn;
     pthread_t thread;
-    pthread_mutex_t lock; /* whoever has it holds the link */
+    pthread_mutex_t lock; /* The thread that holds this lock may use the connection. */
     pthread_cond_t resumed;
     struct wakeup wakeup;
     atomic_bool is_paused;
     bool is_stopping;
 };
 
-/* The link is borrowed until watcher_stop. */
+/* The receiver borrows the connection until receiver_stop. */
 int receiver_start(struct receiver *receiver, struct server_conn *conn, struct error *err);
 
-/* The caller must not hold the link. */
+/* The receiver must not be paused when it is stopped. */
 void receiver_stop(struct receiver *receiver);
 
-/* Between these two the link is the caller's. */
+/* The caller may use the connection between these two calls. */
 void receiver_pause(struct receiver *receiver);
 void receiver_resume(struct receiver *receiver);
 

@@ -58,7 +58,7 @@ static void handle_delivery(struct server_conn *conn, const struct login_frame *
     conn->to_confirm = frame->number;
 }
 
-/* LINK_QUIET: the input holds no whole frame. */
+/* The result is WAIT_TIMEOUT if the input holds no whole frame. */
 static enum wait_result decode_frames(struct server_conn *conn, struct login_frame *frame,
                                       struct error *err)
 {
@@ -133,8 +133,7 @@ bool server_conn_ping(struct server_conn *conn)
     return (event == WAIT_TIMEOUT ? connection_lost(conn, &cause) : event) == WAIT_FRAME;
 }
 
-/* The PONG comes after what is delivered again, so that is confirmed before anything else is said.
- */
+/* The PONG follows any repeated deliveries, so they are confirmed before the next request. */
 static int resume(struct server_conn *conn, struct error *err)
 {
     struct login_frame reply;

@@ -1,6 +1,6 @@
 /*
- * The connection to a login port. It logs in again when it is lost, and shows and confirms the
- * deliveries that it meets. One thread at a time.
+ * The connection to a login port logs in again when it is lost, and shows and confirms the
+ * deliveries that it reads. One thread at a time may use it.
  */
 #ifndef RECADO_CLIENT_MESSAGE_LOGIN_SERVER_CONN_H
 #define RECADO_CLIENT_MESSAGE_LOGIN_SERVER_CONN_H
@@ -19,16 +19,15 @@ struct server_conn {
     const struct client_settings *settings;
     struct console *console;
     struct tls_client *tls;
-    int cancel_fd; /* which whoever holds the link may change */
+    int cancel_fd; /* The thread that is using the connection may change it. */
 
     struct tcp_stream tcp;
-    atomic_bool is_logged_in; /* or meant to be, once the connection is back */
+    atomic_bool is_logged_in; /* It stays true while a lost connection is being restored. */
     char user[MESSAGE_FIELD_MAX + 1], token[TOKEN_SIZE];
     uint64_t serial;
-    uint64_t last_shown, to_confirm; /* the second is 0 if there is nothing */
+    uint64_t last_shown, to_confirm; /* to_confirm is 0 if nothing needs confirming. */
     int64_t last_delivery;
-    bool
-        ignores_deliveries; /* new deliveries are left on the server; the connection must then go */
+    bool ignores_deliveries; /* New ones stay on the server. Close the connection afterwards. */
     bool loss_reported, certificate_rejected;
 };
 
@@ -39,20 +38,20 @@ static inline bool server_conn_is_open(const struct server_conn *conn)
     return conn->tcp.fd >= 0;
 }
 
-/* Connects and resumes, if it must. If the login has been ended, it says so and succeeds. */
+/* Connects and resumes the login, if need be. If the login has ended, it warns and succeeds. */
 int server_conn_open(struct server_conn *conn, struct error *err);
 
-/* The same, again and again until the deadline. */
+/* Repeats server_conn_open until it succeeds or the deadline passes. */
 int server_conn_retry(struct server_conn *conn, int64_t deadline, struct error *err);
 
 void server_conn_close(struct server_conn *conn);
 
-/* Queues a frame, whose fields must be valid. Without memory, the connection is lost. */
+/* Queues a frame, whose fields must be valid. If memory runs out, the connection is closed. */
 void server_conn_send(struct server_conn *conn, struct login_frame frame);
 
 /*
- * Waits for a frame that is no delivery, until nothing has moved for `quiet_ms` or the deadline has
- * passed. The frame is borrowed until the next call. After any other event *err says what happened.
+ * Waits for a frame other than a delivery, until nothing has moved for `quiet_ms` or the deadline
+ * passes. The frame is borrowed until the next call. Without a frame, *err says what happened.
  */
 enum wait_result server_conn_next(struct server_conn *conn, uint64_t quiet_ms, int64_t deadline,
                                   struct login_frame *frame, struct error *err);
@@ -61,17 +60,17 @@ enum wait_result server_conn_next(struct server_conn *conn, uint64_t quiet_ms, i
 enum wait_result server_conn_await(struct server_conn *conn, struct login_frame *reply,
                                    struct error *err);
 
-/* Whether the server is still there. If not, the connection is closed. */
+/* Returns whether the server answers. If it does not, the connection is closed. */
 bool server_conn_ping(struct server_conn *conn);
 
 /*
- * Makes a request, again after each lost connection if it `may_repeat`. For USERS the names go to
- * the listing. False if there is no reply.
+ * Makes a request, and returns false if there is no reply. With `may_repeat`, it is sent again
+ * after each lost connection. For USERS, the names are added to the listing.
  */
 bool server_conn_request(struct server_conn *conn, struct login_frame request, bool may_repeat,
                          struct writer *listing, struct login_frame *reply, struct error *err);
 
-/* What a reply comes to, if it should have had that word. */
+/* Converts a reply to a result. Only the expected word counts as success. */
 struct message_reply reply_result(const struct login_frame *reply, enum login_word expected,
                                   struct error *err);
 
