@@ -10,9 +10,9 @@
 #include "common/process.h"
 #include "tests/support/require.h"
 
-#define START_MS INT64_C(1767225600000) /* 2026-01-01T00:00:00Z, which the cases' dates assume */
+#define START_MS INT64_C(1767225600000) /* The cases' dates assume 2026-01-01T00:00:00Z. */
 
-static int64_t now_ms; /* 0 outside */
+static int64_t now_ms; /* It is 0 outside the sandbox. */
 static int64_t step_ms;
 static unsigned random_text_count;
 static FILE *real_stdout;
@@ -40,7 +40,7 @@ void sandbox_enter(void)
         checked = fopencookie(NULL, "w", (cookie_io_functions_t){ .write = check_printed });
     real_stdout = stdout;
     stdout = checked;
-    process_stop_within(0); /* the alarm is libFuzzer's */
+    process_stop_within(0); /* libFuzzer needs the alarm for itself. */
     sandbox_reset();
 }
 
@@ -61,7 +61,7 @@ void sandbox_skip_waits(void)
     step_ms = 10000;
 }
 
-/* Defined outright, so that it holds for the shared libraries too. */
+/* This is defined rather than wrapped, so that it replaces the shared libraries' calls too. */
 int connect(int fd, __CONST_SOCKADDR_ARG address, socklen_t len)
 {
     (void)fd, (void)address, (void)len;
@@ -93,7 +93,7 @@ bool __wrap_crypto_random_text(char *text, size_t size)
     return true;
 }
 
-/* A descriptor that never has a caller. */
+/* The descriptor stands in for a listening socket, and never becomes readable. */
 int __wrap_net_listen(const char *host, unsigned port, struct error *err)
 {
     (void)host, (void)port, (void)err;

@@ -1,7 +1,7 @@
 /*
- * What keeps an input's run inside the process, and the same each time: see WRAPPED in fuzz.mk.
- * Nothing listens, and a connect() fails the run. The clock stands still, random names are counted
- * from 1, and what is printed is checked for control characters and dropped.
+ * The sandbox keeps a run inside the process and makes it repeatable, by replacing the functions
+ * that WRAPPED lists in fuzz.mk. Nothing listens, and a connect() fails the run. The clock stands
+ * still, random names count from 1, and output is checked for control characters and dropped.
  */
 #ifndef RECADO_TESTS_FUZZ_SANDBOX_H
 #define RECADO_TESTS_FUZZ_SANDBOX_H
@@ -16,7 +16,7 @@ void sandbox_reset(void);
 
 void sandbox_advance_clock(int64_t ms);
 
-/* Until it is rewound, the clock leaps at each reading, so that nothing waits for a deadline. */
+/* Until the next reset, each reading advances the clock, so nothing waits for a deadline. */
 void sandbox_skip_waits(void);
 
 #endif

@@ -8,16 +8,16 @@
 enum { CLIENTS = 4, MAX_DOUBLINGS = 12, READ_SIZE = 64 * 1024 };
 
 struct script_client {
-    int fd; /* 0 if it is not connected */
+    int fd; /* It is 0 if the client is not connected. */
     size_t listener;
-    struct writer *received; /* on all its connections */
-    size_t received_before;  /* the current one */
+    struct writer *received; /* It covers all of the client's connections. */
+    size_t received_before;  /* The current connection's bytes start here. */
 };
 
 static struct script_state {
     const struct script_hooks *hooks;
     struct span script;
-    struct prng *prng; /* NULL: each step arrives whole */
+    struct prng *prng; /* If it is NULL, each step arrives whole. */
     struct pubsub *pubsub;
     struct script_client clients[CLIENTS];
     size_t current;
@@ -36,7 +36,7 @@ static void close_client(struct script_client *client)
     put_text(client->received, "(closed)");
 }
 
-/* Whether there was any news. */
+/* Returns whether any bytes, or the end of the stream, arrived. */
 static bool receive(struct script_client *client)
 {
     static char room[READ_SIZE];
@@ -69,7 +69,7 @@ static void connect_client(struct script_client *client)
     struct listener *listener = state.pubsub->daemon.listeners[client->listener];
     REQUIRE(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends) == 0 &&
                 listener->admit(listener, ends[0], from) == 0,
-            "a caller is not admitted");
+            "a client is not admitted");
     client->fd = ends[1];
     client->received_before = written(client->received).len;
 }
@@ -105,7 +105,7 @@ static void handle_step(struct step step)
     run_until_idle();
 }
 
-/* The whole hooks takes place while the pubsub opens, since it then finds that it must stop. */
+/* The steps run inside the open callback, because afterwards the server finds that it must stop. */
 static int run_steps(struct pubsub *pubsub, struct error *err)
 {
     state.pubsub = pubsub;
@@ -143,5 +143,5 @@ void script_run_whole_and_split(const struct script_hooks *hooks, struct span sc
     script_run(hooks, script);
     for (size_t i = 0; i < CLIENTS; i++)
         REQUIRE(span_equal(written(whole.clients[i].received), written(state.clients[i].received)),
-                "caller %zu hears something else when the input comes in pieces", i);
+                "client %zu receives something else when the input comes in pieces", i);
 }

@@ -1,8 +1,8 @@
 /*
- * Plays a script to front ends on a real pubsub, over socketpairs. These steps are its own:
- *   0 to 3   turn to that client, and send the data. Caller n uses listener n, or n modulo their
- * count x, X     the client ends its stream; closes without reading t        time passes: a second,
- * doubled for each byte of data
+ * This module runs a script against real front ends, over socketpairs. It handles these steps:
+ * - 0 to 3 select that client, and send the data. Client n uses listener n, modulo their count.
+ * - x ends the client's stream, and X closes it without reading.
+ * - t advances the clock by a second, doubled for each byte of data.
  */
 #ifndef RECADO_TESTS_FUZZ_SCRIPT_H
 #define RECADO_TESTS_FUZZ_SCRIPT_H
@@ -10,22 +10,22 @@
 #include "server/router/pubsub.h"
 #include "tests/fuzz/target.h"
 
-/* All but the first may be NULL. */
+/* Every hook but `open` may be NULL. */
 struct script_hooks {
     int (*open)(struct pubsub *pubsub, struct error *err);
-    void (*handle_step)(struct step step); /* a step of any other kind */
-    /* Is given all that a connection was sent. A cut may have left the end off. */
+    void (*handle_step)(struct step step); /* It handles every other kind of step. */
+    /* `check` receives all that a connection was sent. A disconnect may have cut off the end. */
     void (*check)(size_t listener, struct span received);
-    void (*close)(void); /* once the pubsub has stopped */
+    void (*close)(void); /* It is called once the server has stopped. */
 };
 
-/* The input arrives in random pieces. */
+/* Runs the script, whose input arrives in random pieces. */
 void script_run(const struct script_hooks *hooks, struct span script);
 
-/* Plays it whole as well, and requires that every client hears the same. */
+/* Runs the script whole and then in pieces. Every client must receive the same both times. */
 void script_run_whole_and_split(const struct script_hooks *hooks, struct span script);
 
-/* For `handle_step`. Sends as the current client, who calls again if its connection has ended. */
+/* A handle_step hook calls this to send as the current client, which reconnects if need be. */
 void script_send(struct span bytes);
 
 #endif

@@ -1,6 +1,6 @@
 /*
- * Fuzz targets that add themselves. libfuzzer.c searches with one of them, and replay.c runs each
- * on its file in cases/. One thread.
+ * Fuzz targets register themselves. libfuzzer.c searches with one of them, and replay.c runs each
+ * on its file in cases/. Everything runs on one thread.
  */
 #ifndef RECADO_TESTS_FUZZ_TARGET_H
 #define RECADO_TESTS_FUZZ_TARGET_H
@@ -25,10 +25,10 @@ struct fuzz_target {
 
 void fuzz_add(struct fuzz_target *target);
 
-/* NULL if there is none. */
+/* The result is NULL if no target has that name. */
 const struct fuzz_target *fuzz_find(const char *name);
 
-/* Runs it among the stand-ins of sandbox.h, and then frees what it has borrowed. */
+/* Runs the target inside the sandbox of sandbox.h, and then frees what it has borrowed. */
 void fuzz_run(const struct fuzz_target *target, struct span input);
 
 /*
@@ -37,21 +37,21 @@ void fuzz_run(const struct fuzz_target *target, struct span input);
  */
 bool take_case(struct span *file, struct writer *input);
 
-/* For targets. What these return lasts until the input has been run. */
+/* Targets call the functions below. Their results last until the input has been run. */
 
-/* Seeded by the input, so that a run can be repeated. */
+/* The input seeds this generator, so that a run can be repeated. */
 extern struct prng fuzz_prng;
 
 struct writer *borrow_writer(void);
 
-/* As exact_copy. Its bytes may be changed. */
+/* This works like exact_copy. The caller may change the copy's bytes. */
 struct span borrow_copy(struct span bytes);
 
-/* The path of a file with that content. There is one at a time. */
+/* Returns the path of a file with that content. Only one such file exists at a time. */
 const char *borrow_file(struct span content);
 void feed_standard_input(struct span content);
 
-/* A script is steps. Each begins with "~~" and its kind; without that, the first is of kind '0'. */
+/* Each step of a script begins with "~~" and its kind. A first step without them has kind '0'. */
 struct step {
     char kind;
     struct span data;
@@ -59,7 +59,7 @@ struct step {
 
 bool take_step(struct span *script, struct step *step);
 
-/* What a peer sent may be as deep as we allow, and is then deeper in our envelope. */
+/* The text must be JSON. It may nest too deeply, since our envelope adds to a peer's nesting. */
 void require_json(struct span text);
 
 #endif

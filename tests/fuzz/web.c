@@ -245,7 +245,7 @@ static int open_service(struct pubsub *pubsub, struct error *err)
     return webpubsub_open(&service, pubsub, 0, err);
 }
 
-/* The targets share their hooks. The targets differ in their cases, so that each search keeps to its own ground. */
+/* The targets share their hooks and differ in their cases, so each search covers its own area. */
 static const struct script_hooks hooks = { open_service, act_on_web, .check = check_web };
 
 FUZZ_TARGET(web_http)

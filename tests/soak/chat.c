@@ -1,4 +1,4 @@
-/* The chat cluster. Its topics last as long as it does, so the rounds share a few users. */
+/* This file loads the chat cluster. Its topics never expire, so the rounds share a few users. */
 #include <stdlib.h>
 
 #include "tests/soak/systems.h"
@@ -6,7 +6,7 @@
 
 enum { USERS = 8, MESSAGES = 10, FLOOD = 400, FLOOD_TEXT = 16 * 1024 };
 
-/* The opening of ZeroMQ's own greeting. */
+/* These are the first bytes of ZeroMQ's own greeting. */
 #define HALF_A_GREETING SPAN("\xff\0\0\0\0\0\0\0\1\x7f\3")
 
 static const char *admin_results(const char *method, const struct chat_broker *broker,

@@ -1,4 +1,7 @@
-/* Two gateways on a private NATS server. One takes each protocol's loads, and both a crossing. */
+/*
+ * Two gateways share a private NATS server. One takes each protocol's loads, and a further load
+ * sends messages from one gateway to the other.
+ */
 #include <stdlib.h>
 
 #include "tests/soak/systems.h"

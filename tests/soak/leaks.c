@@ -1,4 +1,4 @@
-/* Every server under load for RECADO_MINUTES, after which it must hold no more than before. */
+/* Every server runs under load for RECADO_MINUTES, and must then hold no more than before. */
 #include <stdio.h>
 #include <stdlib.h>
 

@@ -1,4 +1,4 @@
-/* Default limits that take too long to reach for `make test`, each under a memory cap. */
+/* These tests reach, under a memory cap, the default limits that take too long for `make test`. */
 #include <poll.h>
 #include <signal.h>
 #include <sqlite3.h>
@@ -249,9 +249,9 @@ static const struct {
 } limits[] = {
     { message_users, 320 },
     { message_pending, 64 },
-    { message_connections, 1536 }, /* a thread's stack counts whole, though little of it is used */
+    { message_connections, 1536 }, /* A thread's whole stack counts, used or not. */
     { longest_line, 128 },
-    { pubsub_pending, 4 * 32 + 32 }, /* recado-pubsub(7) allows four times the bytes */
+    { pubsub_pending, 4 * 32 + 32 }, /* recado-pubsub(7) allows four times the bytes. */
     { pubsub_total, 4 * 1024 + 32 },
     { web_groups, 64 },
     { web_unacknowledged, 64 },

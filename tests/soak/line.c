@@ -1,4 +1,4 @@
-/* The line protocol. */
+/* This file loads the line protocol. */
 #include "tests/soak/systems.h"
 #include "tests/support/pubsub_server.h"
 

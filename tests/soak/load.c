@@ -10,7 +10,7 @@ enum { MAX_LOADS = 32, TICK_MS = 10 };
 
 static struct runner {
     struct load load;
-    pid_t pid; /* of the round that is under way, or 0 */
+    pid_t pid; /* It is the running round's process, or 0. */
     int64_t due;
     unsigned rounds;
 } runners[MAX_LOADS];

@@ -1,6 +1,6 @@
 /*
- * Loads that run side by side. Each round of one has a process of its own, so what the test's
- * peers never free does not pile up, and whatever it leaves open is dropped on the server.
+ * Loads run side by side. Each round of a load has its own process, so memory that the test's peers
+ * never free does not pile up, and the server sees every connection that a round leaves open close.
  */
 #ifndef RECADO_TESTS_SOAK_LOAD_H
 #define RECADO_TESTS_SOAK_LOAD_H
@@ -11,9 +11,9 @@ struct load {
     const char *name;
     /* `number` is new each time, also among loads. Names made from it show what is never freed. */
     void (*round)(const struct load *load, unsigned number);
-    uint64_t pause_ms; /* after each round */
+    uint64_t pause_ms; /* The load pauses this long after each round. */
     unsigned port;
-    int lasting_fd; /* a connection that lasts through all rounds, for a load that has one */
+    int lasting_fd; /* Some loads keep this connection open through all rounds. */
 };
 
 void load_add(struct load load);
@@ -22,19 +22,19 @@ void load_add(struct load load);
 void loads_run(uint64_t ms);
 void loads_report(void);
 
-/* By a reset on odd turns, and by closing on even ones. */
+/* Resets the connection on odd turns, and closes it on even ones. */
 void close_or_reset(int fd, size_t turn);
 
 /* Sends the start of something on two new connections. It resets one and closes the other. */
 void send_partial_and_close(unsigned port, struct span start);
 
-/* For a peer that never reads: whether the server has given up on it. */
+/* Returns whether the server has disconnected a peer that never reads. */
 bool is_disconnected(int fd);
 
-/* Small enough for a peer that stalls to be cut soon. */
+/* These limits are small enough for a stalled peer to be disconnected soon. */
 #define PUBSUB_LIMITS "--quiet", "--max-pending", "262144", "--hold-time", "50"
 
-/* How much a flood sends before it checks what a good reader got, and before it gives up. */
+/* A flood checks a good reader after each FLOOD_STEP bytes, and gives up after the last step. */
 enum { FLOOD_STEP = 32 * 1024, FLOOD_STEPS_MAX = 2048 };
 
 enum { BUSY_PAUSE_MS = 250, STALL_PAUSE_MS = 3000 };

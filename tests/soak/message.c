@@ -1,4 +1,4 @@
-/* The message server, on both ports. Each round's users leave, so the store stays small. */
+/* This file loads both message ports. Each round's users leave, so the store stays small. */
 #include <unistd.h>
 
 #include "tests/soak/systems.h"
@@ -76,7 +76,7 @@ static void login_round(const struct load *load, unsigned number)
     assert_answer(recipient, text_of("UNREGISTER|%s||", bob), OK);
 }
 
-/* Callers who fall silent on each port, and a listener that never closes. */
+/* Clients fall silent on each port, and a callback listener never closes. */
 static void stall_round(const struct load *load, unsigned number)
 {
     const char *ana = text_of("ana%u", number);

@@ -1,11 +1,11 @@
-/* Each system's part in the soak. */
+/* Each system adds its own servers and loads to the soak test. */
 #ifndef RECADO_TESTS_SOAK_SYSTEMS_H
 #define RECADO_TESTS_SOAK_SYSTEMS_H
 
 #include "tests/soak/load.h"
 #include "tests/soak/usage.h"
 
-/* Each starts its servers, has them watched, and adds its loads. */
+/* Each of these starts its servers, has them measured, and adds its loads. */
 void soak_message(void);
 void soak_line(void);
 void soak_yamqtt(void);
@@ -16,15 +16,15 @@ void soak_gateway(void);
 /* nats-server ends with status 1 at SIGTERM, so it cannot be stopped with the rest. */
 void soak_stop_nats(void);
 
-/* The loads alone, for any server that speaks the protocol. */
+/* These add only the loads, for any server that speaks the protocol. */
 void add_line_loads(const char *name, unsigned port);
 void add_yamqtt_loads(const char *name, unsigned port);
 void add_web_loads(const char *name, unsigned port);
 
-/* The YAMQTT stream of a round. */
+/* Returns the YAMQTT stream that a round uses. */
 unsigned stream_for(unsigned number);
 
-/* A lasting_client reads only in its rounds, so it could not answer pings. */
+/* A lasting client reads only during its rounds, so it could not answer pings. */
 #define WEB_LIMITS \
     "--ping-interval", "86400000", "--recovery-window", LINGER_MS, "--handshake-timeout", LINGER_MS
 

@@ -41,7 +41,7 @@ static uint64_t memory_of(const struct child *server)
     return child_status(server, "RssAnon") + child_status(server, "VmSwap");
 }
 
-/* Keeps the least of each, so that a periodic chore is not taken for something held. */
+/* Each figure's minimum is kept, so that a periodic task is not mistaken for a leak. */
 static void read_at_rest(void)
 {
     for (EACH_USAGE(usage))
@@ -83,7 +83,7 @@ static uint64_t allowed_kib(const struct usage *usage)
     return usage->baseline.kib + (has_arenas ? ALLOWED_WITH_ARENAS_KIB : ALLOWED_KIB);
 }
 
-/* The names of what has grown, or "". */
+/* Returns the names of the resources that have grown, or "". */
 static const char *growth_of(const struct usage *usage)
 {
     return text_of("%s%s%s", usage->last.kib > allowed_kib(usage) ? " memory" : "",

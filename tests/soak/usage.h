@@ -1,4 +1,4 @@
-/* What each server holds when it is at rest, before a load and after it. */
+/* This module compares each idle server's memory, threads and descriptors before and after load. */
 #ifndef RECADO_TESTS_SOAK_USAGE_H
 #define RECADO_TESTS_SOAK_USAGE_H
 
@@ -7,12 +7,12 @@
 /* No server may be told to remember a peer that has gone for longer than this. */
 #define LINGER_MS "5000"
 
-/* Returns the server. */
+/* Adds a server to those that are measured, and returns it. */
 struct child *usage_watch(const char *name, struct child *server);
 
 void usage_record_baseline(void);
 
-/* One line with each server's memory, so that a slope can be told from a step. */
+/* Prints each server's memory on one line, so that steady growth can be told from a single jump. */
 void usage_print_memory(void);
 
 /* Prints both readings, and fails unless each server is idle and back at its base. */

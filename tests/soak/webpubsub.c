@@ -1,4 +1,4 @@
-/* Web PubSub: each kind of client, REST, an event handler, and TLS. */
+/* This file loads Web PubSub with each kind of client, REST, an event handler, and TLS. */
 #include "tests/soak/systems.h"
 #include "tests/support/secure_peer.h"
 #include "tests/support/web_handler.h"

@@ -1,4 +1,4 @@
-/* YAMQTT, in frames and in blocks. */
+/* This file loads YAMQTT, in frames and in blocks. */
 #include "tests/soak/systems.h"
 #include "tests/support/pubsub_server.h"
 
@@ -70,7 +70,7 @@ void add_yamqtt_loads(const char *name, unsigned port)
         (struct load){ text_of("%s stalls", name), stall_round, STALL_PAUSE_MS, .port = port });
 }
 
-/* Pinned to select, since the other servers soon move to epoll. */
+/* This server is pinned to select, since the other servers soon move to epoll. */
 void soak_yamqtt(void)
 {
     struct child *server = usage_watch("yamqtt_server", yamqtt_start(0, ARGS(PUBSUB_LIMITS)));

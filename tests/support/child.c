@@ -192,7 +192,7 @@ uint64_t child_cpu_ns(const struct child *child)
 void assert_idle(const struct child *child)
 {
     uint64_t before = child_cpu_ns(child);
-    io_pause(200, NO_CANCEL); /* the span over which it is measured */
+    io_pause(200, NO_CANCEL); /* The time is measured over this pause. */
     REQUIRE(child_cpu_ns(child) - before < 60000000, "%s is spinning", child->name);
 }
 

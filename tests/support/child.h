@@ -1,6 +1,7 @@
 /*
- * Programs under test, as real processes. Their output goes to files in the working directory, so
- * that it never blocks them, and they die with the thread that started them. Main thread only.
+ * A child is a program under test, run as a real process. Its output goes to files in the working
+ * directory, so it never blocks. It dies with the thread that started it. Only the main thread may
+ * call these functions.
  */
 #ifndef RECADO_TESTS_SUPPORT_CHILD_H
 #define RECADO_TESTS_SUPPORT_CHILD_H
@@ -15,41 +16,41 @@
 
 #define ARGS(...) ((const char *const[]){ __VA_ARGS__, NULL })
 
-/* Polls, for a condition that no descriptor announces. */
+/* AWAIT polls for a condition that no descriptor announces. */
 #define AWAIT(condition, ...)                                          \
     for (int64_t give_up_ = clock_after(PATIENCE_MS); !(condition);) { \
         REQUIRE(clock_ms() < give_up_, __VA_ARGS__);                   \
         io_pause(1, NO_CANCEL);                                        \
     }
 
-/* Whether the programs are built with a sanitizer, which makes them slow and large. */
+/* This is true if the programs are built with a sanitizer, which makes them slow and large. */
 #define SANITIZED (getenv("RECADO_SANITIZED") != NULL)
 
 struct child_setup {
-    const char *program; /* one of ours, in $RECADO_BIN, unless it is `foreign` */
+    const char *program; /* It is one of ours, in $RECADO_BIN, unless it is `foreign`. */
     bool foreign;
     const char *const *arguments, *const *more_arguments, *const *environment;
-    const char *input_path;  /* by default a pipe, written through `input` */
-    const char *output_path; /* by default a new file */
-    const char *terminal;    /* a pseudo-terminal's path, to stand for all three streams */
+    const char *input_path;  /* The default is a pipe, written through `input`. */
+    const char *output_path; /* The default is a new file. */
+    const char *terminal;    /* This pseudo-terminal replaces all three streams. */
     unsigned max_files;
-    unsigned max_memory_mib; /* of heap and stacks. A sanitizer cannot run under one, so has none */
+    unsigned max_memory_mib; /* It caps heap and stacks, except under a sanitizer. */
 };
 
-/* For our programs, where the setup gives none. At 0, as it starts, there is no cap. */
+/* This cap applies to our programs when the setup gives none. It starts at 0, for no cap. */
 extern unsigned child_default_memory_mib;
 
 struct child {
-    pid_t pid; /* 0 once it has been waited for */
+    pid_t pid; /* It is 0 once the child has been waited for. */
     int input;
-    unsigned port; /* for whoever learns it */
+    unsigned port; /* Whoever learns the child's port stores it here. */
     const char *name, *output_path, *errors_path;
     struct buffer output, errors;
 };
 
 struct child *child_start(struct child_setup setup);
 
-/* All that it has written so far, valid until the same call is made again. */
+/* These return all that the child has written, valid until the same call is made again. */
 const char *child_output(struct child *child);
 const char *child_errors(struct child *child);
 
@@ -58,25 +59,25 @@ void child_await_error(struct child *child, const char *text);
 
 void child_type(struct child *child, const char *text);
 
-/* Closes its input and waits. Returns its status, or 128 + signal. A sanitizer's report fails. */
+/* Closes the child's input, and returns its status or 128 + signal. A sanitizer's report fails. */
 int child_wait(struct child *child);
 
-/* SIGTERM, after which the status must be 0. */
+/* child_stop sends SIGTERM, after which the status must be 0. */
 void child_stop(struct child *child);
 void child_kill(struct child *child);
 void child_stop_all(void);
 
 size_t child_open_files(const struct child *child);
 
-/* From now on its descriptors must be below this number. It can be raised again. */
+/* From now on the child's descriptors must be below this number. It can be raised again. */
 void child_limit_files(const struct child *child, size_t max_files);
 
 uint64_t child_cpu_ns(const struct child *child);
 
-/* It must use next to no processor time for a moment. */
+/* The child must use almost no processor time for a moment. */
 void assert_idle(const struct child *child);
 
-/* A number from /proc/PID/status, such as "VmRSS" (in KiB) or "Threads". */
+/* Returns a number from /proc/PID/status, such as "VmRSS" (in KiB) or "Threads". */
 uint64_t child_status(const struct child *child, const char *field);
 
 #endif

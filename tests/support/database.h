@@ -1,6 +1,6 @@
 /*
- * The store of a test's message servers: recado.db, or the database at $RECADO_POSTGRES, which is
- * emptied when the test first asks for it. Main thread only.
+ * A test's message servers store their data in recado.db, or in the database at $RECADO_POSTGRES,
+ * which is emptied when the test first asks for it. Only the main thread may call these functions.
  */
 #ifndef RECADO_TESTS_SUPPORT_DATABASE_H
 #define RECADO_TESTS_SUPPORT_DATABASE_H
@@ -9,10 +9,10 @@
 
 bool on_postgres(void);
 
-/* For --store. */
+/* Returns the value for --store. */
 const char *store_location(void);
 
-/* A file of tests/fixtures/. One of SQLite reaches PostgreSQL through copy-store. */
+/* Loads a file from tests/fixtures/. A SQLite file reaches PostgreSQL through copy-store. */
 void store_load_fixture(const char *name);
 
 /*

@@ -18,7 +18,7 @@ struct kept {
     char bytes[];
 };
 
-/* Zeroed memory that stays reachable, so that the leak checker reports only the product's. */
+/* This zeroed memory stays reachable, so the leak checker reports only the product's leaks. */
 static char *keep(size_t size)
 {
     static _Atomic(struct kept *) all;

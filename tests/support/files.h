@@ -1,4 +1,4 @@
-/* Whole files and formatted strings. What they return lives until the process ends. Any thread. */
+/* Any thread may use these file and string helpers. Their results live until the process ends. */
 #ifndef RECADO_TESTS_SUPPORT_FILES_H
 #define RECADO_TESTS_SUPPORT_FILES_H
 

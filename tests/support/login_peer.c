@@ -95,7 +95,7 @@ void login_say(struct login *peer, const char *frames)
     secure_flush(peer->tls);
 }
 
-/* NULL if the connection ends first. */
+/* The result is NULL if the connection ends first. */
 static const char *take_field(struct login *peer)
 {
     char field[FIELD_MAX + 1];

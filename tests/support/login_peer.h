@@ -1,7 +1,7 @@
 /*
- * A client of the message server's login port that shares no code with ours. '|' stands for NUL.
- * What varies is kept out of the frames that it returns: a refusal is "FAIL|FAILED|", with no
- * reason, and a delivery is "ACK|1||", with no number. Main thread only.
+ * This client of the login port shares no code with ours. '|' stands for NUL. The frames that it
+ * returns omit what varies: a refusal is "FAIL|FAILED|", with no reason, and a delivery is
+ * "ACK|1||", with no number. Only the main thread may call these functions.
  */
 #ifndef RECADO_TESTS_SUPPORT_LOGIN_PEER_H
 #define RECADO_TESTS_SUPPORT_LOGIN_PEER_H
@@ -20,23 +20,23 @@
 
 enum { CHUNK = 262144, SET_ASIDE_MAX = 256 };
 
-/* With both ports, and passwords that are cheap to check. */
+/* Starts a server with both ports, and with passwords that are cheap to check. */
 struct child *login_server_start(const char *const *arguments);
 
-/* The same, on the disk of tests/faults. */
+/* Starts such a server on the faulty disk of tests/faults. */
 struct child *login_server_on_faulty_disk(void);
 
-/* kill -9, and a new server on the same store, with new ports. */
+/* Kills the server with SIGKILL, and starts a new one on the same store, with new ports. */
 struct child *login_server_crash(struct child *server, const char *const *arguments);
 
 unsigned login_port(struct child *server);
 
 struct login {
     struct secure_peer tls;
-    const char *reason;                   /* of the last FAIL or BYE */
-    struct span chunk;                    /* of the last DATA */
-    uint64_t number;                      /* of the last delivery that was returned */
-    const char *set_aside[SET_ASIDE_MAX]; /* deliveries that came before a reply */
+    const char *reason;                   /* It comes from the last FAIL or BYE. */
+    struct span chunk;                    /* It comes from the last DATA. */
+    uint64_t number;                      /* It numbers the last delivery returned. */
+    const char *set_aside[SET_ASIDE_MAX]; /* These deliveries came before a reply. */
     size_t set_aside_count, taken_count;
 };
 
@@ -45,7 +45,7 @@ struct login *login_over(struct secure_peer tls);
 struct login *login_dial(struct child *server);
 struct login *login_dial_from(const char *source, struct child *server);
 
-/* With PASSWORD and TOKEN. Joining is registering and then logging in. */
+/* These use PASSWORD and TOKEN. login_join registers the user, and then logs in. */
 void login_register(struct child *server, const char *const *users);
 struct login *login_as(struct child *server, const char *user);
 struct login *login_join(struct child *server, const char *user);
@@ -53,7 +53,7 @@ struct login *login_resume(struct child *server, const char *user);
 
 void login_say(struct login *peer, const char *frames);
 
-/* The next frame that is not a delivery, or "" once the connection has ended. */
+/* Returns the next frame that is not a delivery, or "" once the connection has ended. */
 const char *login_reply(struct login *peer);
 const char *login_ask(struct login *peer, const char *request);
 const char *login_delivery(struct login *peer);
@@ -61,19 +61,24 @@ const char *login_delivery(struct login *peer);
 /* Confirms the last delivery, and returns once the server has dealt with that. */
 void login_confirm(struct login *peer);
 
-/* Nothing is on its way to the user: a message that is sent now comes next. It is confirmed. */
+/*
+ * Asserts that nothing is queued for the user, by sending a message that must come next. That
+ * message is confirmed.
+ */
 void assert_nothing_owed(struct child *server, struct login *peer, const char *user);
 
-/* The next frame is BYE, and then the connection ends. */
+/* The next frame must be BYE, and the connection must then end. */
 void assert_dismissed(struct login *peer);
 
-/* Bytes of every value, in which no two chunks are alike. */
+/* Returns bytes of every value, in which no two chunks are alike. */
 struct span noise_of(size_t len);
 const char *digest_of(struct span content);
 
 const char *login_data(struct login *peer, struct span chunk);
 
-/* UPLOAD and DATA must succeed. Attaching adds SENDATTACH, with the text "see", for its reply. */
+/*
+ * UPLOAD and DATA must succeed. login_attach then returns the reply to SENDATTACH with text "see".
+ */
 void login_upload(struct login *peer, const char *recipient, const char *file, struct span content);
 const char *login_attach(struct login *peer, unsigned serial, const char *recipient,
                          const char *file, struct span content);

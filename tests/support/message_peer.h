@@ -1,6 +1,6 @@
 /*
- * A client of the message server that shares no code with ours. In the strings here, '|' stands
- * for NUL, and a reply's code is shown as a digit: ask(server, "SEND|a|b|hi|") gives "01|".
+ * This client of the message server shares no code with ours. In the strings here, '|' stands for
+ * NUL, and a reply's code is shown as a digit: ask(server, "SEND|a|b|hi|") gives "01|".
  */
 #ifndef RECADO_TESTS_SUPPORT_MESSAGE_PEER_H
 #define RECADO_TESTS_SUPPORT_MESSAGE_PEER_H
@@ -10,13 +10,13 @@
 #include "tests/support/runner.h"
 
 /*
- * On a free port of 127.0.0.1 and on store_location(), unless the arguments say otherwise. Stopped
- * when the test ends.
+ * The server uses a free port of 127.0.0.1 and store_location(), unless the arguments say
+ * otherwise. It is stopped when the test ends.
  */
 struct child *server_start(const char *const *arguments);
 struct child *server_start_with(struct child_setup setup);
 
-/* Its lines after the two opening ones. */
+/* Returns the server's output after its two opening lines. */
 const char *server_lines(struct child *server);
 
 struct span wire_of(const char *fields);

@@ -1,4 +1,4 @@
-/* A daemon's metrics port, as a scraper sees it. Main thread only. */
+/* These read a daemon's metrics port as a scraper does. Only the main thread may call them. */
 #ifndef RECADO_TESTS_SUPPORT_METRICS_PEER_H
 #define RECADO_TESTS_SUPPORT_METRICS_PEER_H
 
@@ -8,10 +8,10 @@
 
 unsigned metrics_port_of(struct child *daemon);
 
-/* The whole response. */
+/* Returns the whole HTTP response. */
 const char *metrics_get(struct child *daemon, const char *path);
 
-/* A sample's value, by its name after "recado_", with any label. -1 if there is none. */
+/* Returns a sample's value, or -1 if there is none. The name omits "recado_", and has any label. */
 long long metric_of(struct child *daemon, const char *name);
 
 #define await_metric(daemon, name, want) \

@@ -145,7 +145,7 @@ static uint32_t unread_at_far_end(int fd)
                  recv(kernel, &answer, sizeof answer, 0) > 0 &&
                  answer.header.nlmsg_type == SOCK_DIAG_BY_FAMILY;
     close(kernel);
-    if (!known) /* it has closed, or this kernel does not say: give it a moment */
+    if (!known) /* It has closed, or this kernel does not say, so it gets a moment. */
         io_pause(1, NO_CANCEL);
     return known ? answer.body.idiag_rqueue : 0;
 }
@@ -159,7 +159,7 @@ void peer_send_and_settle(int fd, struct span bytes)
 
 static struct span take_up_to(int fd, size_t count)
 {
-    /* Not thread-local storage itself, which would have to fit in every thread's small stack. */
+    /* The buffer is not itself thread-local, since it would have to fit in every small stack. */
     static _Thread_local char *room;
     static _Thread_local size_t room_size;
     size_t len = 0;

@@ -1,4 +1,4 @@
-/* Random choices that a seed repeats on any system. One thread at a time. */
+/* A seed gives the same pseudo-random numbers on any system. One thread at a time uses a prng. */
 #ifndef RECADO_TESTS_SUPPORT_PRNG_H
 #define RECADO_TESTS_SUPPORT_PRNG_H
 
@@ -9,14 +9,14 @@ struct prng {
     uint64_t state;
 };
 
-/* RECADO_SEED, or 1. */
+/* Returns $RECADO_SEED, or 1 if it is not set. */
 static inline unsigned chosen_seed(void)
 {
     const char *text = getenv("RECADO_SEED");
     return text ? (unsigned)strtoul(text, NULL, 10) : 1;
 }
 
-/* SplitMix64. */
+/* The generator is SplitMix64. */
 static inline uint64_t prng_next(struct prng *prng)
 {
     uint64_t mixed = prng->state += 0x9e3779b97f4a7c15;
@@ -25,13 +25,16 @@ static inline uint64_t prng_next(struct prng *prng)
     return mixed ^ mixed >> 31;
 }
 
-/* From 0 to bound - 1. */
+/* Returns a number from 0 to bound - 1. */
 static inline size_t prng_below(struct prng *prng, size_t bound)
 {
     return (size_t)(prng_next(prng) % bound);
 }
 
-/* How much of a stream arrives next: often a byte or two, yet a long one takes few pieces. */
+/*
+ * Chooses how much of a stream arrives next: often a byte or two, but sometimes far more, so that a
+ * long stream takes few pieces.
+ */
 static inline size_t prng_piece_len(struct prng *prng, size_t left)
 {
     size_t most = prng_below(prng, 2) && left > 3 ? 3 : left;

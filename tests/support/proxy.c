@@ -15,7 +15,7 @@ static struct relay {
     unsigned seed;
     size_t until_cut;
     atomic_bool must_cut;
-    struct pollfd ends[2 * MAX_CONNECTIONS + 1]; /* in pairs, and then the listener */
+    struct pollfd ends[2 * MAX_CONNECTIONS + 1]; /* The pairs come first, then the listener. */
 } relays[MAX_PROXIES];
 
 static void end_link(struct relay *relay, size_t end, bool reset)

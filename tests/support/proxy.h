@@ -1,6 +1,7 @@
 /*
- * A bad network between clients and a port of 127.0.0.1. It runs on threads of its own until the
- * process ends, and any thread may change its settings. Bytes are counted in both directions.
+ * The proxy simulates a bad network between clients and a port of 127.0.0.1. It runs on its own
+ * threads until the process ends, and any thread may change its settings. Bytes are counted in both
+ * directions.
  */
 #ifndef RECADO_TESTS_SUPPORT_PROXY_H
 #define RECADO_TESTS_SUPPORT_PROXY_H
@@ -11,9 +12,9 @@
 
 struct proxy {
     unsigned port;
-    atomic_uint target;     /* 0: callers are reset */
-    atomic_size_t mean_gap; /* bytes from one random cut to the next; 0: there are none */
-    atomic_size_t stall_at; /* nothing moves while `relayed` is this or more; 0: no such limit */
+    atomic_uint target;     /* If it is 0, new connections are reset. */
+    atomic_size_t mean_gap; /* Random resets come this many bytes apart, or never if it is 0. */
+    atomic_size_t stall_at; /* Unless it is 0, nothing moves once `relayed` reaches it. */
     atomic_size_t relayed;
     atomic_uint cuts;
 };

@@ -1,4 +1,4 @@
-/* Clients of the line broker and of YAMQTT that share no code with ours. */
+/* These clients of the line broker and of YAMQTT share no code with ours. */
 #ifndef RECADO_TESTS_SUPPORT_PUBSUB_PEER_H
 #define RECADO_TESTS_SUPPORT_PUBSUB_PEER_H
 

@@ -1,4 +1,4 @@
-/* A check that is cheap enough for a tight loop. Any thread. */
+/* REQUIRE is a check that is cheap enough for a tight loop. Any thread may use it. */
 #ifndef RECADO_TESTS_SUPPORT_REQUIRE_H
 #define RECADO_TESTS_SUPPORT_REQUIRE_H
 
@@ -9,7 +9,7 @@ _Noreturn void fail_at(const char *file, int line, const char *format, ...) PRIN
 
 #define REQUIRE(condition, ...) ((condition) ? (void)0 : fail_at(__FILE__, __LINE__, __VA_ARGS__))
 
-/* How long anything that must happen may take. */
+/* Anything that a test waits for must happen within this time. */
 enum { PATIENCE_MS = 20000 };
 
 #endif

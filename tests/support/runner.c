@@ -61,7 +61,7 @@ static void end_test(void)
         finisher();
 }
 
-/* Whether $RECADO_EXCEPT has that word. */
+/* Returns whether $RECADO_EXCEPT has that word. */
 static bool is_left_out(struct span name)
 {
     const char *list = getenv("RECADO_EXCEPT");

@@ -1,7 +1,7 @@
 /*
- * Check tests that add themselves, so that none can be forgotten. The suite is the file's name and
- * the case is the test's: choose with CK_RUN_SUITE and CK_RUN_CASE. Each test runs in a process of
- * its own, in an empty directory.
+ * Tests register themselves with Check, so that none can be forgotten. The suite is the file's name
+ * and the case is the test's, and CK_RUN_SUITE and CK_RUN_CASE choose among them. Each test runs in
+ * its own process, in an empty directory.
  */
 #ifndef RECADO_TESTS_SUPPORT_RUNNER_H
 #define RECADO_TESTS_SUPPORT_RUNNER_H
@@ -13,13 +13,13 @@
 
 void runner_add(const TTest *test, size_t rows);
 
-/* Runs after the current test, if it has passed so far. */
+/* The function runs after the current test, if that has passed so far. */
 void runner_at_end(void (*finish)(void));
 
-/* An absolute path for one that is relative to the top of the source tree. Static storage. */
+/* Makes a path absolute from the top of the source tree. The result is in static storage. */
 const char *source_path(const char *relative);
 
-/* Runs once for each `_i` below `rows`. */
+/* The test runs once for each `_i` below `rows`. */
 #define TEST_EACH(name, rows)                                          \
     static void name(int _i);                                          \
     __attribute__((constructor)) static void add_##name(void)          \

@@ -94,7 +94,7 @@ static bool ends_with(const char *text, const char *end)
     return strlen(text) >= strlen(end) && strcmp(text + strlen(text) - strlen(end), end) == 0;
 }
 
-/* False if nothing came in time. */
+/* The result is false if nothing came in time. */
 static bool take_output(struct screen *screen, int64_t deadline)
 {
     char bytes[512];

@@ -1,4 +1,4 @@
-/* A pseudo-terminal, with enough of a VT100 behind it to tell what a person would see. */
+/* A screen is a pseudo-terminal that emulates enough of a VT100 to tell what a person would see. */
 #ifndef RECADO_TESTS_SUPPORT_SCREEN_H
 #define RECADO_TESTS_SUPPORT_SCREEN_H
 
@@ -9,7 +9,7 @@ enum { SCREEN_ROWS = 200, SCREEN_COLUMNS = 40 };
 struct screen {
     int master;
     struct child *child;
-    struct buffer unread; /* the start of a character or a control sequence */
+    struct buffer unread; /* It holds an incomplete character or control sequence. */
     uint32_t cells[SCREEN_ROWS][SCREEN_COLUMNS];
     int row, column;
 };
@@ -22,7 +22,7 @@ void screen_type(struct screen *screen, const char *keys);
 /* Waits until the screen's last rows are these. Spaces at the end of a row do not count. */
 void screen_await(struct screen *screen, const char *rows);
 
-/* All the rows as they are now, valid until the next call here. */
+/* Returns all the rows as they are now, valid until the next call to a screen function. */
 const char *screen_look(struct screen *screen);
 
 #endif

@@ -21,7 +21,7 @@ void secure_flush(struct secure_peer peer)
     BIO_reset(records);
 }
 
-/* Sends what is ready, and takes in more, after a call that could not finish. False at the end. */
+/* Sends and receives after a TLS call that could not finish. At the end, it returns false. */
 static bool exchange_records(struct secure_peer peer, int result)
 {
     char room[RECORD_MAX];

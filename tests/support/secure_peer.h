@@ -1,4 +1,4 @@
-/* A TLS client whose records pass through memory, so that they can be cut. It checks nobody. */
+/* This TLS client passes records through memory, so tests can split them. It verifies nothing. */
 #ifndef RECADO_TESTS_SUPPORT_SECURE_PEER_H
 #define RECADO_TESTS_SUPPORT_SECURE_PEER_H
 
@@ -8,18 +8,18 @@
 
 struct secure_peer {
     int fd;
-    SSL *ssl;      /* the caller frees it */
-    bool bytewise; /* the other end reads each byte before the next is sent */
+    SSL *ssl;      /* The caller frees it. */
+    bool bytewise; /* The other end reads each byte before the next is sent. */
 };
 
 /* Shakes hands on a connected socket, offering that version of TLS at most. */
 struct secure_peer secure_open(int fd, int version, bool bytewise);
 
-/* It is sent at a flush or when the peer next has to wait, in one write with all that is ready. */
+/* Bytes are queued, and sent in one write at a flush or when the peer next has to wait. */
 void secure_write(struct secure_peer peer, struct span bytes);
 void secure_flush(struct secure_peer peer);
 
-/* Waits for some bytes. 0: the connection has ended, in whatever way. */
+/* Waits for some bytes, and returns 0 if the connection has ended in any way. */
 size_t secure_read(struct secure_peer peer, char *room, size_t size);
 void secure_expect(struct secure_peer peer, struct span want);
 
@@ -29,7 +29,7 @@ void secure_expect(struct secure_peer peer, struct span want);
  */
 void write_certificate(const char *path, const char *host, const char *issuer, long seconds);
 
-/* The SHA-256 of the file's first certificate, as "3F:A0:...". */
+/* Returns the SHA-256 of the file's first certificate, as "3F:A0:...". */
 const char *fingerprint_of(const char *path);
 
 #endif

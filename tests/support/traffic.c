@@ -11,7 +11,7 @@ enum { SENDERS = 4, MAX_SENDS = 100000 };
 static struct sender {
     pthread_t thread;
     unsigned tried;
-    unsigned accepted_as[MAX_SENDS], arrived_as[MAX_SENDS]; /* ids, by text */
+    unsigned accepted_as[MAX_SENDS], arrived_as[MAX_SENDS]; /* These hold ids, indexed by text. */
     unsigned last_arrived, last_id;
 } senders[SENDERS];
 
@@ -20,7 +20,7 @@ static atomic_uint accepted;
 static atomic_bool sending_is_over, listening_is_over;
 static pthread_t listening;
 
-/* The reply's length: 0 if the server died first. */
+/* Returns the reply's length, or 0 if the server died first. */
 static size_t try_request(unsigned port, const char *request, char reply[static 16])
 {
     size_t len = 0;
@@ -66,7 +66,7 @@ static void note_arrival(const char *name, unsigned id, unsigned text)
     sender->last_arrived = text;
 }
 
-/* Ends at a message from "end". */
+/* The thread ends at a message from the user "end". */
 static void *keep_listening(void *argument)
 {
     while (!listening_is_over) {

@@ -1,6 +1,6 @@
 /*
- * A load on the classic port that notices loss, disorder and repeats. Four senders write to bob,
- * whatever happens to the servers. A test has one. Main thread only.
+ * This load on the classic port detects loss, reordering and repeats. Four senders write to bob,
+ * whatever happens to the servers. A test has one, and only the main thread may control it.
  */
 #ifndef RECADO_TESTS_SUPPORT_TRAFFIC_H
 #define RECADO_TESTS_SUPPORT_TRAFFIC_H
@@ -11,10 +11,10 @@
 #include "tests/support/message_peer.h"
 
 extern struct traffic {
-    atomic_uint ports[2]; /* senders and racers alternate between these */
+    atomic_uint ports[2]; /* Senders and racers alternate between these. */
     atomic_uint repeats, empty_calls;
-    atomic_bool repeats_may_be_late; /* and not only right after the original */
-    int listener;                    /* bob's */
+    atomic_bool repeats_may_be_late; /* A repeat need not directly follow the original. */
+    int listener;                    /* This is bob's callback listener. */
 } traffic;
 
 /* Bob connects at `server`. */
@@ -30,14 +30,14 @@ void assert_all_accepted_arrived(void);
 void assert_each_arrival_acknowledged_once(const struct child *server);
 void assert_no_id_skipped(const struct child *server);
 
-/* Repeats one request, and counts how often it succeeds. */
+/* A racer repeats one request, and counts how often it succeeds. */
 struct racer {
     const char *request;
     unsigned successes, port;
     pthread_t thread;
 };
 
-/* Until that many more messages have been accepted. It stops the senders too. */
+/* Runs the racers until that many more messages have been accepted, and stops the senders too. */
 void race(struct racer *racers, size_t count, unsigned messages);
 
 #endif

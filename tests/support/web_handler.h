@@ -1,6 +1,6 @@
 /*
- * An upstream event handler that the test itself plays: it takes a request when it expects one,
- * and answers when it likes. A test has one, and each request comes on a connection of its own.
+ * The test itself acts as an upstream event handler. It takes a request when it expects one, and
+ * answers when it likes. A test has one handler, and each request comes on its own connection.
  */
 #ifndef RECADO_TESTS_SUPPORT_WEB_HANDLER_H
 #define RECADO_TESTS_SUPPORT_WEB_HANDLER_H
@@ -12,7 +12,7 @@ struct web_call {
     struct web_message request;
 };
 
-/* Such as "http://127.0.0.1:4000". The first call opens the port. */
+/* Returns an origin such as "http://127.0.0.1:4000". The first call opens the port. */
 const char *handler_origin(void);
 
 /*
@@ -21,10 +21,10 @@ const char *handler_origin(void);
  */
 struct child *handler_start(const char *system_events, const char *const *arguments);
 
-/* The next request, whatever it is. It must begin with `opening`. */
+/* Returns the next request, which must begin with `opening`. */
 struct web_call handler_take(const char *opening);
 
-/* The next event, which must have that name. A validation that comes before it is passed. */
+/* Returns the next event, which must have that name. An earlier validation request is approved. */
 struct web_call handler_event(const char *name);
 
 void handler_reply(struct web_call call, int status, const char *headers, const char *body);
@@ -32,7 +32,7 @@ void handler_reply(struct web_call call, int status, const char *headers, const 
 /* Takes that event, and answers 204. */
 struct web_message handler_accept(const char *name);
 
-/* Whether no request comes for a moment. */
+/* Returns whether no request comes for a moment. */
 bool handler_is_left_alone(void);
 
 #endif

@@ -1,7 +1,8 @@
 /*
- * Web PubSub's clients and application, on raw sockets and with none of the server's codecs.
- * Calls go to the server that was started last, and to the hub "chat" unless they name another.
- * JSON is written with ' for " and ` for '. Results live until the process ends. Main thread only.
+ * These Web PubSub clients and REST calls use raw sockets and none of the server's codecs. Calls go
+ * to the server that was started last, and to the hub "chat" unless they name another. JSON is
+ * written with ' for " and ` for '. Results live until the process ends. Only the main thread may
+ * call these functions.
  */
 #ifndef RECADO_TESTS_SUPPORT_WEB_PEER_H
 #define RECADO_TESTS_SUPPORT_WEB_PEER_H
@@ -14,7 +15,7 @@
 #define RELIABLE "json.reliable.webpubsub.azure.v1"
 #define SIMPLE ""
 
-/* Claims, and a header. */
+/* These are common claims and headers. */
 #define ALL_ROLES "'role':['webpubsub.joinLeaveGroup','webpubsub.sendToGroup']"
 #define IN_G "'webpubsub.group':['g']"
 #define AS_TEXT "Content-Type: text/plain\r\n"
@@ -23,7 +24,7 @@
 
 #define HERE __FILE__, __LINE__
 
-/* With ACCESS_KEY, on a free port. The test's sockets are shut before it is stopped. */
+/* Starts a server with ACCESS_KEY on a free port. The test's sockets are shut before it stops. */
 struct child *web_start(int row, const char *const *arguments);
 struct child *web_start_with(struct child_setup setup);
 
@@ -32,24 +33,24 @@ void web_turn_to(unsigned web_port);
 
 const char *json_of(const char *format, ...) PRINTF_LIKE(1, 2);
 
-/* The same values, in any order of members. The string "*" in `want` stands for any string. */
+/* Returns the value of the first header of that name, or "". */
 void assert_json_at(const char *file, int line, const char *got, const char *want);
 #define assert_json(got, ...) assert_json_at(HERE, got, json_of(__VA_ARGS__))
 
-/* A member of an object: a string's content, another value's text, or "" if it is missing. */
+/* Returns a member's content if it is a string, its text if not, or "" if it is missing. */
 const char *member_of(const char *json, const char *name);
 
 const char *base64url_of(struct span bytes);
 struct span hmac_of(const char *key, const char *text);
 const char *jwt_of(const char *key, const char *header, const char *claims);
 
-/* Good for an hour, for that path of the server. `claims` are further members, or "". */
+/* Returns a token that is valid for an hour on that path. `claims` are further members, or "". */
 const char *token_for(const char *path, const char *claims);
 
 struct web_message {
-    int status; /* of a response */
+    int status; /* Only a response has a status. */
     const char *head;
-    struct span body; /* followed by a NUL */
+    struct span body; /* A NUL follows it. */
 };
 
 struct web_message web_take(int fd, bool has_body);
@@ -74,7 +75,7 @@ enum { MORE = 0, TEXT = 1, BINARY = 2, CLOSE = 8, PING = 9, PONG = 10, FIN = 0x8
 
 struct web_client {
     int fd;
-    const char *id, *user, *reconnection_token; /* from the connected frame, if it gets one */
+    const char *id, *user, *reconnection_token; /* They come from any connected frame. */
 };
 
 const char *client_target(const char *claims);
@@ -89,7 +90,7 @@ struct span masked_frame(int first, struct span payload);
 void web_send(struct web_client client, int first, struct span payload);
 #define web_say(client, ...) web_send(client, FIN | TEXT, span_of(json_of(__VA_ARGS__)))
 
-/* The payload of the next frame, which must be of that kind, followed by a NUL. */
+/* Returns the payload, followed by a NUL, of the next frame, which must have that opcode. */
 struct span web_frame_at(const char *file, int line, struct web_client client, int opcode);
 #define web_frame(client, opcode) web_frame_at(HERE, client, opcode)
 #define web_expect(client, ...) assert_json(web_frame(client, TEXT).data, __VA_ARGS__)
@@ -102,11 +103,11 @@ void web_ask_at(const char *file, int line, struct web_client client, const char
 #define web_ask(client, ...) web_ask_at(HERE, client, NULL, json_of(__VA_ARGS__))
 #define web_refused(client, error, ...) web_ask_at(HERE, client, error, json_of(__VA_ARGS__))
 
-/* It is open, and nothing is on its way to it: the answer to a ping comes next. */
+/* Asserts that the client is open and has nothing queued: the answer to a ping must come next. */
 #define web_expect_nothing(client) \
     (web_send(client, FIN | PING, SPAN("")), (void)web_frame(client, PONG))
 
-/* The code of the close frame that comes next, or after a disconnected frame. 0 if it has none. */
+/* Returns the code, or 0, of the close frame that comes next or after a disconnected frame. */
 int web_close_code(struct web_client client);
 
 #endif
