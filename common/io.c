@@ -39,11 +39,3 @@ int io_write_all(int fd, struct span bytes)
     }
     return 0;
 }
-
-void io_ring(int write_fd)
-{
-    int saved = errno;
-    while (write(write_fd, "", 1) < 0 && errno == EINTR)
-        continue;
-    errno = saved;
-}

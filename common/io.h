@@ -21,7 +21,4 @@ bool io_pause(uint64_t ms, int cancel_fd);
 /* Writes all of bytes, for as long as that takes. Returns 0, or -1 with errno. */
 int io_write_all(int fd, struct span bytes);
 
-/* Makes a pipe readable, unless it is so already. Keeps errno; safe in a signal handler. */
-void io_ring(int write_fd);
-
 #endif
