@@ -4,7 +4,7 @@
  *   c   a whole classic request, and C one from another address
  *   n   a login connection begins; the one before it, if any, waits until it has ended
  *   x   the login connection ends
- *   t   time passes, as in stage.h, and the store is swept
+ *   t   time passes, as in script.h, and the store is swept
  * The data of any other step, and of n, goes to the login connection.
  */
 #include <errno.h>

@@ -39,9 +39,9 @@ int main(int argc, char **argv)
     subscriber.topics = argv + first + 2;
     subscriber.topic_count = (size_t)(argc - first - 2);
     subscriber.to_terminal = isatty(STDOUT_FILENO);
-    for (size_t i = 0; i < subscriber.topic_count; i++)
-        if (line_topic_fault(span_of(subscriber.topics[i])))
-            options_fail("%s", line_topic_fault(span_of(subscriber.topics[i])));
+    for (int i = first + 2; i < argc; i++)
+        if (line_topic_fault(span_of(argv[i])))
+            options_fail("%s", line_topic_fault(span_of(argv[i])));
 
     struct error err;
     process_stop_within(STOP_LIMIT_S);
