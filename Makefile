@@ -235,8 +235,8 @@ $(BUILD)/%.o: %.c $(BUILD)/flags | needs
 	$(CC) $(BASE_FLAGS) $(LIBRARY_CFLAGS) $(CPPFLAGS) $(CFLAGS) \
 		-MMD -MP -c -o $@ $<
 
-$(BUILD)/server/webpubsub/page/page.o: $(wildcard server/webpubsub/page/*) server/http/base.css
-$(BUILD)/server/chat/admin/page/page.o: $(wildcard server/chat/admin/page/*) server/http/base.css
+$(BUILD)/server/webpubsub/server.o: $(wildcard server/webpubsub/page/*) server/http/base.css
+$(BUILD)/server/chat/admin/routes.o: $(wildcard server/chat/admin/page/*) server/http/base.css
 
 # Loaded into a server to make its disk fail or stall. It is never built with a sanitizer.
 $(BUILD)/faults.so: tests/faults/faults.c $(BUILD)/flags

@@ -89,6 +89,11 @@ struct wps_error {
     struct span message, user_code;
 };
 
+static inline struct wps_error wps_error_of(const char *name, const char *message)
+{
+    return (struct wps_error){ name, .message = span_of(message) };
+}
+
 struct wps_stream_part {
     struct span id;
     uint64_t sequence_id;

@@ -33,6 +33,21 @@ struct static_files {
     const char *headers; /* Every response has these. */
 };
 
+/* Defines `name` as the page made of a folder's index.html, page.js and page.css, and base.css. */
+#define DEFINE_PAGE(name, folder, sources)                                    \
+    EMBED(name##_html, folder "/index.html");                                 \
+    EMBED(name##_script, folder "/page.js");                                  \
+    EMBED(name##_style, folder "/page.css");                                  \
+    EMBED(name##_base_style, "server/http/base.css");                         \
+    static const struct static_file name##_files[] = {                        \
+        { "/", MEDIA_HTML, name##_html },                                     \
+        { "/page.js", MEDIA_SCRIPT, name##_script },                          \
+        { "/page.css", MEDIA_STYLE, name##_style },                           \
+        { "/base.css", MEDIA_STYLE, name##_base_style },                      \
+    };                                                                        \
+    const struct static_files name = { name##_files, ARRAY_LEN(name##_files), \
+                                       PAGE_HEADERS(sources) }
+
 /* Returns false unless the request is a GET or a HEAD of one of the files. */
 bool static_file_response(const struct static_files *set, const struct http_request *request,
                           struct http_response *response);

@@ -4,14 +4,9 @@
 
 #include "common/metrics.h"
 
-static struct span id_of(const struct table_link *link)
+struct span client_key(const struct table_link *link)
 {
     return span_of(CONTAINER_OF(link, const struct client, link)->id);
-}
-
-bool clients_init(struct webpubsub *wps)
-{
-    return table_init(&wps->clients, id_of);
 }
 
 bool replace_text(char **place, struct span text)

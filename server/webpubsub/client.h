@@ -45,7 +45,7 @@ struct client {
     char *upstream_state, *cookies;
 };
 
-bool clients_init(struct webpubsub *wps);
+struct span client_key(const struct table_link *link);
 
 /* Returns NULL if that hub has no live client with that id. */
 struct client *client_find(const struct hub *hub, struct span id);

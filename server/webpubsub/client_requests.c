@@ -12,11 +12,6 @@ enum { ACKS_REMEMBERED = 1000 };
 
 static const struct wps_error success;
 
-static struct wps_error refusal(const char *name, const char *message)
-{
-    return (struct wps_error){ name, .message = span_of(message) };
-}
-
 static bool is_duplicate(const struct client *client, struct wps_ack_id ack)
 {
     if (!ack.given || ack.value > client->highest_ack)
@@ -54,7 +49,7 @@ static void forget_invocation(struct client *client)
 static void on_event_reply(struct client *client, const struct event_reply *reply)
 {
     struct wps_error error =
-        reply->failure ? refusal("InternalServerError", reply->failure) : success;
+        reply->failure ? wps_error_of("InternalServerError", reply->failure) : success;
     if (client->http)
         conn_pause(&client->http->conn, false);
     if (client->awaited_invocation) {
@@ -75,15 +70,15 @@ static struct wps_error act_on_group(struct client *client, const struct wps_req
     bool sends = request->type == WPS_SEND_TO_GROUP;
     if (!permissions_allow(&client->permissions, sends ? SEND_TO_GROUP : JOIN_LEAVE_GROUP,
                            request->group))
-        return refusal("Forbidden", sends ? "The client may not send to that group."
-                                          : "The client may not join or leave that group.");
+        return wps_error_of("Forbidden", sends ? "The client may not send to that group."
+                                               : "The client may not join or leave that group.");
     if (sends)
         publish_to_group(client, (struct wps_message){ request->payload, .group = request->group },
                          request->no_echo);
     else if (request->type == WPS_LEAVE_GROUP)
         client_leave(client, request->group);
     else if (!client_join(client, request->group))
-        return refusal("Forbidden", "The connection is in too many groups.");
+        return wps_error_of("Forbidden", "The connection is in too many groups.");
     else if (client->http)
         pubsub_hold_reply(client->wps->pubsub, &client->http->conn);
     return success;
@@ -154,7 +149,8 @@ static void on_message(struct http_owner *owner, enum ws_opcode opcode, struct s
     else if (codec->decode_request(message, &client->wps->request_room, &request, &err) < 0)
         client_end(client, WS_INVALID_DATA, err.text);
     else if (is_duplicate(client, request.ack))
-        acknowledge(client, request.ack, refusal("Duplicate", "That ackId has been carried out."));
+        acknowledge(client, request.ack,
+                    wps_error_of("Duplicate", "That ackId has been carried out."));
     else
         handle_request(client, &request);
 }

@@ -5,9 +5,8 @@
 #include "common/log.h"
 #include "server/webpubsub/client_lifecycle.h"
 #include "server/webpubsub/http_errors.h"
-#include "server/webpubsub/reliable_recovery.h"
 #include "server/webpubsub/token.h"
-#include "server/webpubsub/upstream/connect_event.h"
+#include "server/webpubsub/upstream/cloud_event.h"
 #include "server/webpubsub/upstream/events.h"
 
 /* Returns the first offer that is `wanted`, or with NULL the first of ours. It may be empty. */
@@ -212,7 +211,7 @@ void connect_handle(struct http_conn *http, const struct http_request *request)
     else if (fault)
         webpubsub_refuse(http, status, NULL, fault);
     else if (http_parameter(request, "awps_connection_id").data)
-        recover_client(http, request, hub);
+        client_recover(http, request, hub);
     else
         authorize(http, request, hub);
 }

@@ -2,14 +2,9 @@
 
 #include <stdlib.h>
 
-static struct span name_of(const struct table_link *link)
+struct span hub_key(const struct table_link *link)
 {
     return span_of(CONTAINER_OF(link, const struct hub, link)->name);
-}
-
-bool hubs_init(struct webpubsub *wps)
-{
-    return table_init(&wps->hubs, name_of);
 }
 
 struct hub *hub_hold(struct webpubsub *wps, struct span name)

@@ -29,8 +29,9 @@ struct hub {
     char name[WPS_HUB_MAX + 1]; /* It is in lower case. */
 };
 
-/* These return false or NULL if memory runs out. The name must be valid. */
-bool hubs_init(struct webpubsub *wps);
+struct span hub_key(const struct table_link *link);
+
+/* The name must be valid. Returns NULL if memory runs out. */
 struct hub *hub_hold(struct webpubsub *wps, struct span name);
 void hub_release(struct hub *hub);
 

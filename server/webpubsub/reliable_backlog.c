@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+enum { POINTER_SIZE = sizeof(struct kept_batch *) };
+
 struct kept_batch *kept_batch_new(struct span batch, size_t *total)
 {
     struct kept_batch *kept = malloc(sizeof *kept + batch.len);
@@ -26,18 +28,16 @@ void kept_batch_release(struct kept_batch *batch)
 static struct kept_batch *next_batch(struct span *pointers)
 {
     struct kept_batch *batch;
-    memcpy(&batch, span_take(pointers, sizeof(struct kept_batch *)).data,
-           sizeof(struct kept_batch *));
+    memcpy(&batch, span_take(pointers, POINTER_SIZE).data, POINTER_SIZE);
     return batch;
 }
 
 bool backlog_add(struct backlog *backlog, struct kept_batch *batch)
 {
-    if (!buffer_append(&backlog->batches,
-                       (struct span){ (const char *)&batch, sizeof(struct kept_batch *) }))
+    if (!buffer_append(&backlog->batches, (struct span){ (const char *)&batch, POINTER_SIZE }))
         return false;
     batch->references++;
-    *batch->total += sizeof(struct kept_batch *);
+    *batch->total += POINTER_SIZE;
     backlog->last_id += batch->count;
     backlog->bytes += batch->len;
     return true;
@@ -58,8 +58,8 @@ void backlog_acknowledge(struct backlog *backlog, uint64_t id)
         backlog->bytes -= batch->len - backlog->offset - rest.len;
         backlog->offset = rest.len > 0 ? batch->len - rest.len : 0;
         if (rest.len == 0) {
-            buffer_consume(&backlog->batches, sizeof(struct kept_batch *));
-            *batch->total -= sizeof(struct kept_batch *);
+            buffer_consume(&backlog->batches, POINTER_SIZE);
+            *batch->total -= POINTER_SIZE;
             kept_batch_release(batch);
         }
     }

@@ -1,7 +1,6 @@
-#include "server/webpubsub/reliable_recovery.h"
-
+/* This file lets a reliable client resume on a new WebSocket. */
 #include "common/crypto/crypto.h"
-#include "server/webpubsub/client.h"
+#include "server/webpubsub/client_lifecycle.h"
 
 /* Returns the first reliable subprotocol offered, or else the first of our others, or simple. */
 static const struct subprotocol *best_offered(const struct http_request *request)
@@ -15,7 +14,7 @@ static const struct subprotocol *best_offered(const struct http_request *request
 }
 
 /* A refusal must come after the upgrade, or the SDK would try again for half a minute. */
-void recover_client(struct http_conn *http, const struct http_request *request,
+void client_recover(struct http_conn *http, const struct http_request *request,
                     struct span hub_name)
 {
     struct hub *hub = hub_hold(webpubsub_of(http->server), hub_name);

@@ -6,12 +6,13 @@
 #include "server/webpubsub/client_requests.h"
 #include "server/webpubsub/connect_auth.h"
 #include "server/webpubsub/http_errors.h"
-#include "server/webpubsub/page/page.h"
 #include "server/webpubsub/publish.h"
 #include "server/webpubsub/rest/routes.h"
 #include "server/webpubsub/upstream/events.h"
 
 enum { SHUTDOWN_MS = 2000, IDLE_HTTP_MS = 120000 };
+
+DEFINE_PAGE(webpubsub_page, "server/webpubsub/page", "ws: wss:");
 
 static bool is_under(struct span path, const char *first_segment)
 {
@@ -97,7 +98,7 @@ int webpubsub_open(struct webpubsub *wps, struct pubsub *pubsub, unsigned port, 
         listener->refusal = SPAN("HTTP/1.1 503 Service Unavailable\r\n"
                                  "Connection: close\r\nContent-Length: 0\r\n\r\n");
     formats_add(wps);
-    if (!hubs_init(wps) || !clients_init(wps))
+    if (!table_init(&wps->hubs, hub_key) || !table_init(&wps->clients, client_key))
         return error_sys(err, "cannot start");
     if (!(wps->upstream = upstream_new(wps, err)) ||
         daemon_listen(&pubsub->daemon, listener, port, "web", err) < 0)

@@ -71,8 +71,7 @@ static void end_stream(struct stream *stream, struct wps_error error)
 
 static void on_idle(struct timer *timer)
 {
-    struct wps_error error = { "IdleTimeout",
-                               .message = SPAN("The stream was idle for too long.") };
+    struct wps_error error = wps_error_of("IdleTimeout", "The stream was idle for too long.");
     end_stream(CONTAINER_OF(timer, struct stream, idle), error);
 }
 
@@ -87,7 +86,7 @@ static struct wps_error start_stream(struct client *client, const struct wps_req
         return forbidden;
     struct stream *stream = malloc(sizeof *stream + request->stream_id.len + request->group.len);
     if (!stream)
-        return (struct wps_error){ "InternalServerError", .message = SPAN("Out of memory.") };
+        return wps_error_of("InternalServerError", "Out of memory.");
     *stream = (struct stream){ .client = client,
                                .idle.fire = on_idle,
                                .next_id = 1,
@@ -144,15 +143,13 @@ void streams_handle(struct client *client, const struct wps_request *request)
     struct stream *stream = find_open(client, request->stream_id, &others);
     struct wps_error error = no_error;
     if (request->type == WPS_STREAM_START && stream) {
-        struct wps_error reused = { "BadRequest",
-                                    .message = SPAN("The stream's id was used again.") };
-        end_stream(stream, reused);
+        end_stream(stream, wps_error_of("BadRequest", "The stream's id was used again."));
     } else if (request->type == WPS_STREAM_START && others >= MAX_STREAMS) {
-        error = (struct wps_error){ "BadRequest", .message = SPAN("100 streams are open.") };
+        error = wps_error_of("BadRequest", "100 streams are open.");
     } else if (request->type == WPS_STREAM_START) {
         error = start_stream(client, request);
     } else if (!stream) {
-        error = (struct wps_error){ "StreamNotFound", .message = SPAN("No such stream is open.") };
+        error = wps_error_of("StreamNotFound", "No such stream is open.");
     } else if (!permissions_allow(&client->permissions, SEND_TO_GROUP, stream->group)) {
         end_stream(stream, forbidden);
     } else if (request->type == WPS_STREAM_DATA) {
@@ -167,8 +164,7 @@ void streams_handle(struct client *client, const struct wps_request *request)
 
 void streams_abandon(struct client *client)
 {
-    struct wps_error error = { "InternalServerError",
-                               .message = SPAN("The stream's writer has gone.") };
+    struct wps_error error = wps_error_of("InternalServerError", "The stream's writer has gone.");
     for (struct stream *stream = LIST_FIRST(&client->streams), *next; stream; stream = next) {
         next = LIST_NEXT(stream, link);
         end_stream(stream, error);

@@ -1,5 +1,6 @@
 #include "server/webpubsub/token.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <time.h>
 
@@ -31,29 +32,28 @@ static bool put_claim(struct writer *claims, struct token_request wanted, const 
 const char *put_client_token(struct writer *out, const struct config *config,
                              struct token_request wanted)
 {
-    struct writer claims = { 0 }, audience = { 0 };
+    if (!wps_is_hub(wanted.hub))
+        return WPS_HUB_RULE;
+    char audience[sizeof config->endpoint_text + sizeof "/client/hubs/" + WPS_HUB_MAX];
+    snprintf(audience, sizeof audience, "%s/client/hubs/%.*s", config->endpoint_text,
+             SPAN_ARGS(wanted.hub));
+    struct writer claims = { 0 };
     uint64_t now = (uint64_t)time(NULL);
     const char *fault = NULL;
-    put_text(&audience, config->endpoint_text);
-    put_text(&audience, "/client/hubs/");
-    put(&audience, wanted.hub);
     put_text(&claims, "{\"aud\":");
-    put_json_string(&claims, written(&audience));
+    put_json_text(&claims, audience);
     put_text(&claims, ",\"iat\":");
     put_number(&claims, now);
     put_text(&claims, ",\"exp\":");
     put_number(&claims, now + wanted.minutes * 60);
-    if (!wps_is_hub(wanted.hub))
-        fault = WPS_HUB_RULE;
-    else if (!put_claim(&claims, wanted, "userId", ",\"sub\":", wps_is_name) ||
-             !put_claim(&claims, wanted, "role", ",\"role\":[", text_is_printable) ||
-             !put_claim(&claims, wanted, "group", ",\"webpubsub.group\":[", wps_is_group))
+    if (!put_claim(&claims, wanted, "userId", ",\"sub\":", wps_is_name) ||
+        !put_claim(&claims, wanted, "role", ",\"role\":[", text_is_printable) ||
+        !put_claim(&claims, wanted, "group", ",\"webpubsub.group\":[", wps_is_group))
         fault = "A user, role or group is empty, too long, or holds a control character.";
     put_text(&claims, "}");
     if (!fault)
         put_jwt(out, written(&claims), config->keys[0]);
     writer_free(&claims);
-    writer_free(&audience);
     return fault;
 }
 

@@ -3,7 +3,6 @@
 #include "client/chat/commands.h"
 #include "common/io.h"
 #include "protocol/chat/time_request.h"
-#include "server/chat/admin/page/page.h"
 #include "server/chat/admin/reply.h"
 #include "server/chat/admin/routes.h"
 #include "server/chat/broker/broker.h"

@@ -1,5 +1,4 @@
 /* This is the chat system's HTTP interface: see recado-zmq_admin(8). */
-#include "server/chat/admin/page/page.h"
 #include "server/chat/admin/reply.h"
 #include "server/chat/admin/routes.h"
 #include "server/chat/startup.h"

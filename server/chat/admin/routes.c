@@ -8,6 +8,8 @@
 
 #define READING_METHODS "GET, HEAD"
 
+DEFINE_PAGE(admin_page, "server/chat/admin/page", "'self'");
+
 /* An escape is three bytes, so a name that fills this is too long however it is spelt. */
 enum { ENCODED_MAX = 3 * (TOPIC_MAX + 1) };
 

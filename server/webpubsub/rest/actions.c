@@ -169,8 +169,11 @@ unsigned rest_leave(struct rest_call *call)
     return 204;
 }
 
-static unsigned change_groups(struct rest_call *call, const cJSON *body, bool joins)
+static unsigned change_groups(struct rest_call *call, bool joins)
 {
+    const cJSON *body = call->document = json_parse(call->request->body, &call->error);
+    if (!body)
+        return 400;
     const cJSON *group, *groups = json_member(body, "groups"),
                         *filter = json_member(body, "filter");
     bool valid = cJSON_IsArray(groups) && (!filter || cJSON_IsString(filter)), all_joined = true;
@@ -195,61 +198,32 @@ static unsigned change_groups(struct rest_call *call, const cJSON *body, bool jo
     return all_joined ? 200 : too_many_groups(call);
 }
 
-static unsigned parse_and_change_groups(struct rest_call *call, bool joins)
-{
-    cJSON *body = json_parse(call->request->body, &call->error);
-    unsigned status = body ? change_groups(call, body, joins) : 400;
-    cJSON_Delete(body);
-    return status;
-}
-
 unsigned rest_join_many(struct rest_call *call)
 {
-    return parse_and_change_groups(call, true);
+    return change_groups(call, true);
 }
 
 unsigned rest_leave_many(struct rest_call *call)
 {
-    return parse_and_change_groups(call, false);
+    return change_groups(call, false);
 }
 
-struct permission_call {
-    struct client *client;
-    enum action action;
-    struct span group;
-};
-
-static bool read_permission(struct rest_call *call, struct permission_call *asked)
+/* HEAD asks about a permission, PUT grants it, and DELETE revokes it. */
+unsigned rest_permission(struct rest_call *call)
 {
-    *asked = (struct permission_call){ targets_of(call).single, action_named(call->permission),
-                                       http_parameter(call->request, "targetName") };
-    if (asked->action == ACTION_COUNT)
-        rest_fail(call, 400, "The permission must be sendToGroup or joinLeaveGroup.");
-    else if (asked->group.data && !wps_is_group(asked->group))
-        rest_fail(call, 400, "targetName is not a group's name.");
-    return call->error.text[0] == '\0';
-}
-
-unsigned rest_set_permission(struct rest_call *call)
-{
+    struct client *client = client_find(call->hub, call->connection);
+    enum action action = action_named(call->permission);
+    struct span group = http_parameter(call->request, "targetName");
+    if (action == ACTION_COUNT)
+        return rest_fail(call, 400, "The permission must be sendToGroup or joinLeaveGroup.");
+    if (group.data && !wps_is_group(group))
+        return rest_fail(call, 400, "targetName is not a group's name.");
+    if (strcmp(call->request->method, "HEAD") == 0)
+        return client && permissions_allow(&client->permissions, action, group) ? 200 : 404;
     bool granted = strcmp(call->request->method, "PUT") == 0;
-    struct permission_call asked;
-    if (!read_permission(call, &asked))
-        return 400;
-    if (asked.client &&
-        !permissions_set(&asked.client->permissions, asked.action, asked.group, granted))
+    if (client && !permissions_set(&client->permissions, action, group, granted))
         return rest_fail(call, 409, "The connection has permissions for 1000 groups already.");
-    return !granted ? 204 : asked.client ? 200 : no_such_target(call);
-}
-
-unsigned rest_has_permission(struct rest_call *call)
-{
-    struct permission_call asked;
-    if (!read_permission(call, &asked))
-        return 400;
-    return asked.client && permissions_allow(&asked.client->permissions, asked.action, asked.group)
-               ? 200
-               : 404;
+    return !granted ? 204 : client ? 200 : no_such_target(call);
 }
 
 unsigned rest_generate_token(struct rest_call *call)

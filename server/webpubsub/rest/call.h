@@ -17,8 +17,9 @@ struct rest_call {
     struct hub *hub;
     struct span group, user, connection, permission; /* Each is empty if the path has none. */
 
-    /* These four are freed with the call. */
+    /* These five are freed with the call. */
     struct filter *filter;
+    cJSON *document;        /* It is the request's body, if an action has parsed it. */
     struct writer excluded; /* It has the form that selection.h describes. */
     struct writer members;  /* A listing gathers lines here: an id, a space and any user. */
     struct writer body;     /* It holds the JSON of a success. */
@@ -44,7 +45,7 @@ void rest_respond(struct rest_call *call);
 bool rest_forward(struct rest_call *call);
 
 rest_action_fn rest_send, rest_close, rest_exists, rest_join, rest_leave, rest_join_many,
-    rest_leave_many, rest_list, rest_set_permission, rest_has_permission, rest_generate_token;
+    rest_leave_many, rest_list, rest_permission, rest_generate_token;
 
 /* Makes the body of a listing from its members. */
 void rest_list_finish(struct rest_call *call);

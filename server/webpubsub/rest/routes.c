@@ -33,9 +33,9 @@ static const struct route {
     { "POST", ":addToGroups", rest_join_many },
     { "POST", ":removeFromGroups", rest_leave_many },
     { "GET", "groups/G/connections", rest_list },
-    { "PUT", "permissions/P/connections/C", rest_set_permission },
-    { "DELETE", "permissions/P/connections/C", rest_set_permission },
-    { "HEAD", "permissions/P/connections/C", rest_has_permission },
+    { "PUT", "permissions/P/connections/C", rest_permission },
+    { "DELETE", "permissions/P/connections/C", rest_permission },
+    { "HEAD", "permissions/P/connections/C", rest_permission },
     { "POST", ":generateToken", rest_generate_token },
 };
 
@@ -145,6 +145,7 @@ void rest_call_free(struct rest_call *call)
     if (call->hub)
         hub_release(call->hub);
     filter_free(call->filter);
+    cJSON_Delete(call->document);
     writer_free(&call->excluded);
     writer_free(&call->members);
     writer_free(&call->body);
@@ -160,13 +161,12 @@ void rest_respond(struct rest_call *call)
         call->status = rest_fail(call, 503, "Out of memory.");
     if (call->action == rest_join || call->action == rest_join_many)
         pubsub_hold_reply(webpubsub_of(http->server)->pubsub, &http->conn);
+    struct span body = written(&call->body);
+    const char *type = body.len > 0 ? "application/json" : NULL;
     if (call->status >= 400 && call->error.text[0] != '\0')
         webpubsub_refuse(http, call->status, call->error_code, call->error.text);
     else
-        http_respond(
-            http, (struct http_response){ call->status,
-                                          written(&call->body).len > 0 ? "application/json" : NULL,
-                                          .body = written(&call->body) });
+        http_respond(http, (struct http_response){ call->status, type, .body = body });
     rest_call_free(call);
 }
 

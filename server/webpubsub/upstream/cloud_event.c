@@ -1,6 +1,5 @@
 #include "server/webpubsub/upstream/cloud_event.h"
 
-#include <stdio.h>
 #include <time.h>
 
 #include "common/crypto/crypto.h"
@@ -37,13 +36,10 @@ static void put_optional(struct writer *out, const char *opening, const char *va
 static void put_signatures(struct writer *out, const struct config *config, const char *id)
 {
     for (size_t i = 0; i < ARRAY_LEN(config->keys) && config->keys[i]; i++) {
-        char digest[SHA256_SIZE] = { 0 }, hex[3];
+        char digest[SHA256_SIZE] = { 0 };
         out->failed |= !crypto_hmac_sha256(span_of(config->keys[i]), span_of(id), digest);
         put_text(out, i == 0 ? "ce-signature: sha256=" : ",sha256=");
-        for (size_t at = 0; at < sizeof digest; at++) {
-            snprintf(hex, sizeof hex, "%02x", (unsigned char)digest[at]);
-            put_text(out, hex);
-        }
+        put_text(out, crypto_hex(digest).text);
     }
     put(out, SPAN("\0"));
 }

@@ -1,8 +1,7 @@
-#include "server/webpubsub/upstream/connect_event.h"
-
+/* This file tells a connect handler about the client that wants to connect. */
 #include "common/text.h"
-#include "server/http/upgrade.h"
 #include "server/webpubsub/token.h"
+#include "server/webpubsub/upstream/cloud_event.h"
 
 /* This bounds the search for a name that is there already. */
 enum { MAX_FIELDS = 1000 };
