@@ -13,10 +13,6 @@
             ".incbin \"" path "\"\n.byte 0\n.popsection");                            \
     extern const char name[]
 
-#define MEDIA_HTML "text/html; charset=utf-8"
-#define MEDIA_SCRIPT "text/javascript; charset=utf-8"
-#define MEDIA_STYLE "text/css; charset=utf-8"
-
 /* These suit a page that loads only its own files, is never framed, and talks only to `sources`. */
 #define PAGE_HEADERS(sources)                                                            \
     "Content-Security-Policy: default-src 'none'; script-src 'self'; style-src 'self'; " \
@@ -40,10 +36,10 @@ struct static_files {
     EMBED(name##_style, folder "/page.css");                                  \
     EMBED(name##_base_style, "server/http/base.css");                         \
     static const struct static_file name##_files[] = {                        \
-        { "/", MEDIA_HTML, name##_html },                                     \
-        { "/page.js", MEDIA_SCRIPT, name##_script },                          \
-        { "/page.css", MEDIA_STYLE, name##_style },                           \
-        { "/base.css", MEDIA_STYLE, name##_base_style },                      \
+        { "/", "text/html; charset=utf-8", name##_html },                     \
+        { "/page.js", "text/javascript; charset=utf-8", name##_script },      \
+        { "/page.css", "text/css; charset=utf-8", name##_style },             \
+        { "/base.css", "text/css; charset=utf-8", name##_base_style },        \
     };                                                                        \
     const struct static_files name = { name##_files, ARRAY_LEN(name##_files), \
                                        PAGE_HEADERS(sources) }

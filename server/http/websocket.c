@@ -33,10 +33,11 @@ static bool read_frame_while_busy(struct http_conn *http, struct span *in)
     if (!whole)
         return false;
     enum ws_opcode opcode = message.fault ? WS_CLOSE : message.opcode;
+    bool is_data = opcode == WS_TEXT || opcode == WS_BINARY;
     if (opcode == WS_PING)
         websocket_send(http, WS_PONG, message.payload);
     if (opcode == WS_PING || opcode == WS_PONG ||
-        (opcode == WS_TEXT && server->handler->message_while_busy(http->owner, message.payload)))
+        (is_data && server->handler->message_while_busy(http->owner, opcode, message.payload)))
         *in = ahead;
     else
         conn_pause(&http->conn, true);

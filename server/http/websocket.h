@@ -18,12 +18,13 @@ struct websocket_handler {
     void (*failed)(struct http_owner *owner, enum ws_close_code code, const char *reason);
 
     /*
-     * While the owner is busy, pings are still answered and short text messages are offered to
+     * While the owner is busy, pings are still answered and short messages are offered to
      * message_while_busy. Any other frame, or one that it declines, pauses the connection until
      * the owner resumes it.
      */
     bool (*is_busy)(const struct http_owner *owner);
-    bool (*message_while_busy)(struct http_owner *owner, struct span text);
+    bool (*message_while_busy)(struct http_owner *owner, enum ws_opcode opcode,
+                               struct span payload);
 };
 
 /* Set the first four members and zero the rest. The owner frees the decoder. */

@@ -1,8 +1,11 @@
-/* These functions make, recover and end clients. Only the main thread may call them. */
+/* These functions connect, recover and end clients. Only the main thread may call them. */
 #ifndef RECADO_SERVER_WEBPUBSUB_CLIENT_LIFECYCLE_H
 #define RECADO_SERVER_WEBPUBSUB_CLIENT_LIFECYCLE_H
 
 #include "server/webpubsub/client.h"
+
+/* Answers a request under /client, now or when the application's connect handler has replied. */
+void client_connect(struct http_conn *http, const struct http_request *request);
 
 /* Returns a client that is still connecting, and that nothing can find, or NULL without memory. */
 struct client *client_new(struct webpubsub *wps, struct span hub);

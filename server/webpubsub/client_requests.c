@@ -178,13 +178,13 @@ static bool awaits_event(const struct http_owner *owner)
 }
 
 /* Only requests that keep the connection alive, or cancel the event, may overtake a slow event. */
-static bool on_message_while_busy(struct http_owner *owner, struct span message)
+static bool on_busy_message(struct http_owner *owner, enum ws_opcode opcode, struct span message)
 {
     struct client *client = CONTAINER_OF(owner, struct client, owner);
     const struct codec *codec = client->subprotocol->codec;
     struct wps_request request;
     struct error ignored;
-    if (!codec ||
+    if (!codec || opcode != codec->opcode ||
         codec->decode_request(message, &client->wps->request_room, &request, &ignored) < 0 ||
         (request.type != WPS_SEQUENCE_ACK && request.type != WPS_PING &&
          request.type != WPS_CANCEL_INVOCATION))
@@ -194,4 +194,4 @@ static bool on_message_while_busy(struct http_owner *owner, struct span message)
 }
 
 const struct websocket_handler client_handler = { on_message, on_close_requested, on_failed,
-                                                  awaits_event, on_message_while_busy };
+                                                  awaits_event, on_busy_message };

@@ -42,10 +42,10 @@ struct cluster {
     /* Asks the node of that connection, or all if it is empty. They answer with rest_answer. */
     enum cluster_request_start (*ask)(struct cluster *cluster,
                                       struct cluster_request *cluster_request,
-                                      struct span connection, struct span question);
+                                      struct span connection, struct span query);
 
     /* Ends a pending request, with no further call. */
-    void (*withdraw)(struct cluster_request *cluster_request);
+    void (*cancel)(struct cluster_request *cluster_request);
 };
 
 static inline struct span node_of(struct span connection)

@@ -1,5 +1,4 @@
-#include "server/webpubsub/connect_auth.h"
-
+/* This file authorizes a client's upgrade to a WebSocket, by its token and the connect handler. */
 #include <stdio.h>
 
 #include "common/log.h"
@@ -198,7 +197,7 @@ static void authorize(struct http_conn *http, const struct http_request *request
     cJSON_Delete(claims);
 }
 
-void connect_handle(struct http_conn *http, const struct http_request *request)
+void client_connect(struct http_conn *http, const struct http_request *request)
 {
     char room[3 * WPS_HUB_MAX + 1];
     struct span hub = hub_named_by(request, room);

@@ -4,7 +4,6 @@
 
 #include "common/crypto/crypto.h"
 #include "common/log.h"
-#include "server/webpubsub/server.h"
 
 enum { MIB = 1024 * 1024, RANDOM_KEY_SIZE = 45 };
 

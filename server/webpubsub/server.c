@@ -1,10 +1,8 @@
-#include "server/webpubsub/server.h"
-
+/* This file starts and stops Web PubSub, and sorts its HTTP requests by path. */
 #include "common/clock.h"
 #include "common/net/socket.h"
 #include "server/webpubsub/client_lifecycle.h"
 #include "server/webpubsub/client_requests.h"
-#include "server/webpubsub/connect_auth.h"
 #include "server/webpubsub/http_errors.h"
 #include "server/webpubsub/publish.h"
 #include "server/webpubsub/rest/routes.h"
@@ -37,7 +35,7 @@ static void handle(struct http_conn *http, const struct http_request *request)
     if (is_under(request->path, "api"))
         rest_handle(http, request);
     else if (is_under(request->path, "client"))
-        connect_handle(http, request);
+        client_connect(http, request);
     else
         webpubsub_refuse(http, 404, NULL, "There is nothing at this path.");
 }

@@ -42,6 +42,9 @@ struct webpubsub {
     struct writer request_room, encoded, numbered, frame;
 };
 
+/* Starts serving. The caller keeps `wps` until pubsub_run returns. */
+int webpubsub_open(struct webpubsub *wps, struct pubsub *pubsub, unsigned port, struct error *err);
+
 static inline struct webpubsub *webpubsub_of(const struct http_server *server)
 {
     return CONTAINER_OF(server, struct webpubsub, server.http);

@@ -2,7 +2,7 @@
 #ifndef RECADO_TESTS_FUZZ_FRONT_ENDS_H
 #define RECADO_TESTS_FUZZ_FRONT_ENDS_H
 
-#include "server/webpubsub/server.h"
+#include "server/webpubsub/webpubsub.h"
 #include "tests/fuzz/script.h"
 
 int open_lines(struct pubsub *pubsub, struct error *err);
@@ -19,7 +19,7 @@ void check_yamqtt(size_t listener, struct span heard);
  * Zeroed but for small limits and a configuration, in which the hub "chat" has no handler, "up"
  * has one for everything, and "open" needs no token.
  */
-struct webpubsub new_web_service(void);
+struct webpubsub new_webpubsub(void);
 
 /*
  *   r   "METHOD TARGET", headers, an empty line and a body, sent with a good token and a length

@@ -126,7 +126,7 @@ static void check(size_t listener, struct span heard)
 
 static int open_alone(struct pubsub *pubsub, struct error *err)
 {
-    service = new_web_service();
+    service = new_webpubsub();
     service.shared_hub = "chat";
     return open_yamqtt(pubsub, err) < 0 || open_lines(pubsub, err) < 0
                ? -1

@@ -26,7 +26,7 @@ void __wrap_fetcher_free(struct fetcher *fetcher)
     buffer_free(&fetches);
 }
 
-static struct fetch *take_fetch(void)
+static struct fetch *next_fetch(void)
 {
     struct fetch *fetch;
     memcpy(&fetch, buffer_span(&fetches).data, sizeof(void *));
@@ -43,7 +43,7 @@ void __real_fetch_clear(struct fetcher *fetcher, struct fetch *fetch);
 void __wrap_fetch_clear(struct fetcher *fetcher, struct fetch *fetch)
 {
     for (size_t count = buffer_len(&fetches) / sizeof(void *); count > 0; count--) {
-        struct fetch *other = take_fetch();
+        struct fetch *other = next_fetch();
         if (other != fetch)
             add_fetch(other);
     }
@@ -77,7 +77,7 @@ static void answer_event(struct span reply)
 {
     if (buffer_len(&fetches) == 0)
         return;
-    struct fetch *fetch = take_fetch();
+    struct fetch *fetch = next_fetch();
     uint64_t status = 0;
     bool has_status = span_to_number(span_cut(&reply, '\n'), 999, &status) && status >= 200;
     fetch->status = has_status ? (long)status : 0;
@@ -212,7 +212,7 @@ void check_web(size_t listener, struct span heard)
 
 /* The server */
 
-struct webpubsub new_web_service(void)
+struct webpubsub new_webpubsub(void)
 {
     static const struct span text =
         BYTES("{\"hubs\":{\"open\":{\"anonymous\":true},\"up\":{\"eventHandlers\":[{"
@@ -238,15 +238,15 @@ struct webpubsub new_web_service(void)
                                                     .retry_ms = 1000 } };
 }
 
-static int open_service(struct pubsub *pubsub, struct error *err)
+static int open_webpubsub(struct pubsub *pubsub, struct error *err)
 {
-    static struct webpubsub service;
-    service = new_web_service();
-    return webpubsub_open(&service, pubsub, 0, err);
+    static struct webpubsub wps;
+    wps = new_webpubsub();
+    return webpubsub_open(&wps, pubsub, 0, err);
 }
 
 /* The targets share their hooks and differ in their cases, so each search covers its own area. */
-static const struct script_hooks hooks = { open_service, act_on_web, .check = check_web };
+static const struct script_hooks hooks = { open_webpubsub, act_on_web, .check = check_web };
 
 FUZZ_TARGET(web_http)
 {

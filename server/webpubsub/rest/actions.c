@@ -5,6 +5,8 @@
 #include "server/webpubsub/token.h"
 #include "server/webpubsub/upstream/cloud_event.h"
 
+static const char too_many_groups[] = "A connection is in too many groups; the others have joined.";
+
 /* The target is a user if the path names one, or else a group, or else the hub. */
 static const struct topic_space *space_of(const struct rest_call *call, struct span *topic)
 {
@@ -143,18 +145,13 @@ unsigned rest_exists(struct rest_call *call)
     return next_target(&targets) ? 200 : 404;
 }
 
-static unsigned too_many_groups(struct rest_call *call)
-{
-    return rest_fail(call, 409, "A connection is in too many groups; the others have joined.");
-}
-
 unsigned rest_join(struct rest_call *call)
 {
     struct targets targets = targets_of(call);
     bool any = false, all_joined = true;
     for (struct client *client; (client = next_target(&targets)); any = true)
         all_joined &= client_join(client, call->group);
-    return !any ? no_such_target(call) : all_joined ? 200 : too_many_groups(call);
+    return !any ? no_such_target(call) : all_joined ? 200 : rest_fail(call, 409, too_many_groups);
 }
 
 unsigned rest_leave(struct rest_call *call)
@@ -195,7 +192,7 @@ static unsigned change_groups(struct rest_call *call, bool joins)
                 client_leave(client, span_of(group->valuestring));
         }
     }
-    return all_joined ? 200 : too_many_groups(call);
+    return all_joined ? 200 : rest_fail(call, 409, too_many_groups);
 }
 
 unsigned rest_join_many(struct rest_call *call)

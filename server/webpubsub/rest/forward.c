@@ -1,13 +1,13 @@
 /*
  * This file forwards a REST call that concerns other nodes. Each does its own part, and their
- * statuses are merged. A question is the HTTP request without its headers. An answer is a status, a
+ * statuses are merged. A query is the HTTP request without its headers. An answer is a status, a
  * space, and then a listing's members or a failure's message.
  */
 #include "server/webpubsub/rest/call.h"
 #include "server/webpubsub/rest/routes.h"
 
-/* Percent-encoding can make a query three times as long as the longest that a node takes. */
-enum { QUESTION_HEAD_MAX = 256 * 1024 };
+/* Percent-encoding can make a URL three times as long as the longest that a node takes. */
+enum { QUERY_HEAD_MAX = 256 * 1024 };
 
 /* Sends travel as publications, and a token needs no other node. */
 static bool is_forwarded(rest_action_fn *action)
@@ -20,7 +20,7 @@ static bool has_final_answer(const struct rest_call *call)
     return call->action == rest_exists && call->status == 200;
 }
 
-static void put_question(struct writer *out, const struct http_request *request)
+static void put_query(struct writer *out, const struct http_request *request)
 {
     put_text(out, request->method);
     put_text(out, " ");
@@ -37,11 +37,11 @@ static void put_question(struct writer *out, const struct http_request *request)
     put(out, request->body);
 }
 
-void rest_answer(struct webpubsub *wps, struct span question, struct writer *answer)
+void rest_answer(struct webpubsub *wps, struct span query, struct writer *answer)
 {
-    struct http_reader *reader = http_reader_new(QUESTION_HEAD_MAX, question.len);
-    bool is_whole = reader && http_read(reader, &question) == HTTP_HEAD_READ &&
-                    http_read(reader, &question) == HTTP_COMPLETE;
+    struct http_reader *reader = http_reader_new(QUERY_HEAD_MAX, query.len);
+    bool is_whole = reader && http_read(reader, &query) == HTTP_HEAD_READ &&
+                    http_read(reader, &query) == HTTP_COMPLETE;
     struct rest_call *call = is_whole ? rest_call_new(wps, http_reader_request(reader)) : NULL;
     if (call && call->status == 0 && is_forwarded(call->action)) {
         put_number(answer, call->action(call));
@@ -89,7 +89,7 @@ static void on_end(struct cluster_request *cluster_request, bool is_complete)
 static void on_caller_gone(struct http_owner *owner)
 {
     struct rest_call *call = CONTAINER_OF(owner, struct rest_call, owner);
-    call->hub->wps->cluster->withdraw(&call->cluster_request);
+    call->hub->wps->cluster->cancel(&call->cluster_request);
     rest_call_free(call);
 }
 
@@ -99,14 +99,13 @@ bool rest_forward(struct rest_call *call)
     if (!cluster || !is_forwarded(call->action) || call->status == 400 || has_final_answer(call) ||
         (call->connection.len > 0 && !is_elsewhere(cluster, call->connection)))
         return false;
-    struct writer question = { 0 };
-    put_question(&question, call->request);
+    struct writer query = { 0 };
+    put_query(&query, call->request);
     call->cluster_request = (struct cluster_request){ on_answer, .ended = on_end };
-    enum cluster_request_start start =
-        question.failed
-            ? CLUSTER_REQUEST_FAILED
-            : cluster->ask(cluster, &call->cluster_request, call->connection, written(&question));
-    writer_free(&question);
+    enum cluster_request_start start = CLUSTER_REQUEST_FAILED;
+    if (!query.failed)
+        start = cluster->ask(cluster, &call->cluster_request, call->connection, written(&query));
+    writer_free(&query);
     if (start == CLUSTER_REQUEST_FAILED)
         fail(call, 503,
              SPAN("NATS is away, or cannot take the call; only this node has done its part."));

@@ -10,8 +10,8 @@ const char *rest_token_fault(const struct webpubsub *wps, const struct http_requ
 /* Carries out and answers a whole request whose token is good. Other nodes may delay it. */
 void rest_handle(struct http_conn *http, const struct http_request *request);
 
-/* Does this node's part of a call that another has forwarded. The question need not be valid. */
-void rest_answer(struct webpubsub *wps, struct span question, struct writer *answer);
+/* Does this node's part of a call that another has forwarded. The query need not be valid. */
+void rest_answer(struct webpubsub *wps, struct span query, struct writer *answer);
 
 /* A node that does not serve Web PubSub gives this answer. */
 #define REST_NOBODY "404 "

@@ -217,13 +217,13 @@ void upstream_send(struct client *client, bool is_system, struct span name,
         event->client = client;
         client->awaited_event = event;
     }
-    struct writer question = { 0 };
-    put_event_url(&question, template, hub, SPAN("validate"));
+    struct writer validation_url = { 0 };
+    put_event_url(&validation_url, template, hub, SPAN("validate"));
     if (event->headers.failed || event->body.failed)
         fail(event, "out of memory");
     else
-        validation_start(&upstream->validator, written_text(&question), &event->waiter);
-    writer_free(&question);
+        validation_start(&upstream->validator, written_text(&validation_url), &event->waiter);
+    writer_free(&validation_url);
 }
 
 void upstream_report_connected(struct client *client)
