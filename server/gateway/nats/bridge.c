@@ -293,7 +293,7 @@ int bridge_open(struct pubsub *pubsub, const char *hub, struct webpubsub *webpub
     bridge = (struct bridge){
         .hooks = { on_topic_began, on_topic_ended, on_published },
         .cluster = { bridge.requests.members.id, can_carry, send_to_connection, ask,
-                     cluster_request_withdraw },
+                     cluster_request_cancel },
         .conn_handler = { on_received, on_batch_ended, on_conn_changed, on_probed },
         .shared = { .hub = hub, .kind = HUB_GROUPS },
         .shutdown_hook.run = close_bridge,

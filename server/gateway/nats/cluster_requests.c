@@ -12,7 +12,7 @@ static struct span number_of(const struct table_link *link)
     return BYTES_OF(CONTAINER_OF(link, const struct cluster_request, link)->number);
 }
 
-void cluster_request_withdraw(struct cluster_request *request)
+void cluster_request_cancel(struct cluster_request *request)
 {
     table_remove(&request->cluster_requests->pending, &request->link);
     timer_cancel(&request->timer);
@@ -20,7 +20,7 @@ void cluster_request_withdraw(struct cluster_request *request)
 
 static void end(struct cluster_request *request, bool is_complete)
 {
-    cluster_request_withdraw(request);
+    cluster_request_cancel(request);
     request->ended(request, is_complete);
 }
 

@@ -26,6 +26,6 @@ void cluster_requests_conn_changed(struct cluster_requests *requests, bool is_up
 enum cluster_request_start cluster_request_begin(struct cluster_requests *requests,
                                                  struct cluster_request *request, struct span node,
                                                  struct span query, uint64_t limit_ms);
-void cluster_request_withdraw(struct cluster_request *request);
+void cluster_request_cancel(struct cluster_request *request);
 
 #endif
