@@ -15,7 +15,7 @@
 #include "server/message/classic/request.h"
 #include "server/message/health.h"
 #include "server/message/login/port.h"
-#include "server/message/report.h"
+#include "server/message/stdout_report.h"
 
 enum {
     CHORES_INTERVAL_MS = 500,

@@ -12,7 +12,7 @@
 #include "common/text.h"
 #include "server/message/admin/socket.h"
 #include "server/message/login/password.h"
-#include "server/message/store/inspect.h"
+#include "server/message/store/list_pending.h"
 
 enum { LONG_TIMEOUT_MS = 60000 };
 

@@ -10,7 +10,7 @@
 #include "common/net/socket.h"
 #include "common/table.h"
 #include "common/thread.h"
-#include "server/message/report.h"
+#include "server/message/stdout_report.h"
 
 enum { IDLE_MS = 100, REFUSED_RETRY_MS = 20, TROUBLE_RETRY_MS = 200 };
 

@@ -6,7 +6,7 @@
 #include "common/log.h"
 #include "common/net/socket.h"
 #include "protocol/message/user_list.h"
-#include "server/message/report.h"
+#include "server/message/stdout_report.h"
 
 static struct store_outcome failure(enum refusal cause)
 {

@@ -1,6 +1,6 @@
 /* Messages in both directions. */
-#include "server/message/login/login.h"
-#include "server/message/report.h"
+#include "server/message/login/connection.h"
+#include "server/message/stdout_report.h"
 
 static struct store_op enqueue_op(const struct login *login, const struct login_frame *send)
 {

@@ -8,7 +8,7 @@
 #include "common/clock.h"
 #include "common/io.h"
 #include "common/log.h"
-#include "server/message/login/login.h"
+#include "server/message/login/connection.h"
 
 /* No more requests are taken from a client that has this much unread. */
 enum { OUTPUT_HIGH_WATER = 2 * LOGIN_CHUNK, STRANGERS_HIGH_WATER = 4096 };

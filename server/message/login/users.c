@@ -1,7 +1,7 @@
 /* The requests about users and their passwords. */
 #include "common/log.h"
-#include "server/message/login/login.h"
-#include "server/message/report.h"
+#include "server/message/login/connection.h"
+#include "server/message/stdout_report.h"
 
 static struct store_outcome failure(const char *reason)
 {

@@ -11,7 +11,7 @@
 
 #include "common/clock.h"
 #include "common/log.h"
-#include "server/message/store/rules.h"
+#include "server/message/store/operations.h"
 
 enum { REPEAT_MS = 1000 };
 

@@ -4,7 +4,7 @@
 #include "common/clock.h"
 #include "server/message/store/engine.h"
 #include "server/message/store/sqlite/load.h"
-#include "server/message/store/sqlite/usage.h"
+#include "server/message/store/sqlite/quota_usage.h"
 
 enum statement {
     SQL_BEGIN = SHARED_SQL_COUNT,

@@ -2,8 +2,8 @@
  * Reading a whole store from outside, whether or not a server has it open. Neither call delays that
  * server's requests. Any thread.
  */
-#ifndef RECADO_SERVER_MESSAGE_STORE_INSPECT_H
-#define RECADO_SERVER_MESSAGE_STORE_INSPECT_H
+#ifndef RECADO_SERVER_MESSAGE_STORE_LIST_PENDING_H
+#define RECADO_SERVER_MESSAGE_STORE_LIST_PENDING_H
 
 #include "server/message/store/store.h"
 

@@ -1,4 +1,4 @@
-#include "server/message/store/sqlite/usage.h"
+#include "server/message/store/sqlite/quota_usage.h"
 
 /*
  * Key 0, which no user has, is for all senders together. A file counts until it is marked as

@@ -1,4 +1,4 @@
-#include "server/message/login/login.h"
+#include "server/message/login/connection.h"
 
 void login_say(struct login *login, struct login_frame frame)
 {

@@ -1,6 +1,6 @@
 /* What each operation of store.h means, on any engine. Within a transaction, as in engine.h. */
-#ifndef RECADO_SERVER_MESSAGE_STORE_RULES_H
-#define RECADO_SERVER_MESSAGE_STORE_RULES_H
+#ifndef RECADO_SERVER_MESSAGE_STORE_OPERATIONS_H
+#define RECADO_SERVER_MESSAGE_STORE_OPERATIONS_H
 
 #include "server/message/store/engine.h"
 

@@ -1,4 +1,4 @@
-#include "server/message/store/inspect.h"
+#include "server/message/store/list_pending.h"
 
 #include <limits.h>
 #include <stdio.h>

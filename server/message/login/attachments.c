@@ -1,5 +1,5 @@
 /* Attachments in both directions. */
-#include "server/message/login/login.h"
+#include "server/message/login/connection.h"
 
 void drop_upload(struct login *login, bool was_sent)
 {

@@ -1,6 +1,6 @@
 /* One connection of the login port, as the files of this folder share it. Its own thread only. */
-#ifndef RECADO_SERVER_MESSAGE_LOGIN_LOGIN_H
-#define RECADO_SERVER_MESSAGE_LOGIN_LOGIN_H
+#ifndef RECADO_SERVER_MESSAGE_LOGIN_CONNECTION_H
+#define RECADO_SERVER_MESSAGE_LOGIN_CONNECTION_H
 
 #include "common/net/tcp_stream.h"
 #include "protocol/message/login.h"

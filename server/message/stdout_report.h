@@ -1,6 +1,6 @@
 /* The `s>` lines on standard output. Each is escaped and leaves in one write. Any thread. */
-#ifndef RECADO_SERVER_MESSAGE_REPORT_H
-#define RECADO_SERVER_MESSAGE_REPORT_H
+#ifndef RECADO_SERVER_MESSAGE_STDOUT_REPORT_H
+#define RECADO_SERVER_MESSAGE_STDOUT_REPORT_H
 
 #include "common/net/address.h"
 #include "protocol/message/classic.h"

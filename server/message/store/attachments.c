@@ -1,7 +1,7 @@
 /* The operations on attachments. */
 #include "common/clock.h"
 #include "protocol/message/login.h"
-#include "server/message/store/rules.h"
+#include "server/message/store/operations.h"
 
 enum {
     UPLOAD_LEASE_MS = 10 * 60 * 1000, /* after which one that a crash cut short is swept */

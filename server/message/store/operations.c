@@ -1,4 +1,4 @@
-#include "server/message/store/rules.h"
+#include "server/message/store/operations.h"
 
 #include "common/crypto/crypto.h"
 #include "common/log.h"

@@ -1,4 +1,4 @@
-#include "server/message/report.h"
+#include "server/message/stdout_report.h"
 
 #include <inttypes.h>
 #include <stdarg.h>
