@@ -5,10 +5,10 @@
 #include "server/message/classic/delivery.h"
 #include "server/message/session_table.h"
 
-struct office {
+struct server_context {
     struct store *store;
     struct reply_gate *gate;
-    struct roster *roster;
+    struct session_table *sessions;
     struct delivery *delivery;
     uint64_t request_timeout_ms;
     bool refuses_registration;

@@ -4,54 +4,55 @@
 
 #include "common/thread.h"
 
-enum { PATIENCE_S = 2, UNWELL_MS = 5000 };
+enum { PROBE_TIMEOUT_S = 2, RECENT_FAILURE_MS = 5000 };
 
 /* On a thread of its own, since a store whose disk has stalled answers nobody. */
 static void *probe(void *argument)
 {
-    const struct checkup *checkup = argument;
-    struct store_tally tally;
-    struct store_op op = { STORE_TALLY, .tally = checkup->wants_figures ? &tally : NULL };
-    if (store_do(checkup->store, op).result == RESULT_OK && op.tally) {
-        metrics_set(METRIC_USERS, tally.users);
-        metrics_set(METRIC_PENDING_MESSAGES, tally.messages);
+    const struct store_health *health = argument;
+    struct store_counts counts;
+    struct store_op op = { STORE_COUNT, .counts = health->wants_figures ? &counts : NULL };
+    if (store_do(health->store, op).result == RESULT_OK && op.counts) {
+        metrics_set(METRIC_USERS, counts.users);
+        metrics_set(METRIC_PENDING_MESSAGES, counts.messages);
     }
     return NULL;
 }
 
-static bool await_probe(struct checkup *checkup)
+static bool await_probe(struct store_health *health)
 {
     struct timespec deadline;
     clock_gettime(CLOCK_REALTIME, &deadline);
-    deadline.tv_sec += PATIENCE_S;
-    if (checkup->is_probing && pthread_timedjoin_np(checkup->prober, NULL, &deadline) == 0)
-        checkup->is_probing = false;
-    return !checkup->is_probing;
+    deadline.tv_sec += PROBE_TIMEOUT_S;
+    if (health->is_probing && pthread_timedjoin_np(health->prober, NULL, &deadline) == 0)
+        health->is_probing = false;
+    return !health->is_probing;
 }
 
 static const char *run(struct health_check *health_check, bool wants_figures)
 {
     static const char stalled[] = "the store does not answer";
-    struct checkup *checkup = CONTAINER_OF(health_check, struct checkup, health_check);
-    if (!await_probe(checkup))
+    struct store_health *health = CONTAINER_OF(health_check, struct store_health, health_check);
+    if (!await_probe(health))
         return stalled;
-    checkup->wants_figures = wants_figures;
-    checkup->is_probing = thread_start(&checkup->prober, probe, checkup) == 0;
-    if (!checkup->is_probing)
+    health->wants_figures = wants_figures;
+    health->is_probing = thread_start(&health->prober, probe, health) == 0;
+    if (!health->is_probing)
         return "no thread can be started";
-    if (!await_probe(checkup))
+    if (!await_probe(health))
         return stalled;
-    return store_has_failed_within(checkup->store, UNWELL_MS) ? "the store is failing" : NULL;
+    return store_has_failed_within(health->store, RECENT_FAILURE_MS) ? "the store is failing"
+                                                                     : NULL;
 }
 
-void checkup_init(struct checkup *checkup, struct store *store)
+void store_health_init(struct store_health *health, struct store *store)
 {
-    *checkup = (struct checkup){ { run }, .store = store };
+    *health = (struct store_health){ { run }, .store = store };
 }
 
-void checkup_finish(struct checkup *checkup)
+void store_health_finish(struct store_health *health)
 {
-    if (checkup->is_probing)
-        pthread_join(checkup->prober, NULL);
-    checkup->is_probing = false;
+    if (health->is_probing)
+        pthread_join(health->prober, NULL);
+    health->is_probing = false;
 }

@@ -7,17 +7,17 @@
 #include "server/daemon/metrics/port.h"
 #include "server/message/store/store.h"
 
-struct checkup {
+struct store_health {
     struct health_check health_check;
     struct store *store;
     pthread_t prober;
     bool is_probing, wants_figures;
 };
 
-/* The store is borrowed until checkup_finish. */
-void checkup_init(struct checkup *checkup, struct store *store);
+/* The store is borrowed until store_health_finish. */
+void store_health_init(struct store_health *health, struct store *store);
 
 /* Once the port has stopped. It may be zeroed and never used. */
-void checkup_finish(struct checkup *checkup);
+void store_health_finish(struct store_health *health);
 
 #endif

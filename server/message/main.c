@@ -15,7 +15,7 @@ enum { COUNT_MAX = 1000000000 };
 static bool has_no_classic_port;
 static struct option_list proxy_lists;
 static struct proxies proxies;
-static struct service_settings settings = {
+static struct server_settings settings = {
     PORT_CLOSED,
     PORT_CLOSED,
     .store = DEFAULT_STORE,
@@ -28,11 +28,11 @@ static struct service_settings settings = {
                       .total_quota = 16 * GIB,
                       .file_lifetime_ms = 7 * DAY_MS,
                       .timeout_ms = 5000 },
-    .guard = { .max_attempts = 10, .cost = SCRYPT_DEFAULT_COST },
+    .throttle = { .max_attempts = 10, .cost = SCRYPT_DEFAULT_COST },
     .acceptor_limits = { .max_connections = 4096, .max_per_address = 1024, .proxies = &proxies },
     .delivery = { { .connect_ms = 5000, .silence_ms = 500 },
                   .grace_ms = 1000,
-                  .max_couriers = 10000 },
+                  .max_workers = 10000 },
 };
 
 static const struct option_spec options[] = {
@@ -68,10 +68,10 @@ static const struct option_spec options[] = {
     { "max-per-address", "N", "open connections from one address",
       .number = &settings.acceptor_limits.max_per_address, 1, COUNT_MAX },
     { "max-callbacks", "N", "users being called back at once",
-      .number = &settings.delivery.max_couriers, 1, COUNT_MAX },
+      .number = &settings.delivery.max_workers, 1, COUNT_MAX },
     { "max-attempts", "N", "wrong passwords in a minute from one address",
-      .number = &settings.guard.max_attempts, 1, COUNT_MAX },
-    { "scrypt-cost", "N", "scrypt's N, as a power of two", .number = &settings.guard.cost, 1,
+      .number = &settings.throttle.max_attempts, 1, COUNT_MAX },
+    { "scrypt-cost", "N", "scrypt's N, as a power of two", .number = &settings.throttle.cost, 1,
       SCRYPT_MAX_COST },
     { "store-timeout", "MS", "time for PostgreSQL to answer",
       .number = &settings.store_limits.timeout_ms, 1, DAY_MS },
@@ -100,7 +100,7 @@ static const struct command_line command_line = {
 
 int main(int argc, char **argv)
 {
-    operator_run_if_asked(argc, argv, &settings);
+    admin_run_if_asked(argc, argv, &settings);
     options_parse(&command_line, argc, argv);
     if (has_no_classic_port)
         settings.classic_port = PORT_CLOSED;
@@ -116,7 +116,7 @@ int main(int argc, char **argv)
         if (proxies_add(&proxies, proxy_lists.values[i], &err) < 0)
             options_fail("--proxy-protocol: %s", err.text);
     settings.store = options_conceal(settings.store);
-    if (service_run(&settings, &err) == 0)
+    if (message_server_run(&settings, &err) == 0)
         return EXIT_SUCCESS;
     log_line("%s", err.text);
     return EXIT_FAILURE;

@@ -8,7 +8,7 @@
 
 #define DEFAULT_STORE "recado.db"
 
-struct service_settings {
+struct server_settings {
     uint64_t classic_port, login_port; /* or PORT_CLOSED */
     const char *bind, *store;
     const char *tls_chain, *tls_key; /* NULL: the server's own */
@@ -17,10 +17,10 @@ struct service_settings {
     struct store_limits store_limits;
     struct acceptor_limits acceptor_limits;
     struct delivery_settings delivery;
-    struct guard_settings guard;
+    struct throttle_settings throttle;
 };
 
 /* Returns 0 after SIGINT or SIGTERM. */
-int service_run(const struct service_settings *settings, struct error *err);
+int message_server_run(const struct server_settings *settings, struct error *err);
 
 #endif

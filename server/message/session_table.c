@@ -2,9 +2,9 @@
 
 #include <sys/eventfd.h>
 
-static struct roster_entry *entry_of(const struct table_link *link)
+static struct session_entry *entry_of(const struct table_link *link)
 {
-    return link ? CONTAINER_OF(link, struct roster_entry, link) : NULL;
+    return link ? CONTAINER_OF(link, struct session_entry, link) : NULL;
 }
 
 static struct span user_of(const struct table_link *link)
@@ -12,79 +12,80 @@ static struct span user_of(const struct table_link *link)
     return stored_span(&entry_of(link)->user);
 }
 
-bool roster_init(struct roster *roster)
+bool session_table_init(struct session_table *sessions)
 {
-    pthread_mutex_init(&roster->lock, NULL);
-    return table_init(&roster->entries, user_of);
+    pthread_mutex_init(&sessions->lock, NULL);
+    return table_init(&sessions->entries, user_of);
 }
 
-void roster_free(struct roster *roster)
+void session_table_free(struct session_table *sessions)
 {
-    table_free(&roster->entries, NULL);
-    pthread_mutex_destroy(&roster->lock);
+    table_free(&sessions->entries, NULL);
+    pthread_mutex_destroy(&sessions->lock);
 }
 
 /* The caller of these two holds the lock. */
 
-static void ring(struct roster_entry *entry)
+static void wake(struct session_entry *entry)
 {
-    if (!entry->is_rung)
-        eventfd_write(entry->bell, 1);
-    entry->is_rung = true;
+    if (!entry->is_signalled)
+        eventfd_write(entry->wakeup, 1);
+    entry->is_signalled = true;
 }
 
-static void unlist(struct roster *roster, struct roster_entry *entry)
+static void unlist(struct session_table *sessions, struct session_entry *entry)
 {
     if (entry->is_listed)
-        table_remove(&roster->entries, &entry->link);
+        table_remove(&sessions->entries, &entry->link);
     entry->is_listed = false;
 }
 
-void roster_join(struct roster *roster, struct roster_entry *entry)
+void session_table_add(struct session_table *sessions, struct session_entry *entry)
 {
-    pthread_mutex_lock(&roster->lock);
-    struct roster_entry *rival = entry_of(table_find(&roster->entries, stored_span(&entry->user)));
-    entry->is_listed = !rival || rival->session < entry->session;
-    if (rival)
-        ring(rival);
-    if (rival && entry->is_listed)
-        unlist(roster, rival);
+    pthread_mutex_lock(&sessions->lock);
+    struct session_entry *other =
+        entry_of(table_find(&sessions->entries, stored_span(&entry->user)));
+    entry->is_listed = !other || other->session < entry->session;
+    if (other)
+        wake(other);
+    if (other && entry->is_listed)
+        unlist(sessions, other);
     if (entry->is_listed)
-        table_insert(&roster->entries, &entry->link);
-    ring(entry);
-    pthread_mutex_unlock(&roster->lock);
+        table_insert(&sessions->entries, &entry->link);
+    wake(entry);
+    pthread_mutex_unlock(&sessions->lock);
 }
 
-void roster_leave(struct roster *roster, struct roster_entry *entry)
+void session_table_remove(struct session_table *sessions, struct session_entry *entry)
 {
-    pthread_mutex_lock(&roster->lock);
-    unlist(roster, entry);
-    pthread_mutex_unlock(&roster->lock);
+    pthread_mutex_lock(&sessions->lock);
+    unlist(sessions, entry);
+    pthread_mutex_unlock(&sessions->lock);
 }
 
-bool roster_ring(struct roster *roster, struct span user)
+bool session_table_wake(struct session_table *sessions, struct span user)
 {
-    pthread_mutex_lock(&roster->lock);
-    struct roster_entry *entry = entry_of(table_find(&roster->entries, user));
+    pthread_mutex_lock(&sessions->lock);
+    struct session_entry *entry = entry_of(table_find(&sessions->entries, user));
     if (entry)
-        ring(entry);
-    pthread_mutex_unlock(&roster->lock);
+        wake(entry);
+    pthread_mutex_unlock(&sessions->lock);
     return entry != NULL;
 }
 
-void roster_ring_all(struct roster *roster)
+void session_table_wake_all(struct session_table *sessions)
 {
-    pthread_mutex_lock(&roster->lock);
-    for (struct table_link *link = NULL; (link = table_next(&roster->entries, link));)
-        ring(entry_of(link));
-    pthread_mutex_unlock(&roster->lock);
+    pthread_mutex_lock(&sessions->lock);
+    for (struct table_link *link = NULL; (link = table_next(&sessions->entries, link));)
+        wake(entry_of(link));
+    pthread_mutex_unlock(&sessions->lock);
 }
 
-void roster_answer(struct roster *roster, struct roster_entry *entry)
+void session_table_clear_wakeup(struct session_table *sessions, struct session_entry *entry)
 {
     eventfd_t rings;
-    pthread_mutex_lock(&roster->lock);
-    eventfd_read(entry->bell, &rings);
-    entry->is_rung = false;
-    pthread_mutex_unlock(&roster->lock);
+    pthread_mutex_lock(&sessions->lock);
+    eventfd_read(entry->wakeup, &rings);
+    entry->is_signalled = false;
+    pthread_mutex_unlock(&sessions->lock);
 }

@@ -8,35 +8,35 @@
 #include "server/message/store/store.h"
 
 /* A connection's own. It sets the first three members before it joins. */
-struct roster_entry {
+struct session_entry {
     struct stored_field user;
     uint64_t session;
-    int bell; /* an eventfd, made readable when the store may have news for it */
+    int wakeup; /* an eventfd, made readable when the store may have news for it */
 
     struct table_link link;
-    bool is_listed, is_rung;
+    bool is_listed, is_signalled;
 };
 
-struct roster {
+struct session_table {
     pthread_mutex_t lock;
     struct table entries;
 };
 
 /* False: out of memory. */
-bool roster_init(struct roster *roster);
-void roster_free(struct roster *roster);
+bool session_table_init(struct session_table *sessions);
+void session_table_free(struct session_table *sessions);
 
 /* Of two entries for one user the later session stays. Both are rung. */
-void roster_join(struct roster *roster, struct roster_entry *entry);
+void session_table_add(struct session_table *sessions, struct session_entry *entry);
 
 /* It need not have joined. */
-void roster_leave(struct roster *roster, struct roster_entry *entry);
+void session_table_remove(struct session_table *sessions, struct session_entry *entry);
 
 /* False if the user is not here. */
-bool roster_ring(struct roster *roster, struct span user);
-void roster_ring_all(struct roster *roster);
+bool session_table_wake(struct session_table *sessions, struct span user);
+void session_table_wake_all(struct session_table *sessions);
 
-/* Silences the bell. Call it before asking the store. */
-void roster_answer(struct roster *roster, struct roster_entry *entry);
+/* Silences the wakeup. Call it before asking the store. */
+void session_table_clear_wakeup(struct session_table *sessions, struct session_entry *entry);
 
 #endif

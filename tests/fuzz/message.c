@@ -1,5 +1,5 @@
 /*
- * The message server's two ports, on a store in memory. There are no couriers, so nobody is called
+ * The message server's two ports, on a store in memory. There are no workers, so nobody is called
  * back, and no TLS. A connection's thread is played by a nested call. The steps:
  *   c   a whole classic request, and C one from another address
  *   n   a login connection begins; the one before it, if any, waits until it has ended
@@ -28,8 +28,8 @@ struct login_peer {
     bool has_ended;
 };
 
-static struct office office;
-static struct guard guard;
+static struct server_context context;
+static struct login_throttle throttle;
 static struct span script;
 static struct login_peer *newest;
 static size_t login_count;
@@ -37,7 +37,7 @@ static size_t login_count;
 void __wrap_delivery_wake(struct delivery *delivery, struct span user)
 {
     (void)delivery;
-    roster_ring(office.roster, user);
+    session_table_wake(context.sessions, user);
 }
 
 struct transport *__wrap_tls_accept(struct tls_server *server, int fd)
@@ -72,8 +72,8 @@ static struct span serve(struct connection_handler *handler, const char *host, s
 
 static void make_request(const char *host, struct span bytes)
 {
-    struct request_service service = { { request_serve }, &office };
-    struct span heard = serve(&service.handler, host, bytes);
+    struct request_service server = { { request_serve }, &context };
+    struct span heard = serve(&server.handler, host, bytes);
     struct message_request request;
     struct message_reply reply;
     struct listed_user user;
@@ -101,7 +101,7 @@ static bool act(struct step step)
         log_in(step.data);
     } else if (step.kind == 't') {
         sandbox_advance_clock((int64_t)1000 << MIN(step.data.len, MAX_DOUBLINGS));
-        store_do(office.store, (struct store_op){ .kind = STORE_SWEEP });
+        store_do(context.store, (struct store_op){ .kind = STORE_SWEEP });
     } else {
         return false;
     }
@@ -138,7 +138,9 @@ static void do_nothing(struct transport *transport)
 
 static void log_in(struct span first_bytes)
 {
-    struct login_port port = { { login_serve }, &office, .guard = &guard, .idle_ms = PATIENT_MS };
+    struct login_port port = {
+        { login_serve }, &context, .throttle = &throttle, .idle_ms = PATIENT_MS
+    };
     struct login_peer peer = { { give_input, take_output, do_nothing, do_nothing },
                                first_bytes,
                                .heard = borrow_writer() };
@@ -164,24 +166,24 @@ static void play(struct span input)
                                                 .total_quota = 6 * LOGIN_CHUNK,
                                                 .file_lifetime_ms = PATIENT_MS / 2 };
     static struct reply_gate gate;
-    static struct roster roster;
+    static struct session_table sessions;
     struct error err;
-    office = (struct office){ .store = store_open("memory", limits, &err),
-                              .gate = &gate,
-                              .roster = &roster,
-                              .request_timeout_ms = PATIENT_MS,
-                              .stop_fd = NO_CANCEL };
-    REQUIRE(office.store && roster_init(&roster), "cannot start");
+    context = (struct server_context){ .store = store_open("memory", limits, &err),
+                                       .gate = &gate,
+                                       .sessions = &sessions,
+                                       .request_timeout_ms = PATIENT_MS,
+                                       .stop_fd = NO_CANCEL };
+    REQUIRE(context.store && session_table_init(&sessions), "cannot start");
     reply_gate_init(&gate);
-    guard_init(&guard, (struct guard_settings){ .max_attempts = 2, .cost = 1 }, NO_CANCEL);
+    throttle_init(&throttle, (struct throttle_settings){ .max_attempts = 2, .cost = 1 }, NO_CANCEL);
     script = input;
     for (struct step step; take_step(&script, &step);)
         if (!act(step))
             log_in(step.data);
-    guard_destroy(&guard);
+    throttle_destroy(&throttle);
     reply_gate_destroy(&gate);
-    roster_free(&roster);
-    store_close(office.store);
+    session_table_free(&sessions);
+    store_close(context.store);
 }
 
 /* They differ in their cases, so that each search keeps to its own ground. */

@@ -38,8 +38,8 @@ static void change_one(struct accounts *accounts, struct model *model, unsigned 
         accounts_remove(accounts, account);
     } else if (choice < 4) {
         model->users[i].connected = choice > 1;
-        accounts_set_session(accounts, account, (struct session){ .stamp = choice > 1 });
-    } else if (choice < 11 && account_owed(account) > 0) {
+        accounts_set_session(accounts, account, (struct session){ .seq = choice > 1 });
+    } else if (choice < 11 && account_queue_len(account) > 0) {
         model->users[i].first_row++;
         account->state.first++;
     } else {
@@ -74,7 +74,7 @@ static void compare(const struct accounts *accounts, const struct model *model)
         registered++;
         uint64_t owed = model->users[i].next_row - model->users[i].first_row;
         REQUIRE(accounts_by_key(accounts, account->key) == account, "key of user %zu", i);
-        REQUIRE(account_owed(account) == owed &&
+        REQUIRE(account_queue_len(account) == owed &&
                     account_oldest_row(account) == (owed ? model->users[i].first_row : 0),
                 "rows of user %zu", i);
     }

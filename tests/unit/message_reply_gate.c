@@ -8,9 +8,9 @@
 static struct reply_gate gate;
 static atomic_bool passed;
 
-static void *pass_with_stamp_6(void *argument)
+static void *pass_with_seq_6(void *argument)
 {
-    reply_gate_pass(&gate, SPAN("bob"), 6);
+    reply_gate_wait(&gate, SPAN("bob"), 6);
     passed = true;
     return argument;
 }
@@ -30,17 +30,17 @@ TEST(holds_a_callback_only_for_a_request_that_could_have_caused_it)
     reply_gate_hold(&gate, &earlier, SPAN("bob"));
     reply_gate_release(&gate, &earlier, 5);
     reply_gate_hold(&gate, &cause, SPAN("bob"));
-    reply_gate_pass(&gate, SPAN("bob"), 5);
-    reply_gate_pass(&gate, SPAN("ana"), 6);
+    reply_gate_wait(&gate, SPAN("bob"), 5);
+    reply_gate_wait(&gate, SPAN("ana"), 6);
 
-    pthread_t courier;
-    ck_assert_int_eq(thread_start(&courier, pass_with_stamp_6, NULL), 0);
+    pthread_t worker;
+    ck_assert_int_eq(thread_start(&worker, pass_with_seq_6, NULL), 0);
     while (!is_awaited(&cause) && !passed)
         sched_yield();
     ck_assert(!passed);
     reply_gate_hold(&gate, &later, SPAN("bob"));
     reply_gate_release(&gate, &cause, 6);
-    pthread_join(courier, NULL);
+    pthread_join(worker, NULL);
     reply_gate_release(&gate, &later, 7);
     reply_gate_destroy(&gate);
 }

@@ -33,7 +33,7 @@ static const struct span names[NAMES] = { BYTES("ana"), BYTES("Ana"), BYTES("b\x
 static const struct span tokens[] = { BYTES(""), BYTES("one"), BYTES("two") }, hash = BYTES("hash");
 static struct store *store;
 static struct prng prng;
-static uint64_t last_stamp;
+static uint64_t last_seq;
 static unsigned lives;
 
 static size_t count_owed(const struct user *user, enum message_callback_kind kind)
@@ -63,8 +63,8 @@ static struct store_outcome expect(struct store_op op, enum message_result resul
     struct store_outcome outcome = store_do(store, op);
     REQUIRE(outcome.result == result, "operation %d gives %d (%s), and the model %d", op.kind,
             outcome.result, outcome.reason ? outcome.reason : "", result);
-    REQUIRE(outcome.stamp == 0 || outcome.stamp > last_stamp, "a stamp goes back");
-    last_stamp = MAX(last_stamp, outcome.stamp);
+    REQUIRE(outcome.seq == 0 || outcome.seq > last_seq, "a stamp goes back");
+    last_seq = MAX(last_seq, outcome.seq);
     return outcome;
 }
 
@@ -104,9 +104,9 @@ static void note_session(struct user *user, struct store_outcome outcome, size_t
         memset(user->id_of_serial, 0, sizeof user->id_of_serial);
     }
     user->token = token;
-    user->session = outcome.stamp;
+    user->session = outcome.seq;
     user->is_connected = true;
-    REQUIRE(outcome.stamp != 0 && outcome.due == is_due(user), "a session begins badly");
+    REQUIRE(outcome.seq != 0 && outcome.due == is_due(user), "a session begins badly");
 }
 
 static void try_connect(struct user *user)
@@ -139,7 +139,7 @@ static void try_hang_up(struct user *user)
 {
     if (!user->has_password || user->session == 0)
         return;
-    struct store_op op = op_for(user, STORE_HANG_UP);
+    struct store_op op = op_for(user, STORE_END_SESSION);
     op.by.session = user->session - prng_below(&prng, 2);
     bool ends = user->is_connected && op.by.session == user->session;
     expect(op, ends ? RESULT_OK : RESULT_NOT_CONNECTED);
@@ -151,7 +151,7 @@ static void try_without_the_right(struct user *user)
     static const enum store_op_kind kinds[] = { STORE_UNREGISTER, STORE_CONNECT, STORE_DISCONNECT,
                                                 STORE_ENQUEUE, STORE_LIST_USERS };
     struct store_op op = op_for(user, kinds[prng_below(&prng, ARRAY_LEN(kinds))]);
-    op.by = (struct authority){ .session = prng_below(&prng, 2) }; /* which is long over */
+    op.by = (struct credentials){ .session = prng_below(&prng, 2) }; /* which is long over */
     op.by.password = op.by.session || user->has_password ? SPAN("") : hash;
     expect(op, verdict(user, true, op.by.session ? RESULT_NOT_CONNECTED : RESULT_FAILED));
 }
@@ -181,7 +181,7 @@ static void try_send(struct user *user)
     bool is_past = user->has_password && op.serial <= user->serial;
     if (is_past && user->serial - op.serial < LOGIN_WINDOW && user->id_of_serial[op.serial]) {
         struct store_outcome outcome = expect(op, RESULT_OK);
-        REQUIRE(outcome.id == user->id_of_serial[op.serial] && outcome.stamp == 0,
+        REQUIRE(outcome.id == user->id_of_serial[op.serial] && outcome.seq == 0,
                 "a repeated serial is not answered as before");
         return;
     }
@@ -198,17 +198,17 @@ static void try_send(struct user *user)
             "a message is accepted otherwise");
 }
 
-static void compare_parcel(const struct parcel *parcel, const struct owed *owed)
+static void compare_entry(const struct queue_entry *entry, const struct owed *owed)
 {
     char digits[DECIMAL_MAX];
-    REQUIRE(parcel->kind == owed->kind && parcel->id == owed->id, "another parcel is owed");
+    REQUIRE(entry->kind == owed->kind && entry->id == owed->id, "another parcel is owed");
     if (owed->kind == CALLBACK_MESSAGE) {
-        assert_bytes(stored_span(&parcel->sender), names[owed->sender - users]);
-        assert_bytes(stored_span(&parcel->text), span_from_number(owed->text, digits));
+        assert_bytes(stored_span(&entry->sender), names[owed->sender - users]);
+        assert_bytes(stored_span(&entry->text), span_from_number(owed->text, digits));
     }
 }
 
-static void deliver_oldest(struct user *user, const struct parcel *parcel)
+static void deliver_oldest(struct user *user, const struct queue_entry *entry)
 {
     struct owed done = user->owed[0];
     memmove(user->owed, user->owed + 1, --user->owed_count * sizeof done);
@@ -218,7 +218,7 @@ static void deliver_oldest(struct user *user, const struct parcel *parcel)
         sender->owed[sender->owed_count++] = (struct owed){ CALLBACK_ACK, .id = done.id };
 
     struct store_op twice[2] = { op_for(user, STORE_DELIVERED) };
-    twice[0].parcel = parcel;
+    twice[0].entry = entry;
     twice[1] = twice[0];
     store_run(store, twice, 2);
     REQUIRE(twice[0].outcome.count == 1 && twice[0].outcome.due == (sender && is_due(sender)) &&
@@ -228,26 +228,27 @@ static void deliver_oldest(struct user *user, const struct parcel *parcel)
 
 static void try_delivery(struct user *user)
 {
-    struct parcel parcels[MAX_OWED + 1];
-    struct store_op op = op_for(user, STORE_PARCELS);
+    struct queue_entry entries[MAX_OWED + 1];
+    struct store_op op = op_for(user, STORE_READ_QUEUE);
     op.by.session = user->has_password ? user->session : 0;
-    op.parcels = parcels;
-    op.room = 1 + prng_below(&prng, ARRAY_LEN(parcels));
+    op.entries = entries;
+    op.room = 1 + prng_below(&prng, ARRAY_LEN(entries));
     size_t count =
         expect(op, op.by.session && !user->is_connected ? RESULT_NOT_CONNECTED : RESULT_OK).count;
     REQUIRE(count == (user->is_connected ? MIN(op.room, user->owed_count) : 0),
             "%zu parcels are fetched", count);
     for (size_t i = 0; i < count; i++) {
-        compare_parcel(&parcels[i], &user->owed[i]);
-        REQUIRE(i == 0 || parcels[i].stamp > parcels[i - 1].stamp, "parcels are out of order");
+        compare_entry(&entries[i], &user->owed[i]);
+        REQUIRE(i == 0 || entries[i].seq > entries[i - 1].seq, "parcels are out of order");
     }
     for (size_t i = 0, done = prng_below(&prng, count + 1); i < done; i++)
-        deliver_oldest(user, &parcels[i]);
+        deliver_oldest(user, &entries[i]);
 }
 
-static void check_visited(struct store_visitor *visitor, struct span name, struct endpoint listener)
+static void check_visited(struct user_observer *observer, struct span name,
+                          struct endpoint listener)
 {
-    (void)visitor;
+    (void)observer;
     const struct user *user = users;
     while (user < users + NAMES - 1 && !span_equal(names[user - users], name))
         user++;
@@ -262,11 +263,11 @@ static void try_lists(struct user *user)
         due += is_due(&users[i]);
     }
     struct store_op op = op_for(user, STORE_LIST_USERS);
-    op.visitor = &(struct store_visitor){ check_visited };
+    op.observer = &(struct user_observer){ check_visited };
     REQUIRE(
         expect(op, verdict(user, !user->is_connected, RESULT_NOT_CONNECTED)).count ==
                 (user->is_connected ? connected : 0) &&
-            expect((struct store_op){ STORE_EACH_DUE, .visitor = op.visitor }, RESULT_OK).count ==
+            expect((struct store_op){ STORE_EACH_DUE, .observer = op.observer }, RESULT_OK).count ==
                 due,
         "a list has the wrong length");
 }
@@ -288,7 +289,7 @@ TEST(answers_as_the_model_does)
             "memory", (struct store_limits){ MAX_USERS, MAX_PENDING, .max_acks = MAX_ACKS }, &err);
         REQUIRE(store, "%s", err.text);
         memset(users, 0, sizeof users);
-        last_stamp = 0;
+        last_seq = 0;
         for (int step = 0; step < STEPS; step++) {
             size_t trial = 0;
             for (size_t share = prng_below(&prng, 100); share >= trials[trial].percent; trial++)

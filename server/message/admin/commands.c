@@ -19,7 +19,7 @@ enum { LONG_TIMEOUT_MS = 60000 };
 struct command {
     const char *name, *synopsis, *summary;
     int (*run)(const struct command *command, int argc, char **argv,
-               struct service_settings *settings, struct error *err);
+               struct server_settings *settings, struct error *err);
     size_t option_count;
     enum login_word word;
 };
@@ -42,30 +42,30 @@ static int obtain_hash(struct stored_field *hash, unsigned cost, int stop_fd, st
     return rc;
 }
 
-static int carry_out(const struct login_frame *order, const struct service_settings *settings,
-                     struct error *err)
+static int execute(const struct login_frame *request, const struct server_settings *settings,
+                   struct error *err)
 {
-    int rc = store_is_file(settings->store) ? operator_send(settings->store, order, err) : 1;
+    int rc = store_is_file(settings->store) ? admin_send(settings->store, request, err) : 1;
     if (rc <= 0)
         return rc;
     struct store *store = store_open(settings->store, settings->store_limits, err);
     if (!store)
         return -1;
-    struct store_outcome outcome = operator_obey(store, order);
+    struct store_outcome outcome = admin_apply(store, request);
     store_close(store);
     return outcome.result == RESULT_OK
                ? 0
-               : error_set(err, "%.*s: %s", SPAN_ARGS(order->user), outcome.reason);
+               : error_set(err, "%.*s: %s", SPAN_ARGS(request->user), outcome.reason);
 }
 
 static int run_on_user(const struct command *command, int argc, char **argv,
-                       struct service_settings *settings, struct error *err)
+                       struct server_settings *settings, struct error *err)
 {
     bool has_no_password = command->word == LOGIN_UNREGISTER;
     const struct option_spec options[] = {
         { "store", "PATH", "the store's file or URL", .text = &settings->store },
-        { "scrypt-cost", "N", "scrypt's N, as a power of two", .number = &settings->guard.cost, 1,
-          SCRYPT_MAX_COST },
+        { "scrypt-cost", "N", "scrypt's N, as a power of two", .number = &settings->throttle.cost,
+          1, SCRYPT_MAX_COST },
         { "no-password", NULL, "the user is for the classic port", .flag = &has_no_password },
     };
     struct command_line line = { command->synopsis,     command->summary,  options,
@@ -83,16 +83,16 @@ static int run_on_user(const struct command *command, int argc, char **argv,
     struct stored_field hash;
     stored_set(&hash, NO_PASSWORD);
     int stop_fd = process_init(err);
-    if (stop_fd < 0 ||
-        (!has_no_password && obtain_hash(&hash, (unsigned)settings->guard.cost, stop_fd, err) < 0))
+    if (stop_fd < 0 || (!has_no_password &&
+                        obtain_hash(&hash, (unsigned)settings->throttle.cost, stop_fd, err) < 0))
         return -1;
-    struct login_frame order = { command->word, user, stored_span(&hash),
-                                 .new_password = stored_span(&hash) };
-    return carry_out(&order, settings, err);
+    struct login_frame request = { command->word, user, stored_span(&hash),
+                                   .new_password = stored_span(&hash) };
+    return execute(&request, settings, err);
 }
 
 static int run_copy(const struct command *command, int argc, char **argv,
-                    struct service_settings *settings, struct error *err)
+                    struct server_settings *settings, struct error *err)
 {
     const struct option_spec options[] = { { "store", "PATH", "the file to copy",
                                              .text = &settings->store } };
@@ -124,7 +124,7 @@ static void show_pending(const struct pending_line *line)
 }
 
 static int run_pending(const struct command *command, int argc, char **argv,
-                       struct service_settings *settings, struct error *err)
+                       struct server_settings *settings, struct error *err)
 {
     const struct option_spec options[] = {
         { "store", "PATH", "the store's file or URL", .text = &settings->store },
@@ -142,7 +142,7 @@ static int run_pending(const struct command *command, int argc, char **argv,
 }
 
 static int run_backup(const struct command *command, int argc, char **argv,
-                      struct service_settings *settings, struct error *err)
+                      struct server_settings *settings, struct error *err)
 {
     const struct option_spec options[] = { { "store", "PATH", "the file to back up",
                                              .text = &settings->store } };
@@ -170,7 +170,7 @@ static const struct command commands[] = {
       "Copies a stopped server's store into an empty PostgreSQL database.", .run = run_copy },
 };
 
-void operator_run_if_asked(int argc, char **argv, struct service_settings *settings)
+void admin_run_if_asked(int argc, char **argv, struct server_settings *settings)
 {
     for (size_t i = 0; argc > 1 && i < ARRAY_LEN(commands); i++) {
         if (strcmp(argv[1], commands[i].name) != 0)

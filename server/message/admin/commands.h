@@ -5,6 +5,6 @@
 #include "server/message/server.h"
 
 /* If argv[1] is such a command, runs it with these defaults, and exits. */
-void operator_run_if_asked(int argc, char **argv, struct service_settings *settings);
+void admin_run_if_asked(int argc, char **argv, struct server_settings *settings);
 
 #endif

@@ -15,15 +15,15 @@
 #include "common/net/socket.h"
 #include "common/new_file.h"
 
-enum { ORDER_MS = 1000, ANSWER_MS = 30000, BACKLOG = 16, SHORTAGE_RETRY_MS = 100 };
+enum { REQUEST_MS = 1000, ANSWER_MS = 30000, BACKLOG = 16, SHORTAGE_RETRY_MS = 100 };
 
-struct store_outcome operator_obey(struct store *store, const struct login_frame *order)
+struct store_outcome admin_apply(struct store *store, const struct login_frame *request)
 {
-    struct store_op op = { order->word == LOGIN_REGISTER   ? STORE_REGISTER
-                           : order->word == LOGIN_PASSWORD ? STORE_SET_PASSWORD
-                                                           : STORE_UNREGISTER,
-                           order->user, .by.is_operator = true };
-    op.password = order->word == LOGIN_PASSWORD ? order->new_password : order->password;
+    struct store_op op = { request->word == LOGIN_REGISTER   ? STORE_REGISTER
+                           : request->word == LOGIN_PASSWORD ? STORE_SET_PASSWORD
+                                                             : STORE_UNREGISTER,
+                           request->user, .by.is_operator = true };
+    op.password = request->word == LOGIN_PASSWORD ? request->new_password : request->password;
     if (span_equal(op.password, NO_PASSWORD))
         op.password = SPAN("");
     address_parse("127.0.0.1", &op.peer.address);
@@ -53,7 +53,7 @@ static void remove_socket(const char *path)
         unlink(path);
 }
 
-int operator_listen(const char *store_path, struct error *err)
+int admin_listen(const char *store_path, struct error *err)
 {
     struct sockaddr_un address;
     int directory = locate(store_path, &address);
@@ -72,7 +72,7 @@ int operator_listen(const char *store_path, struct error *err)
     return listens ? fd : -1;
 }
 
-void operator_stop_listening(int listener, const char *store_path)
+void admin_stop_listening(int listener, const char *store_path)
 {
     struct sockaddr_un address;
     close(listener);
@@ -104,32 +104,32 @@ static bool write_frame(int fd, const struct login_frame *frame)
 {
     struct buffer bytes = { 0 };
     bool is_written = !login_encode(frame, &bytes) &&
-                      net_send_all(fd, buffer_span(&bytes), clock_after(ORDER_MS)) == 0;
+                      net_send_all(fd, buffer_span(&bytes), clock_after(REQUEST_MS)) == 0;
     buffer_free(&bytes);
     return is_written;
 }
 
-void operator_serve(int listener, const struct office *office)
+void admin_serve(int listener, const struct server_context *context)
 {
     int fd = accept4(listener, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
     if (fd < 0 && net_is_shortage(errno))
-        io_pause(SHORTAGE_RETRY_MS, office->stop_fd);
+        io_pause(SHORTAGE_RETRY_MS, context->stop_fd);
     if (fd < 0)
         return;
     struct message_wire wire;
-    struct login_frame order;
-    if (read_frame(fd, &wire, ORDER_MS, &order) &&
-        (order.word == LOGIN_REGISTER || order.word == LOGIN_PASSWORD ||
-         order.word == LOGIN_UNREGISTER)) {
-        struct store_outcome outcome = operator_obey(office->store, &order);
+    struct login_frame request;
+    if (read_frame(fd, &wire, REQUEST_MS, &request) &&
+        (request.word == LOGIN_REGISTER || request.word == LOGIN_PASSWORD ||
+         request.word == LOGIN_UNREGISTER)) {
+        struct store_outcome outcome = admin_apply(context->store, &request);
         bool is_done = outcome.result == RESULT_OK;
         if (is_done)
             log_line("the operator %s %.*s",
-                     order.word == LOGIN_REGISTER   ? "added"
-                     : order.word == LOGIN_PASSWORD ? "reset"
-                                                    : "removed",
-                     SPAN_ARGS(order.user));
-        roster_ring(office->roster, order.user);
+                     request.word == LOGIN_REGISTER   ? "added"
+                     : request.word == LOGIN_PASSWORD ? "reset"
+                                                      : "removed",
+                     SPAN_ARGS(request.user));
+        session_table_wake(context->sessions, request.user);
         write_frame(fd, &(struct login_frame){ is_done ? LOGIN_OK : LOGIN_FAIL,
                                                .result = outcome.result,
                                                .text = span_of(is_done ? "" : outcome.reason) });
@@ -137,7 +137,7 @@ void operator_serve(int listener, const struct office *office)
     close(fd);
 }
 
-int operator_send(const char *store_path, const struct login_frame *order, struct error *err)
+int admin_send(const char *store_path, const struct login_frame *request, struct error *err)
 {
     struct sockaddr_un address;
     int directory = locate(store_path, &address);
@@ -150,10 +150,10 @@ int operator_send(const char *store_path, const struct login_frame *order, struc
         rc = errno == ENOENT || errno == ECONNREFUSED
                  ? 1
                  : error_sys(err, "cannot reach the server at %s.sock", store_path);
-    else if (!write_frame(fd, order) || !read_frame(fd, &wire, ANSWER_MS, &answer))
+    else if (!write_frame(fd, request) || !read_frame(fd, &wire, ANSWER_MS, &answer))
         rc = error_set(err, "the server did not answer, and may have acted");
     else if (answer.word != LOGIN_OK)
-        rc = error_set(err, "%.*s: %.*s", SPAN_ARGS(order->user), SPAN_ARGS(answer.text));
+        rc = error_set(err, "%.*s: %.*s", SPAN_ARGS(request->user), SPAN_ARGS(answer.text));
     if (fd >= 0)
         close(fd);
     close(directory);

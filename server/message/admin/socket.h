@@ -8,20 +8,20 @@
 #include "protocol/message/login.h"
 #include "server/message/context.h"
 
-/* An order is a REGISTER, PASSWORD or UNREGISTER frame with a hash, or this, for its password. */
+/* An request is a REGISTER, PASSWORD or UNREGISTER frame with a hash, or this, for its password. */
 #define NO_PASSWORD SPAN("-")
 
-/* Carries an order out. */
-struct store_outcome operator_obey(struct store *store, const struct login_frame *order);
+/* Carries an request out. */
+struct store_outcome admin_apply(struct store *store, const struct login_frame *request);
 
 /* The caller must hold the store. Returns the listener, or -1. */
-int operator_listen(const char *store_path, struct error *err);
-void operator_stop_listening(int listener, const char *store_path);
+int admin_listen(const char *store_path, struct error *err);
+void admin_stop_listening(int listener, const char *store_path);
 
 /* Serves one caller, if there is one. */
-void operator_serve(int listener, const struct office *office);
+void admin_serve(int listener, const struct server_context *context);
 
-/* Has the running server carry an order out. Returns 1 if none is listening. */
-int operator_send(const char *store_path, const struct login_frame *order, struct error *err);
+/* Has the running server carry an request out. Returns 1 if none is listening. */
+int admin_send(const char *store_path, const struct login_frame *request, struct error *err);
 
 #endif

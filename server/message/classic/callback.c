@@ -30,14 +30,14 @@ static int call(struct endpoint listener, int64_t deadline, int cancel_fd)
     return net_connect(other, deadline, cancel_fd);
 }
 
-static int send_item(int fd, struct span item, struct closing_habit *habit, int64_t deadline)
+static int send_item(int fd, struct span item, struct close_strategy *strategy, int64_t deadline)
 {
-    if (habit->calls++ < MAX(habit->next_trial, CALLS_BEFORE_TRIAL))
+    if (strategy->calls++ < MAX(strategy->next_trial, CALLS_BEFORE_TRIAL))
         return net_send_last(fd, item);
     if (net_send_all(fd, item, deadline) < 0)
         return -1;
     if (io_wait(fd, POLLRDHUP, clock_after(TRIAL_MS), NO_CANCEL) < 0) {
-        *habit = (struct closing_habit){ .next_trial = CALLS_BETWEEN_TRIALS };
+        *strategy = (struct close_strategy){ .next_trial = CALLS_BETWEEN_TRIALS };
         shutdown(fd, SHUT_WR);
     }
     return 0;
@@ -62,13 +62,13 @@ static int await_confirmation(int fd, int64_t deadline)
 }
 
 int callback_send(struct endpoint listener, struct span item, struct callback_timeouts timeouts,
-                  struct closing_habit *habit, int cancel_fd)
+                  struct close_strategy *strategy, int cancel_fd)
 {
     int fd = call(listener, clock_after(timeouts.connect_ms), cancel_fd);
     if (fd < 0)
         return -1;
     int64_t deadline = clock_after(timeouts.connect_ms);
-    if (send_item(fd, item, habit, deadline) < 0 ||
+    if (send_item(fd, item, strategy, deadline) < 0 ||
         (net_drain(fd, clock_after(timeouts.silence_ms), NO_CANCEL) < 0 && errno != ETIMEDOUT) ||
         await_confirmation(fd, deadline) < 0) {
         net_abort(fd);

@@ -1,6 +1,6 @@
 /*
  * One callback: a connection to a listener, and the verdict on whether it has the item.
- * Any thread, each with a closing_habit of its own.
+ * Any thread, each with a close_strategy of its own.
  */
 #ifndef RECADO_SERVER_MESSAGE_CLASSIC_CALLBACK_H
 #define RECADO_SERVER_MESSAGE_CLASSIC_CALLBACK_H
@@ -14,7 +14,7 @@ struct callback_timeouts {
 };
 
 /* What has been learnt about who should close first. Zero it for a new run of callbacks. */
-struct closing_habit {
+struct close_strategy {
     unsigned calls, next_trial;
 };
 
@@ -23,6 +23,6 @@ struct closing_habit {
  * connecting: once the bytes are out, the verdict is worth the wait.
  */
 int callback_send(struct endpoint listener, struct span item, struct callback_timeouts timeouts,
-                  struct closing_habit *habit, int cancel_fd);
+                  struct close_strategy *strategy, int cancel_fd);
 
 #endif

@@ -5,7 +5,7 @@ void reply_gate_init(struct reply_gate *gate)
     pthread_mutex_init(&gate->lock, NULL);
     pthread_cond_init(&gate->released, NULL);
     TAILQ_INIT(&gate->holds);
-    gate->latest_stamp = 0;
+    gate->latest_seq = 0;
 }
 
 void reply_gate_destroy(struct reply_gate *gate)
@@ -17,36 +17,36 @@ void reply_gate_destroy(struct reply_gate *gate)
 void reply_gate_hold(struct reply_gate *gate, struct reply_hold *hold, struct span user)
 {
     pthread_mutex_lock(&gate->lock);
-    *hold = (struct reply_hold){ .user = user, .floor = gate->latest_stamp };
+    *hold = (struct reply_hold){ .user = user, .floor = gate->latest_seq };
     TAILQ_INSERT_TAIL(&gate->holds, hold, link);
     pthread_mutex_unlock(&gate->lock);
 }
 
-void reply_gate_release(struct reply_gate *gate, struct reply_hold *hold, uint64_t stamp)
+void reply_gate_release(struct reply_gate *gate, struct reply_hold *hold, uint64_t seq)
 {
     pthread_mutex_lock(&gate->lock);
     TAILQ_REMOVE(&gate->holds, hold, link);
-    gate->latest_stamp = MAX(gate->latest_stamp, stamp);
+    gate->latest_seq = MAX(gate->latest_seq, seq);
     if (hold->awaited)
         pthread_cond_broadcast(&gate->released);
     pthread_mutex_unlock(&gate->lock);
 }
 
-static struct reply_hold *find_hold(struct reply_gate *gate, struct span user, uint64_t stamp)
+static struct reply_hold *find_hold(struct reply_gate *gate, struct span user, uint64_t seq)
 {
-    for (struct reply_hold *hold = TAILQ_FIRST(&gate->holds); hold && hold->floor < stamp;
+    for (struct reply_hold *hold = TAILQ_FIRST(&gate->holds); hold && hold->floor < seq;
          hold = TAILQ_NEXT(hold, link))
         if (span_equal(hold->user, user))
             return hold;
     return NULL;
 }
 
-void reply_gate_pass(struct reply_gate *gate, struct span user, uint64_t stamp)
+void reply_gate_wait(struct reply_gate *gate, struct span user, uint64_t seq)
 {
     pthread_mutex_lock(&gate->lock);
-    /* The stamp has been given out, so requests that begin from now on need not be waited for. */
-    gate->latest_stamp = MAX(gate->latest_stamp, stamp);
-    for (struct reply_hold *hold; (hold = find_hold(gate, user, stamp));) {
+    /* The seq has been given out, so requests that begin from now on need not be waited for. */
+    gate->latest_seq = MAX(gate->latest_seq, seq);
+    for (struct reply_hold *hold; (hold = find_hold(gate, user, seq));) {
         hold->awaited = true;
         pthread_cond_wait(&gate->released, &gate->lock);
     }

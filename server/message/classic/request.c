@@ -14,16 +14,16 @@ static struct store_outcome failure(enum refusal cause)
 }
 
 /* MESSAGE_NEED_MORE: there is nothing to answer. */
-static enum message_status read_request(const struct office *office, int fd,
+static enum message_status read_request(const struct server_context *context, int fd,
                                         struct message_wire *wire, struct message_request *request,
                                         const char **fault)
 {
-    int64_t deadline = clock_after(office->request_timeout_ms);
+    int64_t deadline = clock_after(context->request_timeout_ms);
     enum message_status status = MESSAGE_NEED_MORE;
     wire->len = 0;
     while (status == MESSAGE_NEED_MORE) {
         ssize_t got = net_receive(fd, wire->bytes + wire->len, sizeof wire->bytes - wire->len,
-                                  deadline, office->stop_fd);
+                                  deadline, context->stop_fd);
         bool timed_out = got < 0 && errno == ETIMEDOUT;
         if (got <= 0 && wire->len == 0)
             break;
@@ -36,16 +36,16 @@ static enum message_status read_request(const struct office *office, int fd,
 }
 
 struct user_list {
-    struct store_visitor visitor;
+    struct user_observer observer;
     struct writer entries;
 };
 
-static void list_user(struct store_visitor *visitor, struct span user, struct endpoint listener)
+static void list_user(struct user_observer *observer, struct span user, struct endpoint listener)
 {
-    put_listed_user(&CONTAINER_OF(visitor, struct user_list, visitor)->entries, user, listener);
+    put_listed_user(&CONTAINER_OF(observer, struct user_list, observer)->entries, user, listener);
 }
 
-static struct store_outcome ask_store(const struct office *office,
+static struct store_outcome ask_store(const struct server_context *context,
                                       const struct message_request *request, struct address from,
                                       struct user_list *list)
 {
@@ -56,7 +56,7 @@ static struct store_outcome ask_store(const struct office *office,
         [OP_SEND] = STORE_ENQUEUE,      [OP_SENDATTACH] = STORE_ENQUEUE,
         [OP_USERS] = STORE_LIST_USERS,
     };
-    if (request->op == OP_REGISTER && office->refuses_registration) {
+    if (request->op == OP_REGISTER && context->refuses_registration) {
         log_limited(&refusals, "cannot register %.*s: --no-registration", SPAN_ARGS(request->user));
         return failure(REFUSED_UNAUTHORIZED);
     }
@@ -66,14 +66,15 @@ static struct store_outcome ask_store(const struct office *office,
                            .recipient = request->recipient,
                            request->text,
                            request->file,
-                           .visitor = &list->visitor };
-    store_run(office->store, &op, 1);
+                           .observer = &list->observer };
+    store_run(context->store, &op, 1);
     return list->entries.failed ? failure(REFUSED_UNAVAILABLE) : op.outcome;
 }
 
 /* The line comes first, so that the lines of one client's requests keep their order. */
-static void answer(const struct office *office, int fd, const struct message_request *request,
-                   struct store_outcome outcome, struct span entries)
+static void answer(const struct server_context *context, int fd,
+                   const struct message_request *request, struct store_outcome outcome,
+                   struct span entries)
 {
     if (!message_op_sends(request->op) && request->op != OP_UNKNOWN)
         report_operation(request->op, request->user, outcome.result == RESULT_OK);
@@ -94,47 +95,48 @@ static void answer(const struct office *office, int fd, const struct message_req
                       message_wire_span(&wire)); /* if the client has left, the deed still stands */
         return;
     }
-    int64_t deadline = clock_after(office->request_timeout_ms);
+    int64_t deadline = clock_after(context->request_timeout_ms);
     if (net_send_all(fd, message_wire_span(&wire), deadline) == 0)
         net_send_all(fd, entries, deadline);
     shutdown(fd, SHUT_WR);
 }
 
-static void carry_out(const struct office *office, int fd, const struct message_request *request,
-                      struct address from)
+static void execute(const struct server_context *context, int fd,
+                    const struct message_request *request, struct address from)
 {
     struct span target = message_op_sends(request->op) ? request->recipient : request->user;
-    struct user_list list = { .visitor.visit = list_user };
+    struct user_list list = { .observer.on_user = list_user };
     struct reply_hold hold;
     bool may_cause_callback = request->op != OP_USERS; /* whose long reply must hold nothing up */
     if (may_cause_callback)
-        reply_gate_hold(office->gate, &hold, target);
-    struct store_outcome outcome = ask_store(office, request, from, &list);
-    answer(office, fd, request, outcome, written(&list.entries));
+        reply_gate_hold(context->gate, &hold, target);
+    struct store_outcome outcome = ask_store(context, request, from, &list);
+    answer(context, fd, request, outcome, written(&list.entries));
     if (may_cause_callback)
-        reply_gate_release(office->gate, &hold, outcome.stamp);
+        reply_gate_release(context->gate, &hold, outcome.seq);
     if (outcome.due)
-        delivery_wake(office->delivery, target);
+        delivery_wake(context->delivery, target);
     writer_free(&list.entries);
 }
 
 void request_serve(struct connection_handler *handler, int fd, struct endpoint peer)
 {
     static struct log_limit faults;
-    const struct office *office = CONTAINER_OF(handler, struct request_service, handler)->office;
+    const struct server_context *context =
+        CONTAINER_OF(handler, struct request_service, handler)->context;
     struct message_wire wire;
     struct message_request request;
     const char *fault = NULL;
-    enum message_status status = read_request(office, fd, &wire, &request, &fault);
+    enum message_status status = read_request(context, fd, &wire, &request, &fault);
     if (status == MESSAGE_NEED_MORE) {
         shutdown(fd, SHUT_WR);
         return;
     }
     if (status == MESSAGE_READY) {
-        carry_out(office, fd, &request, peer.address);
+        execute(context, fd, &request, peer.address);
     } else {
         log_limited(&faults, "refused a request from %s: %s", address_text(peer.address).text,
                     fault);
-        answer(office, fd, &request, failure(REFUSED_MALFORMED), SPAN(""));
+        answer(context, fd, &request, failure(REFUSED_MALFORMED), SPAN(""));
     }
 }

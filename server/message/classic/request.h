@@ -8,7 +8,7 @@
 /* Set handler.serve to request_serve. The rest is borrowed, and shared by all threads. */
 struct request_service {
     struct connection_handler handler;
-    const struct office *office;
+    const struct server_context *context;
 };
 
 void request_serve(struct connection_handler *handler, int fd, struct endpoint peer);

@@ -1,10 +1,10 @@
 /* Attachments in both directions. */
 #include "server/message/login/connection.h"
 
-void drop_upload(struct login *login, bool was_sent)
+void login_drop_upload(struct login *login, bool was_sent)
 {
     if (login->upload.attachment.key != 0 && !was_sent)
-        store_do(login->office->store, login_op(login, STORE_ABANDON_UPLOAD));
+        store_do(login->context->store, login_op(login, STORE_ABANDON_UPLOAD));
     if (login->upload.hash.context)
         sha256_finish(&login->upload.hash);
     login->upload = (struct upload){ 0 };
@@ -21,12 +21,12 @@ static struct store_outcome run(const struct login *login, enum store_op_kind ki
     op.index = kind == STORE_PUT_CHUNK ? login->upload.received / LOGIN_CHUNK : frame->index;
     op.attachment = attachment;
     op.out = out;
-    return store_do(login->office->store, op);
+    return store_do(login->context->store, op);
 }
 
-void take_upload(struct login *login, const struct login_frame *frame)
+void login_handle_upload(struct login *login, const struct login_frame *frame)
 {
-    drop_upload(login, true); /* the store abandons it by itself */
+    login_drop_upload(login, true); /* the store abandons it by itself */
     struct attachment attachment = { .size = frame->size };
     struct store_outcome outcome = run(login, STORE_BEGIN_UPLOAD, frame, &attachment, NULL);
     if (outcome.result == RESULT_OK)
@@ -34,7 +34,7 @@ void take_upload(struct login *login, const struct login_frame *frame)
     login_reply(login, outcome);
 }
 
-void take_data(struct login *login, const struct login_frame *frame)
+void login_handle_data(struct login *login, const struct login_frame *frame)
 {
     struct upload *upload = &login->upload;
     size_t len = frame->chunk.len;
@@ -48,37 +48,37 @@ void take_data(struct login *login, const struct login_frame *frame)
         upload->received += len;
         sha256_add(&upload->hash, frame->chunk);
     } else {
-        drop_upload(login, false);
+        login_drop_upload(login, false);
     }
     login_reply(login, outcome);
 }
 
-void take_find(struct login *login, const struct login_frame *frame)
+void login_handle_find(struct login *login, const struct login_frame *frame)
 {
     struct attachment found = { 0 };
     struct store_outcome outcome = run(login, STORE_FIND_FILE, frame, &found, NULL);
     if (outcome.result == RESULT_OK)
-        login_say(login,
-                  (struct login_frame){ LOGIN_FILE, .number = (uint64_t)found.key,
-                                        .size = found.size, .digest = stored_span(&found.digest) });
+        login_write(login, (struct login_frame){ LOGIN_FILE, .number = (uint64_t)found.key,
+                                                 .size = found.size,
+                                                 .digest = stored_span(&found.digest) });
     else
         login_reply(login, outcome);
 }
 
-void take_read(struct login *login, const struct login_frame *frame)
+void login_handle_read(struct login *login, const struct login_frame *frame)
 {
     struct buffer chunk = { 0 };
     struct store_outcome outcome =
         run(login, STORE_GET_CHUNK, frame, &(struct attachment){ .key = (int64_t)frame->number },
             &chunk);
     if (outcome.result == RESULT_OK)
-        login_say(login, (struct login_frame){ LOGIN_DATA, .chunk = buffer_span(&chunk) });
+        login_write(login, (struct login_frame){ LOGIN_DATA, .chunk = buffer_span(&chunk) });
     else
         login_reply(login, outcome);
     buffer_free(&chunk);
 }
 
-void take_fetched(struct login *login, const struct login_frame *frame)
+void login_handle_fetched(struct login *login, const struct login_frame *frame)
 {
     login_reply(login, run(login, STORE_DELETE_FILE, frame,
                            &(struct attachment){ .key = (int64_t)frame->number }, NULL));

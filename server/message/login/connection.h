@@ -14,11 +14,11 @@ struct upload {
 
 struct login {
     const struct login_port *port;
-    const struct office *office;
+    const struct server_context *context;
     struct endpoint peer;
-    struct tcp_stream link;
-    bool is_ending;           /* nothing more is read, and it closes once its output has left */
-    struct roster_entry self; /* its session is 0 unless it is logged in */
+    struct tcp_stream stream;
+    bool is_ending;            /* nothing more is read, and it closes once its output has left */
+    struct session_entry self; /* its session is 0 unless it is logged in */
     struct upload upload;
 
     /* SENDs that are read and not yet run. They borrow from the input. */
@@ -26,17 +26,17 @@ struct login {
     size_t send_count;
 
     /* Deliveries that are not yet deleted, of which the first are confirmed; then room for more. */
-    struct parcel parcels[2 * LOGIN_WINDOW];
-    size_t parcel_count, confirmed_count;
+    struct queue_entry entries[2 * LOGIN_WINDOW];
+    size_t entry_count, confirmed_count;
     uint64_t last_delivered;
-    bool has_news, may_be_owed, store_is_failing;
+    bool was_woken, may_have_more, store_is_failing;
 
     struct store_op ops[2 * LOGIN_WINDOW + 1];
 };
 
 /* login.c */
 
-void login_say(struct login *login, struct login_frame frame);
+void login_write(struct login *login, struct login_frame frame);
 
 /* OK, with the id of a message if there is one, or FAIL; BYE if the session is over, or in doubt.
  */
@@ -54,31 +54,31 @@ void login_drop_session(struct login *login);
 
 /* messages.c */
 
-void take_send(struct login *login, const struct login_frame *frame);
-void take_confirm(struct login *login, const struct login_frame *frame);
-void take_sendattach(struct login *login, const struct login_frame *frame);
+void login_handle_send(struct login *login, const struct login_frame *frame);
+void login_handle_confirm(struct login *login, const struct login_frame *frame);
+void login_handle_sendattach(struct login *login, const struct login_frame *frame);
 
 /* Runs the SENDs and confirmations that have gathered, and delivers what is due, with one sync. */
-void settle_messages(struct login *login);
+void login_flush_messages(struct login *login);
 
 /* users.c */
 
-void take_register(struct login *login, const struct login_frame *frame);
-void take_connect(struct login *login, const struct login_frame *frame);
-void take_resume(struct login *login, const struct login_frame *frame);
-void take_leave(struct login *login, const struct login_frame *frame);
-void take_password(struct login *login, const struct login_frame *frame);
-void take_users(struct login *login, const struct login_frame *frame);
+void login_handle_register(struct login *login, const struct login_frame *frame);
+void login_handle_connect(struct login *login, const struct login_frame *frame);
+void login_handle_resume(struct login *login, const struct login_frame *frame);
+void login_handle_disconnect_or_unregister(struct login *login, const struct login_frame *frame);
+void login_handle_password(struct login *login, const struct login_frame *frame);
+void login_handle_users(struct login *login, const struct login_frame *frame);
 
 /* transfers.c */
 
-void take_upload(struct login *login, const struct login_frame *frame);
-void take_data(struct login *login, const struct login_frame *frame);
-void take_find(struct login *login, const struct login_frame *frame);
-void take_read(struct login *login, const struct login_frame *frame);
-void take_fetched(struct login *login, const struct login_frame *frame);
+void login_handle_upload(struct login *login, const struct login_frame *frame);
+void login_handle_data(struct login *login, const struct login_frame *frame);
+void login_handle_find(struct login *login, const struct login_frame *frame);
+void login_handle_read(struct login *login, const struct login_frame *frame);
+void login_handle_fetched(struct login *login, const struct login_frame *frame);
 
 /* Ends the upload, and gives its quota back unless it was sent. */
-void drop_upload(struct login *login, bool was_sent);
+void login_drop_upload(struct login *login, bool was_sent);
 
 #endif

@@ -14,23 +14,23 @@ static struct store_op enqueue_op(const struct login *login, const struct login_
 
 static void answer_send(struct login *login, const struct store_op *op)
 {
-    if (op->outcome.result == RESULT_OK && op->outcome.stamp != 0)
+    if (op->outcome.result == RESULT_OK && op->outcome.seq != 0)
         metrics_add(METRIC_MESSAGES_RECEIVED, 1);
     if (op->outcome.due)
-        delivery_wake(login->office->delivery, op->recipient);
+        delivery_wake(login->context->delivery, op->recipient);
     else if (op->outcome.must_wait)
         report_stored(op->outcome.id, op->user, op->recipient);
     login_reply(login, op->outcome);
 }
 
-void take_send(struct login *login, const struct login_frame *frame)
+void login_handle_send(struct login *login, const struct login_frame *frame)
 {
     login->sends[login->send_count++] = *frame;
     if (login->send_count == ARRAY_LEN(login->sends))
-        settle_messages(login);
+        login_flush_messages(login);
 }
 
-void take_sendattach(struct login *login, const struct login_frame *frame)
+void login_handle_sendattach(struct login *login, const struct login_frame *frame)
 {
     struct upload *upload = &login->upload;
     struct store_op op = enqueue_op(login, frame);
@@ -43,69 +43,69 @@ void take_sendattach(struct login *login, const struct login_frame *frame)
         op.outcome = (struct store_outcome){ RESULT_FAILED,
                                              .reason = "the upload does not match its digest" };
     else
-        store_run(login->office->store, &op, 1);
-    drop_upload(login, op.outcome.stamp != 0);
+        store_run(login->context->store, &op, 1);
+    login_drop_upload(login, op.outcome.seq != 0);
     answer_send(login, &op);
 }
 
-void take_confirm(struct login *login, const struct login_frame *frame)
+void login_handle_confirm(struct login *login, const struct login_frame *frame)
 {
-    while (login->confirmed_count < login->parcel_count &&
-           login->parcels[login->confirmed_count].stamp <= frame->number)
+    while (login->confirmed_count < login->entry_count &&
+           login->entries[login->confirmed_count].seq <= frame->number)
         login->confirmed_count++;
 }
 
 static void note_deleted(const struct login *login, const struct store_op *op)
 {
-    struct span sender = stored_span(&op->parcel->sender);
-    if (op->outcome.count > 0 && op->parcel->kind == CALLBACK_MESSAGE)
-        report_sent(op->parcel->id, sender, op->user);
+    struct span sender = stored_span(&op->entry->sender);
+    if (op->outcome.count > 0 && op->entry->kind == CALLBACK_MESSAGE)
+        report_sent(op->entry->id, sender, op->user);
     if (op->outcome.due)
-        delivery_wake(login->office->delivery, sender);
+        delivery_wake(login->context->delivery, sender);
 }
 
 static void deliver(struct login *login, const struct store_op *fetch)
 {
     size_t count = fetch->outcome.count;
-    login->has_news = false;
-    login->may_be_owed = count == fetch->room;
+    login->was_woken = false;
+    login->may_have_more = count == fetch->room;
     if (fetch->outcome.result != RESULT_OK)
         login_end(login, fetch->outcome.reason);
     if (count == 0)
         return;
-    login->parcel_count += count;
-    login->last_delivered = fetch->parcels[count - 1].stamp;
+    login->entry_count += count;
+    login->last_delivered = fetch->entries[count - 1].seq;
     /* Or a classic sender could get its acknowledgement before its reply. */
-    reply_gate_pass(login->office->gate, fetch->user, login->last_delivered);
-    for (const struct parcel *parcel = fetch->parcels; parcel < fetch->parcels + count; parcel++)
-        login_say(login, (struct login_frame){
-                             parcel->kind == CALLBACK_ACK ? LOGIN_ACK : LOGIN_MESSAGE,
-                             stored_span(&parcel->sender), .text = stored_span(&parcel->text),
-                             .file = stored_span(&parcel->file), .number = parcel->stamp,
-                             .id = parcel->id });
+    reply_gate_wait(login->context->gate, fetch->user, login->last_delivered);
+    for (const struct queue_entry *entry = fetch->entries; entry < fetch->entries + count; entry++)
+        login_write(login,
+                    (struct login_frame){
+                        entry->kind == CALLBACK_ACK ? LOGIN_ACK : LOGIN_MESSAGE,
+                        stored_span(&entry->sender), .text = stored_span(&entry->text),
+                        .file = stored_span(&entry->file), .number = entry->seq, .id = entry->id });
 }
 
-void settle_messages(struct login *login)
+void login_flush_messages(struct login *login)
 {
     size_t confirmed = login->confirmed_count,
-           room = LOGIN_WINDOW - (login->parcel_count - confirmed);
+           room = LOGIN_WINDOW - (login->entry_count - confirmed);
     bool fetches = login->self.session && !login->is_ending &&
-                   (login->has_news || (login->may_be_owed && room > 0));
+                   (login->was_woken || (login->may_have_more && room > 0));
     struct store_op *deletions = login->ops, *sends = deletions + confirmed,
                     *fetch = sends + login->send_count;
     if (fetch + fetches == login->ops)
         return;
     for (size_t i = 0; i < confirmed; i++) {
         deletions[i] = login_op(login, STORE_DELIVERED);
-        deletions[i].parcel = &login->parcels[i];
+        deletions[i].entry = &login->entries[i];
     }
     for (size_t i = 0; i < login->send_count; i++)
         sends[i] = enqueue_op(login, &login->sends[i]);
-    *fetch = login_op(login, STORE_PARCELS);
+    *fetch = login_op(login, STORE_READ_QUEUE);
     fetch->after = login->last_delivered;
-    fetch->parcels = login->parcels + login->parcel_count;
+    fetch->entries = login->entries + login->entry_count;
     fetch->room = room;
-    store_run(login->office->store, login->ops, (size_t)(fetch - login->ops) + fetches);
+    store_run(login->context->store, login->ops, (size_t)(fetch - login->ops) + fetches);
 
     for (size_t i = 0; i < login->send_count; i++)
         answer_send(login, &sends[i]);
@@ -118,9 +118,9 @@ void settle_messages(struct login *login)
         note_deleted(login, &deletions[i]);
     if (fetches)
         deliver(login, fetch);
-    login->parcel_count -= confirmed;
+    login->entry_count -= confirmed;
     login->confirmed_count = 0;
     if (confirmed > 0)
-        memmove(login->parcels, login->parcels + confirmed,
-                login->parcel_count * sizeof *login->parcels);
+        memmove(login->entries, login->entries + confirmed,
+                login->entry_count * sizeof *login->entries);
 }

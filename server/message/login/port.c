@@ -11,59 +11,59 @@
 #include "server/message/login/connection.h"
 
 /* No more requests are taken from a client that has this much unread. */
-enum { OUTPUT_HIGH_WATER = 2 * LOGIN_CHUNK, STRANGERS_HIGH_WATER = 4096 };
+enum { OUTPUT_HIGH_WATER = 2 * LOGIN_CHUNK, ANONYMOUS_HIGH_WATER = 4096 };
 
-enum { STORE_RETRY_MS = 200, LAST_WORDS_MS = 1000 };
+enum { STORE_RETRY_MS = 200, FINAL_FLUSH_MS = 1000 };
 
-static void take_ping(struct login *login, const struct login_frame *frame)
+static void handle_ping(struct login *login, const struct login_frame *frame)
 {
     (void)frame;
-    login_say(login, (struct login_frame){ .word = LOGIN_PONG });
+    login_write(login, (struct login_frame){ .word = LOGIN_PONG });
 }
 
 static const struct request {
-    void (*take)(struct login *login, const struct login_frame *frame);
+    void (*handle)(struct login *login, const struct login_frame *frame);
     bool needs_login;
-    bool gathers; /* it waits for settle_messages, with others of its kind */
+    bool is_batched; /* it waits for login_flush_messages, with others of its kind */
 } requests[LOGIN_WORDS] = {
-    [LOGIN_REGISTER] = { take_register, false, false },
-    [LOGIN_UNREGISTER] = { take_leave, false, false },
-    [LOGIN_CONNECT] = { take_connect, false, false },
-    [LOGIN_RESUME] = { take_resume, false, false },
-    [LOGIN_DISCONNECT] = { take_leave, false, false },
-    [LOGIN_PASSWORD] = { take_password, false, false },
-    [LOGIN_SEND] = { take_send, true, true },
-    [LOGIN_USERS] = { take_users, true, false },
-    [LOGIN_CONFIRM] = { take_confirm, false, true },
-    [LOGIN_PING] = { take_ping, false, false },
-    [LOGIN_UPLOAD] = { take_upload, true, false },
-    [LOGIN_DATA] = { take_data, true, false },
-    [LOGIN_SENDATTACH] = { take_sendattach, true, false },
-    [LOGIN_FIND] = { take_find, true, false },
-    [LOGIN_READ] = { take_read, true, false },
-    [LOGIN_FETCHED] = { take_fetched, true, false },
+    [LOGIN_REGISTER] = { login_handle_register, false, false },
+    [LOGIN_UNREGISTER] = { login_handle_disconnect_or_unregister, false, false },
+    [LOGIN_CONNECT] = { login_handle_connect, false, false },
+    [LOGIN_RESUME] = { login_handle_resume, false, false },
+    [LOGIN_DISCONNECT] = { login_handle_disconnect_or_unregister, false, false },
+    [LOGIN_PASSWORD] = { login_handle_password, false, false },
+    [LOGIN_SEND] = { login_handle_send, true, true },
+    [LOGIN_USERS] = { login_handle_users, true, false },
+    [LOGIN_CONFIRM] = { login_handle_confirm, false, true },
+    [LOGIN_PING] = { handle_ping, false, false },
+    [LOGIN_UPLOAD] = { login_handle_upload, true, false },
+    [LOGIN_DATA] = { login_handle_data, true, false },
+    [LOGIN_SENDATTACH] = { login_handle_sendattach, true, false },
+    [LOGIN_FIND] = { login_handle_find, true, false },
+    [LOGIN_READ] = { login_handle_read, true, false },
+    [LOGIN_FETCHED] = { login_handle_fetched, true, false },
 };
 
-static void give_up(struct login *login, const char *fault)
+static void reject_input(struct login *login, const char *fault)
 {
     static struct log_limit faults;
     log_limited(&faults, "refused a request from %s: %s", address_text(login->peer.address).text,
                 fault);
     metrics_refuse(REFUSED_MALFORMED);
-    settle_messages(login);
+    login_flush_messages(login);
     login_end(login, fault);
 }
 
-static void take_request(struct login *login, const struct login_frame *frame)
+static void handle_request(struct login *login, const struct login_frame *frame)
 {
     const struct request *request = &requests[frame->word];
-    if (!request->take ||
+    if (!request->handle ||
         (frame->word == LOGIN_CONFIRM && frame->fault)) { /* no reply could say so */
-        give_up(login, frame->fault ? frame->fault : "the operation is unknown");
+        reject_input(login, frame->fault ? frame->fault : "the operation is unknown");
         return;
     }
-    if (!request->gathers || frame->fault)
-        settle_messages(login);
+    if (!request->is_batched || frame->fault)
+        login_flush_messages(login);
     if (login->is_ending)
         return;
     if (frame->fault)
@@ -73,57 +73,57 @@ static void take_request(struct login *login, const struct login_frame *frame)
                                                    "this connection is not logged in",
                                                    .cause = REFUSED_UNAUTHORIZED });
     else
-        request->take(login, frame);
+        request->handle(login, frame);
 }
 
 static bool is_congested(const struct login *login)
 {
-    return buffer_len(&login->link.out) >=
-           (login->self.session ? OUTPUT_HIGH_WATER : STRANGERS_HIGH_WATER);
+    return buffer_len(&login->stream.out) >=
+           (login->self.session ? OUTPUT_HIGH_WATER : ANONYMOUS_HIGH_WATER);
 }
 
 /* Returns whether it took any. A password takes long, so it is the last of its turn. */
-static bool take_requests(struct login *login)
+static bool handle_requests(struct login *login)
 {
-    struct span in = buffer_span(&login->link.in);
+    struct span in = buffer_span(&login->stream.in);
     struct login_frame frame = { 0 };
     enum frame_status status = FRAME_READY;
     while (!login->is_ending && !is_congested(login) && frame.password.len == 0 &&
            (status = login_decode(&in, &frame)) == FRAME_READY)
-        take_request(login, &frame);
+        handle_request(login, &frame);
     if (status == FRAME_TOO_LONG)
-        give_up(login, frame.fault);
-    settle_messages(login);
-    size_t taken = buffer_len(&login->link.in) - in.len;
-    buffer_consume(&login->link.in, taken);
-    login->link.input_is_paused = status != FRAME_NEED_MORE;
+        reject_input(login, frame.fault);
+    login_flush_messages(login);
+    size_t taken = buffer_len(&login->stream.in) - in.len;
+    buffer_consume(&login->stream.in, taken);
+    login->stream.input_is_paused = status != FRAME_NEED_MORE;
     return taken > 0;
 }
 
 static int64_t next_deadline(const struct login *login)
 {
     return clock_after(login->self.session ? login->port->idle_ms
-                                           : login->office->request_timeout_ms);
+                                           : login->context->request_timeout_ms);
 }
 
-static void converse(struct login *login)
+static void serve_requests(struct login *login)
 {
     struct error ignored;
     for (int64_t deadline = next_deadline(login); !login->is_ending;) {
-        if (take_requests(login))
+        if (handle_requests(login))
             deadline = next_deadline(login);
-        tcp_stream_push(&login->link);
+        tcp_stream_push(&login->stream);
         if (login->is_ending)
             break;
-        bool has_more = login->link.input_is_paused && !is_congested(login);
+        bool has_more = login->stream.input_is_paused && !is_congested(login);
         int64_t until = has_more                  ? clock_ms()
                         : login->store_is_failing ? MIN(deadline, clock_after(STORE_RETRY_MS))
                                                   : deadline;
         enum tcp_stream_event event =
-            tcp_stream_wait(&login->link, login->self.bell, until, &ignored);
+            tcp_stream_wait(&login->stream, login->self.wakeup, until, &ignored);
         if (event == TCP_STREAM_OTHER) {
-            roster_answer(login->office->roster, &login->self);
-            login->has_news = true;
+            session_table_clear_wakeup(login->context->sessions, &login->self);
+            login->was_woken = true;
         } else if (event == TCP_STREAM_MOVED && login->self.session) {
             deadline = next_deadline(login);
         }
@@ -134,47 +134,47 @@ static void converse(struct login *login)
     }
 }
 
-static void send_last_words(struct login *login)
+static void flush_and_finish(struct login *login)
 {
     struct error ignored;
-    int64_t deadline = clock_after(LAST_WORDS_MS);
-    login->link.input_is_paused = true;
-    while (buffer_len(&login->link.out) > 0 &&
-           tcp_stream_wait(&login->link, -1, deadline, &ignored) == TCP_STREAM_MOVED)
+    int64_t deadline = clock_after(FINAL_FLUSH_MS);
+    login->stream.input_is_paused = true;
+    while (buffer_len(&login->stream.out) > 0 &&
+           tcp_stream_wait(&login->stream, -1, deadline, &ignored) == TCP_STREAM_MOVED)
         continue;
-    login->link.transport->finish(login->link.transport);
+    login->stream.transport->finish(login->stream.transport);
 }
 
 /* A user left connected could not connect again, so a failing store is waited for. */
-static void hang_up(struct login *login)
+static void end_session(struct login *login)
 {
-    const struct office *office = login->office;
-    settle_messages(login);
+    const struct server_context *context = login->context;
+    login_flush_messages(login);
     enum message_result result = RESULT_OK;
     while (login->self.session &&
-           (result = store_do(office->store, login_op(login, STORE_HANG_UP)).result) ==
+           (result = store_do(context->store, login_op(login, STORE_END_SESSION)).result) ==
                RESULT_FAILED &&
-           io_pause(STORE_RETRY_MS, office->stop_fd))
+           io_pause(STORE_RETRY_MS, context->stop_fd))
         continue;
     login_drop_session(login);
-    if (result == RESULT_NOT_CONNECTED) /* its bell may have rung for a later user of the name */
-        delivery_wake(office->delivery, stored_span(&login->self.user));
+    if (result == RESULT_NOT_CONNECTED) /* its wakeup may have rung for a later user of the name */
+        delivery_wake(context->delivery, stored_span(&login->self.user));
 }
 
-static int shake_hands(struct login *login, struct error *err)
+static int handshake(struct login *login, struct error *err)
 {
-    const struct office *office = login->office;
-    if (login->self.bell < 0 ||
-        !(login->link.transport = tls_accept(login->port->tls, login->link.fd)))
+    const struct server_context *context = login->context;
+    if (login->self.wakeup < 0 ||
+        !(login->stream.transport = tls_accept(login->port->tls, login->stream.fd)))
         return error_sys(err, "cannot serve it");
-    return tls_shake_hands(login->link.transport, clock_after(office->request_timeout_ms),
-                           office->stop_fd, err);
+    return tls_shake_hands(login->stream.transport, clock_after(context->request_timeout_ms),
+                           context->stop_fd, err);
 }
 
-static bool begins_to_speak(const struct office *office, int fd)
+static bool await_first_byte(const struct server_context *context, int fd)
 {
     char first;
-    return io_wait(fd, POLLIN, clock_after(office->request_timeout_ms), office->stop_fd) == 0 &&
+    return io_wait(fd, POLLIN, clock_after(context->request_timeout_ms), context->stop_fd) == 0 &&
            recv(fd, &first, 1, MSG_PEEK) == 1;
 }
 
@@ -182,7 +182,7 @@ void login_serve(struct connection_handler *handler, int fd, struct endpoint pee
 {
     static struct log_limit failures;
     const struct login_port *port = CONTAINER_OF(handler, struct login_port, handler);
-    if (!begins_to_speak(port->office, fd)) { /* as a load balancer's check does not */
+    if (!await_first_byte(port->context, fd)) { /* as a load balancer's check does not */
         shutdown(fd, SHUT_WR);
         return;
     }
@@ -195,22 +195,22 @@ void login_serve(struct connection_handler *handler, int fd, struct endpoint pee
         return;
     }
     login->port = port;
-    login->office = port->office;
+    login->context = port->context;
     login->peer = peer;
-    login->link = (struct tcp_stream){ fd, .stop_fd = port->office->stop_fd };
-    login->self.bell = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
-    if (shake_hands(login, &err) == 0) {
-        converse(login);
-        hang_up(login);
-        send_last_words(login);
+    login->stream = (struct tcp_stream){ fd, .stop_fd = port->context->stop_fd };
+    login->self.wakeup = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    if (handshake(login, &err) == 0) {
+        serve_requests(login);
+        end_session(login);
+        flush_and_finish(login);
     } else {
         log_limited(&failures, "refused a connection from %s: %s", address_text(peer.address).text,
                     err.text);
     }
     shutdown(fd, SHUT_WR);
-    if (login->self.bell >= 0)
-        close(login->self.bell);
-    login->link.fd = -1; /* it is the acceptor's */
-    tcp_stream_close(&login->link);
+    if (login->self.wakeup >= 0)
+        close(login->self.wakeup);
+    login->stream.fd = -1; /* it is the acceptor's */
+    tcp_stream_close(&login->stream);
     free(login);
 }

@@ -10,9 +10,9 @@
 /* Set handler.serve to login_serve. The rest is borrowed, and shared by all threads. */
 struct login_port {
     struct connection_handler handler;
-    const struct office *office;
+    const struct server_context *context;
     struct tls_server *tls;
-    struct guard *guard;
+    struct login_throttle *throttle;
     uint64_t idle_ms;
 };
 

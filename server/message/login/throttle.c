@@ -27,13 +27,13 @@ struct record {
     struct stored_field key;
     int64_t clear_at; /* each failure puts this off by its share of a minute */
     uint64_t last_turn;
-    size_t applicants;
+    size_t jobs;
 };
 
-struct applicant {
-    TAILQ_ENTRY(applicant) link;
+struct hash_job {
+    TAILQ_ENTRY(hash_job) link;
     struct record *host, *user; /* the second may be NULL */
-    pthread_cond_t called;
+    pthread_cond_t turn_granted;
     bool has_turn;
 
     struct span password, expected; /* with nothing expected, a hash is made */
@@ -47,191 +47,190 @@ static struct span key_of(const struct table_link *link)
     return stored_span(&CONTAINER_OF(link, const struct record, link)->key);
 }
 
-bool guard_init(struct guard *guard, struct guard_settings settings, int stop_fd)
+bool throttle_init(struct login_throttle *throttle, struct throttle_settings settings, int stop_fd)
 {
-    *guard = (struct guard){ settings, .stop_fd = stop_fd };
-    pthread_mutex_init(&guard->lock, NULL);
-    TAILQ_INIT(&guard->line);
-    TAILQ_INIT(&guard->failures);
+    *throttle = (struct login_throttle){ settings, .stop_fd = stop_fd };
+    pthread_mutex_init(&throttle->lock, NULL);
+    TAILQ_INIT(&throttle->waiting);
+    TAILQ_INIT(&throttle->failures);
     /* Left to itself, glibc would keep scrypt's memory once for each of its arenas. */
     mallopt(M_MMAP_THRESHOLD, MIB);
     mallopt(M_TRIM_THRESHOLD, MIB);
-    return table_init(&guard->hosts, key_of) && table_init(&guard->users, key_of);
+    return table_init(&throttle->hosts, key_of) && table_init(&throttle->users, key_of);
 }
 
-/* The caller of what follows, down to `work`, holds the lock. */
+/* The caller of what follows, down to `compute_hash`, holds the lock. */
 
-static struct table *table_for(struct guard *guard, bool is_user)
+static struct table *table_for(struct login_throttle *throttle, bool is_user)
 {
-    return is_user ? &guard->users : &guard->hosts;
+    return is_user ? &throttle->users : &throttle->hosts;
 }
 
-static void free_if_unused(struct guard *guard, struct record *record)
+static void free_if_unused(struct login_throttle *throttle, struct record *record)
 {
-    if (record->applicants > 0 || record->has_failed)
+    if (record->jobs > 0 || record->has_failed)
         return;
-    table_remove(table_for(guard, record->is_user), &record->link);
+    table_remove(table_for(throttle, record->is_user), &record->link);
     free(record);
 }
 
 /* A record is clear within a minute of its latest failure, so none waits longer behind another. */
-static void forget_records(struct guard *guard, int64_t now)
+static void forget_records(struct login_throttle *throttle, int64_t now)
 {
-    for (struct record *record = TAILQ_FIRST(&guard->failures), *next;
+    for (struct record *record = TAILQ_FIRST(&throttle->failures), *next;
          record && record->clear_at <= now; record = next) {
         next = TAILQ_NEXT(record, among_failures);
-        TAILQ_REMOVE(&guard->failures, record, among_failures);
+        TAILQ_REMOVE(&throttle->failures, record, among_failures);
         record->has_failed = false;
-        free_if_unused(guard, record);
+        free_if_unused(throttle, record);
     }
 }
 
-static struct record *claim_record(struct guard *guard, bool is_user, struct span key)
+static struct record *claim_record(struct login_throttle *throttle, bool is_user, struct span key)
 {
-    struct table_link *link = table_find(table_for(guard, is_user), key);
+    struct table_link *link = table_find(table_for(throttle, is_user), key);
     struct record *record = link ? CONTAINER_OF(link, struct record, link) : NULL;
     if (!record && (record = calloc(1, sizeof *record))) {
         record->is_user = is_user;
         /* One that keeps coming back as new must not pass all who wait, only the latest served. */
-        record->last_turn = guard->turns - (guard->turns > 0);
+        record->last_turn = throttle->turns - (throttle->turns > 0);
         stored_set(&record->key, key);
-        table_insert(table_for(guard, is_user), &record->link);
+        table_insert(table_for(throttle, is_user), &record->link);
     }
     if (record)
-        record->applicants++;
+        record->jobs++;
     return record;
 }
 
-static int64_t share_of_a_minute(const struct guard *guard, const struct record *record)
+static int64_t share_of_a_minute(const struct login_throttle *throttle, const struct record *record)
 {
-    return MINUTE_NS /
-           (int64_t)(guard->settings.max_attempts * (record->is_user ? USER_ATTEMPTS_FACTOR : 1));
+    return MINUTE_NS / (int64_t)(throttle->settings.max_attempts *
+                                 (record->is_user ? USER_ATTEMPTS_FACTOR : 1));
 }
 
-static bool is_over_limit(const struct guard *guard, const struct record *record)
+static bool is_over_limit(const struct login_throttle *throttle, const struct record *record)
 {
-    return record->clear_at + share_of_a_minute(guard, record) > clock_ns() + MINUTE_NS;
+    return record->clear_at + share_of_a_minute(throttle, record) > clock_ns() + MINUTE_NS;
 }
 
-static bool is_barred(const struct guard *guard, const struct applicant *applicant)
+static bool is_throttled(const struct login_throttle *throttle, const struct hash_job *job)
 {
-    return applicant->user &&
-           (is_over_limit(guard, applicant->host) || is_over_limit(guard, applicant->user));
+    return job->user && (is_over_limit(throttle, job->host) || is_over_limit(throttle, job->user));
 }
 
-static void release_record(struct guard *guard, struct record *record, bool has_failed)
+static void release_record(struct login_throttle *throttle, struct record *record, bool has_failed)
 {
     if (!record)
         return;
     if (has_failed) {
-        record->clear_at = MAX(record->clear_at, clock_ns()) + share_of_a_minute(guard, record);
+        record->clear_at = MAX(record->clear_at, clock_ns()) + share_of_a_minute(throttle, record);
         if (record->has_failed)
-            TAILQ_REMOVE(&guard->failures, record, among_failures);
-        TAILQ_INSERT_TAIL(&guard->failures, record, among_failures);
+            TAILQ_REMOVE(&throttle->failures, record, among_failures);
+        TAILQ_INSERT_TAIL(&throttle->failures, record, among_failures);
         record->has_failed = true;
     }
-    record->applicants--;
-    free_if_unused(guard, record);
+    record->jobs--;
+    free_if_unused(throttle, record);
 }
 
 /* The turn goes to the address that has gone longest without one. */
-static void call_next(struct guard *guard)
+static void grant_next_turn(struct login_throttle *throttle)
 {
-    struct applicant *chosen = TAILQ_FIRST(&guard->line), *other;
-    TAILQ_FOREACH (other, &guard->line, link)
+    struct hash_job *chosen = TAILQ_FIRST(&throttle->waiting), *other;
+    TAILQ_FOREACH (other, &throttle->waiting, link)
         if (other->host->last_turn < chosen->host->last_turn)
             chosen = other;
-    guard->is_busy = chosen != NULL;
+    throttle->is_busy = chosen != NULL;
     if (!chosen)
         return;
-    TAILQ_REMOVE(&guard->line, chosen, link);
-    chosen->host->last_turn = ++guard->turns;
+    TAILQ_REMOVE(&throttle->waiting, chosen, link);
+    chosen->host->last_turn = ++throttle->turns;
     chosen->has_turn = true;
-    pthread_cond_signal(&chosen->called);
+    pthread_cond_signal(&chosen->turn_granted);
 }
 
-static bool await_turn(struct guard *guard, struct applicant *applicant)
+static bool await_turn(struct login_throttle *throttle, struct hash_job *job)
 {
-    int64_t deadline = clock_after(guard->settings.wait_ms);
-    TAILQ_INSERT_TAIL(&guard->line, applicant, link);
-    if (!guard->is_busy)
-        call_next(guard);
-    while (!applicant->has_turn && thread_wait_until(&applicant->called, &guard->lock, deadline))
+    int64_t deadline = clock_after(throttle->settings.wait_ms);
+    TAILQ_INSERT_TAIL(&throttle->waiting, job, link);
+    if (!throttle->is_busy)
+        grant_next_turn(throttle);
+    while (!job->has_turn && thread_wait_until(&job->turn_granted, &throttle->lock, deadline))
         continue;
-    if (!applicant->has_turn)
-        TAILQ_REMOVE(&guard->line, applicant, link);
-    return applicant->has_turn;
+    if (!job->has_turn)
+        TAILQ_REMOVE(&throttle->waiting, job, link);
+    return job->has_turn;
 }
 
 /* On a thread of its own, since one that has lowered its priority cannot raise it again. */
-static void *work(void *argument)
+static void *compute_hash(void *argument)
 {
-    struct applicant *applicant = argument;
+    struct hash_job *job = argument;
     setpriority(PRIO_PROCESS, 0, getpriority(PRIO_PROCESS, 0) + NICENESS);
     malloc_trim(0); /* so that the peak is not raised by what is merely free */
-    applicant->succeeded =
-        applicant->user ? password_matches(applicant->password, applicant->expected)
-                        : password_hash(applicant->password, applicant->cost, applicant->hash);
+    job->succeeded = job->user ? password_matches(job->password, job->expected)
+                               : password_hash(job->password, job->cost, job->hash);
     return NULL;
 }
 
-static bool have_work_done(struct guard *guard, struct applicant *applicant)
+static bool compute_on_thread(struct login_throttle *throttle, struct hash_job *job)
 {
     pthread_t worker;
-    pthread_mutex_unlock(&guard->lock);
-    bool is_done = io_pause(0, guard->stop_fd) && thread_start(&worker, work, applicant) == 0 &&
-                   pthread_join(worker, NULL) == 0;
-    pthread_mutex_lock(&guard->lock);
+    pthread_mutex_unlock(&throttle->lock);
+    bool is_done = io_pause(0, throttle->stop_fd) &&
+                   thread_start(&worker, compute_hash, job) == 0 && pthread_join(worker, NULL) == 0;
+    pthread_mutex_lock(&throttle->lock);
     return is_done;
 }
 
-static const char *apply(struct guard *guard, struct applicant *applicant, struct address from,
-                         struct span user)
+static const char *run_job(struct login_throttle *throttle, struct hash_job *job,
+                           struct address from, struct span user)
 {
     from = address_canonical(from);
     struct span network = { (const char *)from.ip,
                             address_is_ipv4(from) ? sizeof from.ip : IPV6_NETWORK_BYTES };
-    thread_cond_init(&applicant->called);
-    pthread_mutex_lock(&guard->lock);
-    applicant->host = claim_record(guard, false, network);
-    applicant->user = user.len > 0 ? claim_record(guard, true, user) : NULL;
-    bool is_known = applicant->host && (applicant->user || user.len == 0);
-    bool is_done = is_known && !is_barred(guard, applicant) && await_turn(guard, applicant) &&
-                   !is_barred(guard, applicant) && have_work_done(guard, applicant);
-    bool is_wrong = is_done && applicant->user && !applicant->succeeded;
-    const char *refusal = applicant->succeeded                      ? NULL
+    thread_cond_init(&job->turn_granted);
+    pthread_mutex_lock(&throttle->lock);
+    job->host = claim_record(throttle, false, network);
+    job->user = user.len > 0 ? claim_record(throttle, true, user) : NULL;
+    bool is_known = job->host && (job->user || user.len == 0);
+    bool is_done = is_known && !is_throttled(throttle, job) && await_turn(throttle, job) &&
+                   !is_throttled(throttle, job) && compute_on_thread(throttle, job);
+    bool is_wrong = is_done && job->user && !job->succeeded;
+    const char *refusal = job->succeeded                            ? NULL
                           : is_wrong                                ? "the password is wrong"
-                          : is_known && is_barred(guard, applicant) ? too_many
+                          : is_known && is_throttled(throttle, job) ? too_many
                                                                     : too_busy;
-    release_record(guard, applicant->host, is_wrong);
-    release_record(guard, applicant->user, is_wrong);
-    if (applicant->has_turn)
-        call_next(guard);
-    forget_records(guard, clock_ns());
-    pthread_mutex_unlock(&guard->lock);
-    pthread_cond_destroy(&applicant->called);
+    release_record(throttle, job->host, is_wrong);
+    release_record(throttle, job->user, is_wrong);
+    if (job->has_turn)
+        grant_next_turn(throttle);
+    forget_records(throttle, clock_ns());
+    pthread_mutex_unlock(&throttle->lock);
+    pthread_cond_destroy(&job->turn_granted);
     return refusal;
 }
 
-const char *guard_verify(struct guard *guard, struct address from, struct span user,
-                         struct span password, struct span hash)
+const char *throttle_verify(struct login_throttle *throttle, struct address from, struct span user,
+                            struct span password, struct span hash)
 {
-    return apply(guard, &(struct applicant){ .password = password, .expected = hash }, from, user);
+    return run_job(throttle, &(struct hash_job){ .password = password, .expected = hash }, from,
+                   user);
 }
 
-const char *guard_hash(struct guard *guard, struct address from, struct span password,
-                       struct stored_field *hash)
+const char *throttle_hash(struct login_throttle *throttle, struct address from,
+                          struct span password, struct stored_field *hash)
 {
-    struct applicant applicant = { .password = password,
-                                   .hash = hash,
-                                   .cost = (unsigned)guard->settings.cost };
-    return apply(guard, &applicant, from, SPAN(""));
+    struct hash_job job = { .password = password,
+                            .hash = hash,
+                            .cost = (unsigned)throttle->settings.cost };
+    return run_job(throttle, &job, from, SPAN(""));
 }
 
-void guard_destroy(struct guard *guard)
+void throttle_destroy(struct login_throttle *throttle)
 {
-    forget_records(guard, INT64_MAX);
-    table_free(&guard->hosts, NULL);
-    table_free(&guard->users, NULL);
-    pthread_mutex_destroy(&guard->lock);
+    forget_records(throttle, INT64_MAX);
+    table_free(&throttle->hosts, NULL);
+    table_free(&throttle->users, NULL);
+    pthread_mutex_destroy(&throttle->lock);
 }

@@ -11,31 +11,31 @@
 #include "common/table.h"
 #include "server/message/store/store.h"
 
-struct guard_settings {
+struct throttle_settings {
     uint64_t max_attempts; /* wrong ones in a minute, from one address */
     uint64_t cost, wait_ms;
 };
 
-struct guard {
-    struct guard_settings settings;
+struct login_throttle {
+    struct throttle_settings settings;
     int stop_fd;
 
     pthread_mutex_t lock;
     struct table hosts, users;
     TAILQ_HEAD(, record) failures; /* by their latest */
-    TAILQ_HEAD(, applicant) line;
+    TAILQ_HEAD(, hash_job) waiting;
     bool is_busy;
     uint64_t turns;
 };
 
 /* False: out of memory. It must be destroyed all the same. */
-bool guard_init(struct guard *guard, struct guard_settings settings, int stop_fd);
-void guard_destroy(struct guard *guard);
+bool throttle_init(struct login_throttle *throttle, struct throttle_settings settings, int stop_fd);
+void throttle_destroy(struct login_throttle *throttle);
 
 /* Both return NULL, or the reason for a refusal. */
-const char *guard_verify(struct guard *guard, struct address from, struct span user,
-                         struct span password, struct span hash);
-const char *guard_hash(struct guard *guard, struct address from, struct span password,
-                       struct stored_field *hash);
+const char *throttle_verify(struct login_throttle *throttle, struct address from, struct span user,
+                            struct span password, struct span hash);
+const char *throttle_hash(struct login_throttle *throttle, struct address from,
+                          struct span password, struct stored_field *hash);
 
 #endif

@@ -27,13 +27,13 @@ static struct store_outcome authenticate(const struct login *login, const struct
 {
     static struct log_limit refusals;
     struct store_outcome outcome = store_do(
-        login->office->store, (struct store_op){ STORE_GET_PASSWORD, frame->user, .hash = hash });
+        login->context->store, (struct store_op){ STORE_GET_PASSWORD, frame->user, .hash = hash });
     if (outcome.result != RESULT_OK)
         return outcome;
     if (hash->len == 0)
         return failure("the user has no password, and belongs to the classic port");
-    const char *refusal = guard_verify(login->port->guard, login->peer.address, frame->user,
-                                       frame->password, stored_span(hash));
+    const char *refusal = throttle_verify(login->port->throttle, login->peer.address, frame->user,
+                                          frame->password, stored_span(hash));
     if (refusal)
         log_limited(&refusals, "refused a password for %.*s from %s: %s", SPAN_ARGS(frame->user),
                     address_text(login->peer.address).text, refusal);
@@ -43,9 +43,9 @@ static struct store_outcome authenticate(const struct login *login, const struct
 static struct store_outcome register_user(const struct login *login,
                                           const struct login_frame *frame)
 {
-    struct store *store = login->office->store;
+    struct store *store = login->context->store;
     struct stored_field hash;
-    if (login->office->refuses_registration)
+    if (login->context->refuses_registration)
         return failure("registration is closed; ask the operator for a user");
     /* Asked first, to spare the hash. */
     if (store_do(store, (struct store_op){ STORE_GET_PASSWORD, frame->user, .hash = &hash })
@@ -53,14 +53,14 @@ static struct store_outcome register_user(const struct login *login,
         return (struct store_outcome){ RESULT_NAME_IN_USE, "the name is in use",
                                        .cause = REFUSED_CONFLICT };
     const char *refusal =
-        guard_hash(login->port->guard, login->peer.address, frame->password, &hash);
+        throttle_hash(login->port->throttle, login->peer.address, frame->password, &hash);
     return refusal ? failure(refusal)
                    : store_do(store,
                               (struct store_op){ STORE_REGISTER, frame->user, .peer = login->peer,
                                                  .password = stored_span(&hash) });
 }
 
-void take_register(struct login *login, const struct login_frame *frame)
+void login_handle_register(struct login *login, const struct login_frame *frame)
 {
     answer(login, OP_REGISTER, frame->user, register_user(login, frame));
 }
@@ -76,27 +76,27 @@ static struct store_outcome log_in(struct login *login, enum store_op_kind kind,
     struct hex_digest token = crypto_sha256(frame->token);
     if (outcome.result != RESULT_OK || token.text[0] == '\0')
         return outcome.result != RESULT_OK ? outcome : failure("the server is out of memory");
-    outcome = store_do(login->office->store,
+    outcome = store_do(login->context->store,
                        (struct store_op){ kind, frame->user, .by.password = stored_span(&hash),
                                           .token = span_of(token.text) });
-    if (outcome.stamp != 0) { /* one that is in doubt must be hung up too */
+    if (outcome.seq != 0) { /* one that is in doubt must be hung up too */
         login_drop_session(login);
-        login_begin_session(login, frame->user, outcome.stamp);
+        login_begin_session(login, frame->user, outcome.seq);
     }
     return outcome;
 }
 
-void take_connect(struct login *login, const struct login_frame *frame)
+void login_handle_connect(struct login *login, const struct login_frame *frame)
 {
     answer(login, OP_CONNECT, frame->user, log_in(login, STORE_CONNECT, frame));
 }
 
-void take_resume(struct login *login, const struct login_frame *frame)
+void login_handle_resume(struct login *login, const struct login_frame *frame)
 {
     login_reply(login, log_in(login, STORE_RESUME, frame));
 }
 
-void take_leave(struct login *login, const struct login_frame *frame)
+void login_handle_disconnect_or_unregister(struct login *login, const struct login_frame *frame)
 {
     bool unregisters = frame->word == LOGIN_UNREGISTER, is_own = is_own_user(login, frame->user);
     struct store_op op = { unregisters ? STORE_UNREGISTER : STORE_DISCONNECT, .user = frame->user };
@@ -108,55 +108,55 @@ void take_leave(struct login *login, const struct login_frame *frame)
         outcome = authenticate(login, frame, &hash);
     op.by.password = stored_span(&hash);
     if (outcome.result == RESULT_OK)
-        outcome = store_do(login->office->store, op);
+        outcome = store_do(login->context->store, op);
     if (outcome.result == RESULT_OK && is_own)
         login_drop_session(login);
     if (outcome.result == RESULT_OK) /* another connection may have taken over during the hash */
-        roster_ring(login->office->roster, frame->user);
+        session_table_wake(login->context->sessions, frame->user);
     answer(login, unregisters ? OP_UNREGISTER : OP_DISCONNECT, frame->user, outcome);
 }
 
-void take_password(struct login *login, const struct login_frame *frame)
+void login_handle_password(struct login *login, const struct login_frame *frame)
 {
     struct stored_field old_hash, new_hash;
     struct store_outcome outcome = authenticate(login, frame, &old_hash);
     if (outcome.result == RESULT_OK)
-        outcome = failure(
-            guard_hash(login->port->guard, login->peer.address, frame->new_password, &new_hash));
+        outcome = failure(throttle_hash(login->port->throttle, login->peer.address,
+                                        frame->new_password, &new_hash));
     if (outcome.result == RESULT_OK) {
-        struct authority by = { is_own_user(login, frame->user) ? login->self.session : 0,
-                                .password = stored_span(&old_hash) };
-        outcome =
-            store_do(login->office->store, (struct store_op){ STORE_SET_PASSWORD, frame->user, by,
-                                                              .password = stored_span(&new_hash) });
-        roster_ring(login->office->roster, frame->user);
+        struct credentials by = { is_own_user(login, frame->user) ? login->self.session : 0,
+                                  .password = stored_span(&old_hash) };
+        outcome = store_do(login->context->store,
+                           (struct store_op){ STORE_SET_PASSWORD, frame->user, by,
+                                              .password = stored_span(&new_hash) });
+        session_table_wake(login->context->sessions, frame->user);
     }
     login_reply(login, outcome);
 }
 
 struct user_list {
-    struct store_visitor visitor;
+    struct user_observer observer;
     struct buffer frames;
     bool failed;
 };
 
-static void list_user(struct store_visitor *visitor, struct span user, struct endpoint listener)
+static void list_user(struct user_observer *observer, struct span user, struct endpoint listener)
 {
-    struct user_list *list = CONTAINER_OF(visitor, struct user_list, visitor);
+    struct user_list *list = CONTAINER_OF(observer, struct user_list, observer);
     (void)listener;
     list->failed |=
         login_encode(&(struct login_frame){ LOGIN_USER, .user = user }, &list->frames) != NULL;
 }
 
-void take_users(struct login *login, const struct login_frame *frame)
+void login_handle_users(struct login *login, const struct login_frame *frame)
 {
     (void)frame;
-    struct user_list list = { .visitor.visit = list_user };
+    struct user_list list = { .observer.on_user = list_user };
     struct store_op op = login_op(login, STORE_LIST_USERS);
-    op.visitor = &list.visitor;
-    struct store_outcome outcome = store_do(login->office->store, op);
+    op.observer = &list.observer;
+    struct store_outcome outcome = store_do(login->context->store, op);
     if (outcome.result == RESULT_OK &&
-        (list.failed || !buffer_append(&login->link.out, buffer_span(&list.frames))))
+        (list.failed || !buffer_append(&login->stream.out, buffer_span(&list.frames))))
         outcome = failure("the server is out of memory");
     outcome.id = (uint32_t)outcome.count;
     answer(login, OP_USERS, op.user, outcome);

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-struct account_entry {
+struct account_slot {
     int64_t key;
     struct account *account; /* NULL in a gap */
 };
@@ -106,7 +106,7 @@ bool accounts_touch(struct accounts *accounts, struct account *account)
 static void sync_connected(struct accounts *accounts, struct account *account)
 {
     bool is_listed = account->among_connected.le_prev != NULL;
-    bool is_connected = account->state.registered && account->state.session.stamp != 0;
+    bool is_connected = account->state.registered && account->state.session.seq != 0;
     if (is_connected && !is_listed) {
         LIST_INSERT_HEAD(&accounts->connected, account, among_connected);
         accounts->connected_count++;
@@ -147,10 +147,10 @@ const struct account **accounts_connected(const struct accounts *accounts)
 static void list(struct accounts *accounts, struct account *account)
 {
     size_t place = place_of_key(accounts, account->key);
-    struct account_entry *entry = &accounts->by_key[place];
+    struct account_slot *entry = &accounts->by_key[place];
     if (place == accounts->by_key_count || entry->key != account->key)
         memmove(entry + 1, entry, (accounts->by_key_count++ - place) * sizeof *entry);
-    *entry = (struct account_entry){ account->key, account };
+    *entry = (struct account_slot){ account->key, account };
     table_insert(&accounts->by_name, &account->by_name);
     account->state.registered = true;
 }
@@ -160,7 +160,7 @@ struct account *accounts_add(struct accounts *accounts, int64_t key, struct span
 {
     if (accounts->by_key_count == accounts->by_key_capacity) {
         size_t capacity = MAX(accounts->by_key_capacity * 2, 64);
-        struct account_entry *by_key = realloc(accounts->by_key, capacity * sizeof *by_key);
+        struct account_slot *by_key = realloc(accounts->by_key, capacity * sizeof *by_key);
         if (!by_key)
             return NULL;
         accounts->by_key = by_key;
@@ -190,18 +190,18 @@ void accounts_remove(struct accounts *accounts, struct account *account)
 /* Rows move only between transactions, so that a saved `first` and `end` stay true. */
 static void compact_rows(struct account *account)
 {
-    uint32_t owed = account_owed(account);
-    if (account->state.first < owed)
+    uint32_t len = account_queue_len(account);
+    if (account->state.first < len)
         return;
-    if (owed > 0) {
-        memmove(account->rows, account->rows + account->state.first, owed * sizeof *account->rows);
+    if (len > 0) {
+        memmove(account->rows, account->rows + account->state.first, len * sizeof *account->rows);
     } else {
         free(account->rows);
         account->rows = NULL;
         account->row_capacity = 0;
     }
     account->state.first = 0;
-    account->state.end = owed;
+    account->state.end = len;
 }
 
 /* Only between transactions, so that a rollback finds each user's gap still there. */

@@ -34,9 +34,9 @@ struct account_state {
     bool registered, has_password;
 
     /* Only where several servers share the store. */
-    bool is_remote;      /* `node` is another's */
-    uint32_t node;       /* which delivers to it; 0 if that has died */
-    uint64_t last_stamp; /* of its sessions and parcels */
+    bool is_remote;    /* `node` is another's */
+    uint32_t node;     /* which delivers to it; 0 if that has died */
+    uint64_t last_seq; /* of its sessions and entries */
 };
 
 struct account {
@@ -54,7 +54,7 @@ struct account {
 
 struct accounts {
     struct table by_name;
-    struct account_entry *by_key; /* sorted, with gaps where users have left */
+    struct account_slot *by_key; /* sorted, with gaps where users have left */
     size_t by_key_count, by_key_capacity;
     LIST_HEAD(, account) connected; /* as accounts_set_session was told */
     size_t connected_count;
@@ -92,7 +92,7 @@ void accounts_rollback(struct accounts *accounts);
 
 bool account_push(struct account *account, uint64_t row, enum message_callback_kind kind);
 
-static inline uint32_t account_owed(const struct account *account)
+static inline uint32_t account_queue_len(const struct account *account)
 {
     return account->state.end - account->state.first;
 }
@@ -100,7 +100,7 @@ static inline uint32_t account_owed(const struct account *account)
 /* 0 if it is owed nothing. */
 static inline uint64_t account_oldest_row(const struct account *account)
 {
-    return account_owed(account) > 0 ? account->rows[account->state.first] : 0;
+    return account_queue_len(account) > 0 ? account->rows[account->state.first] : 0;
 }
 
 static inline struct span account_name(const struct account *account)

@@ -28,20 +28,20 @@ enum { CHECK_SLOT = ARRAY_LEN(tables), SAVE_SLOT };
 struct copy {
     struct sqlite_file file;
     struct accounts accounts;
-    uint64_t last_stamp;
-    struct pg_link link;
+    uint64_t last_seq;
+    struct pg_connection db;
     size_t unanswered_bytes;
 };
 
-static bool pace(struct copy *copy, size_t bytes)
+static bool limit_backlog(struct copy *copy, size_t bytes)
 {
     if ((copy->unanswered_bytes += bytes + ROW_OVERHEAD) < MAX_UNANSWERED_BYTES)
         return true;
     copy->unanswered_bytes = 0;
-    return pg_await(&copy->link);
+    return pg_await(&copy->db);
 }
 
-/* A failure of the link is left in the link. */
+/* A failure of the db is left in the db. */
 static int copy_table(struct copy *copy, unsigned slot, struct error *err)
 {
     sqlite3_stmt *rows = NULL;
@@ -52,8 +52,8 @@ static int copy_table(struct copy *copy, unsigned slot, struct error *err)
         sqlite_read_row(rows, row);
         for (size_t i = 0; i < count; i++)
             bytes += row[i].bytes.len;
-        pg_send(&copy->link, slot, tables[slot].to, row, count);
-        goes_on = pace(copy, bytes);
+        pg_send(&copy->db, slot, tables[slot].to, row, count);
+        goes_on = limit_backlog(copy, bytes);
     }
     int rc = status == SQLITE_ROW || status == SQLITE_DONE
                  ? 0
@@ -64,24 +64,22 @@ static int copy_table(struct copy *copy, unsigned slot, struct error *err)
 
 static int copy_all(struct copy *copy, struct error *err)
 {
-    struct pg_link *link = &copy->link;
-    if (pg_open_store(link) &&
-        pg_run_script(link, "BEGIN; SELECT pg_advisory_xact_lock(" PG_LOCK_CLASS ", 0)"))
-        pg_send(link, CHECK_SLOT, "SELECT 1 FROM users UNION ALL SELECT 1 FROM files LIMIT 1", NULL,
+    struct pg_connection *db = &copy->db;
+    if (pg_open_store(db) &&
+        pg_run_script(db, "BEGIN; SELECT pg_advisory_xact_lock(" PG_LOCK_CLASS ", 0)"))
+        pg_send(db, CHECK_SLOT, "SELECT 1 FROM users UNION ALL SELECT 1 FROM files LIMIT 1", NULL,
                 0);
-    if (pg_await(link) && pg_row(link, 0))
+    if (pg_await(db) && pg_row(db, 0))
         return error_set(err, "the database holds a store already; copy into an empty one");
-    for (unsigned slot = 0; slot < ARRAY_LEN(tables) && link->conn; slot++)
+    for (unsigned slot = 0; slot < ARRAY_LEN(tables) && db->conn; slot++)
         if (copy_table(copy, slot, err) < 0)
             return -1;
     struct account *user;
-    for (size_t i = 0; (user = accounts_next(&copy->accounts, &i)) && pace(copy, 0);) {
-        user->state.last_stamp = copy->last_stamp;
-        pg_save_user(link, SAVE_SLOT, user);
+    for (size_t i = 0; (user = accounts_next(&copy->accounts, &i)) && limit_backlog(copy, 0);) {
+        user->state.last_seq = copy->last_seq;
+        pg_save_user(db, SAVE_SLOT, user);
     }
-    return pg_await(link) && pg_run_script(link, "COMMIT")
-               ? 0
-               : error_set(err, "%s", link->failure.text);
+    return pg_await(db) && pg_run_script(db, "COMMIT") ? 0 : error_set(err, "%s", db->failure.text);
 }
 
 int store_copy(const char *path, const char *url, uint64_t timeout_ms, size_t *users,
@@ -91,14 +89,14 @@ int store_copy(const char *path, const char *url, uint64_t timeout_ms, size_t *u
         return -1;
     if (access(path, F_OK) < 0)
         return error_sys(err, "cannot open %s", path);
-    struct copy copy = { .link = { url, .timeout_ms = timeout_ms } };
+    struct copy copy = { .db = { url, .timeout_ms = timeout_ms } };
     int rc = sqlite_file_open(&copy.file, path, err); /* and never accepted, so it stays as it is */
     if (rc == 0 && !accounts_init(&copy.accounts))
         rc = error_sys(err, "cannot load %s", path);
-    if (rc == 0 && (rc = sqlite_load(&copy.file, &copy.accounts, &copy.last_stamp, err)) == 0)
+    if (rc == 0 && (rc = sqlite_load(&copy.file, &copy.accounts, &copy.last_seq, err)) == 0)
         rc = copy_all(&copy, err);
     *users = copy.accounts.by_name.count;
-    pg_close(&copy.link);
+    pg_close(&copy.db);
     accounts_free(&copy.accounts);
     sqlite_file_close(&copy.file);
     return rc;

@@ -7,15 +7,16 @@ void engine_fail(struct engine *engine, const struct error *cause)
     engine->failed = true;
 }
 
-void parcel_from_row(struct parcel *parcel, const struct account *target, const struct value *row)
+void entry_from_row(struct queue_entry *entry, const struct account *target,
+                    const struct value *row)
 {
-    parcel->stamp = (uint64_t)row[0].number;
-    parcel->sender_key = row[1].number;
-    parcel->target_key = target->key;
-    parcel->session = target->state.session;
-    parcel->kind = parcel->sender_key ? CALLBACK_MESSAGE : CALLBACK_ACK;
-    parcel->id = (uint32_t)row[2].number;
-    stored_set(&parcel->sender, row[3].bytes);
-    stored_set(&parcel->text, row[4].bytes);
-    stored_set(&parcel->file, row[5].bytes);
+    entry->seq = (uint64_t)row[0].number;
+    entry->sender_key = row[1].number;
+    entry->target_key = target->key;
+    entry->session = target->state.session;
+    entry->kind = entry->sender_key ? CALLBACK_MESSAGE : CALLBACK_ACK;
+    entry->id = (uint32_t)row[2].number;
+    stored_set(&entry->sender, row[3].bytes);
+    stored_set(&entry->text, row[4].bytes);
+    stored_set(&entry->file, row[5].bytes);
 }

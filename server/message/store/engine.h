@@ -31,7 +31,7 @@ struct value {
 enum { MAX_COLUMNS = 16 };
 
 /* A message for `append`, or with no sender an acknowledgement. */
-struct new_parcel {
+struct new_entry {
     struct account *sender; /* whose counter has been moved on */
     uint32_t id;
     struct span text, file;
@@ -58,7 +58,7 @@ struct engine_calls {
     uint64_t (*count_messages)(struct engine *engine);
     struct account *(*add_user)(struct engine *engine, struct span name, struct address home);
     void (*remove_user)(struct engine *engine, struct account *user); /* with what it is owed */
-    size_t (*each_connected)(struct engine *engine, bool only_due, struct store_visitor *visitor);
+    size_t (*each_connected)(struct engine *engine, bool only_due, struct user_observer *observer);
 
     /* Call before changing an account's state. False: it must stay as it is. */
     bool (*touch)(struct engine *engine, struct account *user);
@@ -67,13 +67,13 @@ struct engine_calls {
     void (*set_session)(struct engine *engine, struct account *user,
                         const struct endpoint *listener);
 
-    /* Returns its stamp. */
-    uint64_t (*append)(struct engine *engine, struct account *target, struct new_parcel parcel);
+    /* Returns its seq. */
+    uint64_t (*append)(struct engine *engine, struct account *target, struct new_entry entry);
     size_t (*read)(struct engine *engine, const struct account *target, uint64_t after,
-                   struct parcel *parcels, size_t room);
+                   struct queue_entry *entries, size_t room);
 
     /* False if it has gone already. */
-    bool (*remove)(struct engine *engine, struct account *target, const struct parcel *parcel);
+    bool (*remove)(struct engine *engine, struct account *target, const struct queue_entry *entry);
 
     /* Returns the first row, borrowed until the next call, or NULL. */
     const struct value *(*query)(struct engine *engine, enum shared_sql which,
@@ -83,7 +83,7 @@ struct engine_calls {
     void (*save_counter)(struct engine *engine, struct account *user); /* changed, with no append */
     void (*reclaim)(struct engine *engine);                           /* chunks have been deleted */
     void (*expect)(struct engine *engine, const struct store_op *op); /* for each, before `begin` */
-    void (*watch)(struct engine *engine, struct store_visitor *visitor); /* any thread */
+    void (*watch)(struct engine *engine, struct user_observer *observer); /* any thread */
 };
 
 #define QUERY(engine, which, ...) (engine)->calls->query(engine, which, VALUES(__VA_ARGS__))
@@ -91,8 +91,9 @@ struct engine_calls {
 /* Keeps the first cause. */
 void engine_fail(struct engine *engine, const struct error *cause);
 
-/* Fills in a parcel from the columns stamp, sender_key, id, sender, text and file. */
-void parcel_from_row(struct parcel *parcel, const struct account *target, const struct value *row);
+/* Fills in a entry from the columns seq, sender_key, id, sender, text and file. */
+void entry_from_row(struct queue_entry *entry, const struct account *target,
+                    const struct value *row);
 
 /* With `path` NULL nothing is kept on disk. NULL on failure. */
 struct engine *sqlite_engine_open(const char *path, struct error *err);

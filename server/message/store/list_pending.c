@@ -29,7 +29,7 @@ static int list_file(const char *path, void (*show)(const struct pending_line *l
 {
     struct sqlite_file file;
     sqlite3_stmt *rows = NULL;
-    int rc = sqlite_file_visit(&file, path, err), status = SQLITE_ERROR;
+    int rc = sqlite_file_open_to_read(&file, path, err), status = SQLITE_ERROR;
     if (rc == 0 && (rc = sqlite_file_view_as_current(&file, err)) == 0 &&
         sqlite3_prepare_v2(file.db, pending_sql, -1, &rows, NULL) == SQLITE_OK)
         sqlite3_bind_int64(rows, 1, clock_date_ms());
@@ -50,14 +50,14 @@ int store_list_pending(const char *location, uint64_t timeout_ms,
         return list_file(location, show, err);
     if (pg_check_url(location, err) < 0)
         return -1;
-    struct pg_link link = { location, .timeout_ms = timeout_ms };
-    if (pg_open_store(&link) && pg_run_script(&link, "RESET enable_seqscan"))
-        pg_send(&link, 0, pending_sql, VALUES(NUMBER(clock_date_ms())));
-    int rc = pg_await(&link) ? 0 : error_set(err, "%s", link.failure.text);
+    struct pg_connection db = { location, .timeout_ms = timeout_ms };
+    if (pg_open_store(&db) && pg_run_script(&db, "RESET enable_seqscan"))
+        pg_send(&db, 0, pending_sql, VALUES(NUMBER(clock_date_ms())));
+    int rc = pg_await(&db) ? 0 : error_set(err, "%s", db.failure.text);
     const struct value *row;
-    for (size_t i = 0; (row = pg_row(&link, i)); i++)
+    for (size_t i = 0; (row = pg_row(&db, i)); i++)
         show_row(row, show);
-    pg_close(&link);
+    pg_close(&db);
     return rc;
 }
 
@@ -66,7 +66,7 @@ static int copy_pages(const struct sqlite_file *from, const struct new_file *to,
     char path[PATH_MAX + sizeof to->temporary];
     snprintf(path, sizeof path, "%s%.*s%s", to->path[0] == '/' ? "" : "./",
              (int)(to->name - to->path), to->path, to->temporary);
-    struct sqlite_file backup = { to->path, .claim_fd = -1 };
+    struct sqlite_file backup = { to->path, .lock_fd = -1 };
     sqlite3_backup *copy = NULL;
     if (sqlite3_open_v2(path, &backup.db, SQLITE_OPEN_READWRITE, NULL) == SQLITE_OK &&
         sqlite3_exec(backup.db, "PRAGMA journal_mode = OFF", NULL, NULL, NULL) == SQLITE_OK)
@@ -83,7 +83,7 @@ static int copy_pages(const struct sqlite_file *from, const struct new_file *to,
 int store_back_up(const char *path, const char *backup_path, struct error *err)
 {
     struct sqlite_file file;
-    int rc = sqlite_file_visit(&file, path, err);
+    int rc = sqlite_file_open_to_read(&file, path, err);
     if (rc == 0) {
         struct new_file backup;
         if ((rc = new_file_open(&backup, backup_path, S_IRUSR | S_IWUSR, err)) == 0 &&

@@ -25,8 +25,8 @@ void refuse_for(struct store_op *op, enum refusal cause, const char *reason)
 
 static bool is_due_here(const struct account *account)
 {
-    return account->state.session.stamp != 0 && !account->state.is_remote &&
-           account_owed(account) > 0;
+    return account->state.session.seq != 0 && !account->state.is_remote &&
+           account_queue_len(account) > 0;
 }
 
 static struct span secret_of(struct engine *engine, const struct account *user,
@@ -57,11 +57,11 @@ static void begin_session(struct engine *engine, struct store_op *op, struct acc
                           struct endpoint listener)
 {
     change_session(engine, user, &listener);
-    op->outcome.stamp = user->state.session.stamp;
+    op->outcome.seq = user->state.session.seq;
     op->outcome.due = is_due_here(user);
 }
 
-static void end_for_good(struct engine *engine, struct account *user)
+static void log_out(struct engine *engine, struct account *user)
 {
     change_session(engine, user, NULL);
     if (user->state.has_password)
@@ -71,7 +71,7 @@ static void end_for_good(struct engine *engine, struct account *user)
 static void apply_connect(struct engine *engine, struct store_op *op, struct account *user)
 {
     bool is_retry = has_secret(engine, user, TOKEN, op->token);
-    if (user->state.session.stamp != 0 && !user->state.listener_unused && !is_retry) {
+    if (user->state.session.seq != 0 && !user->state.listener_unused && !is_retry) {
         refuse(op, RESULT_ALREADY_CONNECTED, "the user is connected elsewhere");
         return;
     }
@@ -94,26 +94,25 @@ static void apply_resume(struct engine *engine, struct store_op *op, struct acco
 
 static void apply_disconnect(struct engine *engine, struct store_op *op, struct account *user)
 {
-    static struct log_limit strangers;
+    static struct log_limit refusals;
     struct address from = op->peer.address;
-    if (user->state.session.stamp == 0) {
+    if (user->state.session.seq == 0) {
         if (user->state.has_password) /* a client that has lost its connection must not return */
-            end_for_good(engine, user);
+            log_out(engine, user);
         refuse(op, RESULT_NOT_CONNECTED, not_connected);
     } else if (user->state.has_password || address_same_host(from, user->home) ||
                address_same_host(from, user->state.session.listener.address)) {
-        end_for_good(engine, user);
+        log_out(engine, user);
     } else {
-        log_limited(&strangers,
-                    "%s may not disconnect %.*s, who registered and connected elsewhere",
+        log_limited(&refusals, "%s may not disconnect %.*s, who registered and connected elsewhere",
                     address_text(from).text, SPAN_ARGS(op->user));
         refuse_for(op, REFUSED_UNAUTHORIZED, "the user belongs to another address");
     }
 }
 
-static void apply_hang_up(struct engine *engine, struct store_op *op, struct account *user)
+static void apply_end_session(struct engine *engine, struct store_op *op, struct account *user)
 {
-    if (user && user->state.session.stamp == op->by.session)
+    if (user && user->state.session.seq == op->by.session)
         change_session(engine, user, NULL);
     else
         refuse(op, RESULT_NOT_CONNECTED, not_connected);
@@ -160,31 +159,31 @@ static void apply_get_password(struct engine *engine, struct store_op *op, struc
 
 static void apply_set_password(struct engine *engine, struct store_op *op, struct account *user)
 {
-    if (op->by.session == 0 || op->by.session != user->state.session.stamp)
-        end_for_good(engine, user);
+    if (op->by.session == 0 || op->by.session != user->state.session.seq)
+        log_out(engine, user);
     set_password(engine, user, op->password);
 }
 
 static void apply_list_users(struct engine *engine, struct store_op *op, struct account *user)
 {
-    if (user->state.session.stamp == 0)
+    if (user->state.session.seq == 0)
         refuse(op, RESULT_NOT_CONNECTED, not_connected);
     else
-        op->outcome.count = engine->calls->each_connected(engine, false, op->visitor);
+        op->outcome.count = engine->calls->each_connected(engine, false, op->observer);
 }
 
-static void apply_tally(struct engine *engine, struct store_op *op, struct account *user)
+static void apply_count(struct engine *engine, struct store_op *op, struct account *user)
 {
     (void)user;
-    if (op->tally)
-        *op->tally = (struct store_tally){ engine->calls->count_users(engine),
-                                           engine->calls->count_messages(engine) };
+    if (op->counts)
+        *op->counts = (struct store_counts){ engine->calls->count_users(engine),
+                                             engine->calls->count_messages(engine) };
 }
 
 static void apply_each_due(struct engine *engine, struct store_op *op, struct account *user)
 {
     (void)user;
-    op->outcome.count = engine->calls->each_connected(engine, true, op->visitor);
+    op->outcome.count = engine->calls->each_connected(engine, true, op->observer);
 }
 
 /* Messages */
@@ -201,7 +200,7 @@ struct account *find_recipient(struct engine *engine, struct store_op *op,
                     SPAN_ARGS(op->user), SPAN_ARGS(op->recipient));
         refuse_for(op, REFUSED_CONFLICT,
                    "an attachment cannot cross between the login port and the classic port");
-    } else if (account_owed(target) - target->state.acks >= engine->limits.max_pending) {
+    } else if (account_queue_len(target) - target->state.acks >= engine->limits.max_pending) {
         log_limited(&refusals, "refused a message for %.*s: --max-pending are waiting",
                     SPAN_ARGS(op->recipient));
         refuse_for(op, REFUSED_LIMIT, "the recipient has --max-pending messages waiting");
@@ -246,25 +245,25 @@ static void apply_enqueue(struct engine *engine, struct store_op *op, struct acc
         return;
     user->state.counter = counted(user->state.counter, op->serial);
     op->outcome.id = user->state.counter.last_id;
-    op->outcome.stamp = engine->calls->append(
-        engine, target, (struct new_parcel){ user, op->outcome.id, op->text, op->file });
+    op->outcome.seq = engine->calls->append(
+        engine, target, (struct new_entry){ user, op->outcome.id, op->text, op->file });
     op->outcome.due = is_due_here(target);
-    op->outcome.must_wait = target->state.session.stamp == 0;
+    op->outcome.must_wait = target->state.session.seq == 0;
 }
 
-/* A courier asks with no session, and gets only what goes to a listener. */
-static void apply_parcels(struct engine *engine, struct store_op *op, struct account *user)
+/* A worker asks with no session, and gets only what goes to a listener. */
+static void apply_read_queue(struct engine *engine, struct store_op *op, struct account *user)
 {
-    if (op->by.session && (!user || user->state.session.stamp != op->by.session))
+    if (op->by.session && (!user || user->state.session.seq != op->by.session))
         refuse(op, RESULT_NOT_CONNECTED, login_is_over);
     else if (user && is_due_here(user) && (op->by.session || !user->state.has_password))
-        op->outcome.count = engine->calls->read(engine, user, op->after, op->parcels, op->room);
+        op->outcome.count = engine->calls->read(engine, user, op->after, op->entries, op->room);
 }
 
 static void apply_delivered(struct engine *engine, struct store_op *op, struct account *user)
 {
     static struct log_limit overflows;
-    const struct parcel *done = op->parcel;
+    const struct queue_entry *done = op->entry;
     /* One who unregistered during a callback had the message all the same. */
     if (user && user->key == done->target_key && !engine->calls->remove(engine, user, done))
         return;
@@ -276,28 +275,27 @@ static void apply_delivered(struct engine *engine, struct store_op *op, struct a
                     SPAN_ARGS(account_name(sender)));
     else if (sender)
         engine->calls->append(
-            engine, sender,
-            (struct new_parcel){ .id = done->id, .file = stored_span(&done->file) });
+            engine, sender, (struct new_entry){ .id = done->id, .file = stored_span(&done->file) });
     op->outcome.due = sender && is_due_here(sender);
 }
 
 /* Who may */
 
-static bool is_entitled(struct engine *engine, struct store_op *op, const struct account *user)
+static bool is_authorized(struct engine *engine, struct store_op *op, const struct account *user)
 {
-    static struct log_limit impostors;
+    static struct log_limit refusals;
     if (op->by.is_operator)
         return true;
     if (op->by.password.len > 0) {
         if (!has_secret(engine, user, PASSWORD, op->by.password))
             refuse_for(op, REFUSED_UNAUTHORIZED, "the password has just been changed");
     } else if (op->by.session) {
-        if (op->by.session != user->state.session.stamp) {
+        if (op->by.session != user->state.session.seq) {
             refuse(op, RESULT_NOT_CONNECTED, login_is_over);
             op->outcome.is_stale = true;
         }
     } else if (user->state.has_password) {
-        log_limited(&impostors, "refused a classic request as %.*s, who has a password",
+        log_limited(&refusals, "refused a classic request as %.*s, who has a password",
                     SPAN_ARGS(op->user));
         refuse_for(op, REFUSED_UNAUTHORIZED, "the user has a password");
     }
@@ -306,38 +304,38 @@ static bool is_entitled(struct engine *engine, struct store_op *op, const struct
 
 static const struct {
     void (*apply)(struct engine *engine, struct store_op *op, struct account *user);
-    enum { NEEDS_NOTHING, NEEDS_USER, NEEDS_AUTHORITY } needs;
+    enum { NEEDS_NOTHING, NEEDS_USER, NEEDS_CREDENTIALS } needs;
 } operations[] = {
     [STORE_REGISTER] = { apply_register, NEEDS_NOTHING },
-    [STORE_UNREGISTER] = { apply_unregister, NEEDS_AUTHORITY },
-    [STORE_CONNECT] = { apply_connect, NEEDS_AUTHORITY },
+    [STORE_UNREGISTER] = { apply_unregister, NEEDS_CREDENTIALS },
+    [STORE_CONNECT] = { apply_connect, NEEDS_CREDENTIALS },
     [STORE_RESUME] = { apply_resume, NEEDS_USER },
-    [STORE_DISCONNECT] = { apply_disconnect, NEEDS_AUTHORITY },
-    [STORE_HANG_UP] = { apply_hang_up, NEEDS_NOTHING },
+    [STORE_DISCONNECT] = { apply_disconnect, NEEDS_CREDENTIALS },
+    [STORE_END_SESSION] = { apply_end_session, NEEDS_NOTHING },
     [STORE_GET_PASSWORD] = { apply_get_password, NEEDS_USER },
-    [STORE_SET_PASSWORD] = { apply_set_password, NEEDS_AUTHORITY },
-    [STORE_ENQUEUE] = { apply_enqueue, NEEDS_AUTHORITY },
-    [STORE_PARCELS] = { apply_parcels, NEEDS_NOTHING },
+    [STORE_SET_PASSWORD] = { apply_set_password, NEEDS_CREDENTIALS },
+    [STORE_ENQUEUE] = { apply_enqueue, NEEDS_CREDENTIALS },
+    [STORE_READ_QUEUE] = { apply_read_queue, NEEDS_NOTHING },
     [STORE_DELIVERED] = { apply_delivered, NEEDS_NOTHING },
-    [STORE_LIST_USERS] = { apply_list_users, NEEDS_AUTHORITY },
-    [STORE_TALLY] = { apply_tally, NEEDS_NOTHING },
+    [STORE_LIST_USERS] = { apply_list_users, NEEDS_CREDENTIALS },
+    [STORE_COUNT] = { apply_count, NEEDS_NOTHING },
     [STORE_EACH_DUE] = { apply_each_due, NEEDS_NOTHING },
-    [STORE_BEGIN_UPLOAD] = { apply_begin_upload, NEEDS_AUTHORITY },
-    [STORE_PUT_CHUNK] = { apply_put_chunk, NEEDS_AUTHORITY },
-    [STORE_ABANDON_UPLOAD] = { apply_abandon_upload, NEEDS_AUTHORITY },
-    [STORE_FIND_FILE] = { apply_find_file, NEEDS_AUTHORITY },
-    [STORE_GET_CHUNK] = { apply_get_chunk, NEEDS_AUTHORITY },
-    [STORE_DELETE_FILE] = { apply_delete_file, NEEDS_AUTHORITY },
+    [STORE_BEGIN_UPLOAD] = { apply_begin_upload, NEEDS_CREDENTIALS },
+    [STORE_PUT_CHUNK] = { apply_put_chunk, NEEDS_CREDENTIALS },
+    [STORE_ABANDON_UPLOAD] = { apply_abandon_upload, NEEDS_CREDENTIALS },
+    [STORE_FIND_FILE] = { apply_find_file, NEEDS_CREDENTIALS },
+    [STORE_GET_CHUNK] = { apply_get_chunk, NEEDS_CREDENTIALS },
+    [STORE_DELETE_FILE] = { apply_delete_file, NEEDS_CREDENTIALS },
     [STORE_SWEEP] = { apply_sweep, NEEDS_NOTHING },
 };
 
-void rules_apply(struct engine *engine, struct store_op *op)
+void operation_apply(struct engine *engine, struct store_op *op)
 {
     op->outcome = (struct store_outcome){ .result = RESULT_OK };
     struct account *user = op->user.len > 0 ? engine->calls->by_name(engine, op->user) : NULL;
     if (!user && operations[op->kind].needs != NEEDS_NOTHING)
         refuse(op, RESULT_NO_SUCH_USER, no_such_user);
     else if (!engine->failed &&
-             (operations[op->kind].needs != NEEDS_AUTHORITY || is_entitled(engine, op, user)))
+             (operations[op->kind].needs != NEEDS_CREDENTIALS || is_authorized(engine, op, user)))
         operations[op->kind].apply(engine, op, user);
 }

@@ -5,7 +5,7 @@
 #include "server/message/store/engine.h"
 
 /* Sets op->outcome. A refusal is an outcome; a failure of the engine is in the engine. */
-void rules_apply(struct engine *engine, struct store_op *op);
+void operation_apply(struct engine *engine, struct store_op *op);
 
 /* The rest is between rules.c and files.c. `user` is the account that op->user names. */
 

@@ -74,11 +74,11 @@ void store_close(struct store *store)
     free(store);
 }
 
-bool store_watch(struct store *store, struct store_visitor *visitor)
+bool store_watch(struct store *store, struct user_observer *observer)
 {
     struct engine *engine = store->engine;
     if (engine->calls->watch)
-        engine->calls->watch(engine, visitor);
+        engine->calls->watch(engine, observer);
     return engine->calls->watch != NULL;
 }
 
@@ -120,7 +120,7 @@ static void run_batch(struct store *store, struct waiter *batch)
     engine->calls->begin(engine);
     for (struct waiter *waiter = batch; waiter; waiter = waiter->next)
         for (size_t i = 0; i < waiter->count && !engine->failed; i++)
-            rules_apply(engine, &waiter->ops[i]);
+            operation_apply(engine, &waiter->ops[i]);
     engine->calls->commit(engine);
     if (!engine->failed)
         return;
@@ -128,22 +128,22 @@ static void run_batch(struct store *store, struct waiter *batch)
     report_failure(store);
     for (struct waiter *waiter = batch; waiter; waiter = waiter->next)
         for (size_t i = 0; i < waiter->count; i++)
-            waiter->ops[i].outcome = (struct store_outcome){
-                RESULT_FAILED, "the server's store is failing", REFUSED_UNAVAILABLE,
-                .stamp = engine->is_in_doubt ? waiter->ops[i].outcome.stamp : 0,
-                .is_in_doubt = engine->is_in_doubt
-            };
+            waiter->ops[i].outcome =
+                (struct store_outcome){ RESULT_FAILED, "the server's store is failing",
+                                        REFUSED_UNAVAILABLE,
+                                        .seq = engine->is_in_doubt ? waiter->ops[i].outcome.seq : 0,
+                                        .is_in_doubt = engine->is_in_doubt };
 }
 
 static void pass_the_lead(struct store *store)
 {
     pthread_mutex_lock(&store->lock);
-    struct waiter *heir = store->queue;
-    store->has_leader = heir != NULL;
+    struct waiter *next_leader = store->queue;
+    store->has_leader = next_leader != NULL;
     pthread_mutex_unlock(&store->lock);
-    if (heir) {
-        heir->leads = true;
-        sem_post(&heir->turn);
+    if (next_leader) {
+        next_leader->leads = true;
+        sem_post(&next_leader->turn);
     }
 }
 

@@ -5,8 +5,8 @@
  *
  * Any thread may run any operation. What it points at is borrowed for the length of the call.
  *
- * A stamp places an event in the store's history: a later event has a greater stamp. A user's
- * parcels keep theirs, and their order, across restarts.
+ * A seq places an event in the store's history: a later event has a greater seq. A user's
+ * entries keep theirs, and their order, across restarts.
  */
 #ifndef RECADO_SERVER_MESSAGE_STORE_STORE_H
 #define RECADO_SERVER_MESSAGE_STORE_STORE_H
@@ -48,14 +48,14 @@ static inline void stored_set(struct stored_field *field, struct span bytes)
 
 /* The time from a user's CONNECT to its disconnection. */
 struct session {
-    uint64_t stamp;           /* 0: the user is not connected */
+    uint64_t seq;             /* 0: the user is not connected */
     int64_t began;            /* by clock_ms(); 0 if that was before the restart */
     struct endpoint listener; /* all zero on the login port */
 };
 
 /* A message or an acknowledgement that a connected user is owed. */
-struct parcel {
-    uint64_t stamp;
+struct queue_entry {
+    uint64_t seq;
     int64_t sender_key, target_key; /* unlike a name, a key never passes to a later user */
     struct session session;
     enum message_callback_kind kind;
@@ -70,18 +70,18 @@ struct attachment {
     struct stored_field digest;
 };
 
-struct store_tally {
+struct store_counts {
     uint64_t users, messages;
 };
 
-/* `visit` must not call the store. */
-struct store_visitor {
-    void (*visit)(struct store_visitor *visitor, struct span user, struct endpoint listener);
+/* `on_user` must not call the store. */
+struct user_observer {
+    void (*on_user)(struct user_observer *observer, struct span user, struct endpoint listener);
 };
 
 /* By what right an operation acts for its user. All zero is the classic port's. */
-struct authority {
-    uint64_t session;     /* the stamp of a login; RESULT_NOT_CONNECTED once it is over */
+struct credentials {
+    uint64_t session;     /* the seq of a login; RESULT_NOT_CONNECTED once it is over */
     struct span password; /* the stored hash that a password has matched; it outranks `session` */
     bool is_operator;
 };
@@ -93,15 +93,15 @@ enum store_op_kind {
     STORE_CONNECT,      /* by, and `peer` as its listener or else `token`. Due: the user */
     STORE_RESUME,       /* token. Due: the user */
     STORE_DISCONNECT,   /* by, peer */
-    STORE_HANG_UP,      /* by.session, which ends if it has not; a token stays good */
+    STORE_END_SESSION,  /* by.session, which ends if it has not; a token stays good */
     STORE_GET_PASSWORD, /* fills in *hash, which is empty for a classic user */
     STORE_SET_PASSWORD, /* by, password. Ends any session but by.session */
     STORE_ENQUEUE,      /* by, recipient, text, file; on a login, serial and attachment. Due: the
                            recipient */
-    STORE_PARCELS,    /* by.session; fills in up to `room` parcels whose stamps are above `after` */
-    STORE_DELIVERED,  /* deletes *parcel, and queues a message's acknowledgement. Due: its sender */
+    STORE_READ_QUEUE, /* by.session; fills in up to `room` entries whose stamps are above `after` */
+    STORE_DELIVERED,  /* deletes *entry, and queues a message's acknowledgement. Due: its sender */
     STORE_LIST_USERS, /* by; visits all who are connected */
-    STORE_TALLY,      /* no user; fills in *tally, unless that is NULL */
+    STORE_COUNT,      /* no user; fills in *counts, unless that is NULL */
     /*
      * No user; takes over from dead servers, and visits all who are due. An empty name means that
      * any login here may have been ended.
@@ -122,30 +122,30 @@ struct store_outcome {
     const char *reason; /* of a refusal: static, and fit for the peer to see */
     enum refusal cause;
     uint32_t id;      /* of an accepted message */
-    uint64_t stamp;   /* of a newly accepted message, or of a new session */
-    size_t count;     /* of the parcels fetched or deleted, or the users visited */
+    uint64_t seq;     /* of a newly accepted message, or of a new session */
+    size_t count;     /* of the entries fetched or deleted, or the users visited */
     bool due;         /* that user is connected, and is owed something by this server */
     bool must_wait;   /* the recipient of a newly accepted message is not connected */
-    bool is_in_doubt; /* it failed, but may have been kept, and then with that stamp */
+    bool is_in_doubt; /* it failed, but may have been kept, and then with that seq */
     bool is_stale;    /* it was refused because by.session is over */
 };
 
 struct store_op {
     enum store_op_kind kind;
     struct span user;
-    struct authority by;
+    struct credentials by;
     struct endpoint peer;
     struct span password, token; /* hashes, never the secrets themselves */
     struct span recipient, text, file, chunk;
     uint64_t serial, after, index;
-    struct parcel *parcels;
+    struct queue_entry *entries;
     size_t room;
-    const struct parcel *parcel;
+    const struct queue_entry *entry;
     struct attachment *attachment;
     struct stored_field *hash;
-    struct store_visitor *visitor;
+    struct user_observer *observer;
     struct buffer *out;
-    struct store_tally *tally;
+    struct store_counts *counts;
     struct store_outcome outcome;
 };
 
@@ -164,11 +164,11 @@ struct store *store_open(const char *location, struct store_limits limits, struc
 void store_close(struct store *store);
 
 /*
- * Until it is called with NULL, has the visitor told, on some other thread, of users for whom
+ * Until it is called with NULL, has the observer told, on some other thread, of users for whom
  * another server has news. Word can be lost, so run STORE_EACH_DUE now and then; that also shows a
  * shared store that this server lives. False if the store is not shared.
  */
-bool store_watch(struct store *store, struct store_visitor *visitor);
+bool store_watch(struct store *store, struct user_observer *observer);
 
 /* Whether an operation has failed within that time. */
 bool store_has_failed_within(const struct store *store, uint64_t ms);

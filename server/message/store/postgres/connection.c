@@ -22,72 +22,72 @@ int pg_check_url(const char *url, struct error *err)
                                     "and %% as %%40 %%2F %%3F and %%25");
 }
 
-void pg_close(struct pg_link *link)
+void pg_close(struct pg_connection *db)
 {
-    PQclear(link->last);
-    PQfinish(link->conn);
-    *link = (struct pg_link){ link->url, link->timeout_ms, .failure = link->failure,
-                              link->was_refused };
+    PQclear(db->last);
+    PQfinish(db->conn);
+    *db =
+        (struct pg_connection){ db->url, db->timeout_ms, .failure = db->failure, db->was_refused };
 }
 
-static bool fail(struct pg_link *link, const char *cause)
+static bool fail(struct pg_connection *db, const char *cause)
 {
-    error_set(&link->failure, "cannot use PostgreSQL: %.*s", (int)strcspn(cause, "\n"), cause);
-    pg_close(link);
+    error_set(&db->failure, "cannot use PostgreSQL: %.*s", (int)strcspn(cause, "\n"), cause);
+    pg_close(db);
     return false;
 }
 
-static bool fail_as_told(struct pg_link *link)
+static bool fail_with_libpq_error(struct pg_connection *db)
 {
-    return fail(link, PQerrorMessage(link->conn));
+    return fail(db, PQerrorMessage(db->conn));
 }
 
-static bool wait_for(struct pg_link *link, short events, int64_t deadline)
+static bool wait_for(struct pg_connection *db, short events, int64_t deadline)
 {
-    if (PQsocket(link->conn) < 0)
-        return fail_as_told(link);
-    return io_wait(PQsocket(link->conn), events, deadline, NO_CANCEL) == 0 ||
-           fail(link, "it did not answer within --store-timeout");
+    if (PQsocket(db->conn) < 0)
+        return fail_with_libpq_error(db);
+    return io_wait(PQsocket(db->conn), events, deadline, NO_CANCEL) == 0 ||
+           fail(db, "it did not answer within --store-timeout");
 }
 
 /* Until a result can be taken without waiting. The limit is on silence, not on the whole. */
-static bool await_result(struct pg_link *link)
+static bool await_result(struct pg_connection *db)
 {
-    for (int unsent; (unsent = PQflush(link->conn)) != 0 || PQisBusy(link->conn);) {
+    for (int unsent; (unsent = PQflush(db->conn)) != 0 || PQisBusy(db->conn);) {
         if (unsent < 0)
-            return fail_as_told(link);
-        if (!wait_for(link, unsent ? POLLIN | POLLOUT : POLLIN, clock_after(link->timeout_ms)))
+            return fail_with_libpq_error(db);
+        if (!wait_for(db, unsent ? POLLIN | POLLOUT : POLLIN, clock_after(db->timeout_ms)))
             return false;
-        if (!PQconsumeInput(link->conn))
-            return fail_as_told(link);
+        if (!PQconsumeInput(db->conn))
+            return fail_with_libpq_error(db);
     }
     return true;
 }
 
 /* Takes over the result. */
-static bool accept_result(struct pg_link *link, PGresult *result)
+static bool accept_result(struct pg_connection *db, PGresult *result)
 {
-    PQclear(link->last);
-    link->last = result;
+    PQclear(db->last);
+    db->last = result;
     ExecStatusType status = PQresultStatus(result);
     if (status == PGRES_COMMAND_OK || status == PGRES_TUPLES_OK)
         return true;
     const char *severity = PQresultErrorField(result, PG_DIAG_SEVERITY_NONLOCALIZED);
     const char *message = PQresultErrorField(result, PG_DIAG_MESSAGE_PRIMARY);
-    link->was_refused = severity && strcmp(severity, "ERROR") == 0;
-    return message ? fail(link, message) : fail_as_told(link);
+    db->was_refused = severity && strcmp(severity, "ERROR") == 0;
+    return message ? fail(db, message) : fail_with_libpq_error(db);
 }
 
-bool pg_run_script(struct pg_link *link, const char *script)
+bool pg_run_script(struct pg_connection *db, const char *script)
 {
-    if (!link->conn)
+    if (!db->conn)
         return false;
-    if (!PQexitPipelineMode(link->conn) || !PQsendQuery(link->conn, script))
-        return fail_as_told(link);
-    for (PGresult *result; await_result(link) && (result = PQgetResult(link->conn));)
-        if (!accept_result(link, result))
+    if (!PQexitPipelineMode(db->conn) || !PQsendQuery(db->conn, script))
+        return fail_with_libpq_error(db);
+    for (PGresult *result; await_result(db) && (result = PQgetResult(db->conn));)
+        if (!accept_result(db, result))
             return false;
-    return link->conn && (PQenterPipelineMode(link->conn) || fail_as_told(link));
+    return db->conn && (PQenterPipelineMode(db->conn) || fail_with_libpq_error(db));
 }
 
 static void ignore_notice(void *unused, const char *notice)
@@ -96,27 +96,27 @@ static void ignore_notice(void *unused, const char *notice)
     (void)notice;
 }
 
-bool pg_open(struct pg_link *link, const char *setup)
+bool pg_open(struct pg_connection *db, const char *setup)
 {
     char seconds[24];
     snprintf(seconds, sizeof seconds, "%" PRIu64,
-             MAX((link->timeout_ms + 999) / 1000, SHORTEST_CONNECT_S));
+             MAX((db->timeout_ms + 999) / 1000, SHORTEST_CONNECT_S));
     /* What the URL says comes last, and so counts. */
     const char *names[] = { "fallback_application_name", "keepalives_idle", "connect_timeout",
                             "dbname", NULL };
-    const char *values[] = { "recado", "60", seconds, link->url, NULL };
-    link->was_refused = false;
+    const char *values[] = { "recado", "60", seconds, db->url, NULL };
+    db->was_refused = false;
     /* Only the blocking call goes on to the next host when one is silent. */
-    if (!(link->conn = PQconnectdbParams(names, values, true)))
-        return fail(link, "out of memory");
-    if (PQstatus(link->conn) != CONNECTION_OK)
-        return fail_as_told(link);
-    PQsetNoticeProcessor(link->conn, ignore_notice, NULL);
-    return PQsetnonblocking(link->conn, true) == 0 ? pg_run_script(link, setup)
-                                                   : fail_as_told(link);
+    if (!(db->conn = PQconnectdbParams(names, values, true)))
+        return fail(db, "out of memory");
+    if (PQstatus(db->conn) != CONNECTION_OK)
+        return fail_with_libpq_error(db);
+    PQsetNoticeProcessor(db->conn, ignore_notice, NULL);
+    return PQsetnonblocking(db->conn, true) == 0 ? pg_run_script(db, setup)
+                                                 : fail_with_libpq_error(db);
 }
 
-void pg_send(struct pg_link *link, unsigned slot, const char *text, const struct value *values,
+void pg_send(struct pg_connection *db, unsigned slot, const char *text, const struct value *values,
              size_t count)
 {
     Oid types[PG_MAX_PARAMETERS] = { 0 };
@@ -131,53 +131,53 @@ void pg_send(struct pg_link *link, unsigned slot, const char *text, const struct
         lengths[i] = (int)value.len;
         formats[i] = BINARY;
     }
-    if (!link->conn)
+    if (!db->conn)
         return;
     char name[16];
     snprintf(name, sizeof name, "s%u", slot);
-    bool was_prepared = link->is_prepared[slot];
-    link->is_prepared[slot] = true;
-    link->unanswered++;
-    if ((!was_prepared && !PQsendPrepare(link->conn, name, text, (int)count, types)) ||
-        !PQsendQueryPrepared(link->conn, name, (int)count, bytes, lengths, formats, BINARY))
-        fail_as_told(link);
+    bool was_prepared = db->is_prepared[slot];
+    db->is_prepared[slot] = true;
+    db->unanswered++;
+    if ((!was_prepared && !PQsendPrepare(db->conn, name, text, (int)count, types)) ||
+        !PQsendQueryPrepared(db->conn, name, (int)count, bytes, lengths, formats, BINARY))
+        fail_with_libpq_error(db);
 }
 
-bool pg_await(struct pg_link *link)
+bool pg_await(struct pg_connection *db)
 {
-    if (!link->conn || link->unanswered == 0)
-        return link->conn != NULL;
-    link->unanswered = 0;
-    if (!PQpipelineSync(link->conn))
-        return fail_as_told(link);
-    while (await_result(link)) {
-        PGresult *result = PQgetResult(link->conn); /* NULL comes between statements */
+    if (!db->conn || db->unanswered == 0)
+        return db->conn != NULL;
+    db->unanswered = 0;
+    if (!PQpipelineSync(db->conn))
+        return fail_with_libpq_error(db);
+    while (await_result(db)) {
+        PGresult *result = PQgetResult(db->conn); /* NULL comes between statements */
         if (result && PQresultStatus(result) == PGRES_PIPELINE_SYNC) {
             PQclear(result);
             return true;
         }
-        if (result ? !accept_result(link, result)
-                   : PQstatus(link->conn) == CONNECTION_BAD && !fail_as_told(link))
+        if (result ? !accept_result(db, result)
+                   : PQstatus(db->conn) == CONNECTION_BAD && !fail_with_libpq_error(db))
             break;
     }
     return false;
 }
 
-const struct value *pg_row(struct pg_link *link, size_t index)
+const struct value *pg_row(struct pg_connection *db, size_t index)
 {
-    if (!link->last || index >= (size_t)PQntuples(link->last))
+    if (!db->last || index >= (size_t)PQntuples(db->last))
         return NULL;
-    for (int i = 0; i < MIN(PQnfields(link->last), MAX_COLUMNS); i++) {
-        struct span bytes = { PQgetvalue(link->last, (int)index, i),
-                              (size_t)PQgetlength(link->last, (int)index, i) };
-        Oid type = PQftype(link->last, i);
+    for (int i = 0; i < MIN(PQnfields(db->last), MAX_COLUMNS); i++) {
+        struct span bytes = { PQgetvalue(db->last, (int)index, i),
+                              (size_t)PQgetlength(db->last, (int)index, i) };
+        Oid type = PQftype(db->last, i);
         uint64_t number = 0;
         bool is_number = type == INT8_OID || type == INT4_OID || type == BOOL_OID;
         for (size_t at = 0; is_number && at < bytes.len; at++)
             number = number << 8 | (unsigned char)bytes.data[at];
-        link->row[i] = is_number ? NUMBER(number) : BLOB(bytes);
-        if (PQgetisnull(link->last, (int)index, i))
-            link->row[i].type = VALUE_NULL;
+        db->row[i] = is_number ? NUMBER(number) : BLOB(bytes);
+        if (PQgetisnull(db->last, (int)index, i))
+            db->row[i].type = VALUE_NULL;
     }
-    return link->row;
+    return db->row;
 }

@@ -12,7 +12,7 @@
 enum { PG_MAX_STATEMENTS = 48, PG_MAX_PARAMETERS = 16 };
 
 /* Set the first two members, and zero the rest. */
-struct pg_link {
+struct pg_connection {
     const char *url; /* borrowed */
     uint64_t timeout_ms;
 
@@ -29,20 +29,20 @@ struct pg_link {
 int pg_check_url(const char *url, struct error *err);
 
 /* Connects, and runs `setup`, which may be several statements. False on failure, here and below. */
-bool pg_open(struct pg_link *link, const char *setup);
-void pg_close(struct pg_link *link);
+bool pg_open(struct pg_connection *db, const char *setup);
+void pg_close(struct pg_connection *db);
 
 /* Runs several statements, once all that were sent have been awaited. */
-bool pg_run_script(struct pg_link *link, const char *script);
+bool pg_run_script(struct pg_connection *db, const char *script);
 
 /* Queues a statement. `slot` is the caller's number for that text, which is prepared once. */
-void pg_send(struct pg_link *link, unsigned slot, const char *text, const struct value *values,
+void pg_send(struct pg_connection *db, unsigned slot, const char *text, const struct value *values,
              size_t count);
 
 /* Waits for all that were sent. The last one's rows are then there to be read. */
-bool pg_await(struct pg_link *link);
+bool pg_await(struct pg_connection *db);
 
 /* Borrowed until the next call. NULL after the last row. */
-const struct value *pg_row(struct pg_link *link, size_t index);
+const struct value *pg_row(struct pg_connection *db, size_t index);
 
 #endif

@@ -28,7 +28,7 @@ enum statement {
     SQL_END_STALLED,
     SQL_CLAIM_NODE,
     SQL_LIST_NODE,
-    SQL_BURY_NODES,
+    SQL_DELETE_DEAD_NODES,
     SQL_ADOPT_USERS,
     SQL_LOCK_STORE,
     SQL_READ_USERS,
@@ -78,10 +78,10 @@ static const char *const statement_texts[SQL_COUNT] = {
     [SQL_LIST_NODE] = "INSERT INTO nodes VALUES ($1, pg_postmaster_start_time())"
                       " ON CONFLICT (id) DO UPDATE SET database_start = excluded.database_start",
     /* When the database restarts, all lose their locks, and are given time to come back. */
-    [SQL_BURY_NODES] = "DELETE FROM nodes WHERE CASE WHEN id <> $1 AND (database_start = "
-                       "pg_postmaster_start_time()"
-                       " OR now() > pg_postmaster_start_time() + $2 * interval '1 ms')"
-                       " THEN pg_try_advisory_xact_lock(" PG_LOCK_CLASS ", id::integer) END",
+    [SQL_DELETE_DEAD_NODES] = "DELETE FROM nodes WHERE CASE WHEN id <> $1 AND (database_start = "
+                              "pg_postmaster_start_time()"
+                              " OR now() > pg_postmaster_start_time() + $2 * interval '1 ms')"
+                              " THEN pg_try_advisory_xact_lock(" PG_LOCK_CLASS ", id::integer) END",
     /* A login dies with its node. A listener is still there. */
     [SQL_ADOPT_USERS] =
         "UPDATE users SET node = $1, began = 0, listener_unused = (port <> 0)::integer,"
@@ -113,19 +113,19 @@ static const char *const statement_texts[SQL_COUNT] = {
 
 struct pg_store {
     struct engine engine;
-    struct pg_link link;
+    struct pg_connection db;
     int64_t next_try;
     uint32_t node;
-    bool was_away; /* so others may have ended its logins */
-    uint64_t last_stamp;
-    struct pg_alerts alerts;
+    bool has_reconnected; /* so others may have ended its logins */
+    uint64_t last_seq;
+    struct pg_notifier notifier;
 
     /* Of the transaction. */
     struct writer names; /* the elements of an array */
     uint32_t name_count;
     bool changes_users, changes_totals;
     struct accounts accounts;
-    struct buffer alert_list;
+    struct buffer notifications;
 };
 
 static struct pg_store *store_of(struct engine *engine)
@@ -135,7 +135,7 @@ static struct pg_store *store_of(struct engine *engine)
 
 static uint64_t longest_silence(const struct pg_store *store)
 {
-    return MAX(store->link.timeout_ms, SHORTEST_SILENCE_MS);
+    return MAX(store->db.timeout_ms, SHORTEST_SILENCE_MS);
 }
 
 static void run_out_of_memory(struct pg_store *store)
@@ -150,16 +150,16 @@ static void send_sql(struct pg_store *store, unsigned which, const struct value 
 {
     bool is_shared = which < SHARED_SQL_COUNT && !statement_texts[which];
     if (!store->engine.failed)
-        pg_send(&store->link, which, is_shared ? shared_sql_texts[which] : statement_texts[which],
+        pg_send(&store->db, which, is_shared ? shared_sql_texts[which] : statement_texts[which],
                 values, count);
 }
 
 /* Returns the first row of the last statement sent, or NULL. */
 static const struct value *await_sql(struct pg_store *store)
 {
-    if (!store->engine.failed && !pg_await(&store->link))
-        engine_fail(&store->engine, &store->link.failure);
-    return store->engine.failed ? NULL : pg_row(&store->link, 0);
+    if (!store->engine.failed && !pg_await(&store->db))
+        engine_fail(&store->engine, &store->db.failure);
+    return store->engine.failed ? NULL : pg_row(&store->db, 0);
 }
 
 #define SEND(store, which, ...) send_sql(store, which, VALUES(__VA_ARGS__))
@@ -173,16 +173,16 @@ static const struct value *query(struct engine *engine, enum shared_sql which,
 }
 
 /* Rises with the calendar, within this node, and for each user whichever node stamps it. */
-static uint64_t next_stamp(struct pg_store *store, struct account *user)
+static uint64_t next_seq(struct pg_store *store, struct account *user)
 {
-    store->last_stamp = MAX(store->last_stamp + 1, (uint64_t)clock_date_ms() * 1000);
-    return user->state.last_stamp = store->last_stamp;
+    store->last_seq = MAX(store->last_seq + 1, (uint64_t)clock_date_ms() * 1000);
+    return user->state.last_seq = store->last_seq;
 }
 
-static void alert_node_of(struct pg_store *store, const struct account *user)
+static void notify_node_of(struct pg_store *store, const struct account *user)
 {
-    if (user->state.session.stamp != 0 && user->state.is_remote && user->state.node != 0)
-        pg_alerts_note(&store->alert_list, user->state.node, account_name(user));
+    if (user->state.session.seq != 0 && user->state.is_remote && user->state.node != 0)
+        pg_notifier_add(&store->notifications, user->state.node, account_name(user));
 }
 
 /* Users */
@@ -199,7 +199,7 @@ static void save_touched(struct pg_store *store)
     const struct account *user;
     for (size_t i = 0; !store->engine.failed && (user = accounts_next(&store->accounts, &i));)
         if (user->touched)
-            pg_save_user(&store->link, SQL_SAVE_USER, user);
+            pg_save_user(&store->db, SQL_SAVE_USER, user);
 }
 
 static struct account *by_name(struct engine *engine, struct span name)
@@ -244,7 +244,7 @@ static struct account *add_user(struct engine *engine, struct span name, struct 
 static void remove_user(struct engine *engine, struct account *user)
 {
     struct pg_store *store = store_of(engine);
-    alert_node_of(store, user);
+    notify_node_of(store, user);
     SEND(store, SQL_CLEAR_PENDING, NUMBER(user->key));
     SEND(store, SQL_DELETE_USER, NUMBER(user->key));
     SEND(store, SQL_RECOUNT_USERS, NUMBER(-1));
@@ -252,24 +252,24 @@ static void remove_user(struct engine *engine, struct account *user)
         accounts_remove(&store->accounts, user);
 }
 
-static size_t each_connected(struct engine *engine, bool only_due, struct store_visitor *visitor)
+static size_t each_connected(struct engine *engine, bool only_due, struct user_observer *observer)
 {
     struct pg_store *store = store_of(engine);
     save_touched(store);
     if (only_due) {
         SEND(store, SQL_END_STALLED, NUMBER(longest_silence(store)));
-        SEND(store, SQL_BURY_NODES, NUMBER(store->node), NUMBER(store->link.timeout_ms));
+        SEND(store, SQL_DELETE_DEAD_NODES, NUMBER(store->node), NUMBER(store->db.timeout_ms));
         SEND(store, SQL_ADOPT_USERS, NUMBER(store->node));
         SEND(store, SQL_LIST_DUE, NUMBER(store->node));
     } else {
         send_sql(store, SQL_LIST_CONNECTED, NULL, 0);
     }
     size_t count = 0;
-    for (const struct value *row = await_sql(store); row; row = pg_row(&store->link, ++count))
-        visitor->visit(visitor, row[0].bytes, pg_read_listener(&row[1], &row[2]));
-    if (only_due && store->was_away && !engine->failed) {
-        visitor->visit(visitor, SPAN(""), (struct endpoint){ 0 });
-        store->was_away = false;
+    for (const struct value *row = await_sql(store); row; row = pg_row(&store->db, ++count))
+        observer->on_user(observer, row[0].bytes, pg_read_listener(&row[1], &row[2]));
+    if (only_due && store->has_reconnected && !engine->failed) {
+        observer->on_user(observer, SPAN(""), (struct endpoint){ 0 });
+        store->has_reconnected = false;
     }
     return count;
 }
@@ -282,38 +282,37 @@ static void set_session(struct engine *engine, struct account *user,
     if (!touch(engine, user))
         return;
     if (state->has_password)
-        alert_node_of(store, user); /* its connection must end */
-    state->session = listener ? (struct session){ next_stamp(store, user), clock_ms(), *listener }
+        notify_node_of(store, user); /* its connection must end */
+    state->session = listener ? (struct session){ next_seq(store, user), clock_ms(), *listener }
                               : (struct session){ 0 };
     state->listener_unused = false;
     /* A callback from the session before may be on its way, and only that node knows. */
-    if (listener && (listener->port == 0 || state->node == 0 || account_owed(user) == 0))
+    if (listener && (listener->port == 0 || state->node == 0 || account_queue_len(user) == 0))
         state->node = store->node;
     state->is_remote = state->node != store->node;
-    alert_node_of(store, user);
+    notify_node_of(store, user);
 }
 
 /* Parcels */
 
-static uint64_t append(struct engine *engine, struct account *target, struct new_parcel parcel)
+static uint64_t append(struct engine *engine, struct account *target, struct new_entry entry)
 {
     struct pg_store *store = store_of(engine);
-    const struct account *sender = parcel.sender;
+    const struct account *sender = entry.sender;
     if (!touch(engine, target))
         return 0;
-    uint64_t stamp = next_stamp(store, target);
+    uint64_t seq = next_seq(store, target);
     target->state.end++;
     target->state.acks += !sender;
-    alert_node_of(store, target);
-    SEND(store, SQL_ADD_PENDING, NUMBER(target->key), NUMBER(stamp),
-         NUMBER(sender ? sender->key : 0), NUMBER(parcel.id),
-         sender ? BLOB(account_name(sender)) : NO_VALUE, BLOB_OR_NULL(parcel.text),
-         BLOB_OR_NULL(parcel.file));
-    return stamp;
+    notify_node_of(store, target);
+    SEND(store, SQL_ADD_PENDING, NUMBER(target->key), NUMBER(seq), NUMBER(sender ? sender->key : 0),
+         NUMBER(entry.id), sender ? BLOB(account_name(sender)) : NO_VALUE, BLOB_OR_NULL(entry.text),
+         BLOB_OR_NULL(entry.file));
+    return seq;
 }
 
-static size_t read_parcels(struct engine *engine, const struct account *target, uint64_t after,
-                           struct parcel *parcels, size_t room)
+static size_t read_entries(struct engine *engine, const struct account *target, uint64_t after,
+                           struct queue_entry *entries, size_t room)
 {
     struct pg_store *store = store_of(engine);
     size_t count = 0;
@@ -321,20 +320,20 @@ static size_t read_parcels(struct engine *engine, const struct account *target, 
         ASK(store, SQL_GET_PENDING, NUMBER(target->key), NUMBER(after), NUMBER(room));
     /* Without a lock, later ones may have come since the user was read, and the session have ended.
      */
-    for (; row && (uint64_t)row[0].number <= target->state.last_stamp;
-         row = pg_row(&store->link, ++count))
-        parcel_from_row(&parcels[count], target, row);
+    for (; row && (uint64_t)row[0].number <= target->state.last_seq;
+         row = pg_row(&store->db, ++count))
+        entry_from_row(&entries[count], target, row);
     return count;
 }
 
-static bool remove_parcel(struct engine *engine, struct account *target,
-                          const struct parcel *parcel)
+static bool remove_entry(struct engine *engine, struct account *target,
+                         const struct queue_entry *entry)
 {
-    if (!ASK(store_of(engine), SQL_DELETE_PENDING, NUMBER(target->key), NUMBER(parcel->stamp)) ||
+    if (!ASK(store_of(engine), SQL_DELETE_PENDING, NUMBER(target->key), NUMBER(entry->seq)) ||
         !touch(engine, target))
         return false;
     target->state.end--;
-    target->state.acks -= parcel->kind == CALLBACK_ACK;
+    target->state.acks -= entry->kind == CALLBACK_ACK;
     target->state.listener_unused = false;
     return true;
 }
@@ -351,7 +350,7 @@ static void expect(struct engine *engine, const struct store_op *op)
 {
     struct pg_store *store = store_of(engine);
     const struct span names[] = { op->user, op->recipient,
-                                  op->parcel ? stored_span(&op->parcel->sender) : SPAN("") };
+                                  op->entry ? stored_span(&op->entry->sender) : SPAN("") };
     for (const struct span *name = names; name < names + ARRAY_LEN(names); name++) {
         if (name->len == 0)
             continue;
@@ -363,7 +362,7 @@ static void expect(struct engine *engine, const struct store_op *op)
     store->changes_totals |=
         kind == STORE_REGISTER || kind == STORE_UNREGISTER || kind == STORE_BEGIN_UPLOAD;
     /* A lock is itself a write, and would cost these a sync. */
-    store->changes_users |= kind != STORE_GET_PASSWORD && kind != STORE_PARCELS &&
+    store->changes_users |= kind != STORE_GET_PASSWORD && kind != STORE_READ_QUEUE &&
                             kind != STORE_LIST_USERS && kind != STORE_FIND_FILE &&
                             kind != STORE_GET_CHUNK && op->user.len > 0;
 }
@@ -380,14 +379,14 @@ static void load_users(struct pg_store *store)
         run_out_of_memory(store);
     const struct value *row =
         ASK(store, store->changes_users ? SQL_LOCK_USERS : SQL_READ_USERS, BLOB(written(&array)));
-    for (size_t i = 0; row; row = pg_row(&store->link, ++i)) {
+    for (size_t i = 0; row; row = pg_row(&store->db, ++i)) {
         struct account *user = pg_read_user(&store->accounts, row);
         if (!user) {
             run_out_of_memory(store);
             break;
         }
         user->state.is_remote = user->state.node != store->node;
-        store->last_stamp = MAX(store->last_stamp, user->state.last_stamp);
+        store->last_seq = MAX(store->last_seq, user->state.last_seq);
     }
     accounts_commit(&store->accounts);
     writer_free(&array);
@@ -395,8 +394,8 @@ static void load_users(struct pg_store *store)
 
 static void join_cluster(struct pg_store *store)
 {
-    if (!pg_open_store(&store->link))
-        engine_fail(&store->engine, &store->link.failure);
+    if (!pg_open_store(&store->db))
+        engine_fail(&store->engine, &store->db.failure);
     if (store->node == 0) {
         send_sql(store, SQL_NEW_NODE, NULL, 0);
         const struct value *row = await_sql(store);
@@ -410,9 +409,9 @@ static void join_cluster(struct pg_store *store)
 
 static void start_transaction(struct pg_store *store)
 {
-    if (!store->link.conn && clock_ms() >= store->next_try) {
+    if (!store->db.conn && clock_ms() >= store->next_try) {
         join_cluster(store);
-        store->was_away = true;
+        store->has_reconnected = true;
         if (!store->engine.failed)
             log_line("PostgreSQL is back");
     }
@@ -451,34 +450,34 @@ static void commit(struct engine *engine)
     save_touched(store);
     send_sql(store, SQL_COMMIT, NULL, 0);
     await_sql(store);
-    engine->is_in_doubt = engine->failed && !store->link.was_refused;
+    engine->is_in_doubt = engine->failed && !store->db.was_refused;
     if (engine->failed)
         return;
-    pg_alerts_send(&store->alerts, &store->alert_list);
+    pg_notifier_send(&store->notifier, &store->notifications);
     end_transaction(store);
 }
 
 static void rollback(struct engine *engine)
 {
     struct pg_store *store = store_of(engine);
-    store->link.failure = engine->failure;
-    pg_close(&store->link);
-    buffer_free(&store->alert_list);
+    store->db.failure = engine->failure;
+    pg_close(&store->db);
+    buffer_free(&store->notifications);
     end_transaction(store);
 }
 
-static void watch(struct engine *engine, struct store_visitor *visitor)
+static void watch(struct engine *engine, struct user_observer *observer)
 {
-    pg_alerts_watch(&store_of(engine)->alerts, visitor);
+    pg_notifier_watch(&store_of(engine)->notifier, observer);
 }
 
 static void close_store(struct engine *engine)
 {
     struct pg_store *store = store_of(engine);
-    pg_close(&store->link);
-    pg_alerts_stop(&store->alerts);
+    pg_close(&store->db);
+    pg_notifier_stop(&store->notifier);
     writer_free(&store->names);
-    buffer_free(&store->alert_list);
+    buffer_free(&store->notifications);
     free(store);
 }
 
@@ -487,8 +486,8 @@ struct engine *postgres_engine_open(const char *url, uint64_t timeout_ms, struct
     static const struct engine_calls calls = {
         begin,          commit,      rollback,         close_store,    by_name,
         by_key,         count_users, count_messages,   add_user,       remove_user,
-        each_connected, touch,       set_session,      append,         read_parcels,
-        remove_parcel,  query,       .expect = expect, .watch = watch,
+        each_connected, touch,       set_session,      append,         read_entries,
+        remove_entry,   query,       .expect = expect, .watch = watch,
     };
     if (pg_check_url(url, err) < 0)
         return NULL;
@@ -498,13 +497,13 @@ struct engine *postgres_engine_open(const char *url, uint64_t timeout_ms, struct
         return NULL;
     }
     store->engine.calls = &calls;
-    store->link = (struct pg_link){ url, .timeout_ms = timeout_ms };
+    store->db = (struct pg_connection){ url, .timeout_ms = timeout_ms };
     join_cluster(store);
     *err = store->engine.failure;
     if (!store->engine.failed &&
-        pg_alerts_start(&store->alerts, url, timeout_ms, store->node, err) == 0)
+        pg_notifier_start(&store->notifier, url, timeout_ms, store->node, err) == 0)
         return &store->engine;
-    pg_close(&store->link);
+    pg_close(&store->db);
     free(store);
     return NULL;
 }

@@ -14,7 +14,7 @@ static const char settings[] =
     "SELECT set_config('synchronous_commit', 'on', false) WHERE "
     "current_setting('synchronous_commit') = 'off'";
 
-/* A user's row is locked by whatever changes it or its parcels, and counts them. */
+/* A user's row is locked by whatever changes it or its entries, and counts them. */
 static const char schema[] =
     "CREATE SCHEMA IF NOT EXISTS recado;"
     "CREATE TABLE store (format bigint NOT NULL, users bigint NOT NULL);"
@@ -69,52 +69,52 @@ static const char schema[] =
     " PRIMARY KEY (file_key, number));"
     "ALTER TABLE chunks ALTER bytes SET STORAGE EXTERNAL"; /* most attachments do not compress */
 
-static const struct value *ask(struct pg_link *link, unsigned slot, const char *text)
+static const struct value *ask(struct pg_connection *db, unsigned slot, const char *text)
 {
-    pg_send(link, slot, text, NULL, 0);
-    return pg_await(link) ? pg_row(link, 0) : NULL;
+    pg_send(db, slot, text, NULL, 0);
+    return pg_await(db) ? pg_row(db, 0) : NULL;
 }
 
-static const struct value *count_tables(struct pg_link *link)
+static const struct value *count_tables(struct pg_connection *db)
 {
-    return ask(link, PG_FORMAT_SLOT,
+    return ask(db, PG_FORMAT_SLOT,
                "SELECT count(*), (SELECT count(*) FROM pg_attribute WHERE attname = 'format'"
                " AND attrelid = to_regclass('recado.store') AND atttypid = 'bigint'::regtype)"
                " FROM pg_tables WHERE schemaname = 'recado'");
 }
 
 /* Several servers may be starting at once. */
-static const struct value *create_tables(struct pg_link *link)
+static const struct value *create_tables(struct pg_connection *db)
 {
-    pg_run_script(link, "BEGIN; SELECT pg_advisory_xact_lock(" PG_LOCK_CLASS ", 0)");
-    const struct value *tables = count_tables(link);
+    pg_run_script(db, "BEGIN; SELECT pg_advisory_xact_lock(" PG_LOCK_CLASS ", 0)");
+    const struct value *tables = count_tables(db);
     if (tables && tables[0].number == 0)
-        pg_run_script(link, schema);
-    pg_run_script(link, "COMMIT");
-    return count_tables(link);
+        pg_run_script(db, schema);
+    pg_run_script(db, "COMMIT");
+    return count_tables(db);
 }
 
-bool pg_open_store(struct pg_link *link)
+bool pg_open_store(struct pg_connection *db)
 {
-    if (!pg_open(link, settings))
+    if (!pg_open(db, settings))
         return false;
     const struct value *row = NULL;
-    if (PQserverVersion(link->conn) < OLDEST_SERVER) {
-        error_set(&link->failure, "cannot use PostgreSQL: it is older than version 14");
-    } else if ((row = count_tables(link)) && row[0].number == 0) {
-        row = create_tables(link);
+    if (PQserverVersion(db->conn) < OLDEST_SERVER) {
+        error_set(&db->failure, "cannot use PostgreSQL: it is older than version 14");
+    } else if ((row = count_tables(db)) && row[0].number == 0) {
+        row = create_tables(db);
     }
     if (row && row[1].number == 0)
-        error_set(&link->failure,
+        error_set(&db->failure,
                   "the database's schema 'recado' is not a Recado store; name another database");
-    else if (row && (row = ask(link, PG_FORMAT_SLOT + 1, "SELECT max(format) FROM store")) &&
+    else if (row && (row = ask(db, PG_FORMAT_SLOT + 1, "SELECT max(format) FROM store")) &&
              row[0].number == FORMAT_VERSION)
         return true;
     else if (row)
-        error_set(&link->failure,
+        error_set(&db->failure,
                   "the database has store format %" PRId64
                   ", and this server reads up to %d; upgrade it",
                   row[0].number, FORMAT_VERSION);
-    pg_close(link);
+    pg_close(db);
     return false;
 }

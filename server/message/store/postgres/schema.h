@@ -1,4 +1,4 @@
-/* The store's tables in PostgreSQL, in the schema `recado`. The link's thread. */
+/* The store's tables in PostgreSQL, in the schema `recado`. The db's thread. */
 #ifndef RECADO_SERVER_MESSAGE_STORE_POSTGRES_SCHEMA_H
 #define RECADO_SERVER_MESSAGE_STORE_POSTGRES_SCHEMA_H
 
@@ -8,11 +8,11 @@
  */
 #define PG_LOCK_CLASS "1382244708"
 
-/* What this file does to a link takes the slots from here up. */
+/* What this file does to a db takes the slots from here up. */
 enum { PG_FORMAT_SLOT = PG_MAX_STATEMENTS - 2 };
 
 /* Connects, and creates the tables if there are none. It refuses any that are not ours, or newer.
  */
-bool pg_open_store(struct pg_link *link);
+bool pg_open_store(struct pg_connection *db);
 
 #endif

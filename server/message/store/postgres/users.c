@@ -20,7 +20,7 @@ enum column {
     STORED,
     OWED,
     ACKS,
-    LAST_STAMP
+    LAST_SEQ
 };
 
 static struct address read_address(const struct value *column)
@@ -37,7 +37,7 @@ struct endpoint pg_read_listener(const struct value *address, const struct value
 }
 
 /* Nodes share the calendar, and not the monotonic clock. */
-static int64_t calendar_lead(void)
+static int64_t wall_clock_offset(void)
 {
     return clock_date_ms() - clock_ms();
 }
@@ -49,9 +49,10 @@ struct account *pg_read_user(struct accounts *accounts, const struct value *row)
     if (!user)
         return NULL;
     struct account_state *state = &user->state;
-    state->session = (struct session){ (uint64_t)row[SESSION].number,
-                                       row[BEGAN].number ? row[BEGAN].number - calendar_lead() : 0,
-                                       pg_read_listener(&row[LISTENER], &row[PORT]) };
+    state->session =
+        (struct session){ (uint64_t)row[SESSION].number,
+                          row[BEGAN].number ? row[BEGAN].number - wall_clock_offset() : 0,
+                          pg_read_listener(&row[LISTENER], &row[PORT]) };
     state->counter = (struct counter){ (uint32_t)row[LAST_ID].number, (uint64_t)row[SERIAL].number,
                                        (uint64_t)row[STORED].number };
     state->has_password = row[HAS_PASSWORD].number;
@@ -59,26 +60,26 @@ struct account *pg_read_user(struct accounts *accounts, const struct value *row)
     state->node = (uint32_t)row[NODE].number;
     state->end = (uint32_t)row[OWED].number;
     state->acks = (uint32_t)row[ACKS].number;
-    state->last_stamp = (uint64_t)row[LAST_STAMP].number;
+    state->last_seq = (uint64_t)row[LAST_SEQ].number;
     return user;
 }
 
-void pg_save_user(struct pg_link *link, unsigned slot, const struct account *user)
+void pg_save_user(struct pg_connection *db, unsigned slot, const struct account *user)
 {
     const struct account_state *state = &user->state;
     const struct session *session = &state->session;
     struct address_text listener = session->listener.port ? address_text(session->listener.address)
                                                           : (struct address_text){ "" };
     pg_send(
-        link, slot,
+        db, slot,
         /* A node that seemed dead may only be newer than a statement that waited for the row. */
         "UPDATE users SET (session, began, listener, port, listener_unused, node, last_id, serial,"
         " stored, owed, acks, last_stamp) = ($2, $3, $4, $5, $6, coalesce(nullif($7, 0), node),"
         " $8, $9, $10, $11, $12, $13) WHERE key = $1",
-        VALUES(NUMBER(user->key), NUMBER(session->stamp),
-               NUMBER(session->began ? session->began + calendar_lead() : 0), TEXT(listener.text),
-               NUMBER(session->listener.port), NUMBER(state->listener_unused), NUMBER(state->node),
-               NUMBER(state->counter.last_id), NUMBER(state->counter.serial),
-               NUMBER(state->counter.stored), NUMBER(account_owed(user)), NUMBER(state->acks),
-               NUMBER(state->last_stamp)));
+        VALUES(NUMBER(user->key), NUMBER(session->seq),
+               NUMBER(session->began ? session->began + wall_clock_offset() : 0),
+               TEXT(listener.text), NUMBER(session->listener.port), NUMBER(state->listener_unused),
+               NUMBER(state->node), NUMBER(state->counter.last_id), NUMBER(state->counter.serial),
+               NUMBER(state->counter.stored), NUMBER(account_queue_len(user)), NUMBER(state->acks),
+               NUMBER(state->last_seq)));
 }

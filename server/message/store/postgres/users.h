@@ -1,4 +1,4 @@
-/* An account as a row of PostgreSQL's table of users. No state; the link's thread. */
+/* An account as a row of PostgreSQL's table of users. No state; the db's thread. */
 #ifndef RECADO_SERVER_MESSAGE_STORE_POSTGRES_USERS_H
 #define RECADO_SERVER_MESSAGE_STORE_POSTGRES_USERS_H
 
@@ -15,6 +15,6 @@ struct account *pg_read_user(struct accounts *accounts, const struct value *row)
 struct endpoint pg_read_listener(const struct value *address, const struct value *port);
 
 /* Queues the update of all that is in its state. */
-void pg_save_user(struct pg_link *link, unsigned slot, const struct account *user);
+void pg_save_user(struct pg_connection *db, unsigned slot, const struct account *user);
 
 #endif

@@ -1,4 +1,4 @@
-/* The engine on SQLite. A pending row's number is its stamp. */
+/* The engine on SQLite. A pending row's number is its seq. */
 #include <stdlib.h>
 
 #include "common/clock.h"
@@ -44,7 +44,7 @@ struct sqlite_store {
     sqlite3_stmt *last_run; /* which lends `row` its bytes */
     struct value row[MAX_COLUMNS];
     struct accounts accounts;
-    uint64_t last_stamp;
+    uint64_t last_seq;
 };
 
 static struct sqlite_store *store_of(struct engine *engine)
@@ -155,7 +155,7 @@ static uint64_t count_messages(struct engine *engine)
     uint64_t count = 0;
     const struct account *user;
     for (size_t i = 0; (user = accounts_next(&store_of(engine)->accounts, &i));)
-        count += account_owed(user) - user->state.acks;
+        count += account_queue_len(user) - user->state.acks;
     return count;
 }
 
@@ -173,7 +173,7 @@ static struct account *add_user(struct engine *engine, struct span name, struct 
     return user;
 }
 
-static size_t each_connected(struct engine *engine, bool only_due, struct store_visitor *visitor)
+static size_t each_connected(struct engine *engine, bool only_due, struct user_observer *observer)
 {
     struct sqlite_store *store = store_of(engine);
     const struct account **users = accounts_connected(&store->accounts);
@@ -183,8 +183,8 @@ static size_t each_connected(struct engine *engine, bool only_due, struct store_
     }
     size_t count = 0;
     for (size_t i = 0; i < store->accounts.connected_count; i++) {
-        if (!only_due || account_owed(users[i]) > 0) {
-            visitor->visit(visitor, account_name(users[i]), users[i]->state.session.listener);
+        if (!only_due || account_queue_len(users[i]) > 0) {
+            observer->on_user(observer, account_name(users[i]), users[i]->state.session.listener);
             count++;
         }
     }
@@ -208,7 +208,7 @@ static void set_session(struct engine *engine, struct account *user,
         return;
     bool had_listener = user->state.session.listener.port != 0;
     accounts_set_session(&store->accounts, user,
-                         listener ? (struct session){ ++store->last_stamp, clock_ms(), *listener }
+                         listener ? (struct session){ ++store->last_seq, clock_ms(), *listener }
                                   : (struct session){ 0 });
     user->state.listener_unused = false;
     if (listener && listener->port != 0) {
@@ -221,28 +221,28 @@ static void set_session(struct engine *engine, struct account *user,
 
 /* Pending rows */
 
-static uint64_t append(struct engine *engine, struct account *target, struct new_parcel parcel)
+static uint64_t append(struct engine *engine, struct account *target, struct new_entry entry)
 {
     struct sqlite_store *store = store_of(engine);
-    struct account *sender = parcel.sender;
-    uint64_t stamp = ++store->last_stamp;
+    struct account *sender = entry.sender;
+    uint64_t seq = ++store->last_seq;
     if (touch(engine, target) &&
-        !account_push(target, stamp, sender ? CALLBACK_MESSAGE : CALLBACK_ACK))
+        !account_push(target, seq, sender ? CALLBACK_MESSAGE : CALLBACK_ACK))
         run_out_of_memory(store);
     if (!sender) {
-        RUN(store, SQL_ADD_PENDING, NUMBER(stamp), NUMBER(target->key), NO_VALUE, NUMBER(parcel.id),
-            NO_VALUE, NO_VALUE, BLOB_OR_NULL(parcel.file));
-        return stamp;
+        RUN(store, SQL_ADD_PENDING, NUMBER(seq), NUMBER(target->key), NO_VALUE, NUMBER(entry.id),
+            NO_VALUE, NO_VALUE, BLOB_OR_NULL(entry.file));
+        return seq;
     }
-    sender->state.newest_sent = stamp;
-    RUN(store, SQL_ADD_PENDING, NUMBER(stamp), NUMBER(target->key), NUMBER(sender->key),
-        NUMBER(parcel.id), BLOB(account_name(sender)), BLOB(parcel.text), BLOB_OR_NULL(parcel.file),
+    sender->state.newest_sent = seq;
+    RUN(store, SQL_ADD_PENDING, NUMBER(seq), NUMBER(target->key), NUMBER(sender->key),
+        NUMBER(entry.id), BLOB(account_name(sender)), BLOB(entry.text), BLOB_OR_NULL(entry.file),
         NUMBER(sender->state.counter.serial), NUMBER(sender->state.counter.stored));
-    return stamp;
+    return seq;
 }
 
-static size_t read_parcels(struct engine *engine, const struct account *target, uint64_t after,
-                           struct parcel *parcels, size_t room)
+static size_t read_entries(struct engine *engine, const struct account *target, uint64_t after,
+                           struct queue_entry *entries, size_t room)
 {
     size_t count = 0;
     for (uint32_t i = target->state.first; i < target->state.end && count < room; i++) {
@@ -253,25 +253,26 @@ static size_t read_parcels(struct engine *engine, const struct account *target, 
             fail(store_of(engine), "find a message in");
             break;
         }
-        parcel_from_row(&parcels[count++], target, row);
+        entry_from_row(&entries[count++], target, row);
     }
     return count;
 }
 
-static bool remove_parcel(struct engine *engine, struct account *target,
-                          const struct parcel *parcel)
+static bool remove_entry(struct engine *engine, struct account *target,
+                         const struct queue_entry *entry)
 {
     struct sqlite_store *store = store_of(engine);
-    if (account_oldest_row(target) != parcel->stamp || !touch(engine, target))
+    if (account_oldest_row(target) != entry->seq || !touch(engine, target))
         return false;
-    RUN(store, SQL_DELETE_PENDING, NUMBER(parcel->stamp));
+    RUN(store, SQL_DELETE_PENDING, NUMBER(entry->seq));
     target->state.first++;
-    target->state.acks -= parcel->kind == CALLBACK_ACK;
+    target->state.acks -= entry->kind == CALLBACK_ACK;
     target->state.listener_unused = false;
-    if (target->state.has_password && account_owed(target) == 0) /* so that stamps never go back */
-        RUN(store, SQL_SET_CONFIRMED, NUMBER(target->key), NUMBER(parcel->stamp));
-    struct account *sender = by_key(engine, parcel->sender_key);
-    if (sender && sender->state.newest_sent == parcel->stamp)
+    if (target->state.has_password &&
+        account_queue_len(target) == 0) /* so that stamps never go back */
+        RUN(store, SQL_SET_CONFIRMED, NUMBER(target->key), NUMBER(entry->seq));
+    struct account *sender = by_key(engine, entry->sender_key);
+    if (sender && sender->state.newest_sent == entry->seq)
         save_counter(engine, sender);
     return true;
 }
@@ -279,8 +280,8 @@ static bool remove_parcel(struct engine *engine, struct account *target,
 static void remove_user(struct engine *engine, struct account *user)
 {
     struct sqlite_store *store = store_of(engine);
-    struct parcel oldest;
-    while (read_parcels(engine, user, 0, &oldest, 1) > 0 && remove_parcel(engine, user, &oldest))
+    struct queue_entry oldest;
+    while (read_entries(engine, user, 0, &oldest, 1) > 0 && remove_entry(engine, user, &oldest))
         continue;
     RUN(store, SQL_DELETE_USER, NUMBER(user->key));
     if (touch(engine, user))
@@ -303,7 +304,7 @@ static void commit(struct engine *engine)
     run(store, SQL_COMMIT, NULL, 0);
     release_last_run(store);
     if (engine->failed)
-        sqlite_file_annul_commit(&store->file);
+        sqlite_file_discard_commit(&store->file);
     else
         accounts_commit(&store->accounts);
 }
@@ -341,12 +342,12 @@ static int start(struct sqlite_store *store, const char *path, struct error *err
                                statement_texts[i] ? statement_texts[i] : shared_sql_texts[i], -1,
                                SQLITE_PREPARE_PERSISTENT, &store->statements[i], NULL) != SQLITE_OK)
             return sqlite_file_error(&store->file, "read", err);
-    if (sqlite_load(&store->file, &store->accounts, &store->last_stamp, err) < 0 ||
+    if (sqlite_load(&store->file, &store->accounts, &store->last_seq, err) < 0 ||
         sqlite_file_accept(&store->file, err) < 0)
         return -1;
     /* Clients that outlive a return to a backup must not take new messages for ones they have seen.
      */
-    store->last_stamp = MAX(store->last_stamp, (uint64_t)clock_date_ms() * 1000);
+    store->last_seq = MAX(store->last_seq, (uint64_t)clock_date_ms() * 1000);
     return 0;
 }
 
@@ -367,8 +368,8 @@ struct engine *sqlite_engine_open(const char *path, struct error *err)
         touch,
         set_session,
         append,
-        read_parcels,
-        remove_parcel,
+        read_entries,
+        remove_entry,
         query,
         .save_counter = save_counter,
         .reclaim = reclaim,

@@ -101,8 +101,8 @@ void sqlite_read_row(sqlite3_stmt *statement, struct value row[MAX_COLUMNS])
     }
 }
 
-static int check_marks(const struct sqlite_file *file, int64_t application, int64_t version,
-                       struct error *err)
+static int check_format(const struct sqlite_file *file, int64_t application, int64_t version,
+                        struct error *err)
 {
     if (application != APPLICATION_ID || version < 1)
         return error_set(err, "%s is not a Recado store; name another file with --store",
@@ -124,28 +124,28 @@ static int check_header(const struct sqlite_file *file, struct error *err)
 {
     static const char magic[] = "SQLite format 3";
     unsigned char header[HEADER_SIZE] = { 0 };
-    ssize_t got = pread(file->claim_fd, header, sizeof header, 0);
+    ssize_t got = pread(file->lock_fd, header, sizeof header, 0);
     if (got < 0)
         return error_sys(err, "cannot read %s", file->name);
     if (got == 0)
-        return fchmod(file->claim_fd, 0600) < 0 ? error_sys(err, "cannot protect %s", file->name)
-                                                : 0;
+        return fchmod(file->lock_fd, 0600) < 0 ? error_sys(err, "cannot protect %s", file->name)
+                                               : 0;
     bool is_sqlite = memcmp(header, magic, sizeof magic) == 0;
-    return check_marks(file, is_sqlite ? big_endian(header + APPLICATION_ID_AT) : 0,
-                       big_endian(header + USER_VERSION_AT), err);
+    return check_format(file, is_sqlite ? big_endian(header + APPLICATION_ID_AT) : 0,
+                        big_endian(header + USER_VERSION_AT), err);
 }
 
 /* The descriptor stays open to the end: closing it would also drop SQLite's own locks. */
-static int claim(struct sqlite_file *file, const char *path, struct error *err)
+static int lock_file(struct sqlite_file *file, const char *path, struct error *err)
 {
     struct stat status;
-    file->claim_fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC | O_NOCTTY | O_NONBLOCK, 0600);
-    if (file->claim_fd < 0 || fstat(file->claim_fd, &status) < 0)
+    file->lock_fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC | O_NOCTTY | O_NONBLOCK, 0600);
+    if (file->lock_fd < 0 || fstat(file->lock_fd, &status) < 0)
         return error_sys(err, "cannot open %s", path);
     if (!S_ISREG(status.st_mode))
         return error_set(err, "%s is not a regular file; to keep nothing, use --store memory",
                          path);
-    if (flock(file->claim_fd, LOCK_EX | LOCK_NB) == 0)
+    if (flock(file->lock_fd, LOCK_EX | LOCK_NB) == 0)
         return check_header(file, err);
     if (errno == EWOULDBLOCK)
         return error_set(err, "%s is in use by another server; stop it, or use --store", path);
@@ -191,7 +191,7 @@ static int prepare_format(const struct sqlite_file *file, struct error *err)
         return -1;
     if (pages > 0 && (ask(file, "PRAGMA application_id", &application, err) < 0 ||
                       ask(file, "PRAGMA user_version", &version, err) < 0 ||
-                      check_marks(file, application, version, err) < 0))
+                      check_format(file, application, version, err) < 0))
         return -1;
     return version < FORMAT_VERSION ? upgrade(file, version, err) : 0;
 }
@@ -216,15 +216,15 @@ static int connect_to(struct sqlite_file *file, const char *path, struct error *
     return 0;
 }
 
-int sqlite_file_visit(struct sqlite_file *file, const char *path, struct error *err)
+int sqlite_file_open_to_read(struct sqlite_file *file, const char *path, struct error *err)
 {
     struct stat status;
-    *file = (struct sqlite_file){ path, .claim_fd = open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY |
-                                                                   O_NONBLOCK) };
-    if (file->claim_fd < 0 || fstat(file->claim_fd, &status) < 0)
+    *file = (struct sqlite_file){ path, .lock_fd = open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY |
+                                                                  O_NONBLOCK) };
+    if (file->lock_fd < 0 || fstat(file->lock_fd, &status) < 0)
         return error_sys(err, "cannot open %s", path);
     if (!S_ISREG(status.st_mode) || status.st_size == 0)
-        return check_marks(file, 0, 0, err);
+        return check_format(file, 0, 0, err);
     return check_header(file, err) < 0 ? -1 : connect_to(file, path, err);
 }
 
@@ -232,7 +232,7 @@ int sqlite_file_view_as_current(const struct sqlite_file *file, struct error *er
 {
     int64_t version = 0;
     if (ask(file, "PRAGMA user_version", &version, err) < 0 ||
-        check_marks(file, APPLICATION_ID, version, err) < 0)
+        check_format(file, APPLICATION_ID, version, err) < 0)
         return -1;
     return version > 1
                ? 0
@@ -244,8 +244,8 @@ int sqlite_file_view_as_current(const struct sqlite_file *file, struct error *er
 
 int sqlite_file_open(struct sqlite_file *file, const char *path, struct error *err)
 {
-    *file = (struct sqlite_file){ .name = path ? path : "the store in memory", .claim_fd = -1 };
-    if ((path && claim(file, path, err) < 0) || connect_to(file, path, err) < 0)
+    *file = (struct sqlite_file){ .name = path ? path : "the store in memory", .lock_fd = -1 };
+    if ((path && lock_file(file, path, err) < 0) || connect_to(file, path, err) < 0)
         return -1;
     sqlite3_db_config(file->db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
     if (prepare_format(file, err) < 0)
@@ -258,7 +258,7 @@ int sqlite_file_open(struct sqlite_file *file, const char *path, struct error *e
  * When only its sync failed, the transaction lies whole at the end of the log, where recovery would
  * find it. Any other write takes its place there, even one whose sync fails too.
  */
-void sqlite_file_annul_commit(const struct sqlite_file *file)
+void sqlite_file_discard_commit(const struct sqlite_file *file)
 {
     sqlite3_exec(file->db, "ROLLBACK", NULL, NULL, NULL);
     sqlite3_exec(file->db, "PRAGMA user_version = " QUOTED(FORMAT_VERSION), NULL, NULL, NULL);
@@ -267,6 +267,6 @@ void sqlite_file_annul_commit(const struct sqlite_file *file)
 void sqlite_file_close(struct sqlite_file *file)
 {
     sqlite3_close(file->db);
-    if (file->claim_fd >= 0)
-        close(file->claim_fd);
+    if (file->lock_fd >= 0)
+        close(file->lock_fd);
 }

@@ -12,7 +12,7 @@
 struct sqlite_file {
     const char *name; /* borrowed, for diagnostics */
     sqlite3 *db;
-    int claim_fd;
+    int lock_fd;
 };
 
 /*
@@ -22,7 +22,7 @@ struct sqlite_file {
 int sqlite_file_open(struct sqlite_file *file, const char *path, struct error *err);
 
 /* Opens an existing store to read it, beside any server. Call sqlite_file_close in any case. */
-int sqlite_file_visit(struct sqlite_file *file, const char *path, struct error *err);
+int sqlite_file_open_to_read(struct sqlite_file *file, const char *path, struct error *err);
 
 /* Has a visited store of format 1 show the users' passwords and the files, as none. */
 int sqlite_file_view_as_current(const struct sqlite_file *file, struct error *err);
@@ -34,7 +34,7 @@ int sqlite_file_accept(const struct sqlite_file *file, struct error *err);
 void sqlite_file_close(struct sqlite_file *file);
 
 /* Call after a failed COMMIT, so that a crash cannot bring that transaction to life. */
-void sqlite_file_annul_commit(const struct sqlite_file *file);
+void sqlite_file_discard_commit(const struct sqlite_file *file);
 
 /* The values borrow from the statement. */
 void sqlite_read_row(sqlite3_stmt *statement, struct value row[MAX_COLUMNS]);

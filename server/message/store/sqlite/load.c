@@ -1,7 +1,7 @@
 #include "server/message/store/sqlite/load.h"
 
-/* Below the stamp of anything that happens in this run. */
-enum { RESTORED_SESSION_STAMP = 1 };
+/* Below the seq of anything that happens in this run. */
+enum { RESTORED_SESSION_SEQ = 1 };
 
 /* Each row leads to two accounts far apart in memory. In a chunk, those waits overlap. */
 enum { CHUNK_ROWS = 128 };
@@ -15,7 +15,7 @@ struct pending_row {
 struct loader {
     const struct sqlite_file *file;
     struct accounts *accounts;
-    uint64_t last_stamp;
+    uint64_t last_seq;
     struct error *err;
     struct pending_row chunk[CHUNK_ROWS];
     size_t chunk_len;
@@ -57,14 +57,14 @@ static int load_user(struct loader *loader, sqlite3_stmt *row)
     struct account *account = accounts_add(loader->accounts, key, name, home);
     if (!account)
         return error_sys(loader->err, "cannot load %s", loader->file->name);
-    session.stamp = connected ? RESTORED_SESSION_STAMP : 0;
+    session.seq = connected ? RESTORED_SESSION_SEQ : 0;
     accounts_set_session(loader->accounts, account, session);
     account->state.listener_unused = connected;
     account->state.counter = read_counter(row, 5);
     account->state.newest_sent = (uint64_t)sqlite3_column_int64(row, 8);
     account->state.has_password = sqlite3_column_int(row, 10);
-    loader->last_stamp = MAX(loader->last_stamp, (uint64_t)sqlite3_column_int64(row, 9));
-    loader->last_stamp = MAX(loader->last_stamp, account->state.newest_sent);
+    loader->last_seq = MAX(loader->last_seq, (uint64_t)sqlite3_column_int64(row, 9));
+    loader->last_seq = MAX(loader->last_seq, account->state.newest_sent);
     accounts_commit(loader->accounts);
     return 0;
 }
@@ -86,7 +86,7 @@ static int index_chunk(struct loader *loader)
         uint64_t number = (uint64_t)row->number;
         if (!account_push(row->target, number, row->sender_key ? CALLBACK_MESSAGE : CALLBACK_ACK))
             return error_sys(loader->err, "cannot load %s", loader->file->name);
-        loader->last_stamp = MAX(loader->last_stamp, number);
+        loader->last_seq = MAX(loader->last_seq, number);
         if (row->sender && number > row->sender->state.newest_sent) {
             row->sender->state.newest_sent = number;
             row->sender->state.counter = row->counter;
@@ -119,10 +119,10 @@ static int load_each(struct loader *loader, const char *query,
     return rc;
 }
 
-int sqlite_load(const struct sqlite_file *file, struct accounts *accounts, uint64_t *last_stamp,
+int sqlite_load(const struct sqlite_file *file, struct accounts *accounts, uint64_t *last_seq,
                 struct error *err)
 {
-    struct loader loader = { file, accounts, RESTORED_SESSION_STAMP, .err = err };
+    struct loader loader = { file, accounts, RESTORED_SESSION_SEQ, .err = err };
     if (load_each(&loader,
                   "SELECT key, name, home, listener, port, last_id, serial, stored, counted_row,"
                   " confirmed_row, password IS NOT NULL FROM users",
@@ -133,6 +133,6 @@ int sqlite_load(const struct sqlite_file *file, struct accounts *accounts, uint6
             load_pending) < 0 ||
         index_chunk(&loader) < 0)
         return -1;
-    *last_stamp = loader.last_stamp;
+    *last_seq = loader.last_seq;
     return 0;
 }

@@ -5,8 +5,8 @@
 #include "server/message/store/accounts.h"
 #include "server/message/store/sqlite/file.h"
 
-/* `accounts` must be empty. Sets *last_stamp above every row number that the tables mention. */
-int sqlite_load(const struct sqlite_file *file, struct accounts *accounts, uint64_t *last_stamp,
+/* `accounts` must be empty. Sets *last_seq above every row number that the tables mention. */
+int sqlite_load(const struct sqlite_file *file, struct accounts *accounts, uint64_t *last_seq,
                 struct error *err);
 
 #endif
