@@ -37,9 +37,9 @@ struct host {
 
 struct acceptor {
     int listener;
-    struct connection_handler *handler;
+    connection_handler *handler;
     struct acceptor_limits limits;
-    int stop_fd;
+    const struct server_context *context;
     atomic_bool stopping;
 
     pthread_mutex_t lock;
@@ -168,8 +168,9 @@ static void drain(const struct acceptor *acceptor, struct connection *connection
 {
     char late[4096];
     connection->is_draining = true;
+    shutdown(connection->fd, SHUT_WR);
     if (recv(connection->fd, late, sizeof late, 0) != 0)
-        net_drain(connection->fd, clock_after(DRAIN_MS), acceptor->stop_fd);
+        net_drain(connection->fd, clock_after(DRAIN_MS), acceptor->context->stop_fd);
 }
 
 static void serve(struct acceptor *acceptor, struct connection *connection)
@@ -181,13 +182,13 @@ static void serve(struct acceptor *acceptor, struct connection *connection)
     }
     become_busy(acceptor);
     /* Once a proxy has named its client, the connection counts as that client's. */
-    if (!is_proxy ||
-        (proxies_read_header(connection->fd, &connection->peer,
-                             clock_after(acceptor->limits.header_ms), acceptor->stop_fd) &&
-         admit(acceptor, connection, false))) {
+    if (!is_proxy || (proxies_read_header(connection->fd, &connection->peer,
+                                          clock_after(acceptor->context->request_timeout_ms),
+                                          acceptor->context->stop_fd) &&
+                      admit(acceptor, connection, false))) {
         metrics_add(METRIC_CONNECTIONS_ACCEPTED, 1);
         metrics_add(METRIC_CONNECTIONS, 1);
-        acceptor->handler->serve(acceptor->handler, connection->fd, connection->peer);
+        acceptor->handler(acceptor->context, connection->fd, connection->peer);
         metrics_add(METRIC_CONNECTIONS, -1);
         drain(acceptor, connection);
     } else {
@@ -212,7 +213,7 @@ static void *run_thread(void *argument)
         }
         if (net_is_shortage(errno)) {
             log_shortage(errno);
-            io_pause(SHORTAGE_RETRY_MS, acceptor->stop_fd);
+            io_pause(SHORTAGE_RETRY_MS, acceptor->context->stop_fd);
         }
         pthread_mutex_lock(&acceptor->lock);
         if (acceptor->stopping || acceptor->threads.count - acceptor->busy_threads > 1)
@@ -223,20 +224,20 @@ static void *run_thread(void *argument)
     return NULL;
 }
 
-struct acceptor *acceptor_start(int listener, struct connection_handler *handler,
-                                struct acceptor_limits limits, int stop_fd, struct error *err)
+struct acceptor *acceptor_start(int listener, connection_handler *handler,
+                                struct acceptor_limits limits, const struct server_context *context,
+                                struct error *err)
 {
     struct acceptor *acceptor = malloc(sizeof *acceptor);
     if (!acceptor) {
         error_sys(err, "cannot start accepting");
         return NULL;
     }
-    *acceptor = (struct acceptor){ listener, handler, limits, .stop_fd = stop_fd };
+    *acceptor = (struct acceptor){ listener, handler, limits, .context = context };
     pthread_mutex_init(&acceptor->lock, NULL);
     thread_group_init(&acceptor->threads);
 
-    /* A blocking accept() wakes one thread, where poll() would wake all. Its time-out lets a spare
-     * thread exit. */
+    /* A blocking accept() wakes one thread, where poll() wakes all. Spare threads time out. */
     setsockopt(listener, SOL_SOCKET, SO_RCVTIMEO, &(struct timeval){ .tv_sec = IDLE_S },
                sizeof(struct timeval));
     pthread_mutex_lock(&acceptor->lock);

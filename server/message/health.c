@@ -6,7 +6,7 @@
 
 enum { PROBE_TIMEOUT_S = 2, RECENT_FAILURE_MS = 5000 };
 
-/* On a thread of its own, since a store whose disk has stalled answers nobody. */
+/* The probe has a thread of its own, because a store whose disk has stalled never answers. */
 static void *probe(void *argument)
 {
     const struct store_health *health = argument;

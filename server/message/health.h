@@ -1,4 +1,4 @@
-/* The message server's answers to its metrics port, whose thread alone calls the health_check. */
+/* This check tells the metrics port about the store. Only that port's thread runs it. */
 #ifndef RECADO_SERVER_MESSAGE_HEALTH_H
 #define RECADO_SERVER_MESSAGE_HEALTH_H
 
@@ -17,7 +17,7 @@ struct store_health {
 /* The store is borrowed until store_health_finish. */
 void store_health_init(struct store_health *health, struct store *store);
 
-/* Once the port has stopped. It may be zeroed and never used. */
+/* Call this once the port has stopped. `health` may be zeroed and never initialized. */
 void store_health_finish(struct store_health *health);
 
 #endif

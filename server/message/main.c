@@ -1,4 +1,4 @@
-/* The message server: see recado-server(8). */
+/* This is the message server, which recado-server(8) describes. */
 #include <stdlib.h>
 
 #include "common/log.h"

@@ -1,4 +1,4 @@
-/* The load balancers whose word is taken for a client's address. Any thread, once it is filled. */
+/* A listed load balancer is trusted to name its client. Any thread may read a finished list. */
 #ifndef RECADO_SERVER_MESSAGE_PROXIES_H
 #define RECADO_SERVER_MESSAGE_PROXIES_H
 
@@ -7,7 +7,7 @@
 
 enum { MAX_PROXIES = 100 };
 
-/* Zero it first. */
+/* A zeroed list is empty. */
 struct proxies {
     struct {
         struct address address;
@@ -16,12 +16,12 @@ struct proxies {
     size_t count;
 };
 
-/* Takes addresses, or networks as ADDRESS/BITS, between commas. */
+/* `list` holds addresses, or networks as ADDRESS/BITS, separated by commas. */
 int proxies_add(struct proxies *proxies, const char *list, struct error *err);
 
 bool proxies_include(const struct proxies *proxies, struct address address);
 
-/* Reads a PROXY header, and not a byte more, into *peer. False, and logged, if there is none. */
+/* This reads exactly one PROXY header into *peer. If there is none, it logs and returns false. */
 bool proxies_read_header(int fd, struct endpoint *peer, int64_t deadline, int cancel_fd);
 
 #endif

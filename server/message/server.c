@@ -17,26 +17,20 @@
 #include "server/message/login/port.h"
 #include "server/message/stdout_report.h"
 
-enum {
-    MAINTENANCE_INTERVAL_MS = 500,
-
-    OWN_DESCRIPTORS = 12, /* the standard three, the listeners, the store's files, and spares */
-};
+/* The server's own descriptors are the standard three, listeners, store files and spares. */
+enum { OWN_DESCRIPTORS = 12, MAINTENANCE_INTERVAL_MS = 500 };
 
 enum { CLASSIC, LOGIN, PORTS };
 
 struct message_server {
     const struct server_settings *settings;
     size_t file_limit;
-    int listeners[PORTS], admin_listener; /* -1 if not open */
+    int listeners[PORTS], admin_listener; /* Each is -1 unless it is open. */
     struct acceptor *acceptors[PORTS];
-    struct tls_server *tls;
     struct reply_gate gate;
     struct session_table sessions;
     struct login_throttle throttle;
     struct server_context context;
-    struct request_service classic;
-    struct login_port login;
     struct store_health health;
 };
 
@@ -61,7 +55,7 @@ static int open_resources(struct message_server *server, struct error *err)
             (server->listeners[i] = net_listen(settings->bind, (unsigned)ports[i], err)) < 0)
             return -1;
     if (!(server->context.store = store_open(settings->store, settings->store_limits, err)) ||
-        (ports[LOGIN] != PORT_CLOSED && !(server->tls = load_certificate(settings, err))))
+        (ports[LOGIN] != PORT_CLOSED && !(server->context.tls = load_certificate(settings, err))))
         return -1;
     struct error cause;
     if (store_is_file(settings->store) &&
@@ -78,7 +72,7 @@ static uint64_t max_sockets(const struct message_server *server, int port)
            share = limit > OWN_DESCRIPTORS ? (limit - OWN_DESCRIPTORS) * 3 / 4 : 0;
     if (server->listeners[CLASSIC] >= 0 && server->listeners[LOGIN] >= 0)
         share /= 2;
-    return MAX(port == LOGIN ? share / 2 : share, 2); /* a login has its wakeup too */
+    return MAX(port == LOGIN ? share / 2 : share, 2); /* A login also has a wake-up descriptor. */
 }
 
 static int start_serving(struct message_server *server, struct error *err)
@@ -86,28 +80,22 @@ static int start_serving(struct message_server *server, struct error *err)
     const struct server_settings *settings = server->settings;
     struct server_context *context = &server->context;
     const int *listeners = server->listeners;
-    if (server->tls)
+    if (context->tls)
         log_line("logins on %s, fingerprint %s",
                  endpoint_text(net_public_endpoint(listeners[LOGIN])).text,
-                 tls_server_fingerprint(server->tls).text);
+                 tls_server_fingerprint(context->tls).text);
     report_start(net_public_endpoint(listeners[listeners[CLASSIC] >= 0 ? CLASSIC : LOGIN]),
                  settings->quiet);
     context->delivery = delivery_start(context->store, context->gate, context->sessions,
                                        settings->delivery, context->stop_fd, err);
     if (!context->delivery)
         return -1;
-    server->classic = (struct request_service){ { request_serve }, context };
-    server->login = (struct login_port){
-        { login_serve }, context, server->tls, &server->throttle, settings->idle_timeout_ms
-    };
-    struct connection_handler *handlers[PORTS] = { &server->classic.handler,
-                                                   &server->login.handler };
+    connection_handler *const handlers[PORTS] = { classic_serve, login_serve };
     for (int i = 0; i < PORTS; i++) {
         struct acceptor_limits limits = settings->acceptor_limits;
         limits.max_threads = max_sockets(server, i);
-        limits.header_ms = settings->request_timeout_ms;
-        if (listeners[i] >= 0 && !(server->acceptors[i] = acceptor_start(
-                                       listeners[i], handlers[i], limits, context->stop_fd, err)))
+        if (listeners[i] >= 0 && !(server->acceptors[i] = acceptor_start(listeners[i], handlers[i],
+                                                                         limits, context, err)))
             return -1;
     }
     return 0;
@@ -142,7 +130,7 @@ static void stop(struct message_server *server)
     for (int i = 0; i < PORTS; i++)
         if (server->listeners[i] >= 0)
             close(server->listeners[i]);
-    tls_server_free(server->tls);
+    tls_server_free(server->context.tls);
     throttle_destroy(&server->throttle);
     session_table_free(&server->sessions);
     reply_gate_destroy(&server->gate);
@@ -158,11 +146,13 @@ int message_server_run(const struct server_settings *settings, struct error *err
     };
     server.context = (struct server_context){ .gate = &server.gate,
                                               .sessions = &server.sessions,
+                                              .throttle = &server.throttle,
                                               .request_timeout_ms = settings->request_timeout_ms,
+                                              settings->idle_timeout_ms,
                                               settings->refuses_registration,
                                               stop_fd };
     struct throttle_settings throttle = settings->throttle;
-    throttle.wait_ms = settings->request_timeout_ms / 2; /* so that the client hears why */
+    throttle.wait_ms = settings->request_timeout_ms / 2; /* The client must still hear why. */
     bool has_throttle = throttle_init(&server.throttle, throttle, stop_fd);
     reply_gate_init(&server.gate);
     thread_prefer_throughput();

@@ -1,7 +1,5 @@
 #include "server/message/session_table.h"
 
-#include <sys/eventfd.h>
-
 static struct session_entry *entry_of(const struct table_link *link)
 {
     return link ? CONTAINER_OF(link, struct session_entry, link) : NULL;
@@ -24,12 +22,12 @@ void session_table_free(struct session_table *sessions)
     pthread_mutex_destroy(&sessions->lock);
 }
 
-/* The caller of these two holds the lock. */
+/* The caller of these two functions holds the lock. */
 
 static void wake(struct session_entry *entry)
 {
     if (!entry->is_signalled)
-        eventfd_write(entry->wakeup, 1);
+        wakeup_signal(&entry->wakeup);
     entry->is_signalled = true;
 }
 
@@ -83,9 +81,8 @@ void session_table_wake_all(struct session_table *sessions)
 
 void session_table_clear_wakeup(struct session_table *sessions, struct session_entry *entry)
 {
-    eventfd_t rings;
     pthread_mutex_lock(&sessions->lock);
-    eventfd_read(entry->wakeup, &rings);
+    wakeup_clear(&entry->wakeup);
     entry->is_signalled = false;
     pthread_mutex_unlock(&sessions->lock);
 }

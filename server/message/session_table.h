@@ -1,17 +1,18 @@
-/* Which of this server's login connections has which user. Any thread. */
+/* The session table finds a user's login connection on this server. Any thread may use it. */
 #ifndef RECADO_SERVER_MESSAGE_SESSION_TABLE_H
 #define RECADO_SERVER_MESSAGE_SESSION_TABLE_H
 
 #include <pthread.h>
 
+#include "common/net/wakeup.h"
 #include "common/table.h"
-#include "server/message/store/store.h"
+#include "server/message/store/types.h"
 
-/* A connection's own. It sets the first three members before it joins. */
+/* A connection owns its entry, and sets the first three members before adding it. */
 struct session_entry {
     struct stored_field user;
     uint64_t session;
-    int wakeup; /* an eventfd, made readable when the store may have news for it */
+    struct wakeup wakeup; /* It is signalled when the store may have changed for this user. */
 
     struct table_link link;
     bool is_listed, is_signalled;
@@ -22,21 +23,21 @@ struct session_table {
     struct table entries;
 };
 
-/* False: out of memory. */
+/* False means that memory ran out. */
 bool session_table_init(struct session_table *sessions);
 void session_table_free(struct session_table *sessions);
 
-/* Of two entries for one user the later session stays. Both are rung. */
+/* Of two entries for one user, the one with the later session stays. Both are woken. */
 void session_table_add(struct session_table *sessions, struct session_entry *entry);
 
-/* It need not have joined. */
+/* The entry need not be in the table. */
 void session_table_remove(struct session_table *sessions, struct session_entry *entry);
 
-/* False if the user is not here. */
+/* This returns false if the user is not in the table. */
 bool session_table_wake(struct session_table *sessions, struct span user);
 void session_table_wake_all(struct session_table *sessions);
 
-/* Silences the wakeup. Call it before asking the store. */
+/* Call this before asking the store what has changed. */
 void session_table_clear_wakeup(struct session_table *sessions, struct session_entry *entry);
 
 #endif

@@ -21,7 +21,7 @@ PRINTF_LIKE(1, 2) static void print(const char *format, ...)
     va_start(args, format);
     vsnprintf(line, sizeof line, format, args);
     va_end(args);
-    io_write_all(STDOUT_FILENO, span_of(line)); /* the server goes on without its audience */
+    io_write_all(STDOUT_FILENO, span_of(line)); /* The server goes on even if this fails. */
 }
 
 void report_start(struct endpoint listening, bool quiet)

@@ -14,6 +14,7 @@
 #include "common/net/transport.h"
 #include "protocol/message/login.h"
 #include "protocol/message/user_list.h"
+#include "server/message/acceptor.h"
 #include "server/message/classic/request.h"
 #include "server/message/login/port.h"
 #include "tests/fuzz/sandbox.h"
@@ -54,7 +55,7 @@ int __wrap_tls_shake_hands(struct transport *transport, int64_t deadline, int ca
 }
 
 /* Runs a handler on a connection that has brought these bytes. Returns what came back. */
-static struct span serve(struct connection_handler *handler, const char *host, struct span bytes)
+static struct span serve(connection_handler *handler, const char *host, struct span bytes)
 {
     int ends[2];
     struct endpoint from = { .port = 1 };
@@ -62,7 +63,7 @@ static struct span serve(struct connection_handler *handler, const char *host, s
     REQUIRE(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends) == 0, "no socketpair");
     send(ends[1], bytes.data, bytes.len, 0);
     shutdown(ends[1], SHUT_WR);
-    handler->serve(handler, ends[0], from);
+    handler(&context, ends[0], from);
     char room[4 * MESSAGE_WIRE_MAX];
     ssize_t got = recv(ends[1], room, sizeof room, 0);
     close(ends[0]);
@@ -72,8 +73,7 @@ static struct span serve(struct connection_handler *handler, const char *host, s
 
 static void make_request(const char *host, struct span bytes)
 {
-    struct request_service server = { { request_serve }, &context };
-    struct span heard = serve(&server.handler, host, bytes);
+    struct span heard = serve(classic_serve, host, bytes);
     struct message_request request;
     struct message_reply reply;
     struct listed_user user;
@@ -138,15 +138,12 @@ static void do_nothing(struct transport *transport)
 
 static void log_in(struct span first_bytes)
 {
-    struct login_port port = {
-        { login_serve }, &context, .throttle = &throttle, .idle_ms = PATIENT_MS
-    };
     struct login_peer peer = { { give_input, take_output, do_nothing, do_nothing },
                                first_bytes,
                                .heard = borrow_writer() };
     newest = &peer;
     login_count++;
-    serve(&port.handler, "192.0.2.1", SPAN("never read, so that the socket is always ready"));
+    serve(login_serve, "192.0.2.1", SPAN("never read, so that the socket is always ready"));
     login_count--;
     newest = NULL;
 
@@ -171,7 +168,9 @@ static void play(struct span input)
     context = (struct server_context){ .store = store_open("memory", limits, &err),
                                        .gate = &gate,
                                        .sessions = &sessions,
+                                       .throttle = &throttle,
                                        .request_timeout_ms = PATIENT_MS,
+                                       .idle_timeout_ms = PATIENT_MS,
                                        .stop_fd = NO_CANCEL };
     REQUIRE(context.store && session_table_init(&sessions), "cannot start");
     reply_gate_init(&gate);

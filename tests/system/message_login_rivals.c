@@ -5,7 +5,8 @@
 #include "tests/support/login_peer.h"
 #include "tests/support/runner.h"
 
-/* Far longer than a request takes to reach the store or the guard, and shorter than a slow hash. */
+/* Far longer than a request takes to reach the store or the throttle, and shorter than a slow hash.
+ */
 enum { HEAD_START_MS = 50 };
 
 static struct login *ask_for_many_hashes(struct child *server, const char *source)

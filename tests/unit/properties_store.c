@@ -63,7 +63,7 @@ static struct store_outcome expect(struct store_op op, enum message_result resul
     struct store_outcome outcome = store_do(store, op);
     REQUIRE(outcome.result == result, "operation %d gives %d (%s), and the model %d", op.kind,
             outcome.result, outcome.reason ? outcome.reason : "", result);
-    REQUIRE(outcome.seq == 0 || outcome.seq > last_seq, "a stamp goes back");
+    REQUIRE(outcome.seq == 0 || outcome.seq > last_seq, "a sequence number goes back");
     last_seq = MAX(last_seq, outcome.seq);
     return outcome;
 }
@@ -201,7 +201,7 @@ static void try_send(struct user *user)
 static void compare_entry(const struct queue_entry *entry, const struct owed *owed)
 {
     char digits[DECIMAL_MAX];
-    REQUIRE(entry->kind == owed->kind && entry->id == owed->id, "another parcel is owed");
+    REQUIRE(entry->kind == owed->kind && entry->id == owed->id, "another entry is owed");
     if (owed->kind == CALLBACK_MESSAGE) {
         assert_bytes(stored_span(&entry->sender), names[owed->sender - users]);
         assert_bytes(stored_span(&entry->text), span_from_number(owed->text, digits));
@@ -236,10 +236,10 @@ static void try_delivery(struct user *user)
     size_t count =
         expect(op, op.by.session && !user->is_connected ? RESULT_NOT_CONNECTED : RESULT_OK).count;
     REQUIRE(count == (user->is_connected ? MIN(op.room, user->owed_count) : 0),
-            "%zu parcels are fetched", count);
+            "%zu entries are fetched", count);
     for (size_t i = 0; i < count; i++) {
         compare_entry(&entries[i], &user->owed[i]);
-        REQUIRE(i == 0 || entries[i].seq > entries[i - 1].seq, "parcels are out of order");
+        REQUIRE(i == 0 || entries[i].seq > entries[i - 1].seq, "entries are out of order");
     }
     for (size_t i = 0, done = prng_below(&prng, count + 1); i < done; i++)
         deliver_oldest(user, &entries[i]);

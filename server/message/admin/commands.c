@@ -12,6 +12,8 @@
 #include "common/text.h"
 #include "server/message/admin/socket.h"
 #include "server/message/login/password.h"
+#include "server/message/store/backup.h"
+#include "server/message/store/copy_to_postgres.h"
 #include "server/message/store/list_pending.h"
 
 enum { LONG_TIMEOUT_MS = 60000 };
@@ -151,7 +153,7 @@ static int run_backup(const struct command *command, int argc, char **argv,
     const char *path = argv[options_parse(&line, argc, argv)];
     if (!store_is_file(settings->store))
         options_fail("only a file is backed up so; for PostgreSQL, use pg_dump");
-    /* So that a signal or a limit on file size does not leave half a copy behind. */
+    /* With process_init, a signal or a limit on file size leaves no half copy behind. */
     return process_init(err) < 0 ? -1 : store_back_up(settings->store, path, err);
 }
 

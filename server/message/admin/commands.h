@@ -1,10 +1,10 @@
-/* The operator's commands, such as `server add-user`. Main thread only. */
+/* These are the operator's commands, such as `server add-user`. They run on the main thread. */
 #ifndef RECADO_SERVER_MESSAGE_ADMIN_COMMANDS_H
 #define RECADO_SERVER_MESSAGE_ADMIN_COMMANDS_H
 
 #include "server/message/server.h"
 
-/* If argv[1] is such a command, runs it with these defaults, and exits. */
+/* If argv[1] is such a command, this runs it with `settings` as defaults, and exits. */
 void admin_run_if_asked(int argc, char **argv, struct server_settings *settings);
 
 #endif

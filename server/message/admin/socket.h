@@ -1,6 +1,6 @@
 /*
- * The Unix socket beside a store's file, at which the server that holds the store takes the
- * operator's orders. Whoever may use it could as well write to the store. Main thread only.
+ * A server takes the operator's requests at a Unix socket beside its store's file. Whoever may use
+ * the socket could as well write to the store. Only the main thread calls these functions.
  */
 #ifndef RECADO_SERVER_MESSAGE_ADMIN_SOCKET_H
 #define RECADO_SERVER_MESSAGE_ADMIN_SOCKET_H
@@ -8,20 +8,19 @@
 #include "protocol/message/login.h"
 #include "server/message/context.h"
 
-/* An request is a REGISTER, PASSWORD or UNREGISTER frame with a hash, or this, for its password. */
+/* A request is a REGISTER, PASSWORD or UNREGISTER frame. Its password is a hash, or this. */
 #define NO_PASSWORD SPAN("-")
 
-/* Carries an request out. */
 struct store_outcome admin_apply(struct store *store, const struct login_frame *request);
 
-/* The caller must hold the store. Returns the listener, or -1. */
+/* The caller must have the store open. This returns the listening socket, or -1. */
 int admin_listen(const char *store_path, struct error *err);
 void admin_stop_listening(int listener, const char *store_path);
 
-/* Serves one caller, if there is one. */
+/* This serves one connection, if one is waiting. */
 void admin_serve(int listener, const struct server_context *context);
 
-/* Has the running server carry an request out. Returns 1 if none is listening. */
+/* This has the running server apply a request. It returns 1 if no server is listening. */
 int admin_send(const char *store_path, const struct login_frame *request, struct error *err);
 
 #endif

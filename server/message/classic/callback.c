@@ -47,7 +47,7 @@ static int send_item(int fd, struct span item, struct close_strategy *strategy, 
 static int await_confirmation(int fd, int64_t deadline)
 {
     for (;;) {
-        bool confirmed = net_unconfirmed(fd) <= 1; /* the end of the stream does not matter */
+        bool confirmed = net_unconfirmed(fd) <= 1; /* The FIN need not be confirmed. */
         errno = net_take_error(fd);
         if (errno != 0)
             return -1;

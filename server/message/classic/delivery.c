@@ -19,10 +19,10 @@ struct delivery_worker {
     struct stored_field user;
     struct close_strategy strategy;
 
-    /* Under the delivery's lock. */
+    /* The delivery's lock guards the rest. */
     struct table_link by_user, by_listener;
     TAILQ_ENTRY(delivery_worker) among_waiting;
-    struct endpoint listener; /* while it is being called */
+    struct endpoint listener; /* It is set while the worker calls it. */
     pthread_cond_t wake_up;
     bool woken, awaited;
 };
@@ -36,11 +36,11 @@ struct delivery {
     struct user_observer waker;
     bool store_is_shared;
     atomic_bool stopping;
-    atomic_bool missed_a_user; /* for lack of memory, so the store must be asked who is due */
+    atomic_bool missed_a_user; /* Memory ran out, so the store must be asked who is due. */
 
     pthread_mutex_t lock;
     struct table workers, busy_listeners;
-    TAILQ_HEAD(, delivery_worker) waiting; /* workers that have no thread yet */
+    TAILQ_HEAD(, delivery_worker) waiting; /* These workers have no thread yet. */
     struct thread_group threads;
     pthread_cond_t listener_freed;
 };
@@ -62,7 +62,7 @@ static void free_worker(struct table_link *link)
     free(worker);
 }
 
-/* Several users can share a listener. False, after a wait, if another worker was calling it. */
+/* Users can share a listener. If another worker is calling it, this waits and returns false. */
 static bool claim_listener(struct delivery_worker *worker, struct endpoint listener)
 {
     struct delivery *delivery = worker->delivery;
@@ -108,7 +108,7 @@ static void give_up_on_listener(struct delivery_worker *worker, const struct que
     log_limited(&failures, "cannot reach %.*s at %s, who now counts as disconnected: %s",
                 SPAN_ARGS(user), endpoint_text(entry->session.listener).text, strerror(cause));
     if (entry->kind == CALLBACK_MESSAGE && entry->seq > entry->session.seq)
-        report_stored(entry->id, stored_span(&entry->sender), user); /* it has had no line yet */
+        report_stored(entry->id, stored_span(&entry->sender), user); /* It had no s> line yet. */
 }
 
 static void handle_failure(struct delivery_worker *worker, const struct queue_entry *entry,
@@ -130,7 +130,7 @@ static void handle_failure(struct delivery_worker *worker, const struct queue_en
     }
 }
 
-/* False: it is not delivered, and the store must be asked afresh what is due, and where. */
+/* False means that the entry is not delivered, and the store must be asked again what is due. */
 static bool deliver(struct delivery_worker *worker, const struct queue_entry *entry)
 {
     struct delivery *delivery = worker->delivery;
@@ -154,8 +154,8 @@ static bool deliver(struct delivery_worker *worker, const struct queue_entry *en
 }
 
 /*
- * Records `done`, unless it is NULL, and fetches the next entry. While the store is failing this
- * waits, because going on would repeat `done`. False if there is none, or the server stops.
+ * This records `done`, unless it is NULL, and fetches the next entry. It waits while the store is
+ * failing, so as not to repeat `done`. False means that no entry is left or the server stops.
  */
 static bool advance(struct delivery_worker *worker, const struct queue_entry *done,
                     struct queue_entry *next)
@@ -206,7 +206,7 @@ static void *run_worker(void *argument)
     }
     table_remove(&delivery->workers, &worker->by_user);
     free_worker(&worker->by_user);
-    start_workers(delivery, delivery->settings.max_workers + 1); /* one takes our place */
+    start_workers(delivery, delivery->settings.max_workers + 1); /* One replaces this thread. */
     thread_group_exit(&delivery->threads, &delivery->lock);
     return NULL;
 }

@@ -44,7 +44,7 @@ static struct reply_hold *find_hold(struct reply_gate *gate, struct span user, u
 void reply_gate_wait(struct reply_gate *gate, struct span user, uint64_t seq)
 {
     pthread_mutex_lock(&gate->lock);
-    /* The seq has been given out, so requests that begin from now on need not be waited for. */
+    /* The store has given out `seq`, so requests that begin from now on need no waiting for. */
     gate->latest_seq = MAX(gate->latest_seq, seq);
     for (struct reply_hold *hold; (hold = find_hold(gate, user, seq));) {
         hold->awaited = true;

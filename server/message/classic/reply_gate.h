@@ -1,7 +1,7 @@
 /*
- * Keeps a callback behind the reply to the SEND or CONNECT that caused it. The store shows a
- * change to a worker as soon as it is synced, which can be before the request's own thread has
- * had the processor to reply. Any thread.
+ * The gate keeps a callback behind the reply to the SEND or CONNECT that caused it. A delivery
+ * worker sees a change as soon as it is synced, which can be before the request's own thread has
+ * replied. Any thread may use the gate.
  */
 #ifndef RECADO_SERVER_MESSAGE_CLASSIC_REPLY_GATE_H
 #define RECADO_SERVER_MESSAGE_CLASSIC_REPLY_GATE_H
@@ -11,18 +11,18 @@
 
 #include "common/span.h"
 
-/* The caller's, from reply_gate_hold to reply_gate_release; so is the name. */
+/* The caller owns the hold and the name, and keeps both until reply_gate_release. */
 struct reply_hold {
     TAILQ_ENTRY(reply_hold) link;
     struct span user;
-    uint64_t floor; /* whatever the request causes will have a greater seq */
+    uint64_t floor; /* Whatever the request causes will have a greater sequence number. */
     bool awaited;
 };
 
 struct reply_gate {
     pthread_mutex_t lock;
     pthread_cond_t released;
-    TAILQ_HEAD(, reply_hold) holds; /* by rising floor */
+    TAILQ_HEAD(, reply_hold) holds; /* They are in order of rising floor. */
     uint64_t latest_seq;
 };
 
@@ -32,10 +32,10 @@ void reply_gate_destroy(struct reply_gate *gate);
 /* Call before asking the store for something that may cause a callback to `user`. */
 void reply_gate_hold(struct reply_gate *gate, struct reply_hold *hold, struct span user);
 
-/* Call after the reply, with the seq that the store gave, or 0. */
+/* Call this after the reply, with the sequence number that the store gave, or 0. */
 void reply_gate_release(struct reply_gate *gate, struct reply_hold *hold, uint64_t seq);
 
-/* Waits until each request that could have made `seq`, or an earlier one, has been answered. */
+/* This waits for the reply to each request that could have made `seq` or an earlier number. */
 void reply_gate_wait(struct reply_gate *gate, struct span user, uint64_t seq);
 
 #endif

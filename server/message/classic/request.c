@@ -13,7 +13,7 @@ static struct store_outcome failure(enum refusal cause)
     return (struct store_outcome){ RESULT_FAILED, .cause = cause };
 }
 
-/* MESSAGE_NEED_MORE: there is nothing to answer. */
+/* MESSAGE_NEED_MORE means that there is nothing to answer. */
 static enum message_status read_request(const struct server_context *context, int fd,
                                         struct message_wire *wire, struct message_request *request,
                                         const char **fault)
@@ -71,7 +71,7 @@ static struct store_outcome ask_store(const struct server_context *context,
     return list->entries.failed ? failure(REFUSED_UNAVAILABLE) : op.outcome;
 }
 
-/* The line comes first, so that the lines of one client's requests keep their order. */
+/* The s> line is printed before the reply, so that one client's lines keep their order. */
 static void answer(const struct server_context *context, int fd,
                    const struct message_request *request, struct store_outcome outcome,
                    struct span entries)
@@ -91,8 +91,8 @@ static void answer(const struct server_context *context, int fd,
     message_encode_reply(request->op, (struct message_reply){ outcome.result, .id = number },
                          &wire);
     if (outcome.result != RESULT_OK || entries.len == 0) {
-        net_send_last(fd,
-                      message_wire_span(&wire)); /* if the client has left, the deed still stands */
+        /* If the client has left, the change still stands. */
+        net_send_last(fd, message_wire_span(&wire));
         return;
     }
     int64_t deadline = clock_after(context->request_timeout_ms);
@@ -107,7 +107,7 @@ static void execute(const struct server_context *context, int fd,
     struct span target = message_op_sends(request->op) ? request->recipient : request->user;
     struct user_list list = { .observer.on_user = list_user };
     struct reply_hold hold;
-    bool may_cause_callback = request->op != OP_USERS; /* whose long reply must hold nothing up */
+    bool may_cause_callback = request->op != OP_USERS; /* Its long reply must delay nothing. */
     if (may_cause_callback)
         reply_gate_hold(context->gate, &hold, target);
     struct store_outcome outcome = ask_store(context, request, from, &list);
@@ -119,19 +119,15 @@ static void execute(const struct server_context *context, int fd,
     writer_free(&list.entries);
 }
 
-void request_serve(struct connection_handler *handler, int fd, struct endpoint peer)
+void classic_serve(const struct server_context *context, int fd, struct endpoint peer)
 {
     static struct log_limit faults;
-    const struct server_context *context =
-        CONTAINER_OF(handler, struct request_service, handler)->context;
     struct message_wire wire;
     struct message_request request;
     const char *fault = NULL;
     enum message_status status = read_request(context, fd, &wire, &request, &fault);
-    if (status == MESSAGE_NEED_MORE) {
-        shutdown(fd, SHUT_WR);
+    if (status == MESSAGE_NEED_MORE)
         return;
-    }
     if (status == MESSAGE_READY) {
         execute(context, fd, &request, peer.address);
     } else {

@@ -1,16 +1,9 @@
-/* Serving one connection of the classic wire: read a request, ask the store, reply. */
+/* This serves one connection of the classic port, on that connection's thread. */
 #ifndef RECADO_SERVER_MESSAGE_CLASSIC_REQUEST_H
 #define RECADO_SERVER_MESSAGE_CLASSIC_REQUEST_H
 
-#include "server/message/acceptor.h"
 #include "server/message/context.h"
 
-/* Set handler.serve to request_serve. The rest is borrowed, and shared by all threads. */
-struct request_service {
-    struct connection_handler handler;
-    const struct server_context *context;
-};
-
-void request_serve(struct connection_handler *handler, int fd, struct endpoint peer);
+void classic_serve(const struct server_context *context, int fd, struct endpoint peer);
 
 #endif

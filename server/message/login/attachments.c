@@ -1,14 +1,4 @@
-/* Attachments in both directions. */
-#include "server/message/login/connection.h"
-
-void login_drop_upload(struct login *login, bool was_sent)
-{
-    if (login->upload.attachment.key != 0 && !was_sent)
-        store_do(login->context->store, login_op(login, STORE_ABANDON_UPLOAD));
-    if (login->upload.hash.context)
-        sha256_finish(&login->upload.hash);
-    login->upload = (struct upload){ 0 };
-}
+#include "server/message/login/attachments.h"
 
 static struct store_outcome run(const struct login *login, enum store_op_kind kind,
                                 const struct login_frame *frame, struct attachment *attachment,
@@ -26,7 +16,7 @@ static struct store_outcome run(const struct login *login, enum store_op_kind ki
 
 void login_handle_upload(struct login *login, const struct login_frame *frame)
 {
-    login_drop_upload(login, true); /* the store abandons it by itself */
+    login_drop_upload(login, true); /* The store abandons an earlier upload by itself. */
     struct attachment attachment = { .size = frame->size };
     struct store_outcome outcome = run(login, STORE_BEGIN_UPLOAD, frame, &attachment, NULL);
     if (outcome.result == RESULT_OK)

@@ -3,7 +3,7 @@
 void login_write(struct login *login, struct login_frame frame)
 {
     if (!login->is_ending && login_encode(&frame, &login->stream.out))
-        login->is_ending = true; /* for lack of memory; the client will come back */
+        login->is_ending = true; /* Memory ran out, and the client will reconnect. */
 }
 
 void login_reply(struct login *login, struct store_outcome outcome)
@@ -11,7 +11,7 @@ void login_reply(struct login *login, struct store_outcome outcome)
     char digits[DECIMAL_MAX];
     if (outcome.result != RESULT_OK)
         metrics_refuse(outcome.cause);
-    /* Only by coming back can the client learn whether its token is good, or its SEND stored. */
+    /* Only by reconnecting can the client learn if its token is good, or its SEND stored. */
     if (outcome.is_stale || outcome.is_in_doubt)
         login_end(login, outcome.reason);
     else if (outcome.result != RESULT_OK)
@@ -50,4 +50,13 @@ void login_drop_session(struct login *login)
     login->entry_count = login->confirmed_count = 0;
     login->was_woken = login->may_have_more = login->store_is_failing = false;
     login_drop_upload(login, true);
+}
+
+void login_drop_upload(struct login *login, bool was_sent)
+{
+    if (login->upload.attachment.key != 0 && !was_sent)
+        store_do(login->context->store, login_op(login, STORE_ABANDON_UPLOAD));
+    if (login->upload.hash.context)
+        sha256_finish(&login->upload.hash);
+    login->upload = (struct upload){ 0 };
 }

@@ -1,5 +1,5 @@
-/* Messages in both directions. */
-#include "server/message/login/connection.h"
+#include "server/message/login/messages.h"
+
 #include "server/message/stdout_report.h"
 
 static struct store_op enqueue_op(const struct login *login, const struct login_frame *send)
@@ -75,7 +75,7 @@ static void deliver(struct login *login, const struct store_op *fetch)
         return;
     login->entry_count += count;
     login->last_delivered = fetch->entries[count - 1].seq;
-    /* Or a classic sender could get its acknowledgement before its reply. */
+    /* Without this wait, a classic sender could get its acknowledgement before its reply. */
     reply_gate_wait(login->context->gate, fetch->user, login->last_delivered);
     for (const struct queue_entry *entry = fetch->entries; entry < fetch->entries + count; entry++)
         login_write(login,
@@ -110,7 +110,7 @@ void login_flush_messages(struct login *login)
     for (size_t i = 0; i < login->send_count; i++)
         answer_send(login, &sends[i]);
     login->send_count = 0;
-    /* Neither of these is ever refused with that result. */
+    /* A deletion or a fetch gives RESULT_FAILED only when the store fails. */
     login->store_is_failing = (confirmed > 0 ? deletions : fetch)->outcome.result == RESULT_FAILED;
     if (login->store_is_failing)
         return;

@@ -4,7 +4,7 @@
 
 #include "common/crypto/crypto.h"
 
-/* With the default cost, one of OWASP's settings: the one that leaves a small server room. */
+/* With the default cost, these are the OWASP setting that suits a small server's memory. */
 enum { BLOCK_SIZE = 8, PARALLELISM = 5, SALT_SIZE = 23, PARAMETER_MAX = 64 };
 
 static bool derive(struct span password, unsigned cost, unsigned r, unsigned p, struct span salt,

@@ -1,12 +1,12 @@
-/* Passwords as they are stored: "scrypt$COST$R$P$SALT$KEY". Both calls are slow. Any thread. */
+/* A stored hash reads "scrypt$COST$R$P$SALT$KEY". Both calls are slow, and safe on any thread. */
 #ifndef RECADO_SERVER_MESSAGE_LOGIN_PASSWORD_H
 #define RECADO_SERVER_MESSAGE_LOGIN_PASSWORD_H
 
-#include "server/message/store/store.h"
+#include "server/message/store/types.h"
 
 enum { SCRYPT_DEFAULT_COST = 14, SCRYPT_MAX_COST = 20 };
 
-/* `cost` is log2 of scrypt's N. False: out of memory. */
+/* `cost` is log2 of scrypt's N. False means that memory ran out. */
 bool password_hash(struct span password, unsigned cost, struct stored_field *hash);
 
 bool password_matches(struct span password, struct span hash);

@@ -2,13 +2,13 @@
 
 #include <poll.h>
 #include <stdlib.h>
-#include <sys/eventfd.h>
-#include <unistd.h>
 
 #include "common/clock.h"
 #include "common/io.h"
 #include "common/log.h"
-#include "server/message/login/connection.h"
+#include "server/message/login/attachments.h"
+#include "server/message/login/messages.h"
+#include "server/message/login/users.h"
 
 /* No more requests are taken from a client that has this much unread. */
 enum { OUTPUT_HIGH_WATER = 2 * LOGIN_CHUNK, ANONYMOUS_HIGH_WATER = 4096 };
@@ -24,7 +24,7 @@ static void handle_ping(struct login *login, const struct login_frame *frame)
 static const struct request {
     void (*handle)(struct login *login, const struct login_frame *frame);
     bool needs_login;
-    bool is_batched; /* it waits for login_flush_messages, with others of its kind */
+    bool is_batched; /* The request waits for login_flush_messages, with others like it. */
 } requests[LOGIN_WORDS] = {
     [LOGIN_REGISTER] = { login_handle_register, false, false },
     [LOGIN_UNREGISTER] = { login_handle_disconnect_or_unregister, false, false },
@@ -58,7 +58,7 @@ static void handle_request(struct login *login, const struct login_frame *frame)
 {
     const struct request *request = &requests[frame->word];
     if (!request->handle ||
-        (frame->word == LOGIN_CONFIRM && frame->fault)) { /* no reply could say so */
+        (frame->word == LOGIN_CONFIRM && frame->fault)) { /* CONFIRM has no reply to fail with. */
         reject_input(login, frame->fault ? frame->fault : "the operation is unknown");
         return;
     }
@@ -82,7 +82,7 @@ static bool is_congested(const struct login *login)
            (login->self.session ? OUTPUT_HIGH_WATER : ANONYMOUS_HIGH_WATER);
 }
 
-/* Returns whether it took any. A password takes long, so it is the last of its turn. */
+/* This returns whether it handled any. It stops after a password, which takes long to check. */
 static bool handle_requests(struct login *login)
 {
     struct span in = buffer_span(&login->stream.in);
@@ -102,7 +102,7 @@ static bool handle_requests(struct login *login)
 
 static int64_t next_deadline(const struct login *login)
 {
-    return clock_after(login->self.session ? login->port->idle_ms
+    return clock_after(login->self.session ? login->context->idle_timeout_ms
                                            : login->context->request_timeout_ms);
 }
 
@@ -120,7 +120,7 @@ static void serve_requests(struct login *login)
                         : login->store_is_failing ? MIN(deadline, clock_after(STORE_RETRY_MS))
                                                   : deadline;
         enum tcp_stream_event event =
-            tcp_stream_wait(&login->stream, login->self.wakeup, until, &ignored);
+            tcp_stream_wait(&login->stream, login->self.wakeup.fd, until, &ignored);
         if (event == TCP_STREAM_OTHER) {
             session_table_clear_wakeup(login->context->sessions, &login->self);
             login->was_woken = true;
@@ -145,7 +145,7 @@ static void flush_and_finish(struct login *login)
     login->stream.transport->finish(login->stream.transport);
 }
 
-/* A user left connected could not connect again, so a failing store is waited for. */
+/* A user left connected could not connect again, so this waits for a failing store. */
 static void end_session(struct login *login)
 {
     const struct server_context *context = login->context;
@@ -157,15 +157,15 @@ static void end_session(struct login *login)
            io_pause(STORE_RETRY_MS, context->stop_fd))
         continue;
     login_drop_session(login);
-    if (result == RESULT_NOT_CONNECTED) /* its wakeup may have rung for a later user of the name */
+    if (result == RESULT_NOT_CONNECTED) /* This login may have got a later user's wake-up. */
         delivery_wake(context->delivery, stored_span(&login->self.user));
 }
 
 static int handshake(struct login *login, struct error *err)
 {
     const struct server_context *context = login->context;
-    if (login->self.wakeup < 0 ||
-        !(login->stream.transport = tls_accept(login->port->tls, login->stream.fd)))
+    if (wakeup_open(&login->self.wakeup, err) < 0 ||
+        !(login->stream.transport = tls_accept(context->tls, login->stream.fd)))
         return error_sys(err, "cannot serve it");
     return tls_shake_hands(login->stream.transport, clock_after(context->request_timeout_ms),
                            context->stop_fd, err);
@@ -178,27 +178,21 @@ static bool await_first_byte(const struct server_context *context, int fd)
            recv(fd, &first, 1, MSG_PEEK) == 1;
 }
 
-void login_serve(struct connection_handler *handler, int fd, struct endpoint peer)
+void login_serve(const struct server_context *context, int fd, struct endpoint peer)
 {
     static struct log_limit failures;
-    const struct login_port *port = CONTAINER_OF(handler, struct login_port, handler);
-    if (!await_first_byte(port->context, fd)) { /* as a load balancer's check does not */
-        shutdown(fd, SHUT_WR);
+    if (!await_first_byte(context, fd)) /* A load balancer's check sends nothing. */
         return;
-    }
     struct login *login = calloc(1, sizeof *login);
     struct error err;
     if (!login) {
         log_limited(&failures, "refused a connection from %s: out of memory",
                     address_text(peer.address).text);
-        shutdown(fd, SHUT_WR);
         return;
     }
-    login->port = port;
-    login->context = port->context;
+    login->context = context;
     login->peer = peer;
-    login->stream = (struct tcp_stream){ fd, .stop_fd = port->context->stop_fd };
-    login->self.wakeup = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    login->stream = (struct tcp_stream){ fd, .stop_fd = context->stop_fd };
     if (handshake(login, &err) == 0) {
         serve_requests(login);
         end_session(login);
@@ -207,10 +201,8 @@ void login_serve(struct connection_handler *handler, int fd, struct endpoint pee
         log_limited(&failures, "refused a connection from %s: %s", address_text(peer.address).text,
                     err.text);
     }
-    shutdown(fd, SHUT_WR);
-    if (login->self.wakeup >= 0)
-        close(login->self.wakeup);
-    login->stream.fd = -1; /* it is the acceptor's */
+    wakeup_close(&login->self.wakeup);
+    login->stream.fd = -1; /* The acceptor closes the socket. */
     tcp_stream_close(&login->stream);
     free(login);
 }

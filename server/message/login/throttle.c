@@ -17,26 +17,26 @@ static const char too_many[] = "too many wrong passwords; try again in a minute"
 static const char too_busy[] = "the server is busy checking other passwords; try again";
 
 /*
- * An address or a user that is waiting, or has failed lately. A failure takes a hash, so there are
- * never many more than the open connections.
+ * A record stands for an address or a user that is waiting, or has failed lately. Each failure
+ * costs a hash, so there are never many more records than open connections.
  */
 struct record {
     struct table_link link;
     TAILQ_ENTRY(record) among_failures;
     bool is_user, has_failed;
     struct stored_field key;
-    int64_t clear_at; /* each failure puts this off by its share of a minute */
+    int64_t clear_at; /* Each failure puts this off by its share of a minute. */
     uint64_t last_turn;
     size_t jobs;
 };
 
 struct hash_job {
     TAILQ_ENTRY(hash_job) link;
-    struct record *host, *user; /* the second may be NULL */
+    struct record *host, *user; /* `user` may be NULL. */
     pthread_cond_t turn_granted;
     bool has_turn;
 
-    struct span password, expected; /* with nothing expected, a hash is made */
+    struct span password, expected; /* If `expected` is empty, the job makes a hash. */
     struct stored_field *hash;
     unsigned cost;
     bool succeeded;
@@ -92,7 +92,7 @@ static struct record *claim_record(struct login_throttle *throttle, bool is_user
     struct record *record = link ? CONTAINER_OF(link, struct record, link) : NULL;
     if (!record && (record = calloc(1, sizeof *record))) {
         record->is_user = is_user;
-        /* One that keeps coming back as new must not pass all who wait, only the latest served. */
+        /* An address that keeps returning as new passes only the one that was served last. */
         record->last_turn = throttle->turns - (throttle->turns > 0);
         stored_set(&record->key, key);
         table_insert(table_for(throttle, is_user), &record->link);
@@ -162,12 +162,12 @@ static bool await_turn(struct login_throttle *throttle, struct hash_job *job)
     return job->has_turn;
 }
 
-/* On a thread of its own, since one that has lowered its priority cannot raise it again. */
+/* This has a thread of its own, because a thread that lowers its priority cannot raise it. */
 static void *compute_hash(void *argument)
 {
     struct hash_job *job = argument;
     setpriority(PRIO_PROCESS, 0, getpriority(PRIO_PROCESS, 0) + NICENESS);
-    malloc_trim(0); /* so that the peak is not raised by what is merely free */
+    malloc_trim(0); /* Memory that is merely free must not add to the peak. */
     job->succeeded = job->user ? password_matches(job->password, job->expected)
                                : password_hash(job->password, job->cost, job->hash);
     return NULL;

@@ -1,6 +1,6 @@
-/* The requests about users and their passwords. */
+#include "server/message/login/users.h"
+
 #include "common/log.h"
-#include "server/message/login/connection.h"
 #include "server/message/stdout_report.h"
 
 static struct store_outcome failure(const char *reason)
@@ -21,7 +21,7 @@ static void answer(struct login *login, enum message_op op, struct span user,
     login_reply(login, outcome);
 }
 
-/* On success *hash is the right to act as that user. */
+/* On success, *hash serves as the credentials of that user. */
 static struct store_outcome authenticate(const struct login *login, const struct login_frame *frame,
                                          struct stored_field *hash)
 {
@@ -32,8 +32,8 @@ static struct store_outcome authenticate(const struct login *login, const struct
         return outcome;
     if (hash->len == 0)
         return failure("the user has no password, and belongs to the classic port");
-    const char *refusal = throttle_verify(login->port->throttle, login->peer.address, frame->user,
-                                          frame->password, stored_span(hash));
+    const char *refusal = throttle_verify(login->context->throttle, login->peer.address,
+                                          frame->user, frame->password, stored_span(hash));
     if (refusal)
         log_limited(&refusals, "refused a password for %.*s from %s: %s", SPAN_ARGS(frame->user),
                     address_text(login->peer.address).text, refusal);
@@ -47,13 +47,13 @@ static struct store_outcome register_user(const struct login *login,
     struct stored_field hash;
     if (login->context->refuses_registration)
         return failure("registration is closed; ask the operator for a user");
-    /* Asked first, to spare the hash. */
+    /* The name is checked first, so that no hash is computed for one that is in use. */
     if (store_do(store, (struct store_op){ STORE_GET_PASSWORD, frame->user, .hash = &hash })
             .result == RESULT_OK)
         return (struct store_outcome){ RESULT_NAME_IN_USE, "the name is in use",
                                        .cause = REFUSED_CONFLICT };
     const char *refusal =
-        throttle_hash(login->port->throttle, login->peer.address, frame->password, &hash);
+        throttle_hash(login->context->throttle, login->peer.address, frame->password, &hash);
     return refusal ? failure(refusal)
                    : store_do(store,
                               (struct store_op){ STORE_REGISTER, frame->user, .peer = login->peer,
@@ -79,7 +79,7 @@ static struct store_outcome log_in(struct login *login, enum store_op_kind kind,
     outcome = store_do(login->context->store,
                        (struct store_op){ kind, frame->user, .by.password = stored_span(&hash),
                                           .token = span_of(token.text) });
-    if (outcome.seq != 0) { /* one that is in doubt must be hung up too */
+    if (outcome.seq != 0) { /* A session that is in doubt must also be ended later. */
         login_drop_session(login);
         login_begin_session(login, frame->user, outcome.seq);
     }
@@ -111,7 +111,7 @@ void login_handle_disconnect_or_unregister(struct login *login, const struct log
         outcome = store_do(login->context->store, op);
     if (outcome.result == RESULT_OK && is_own)
         login_drop_session(login);
-    if (outcome.result == RESULT_OK) /* another connection may have taken over during the hash */
+    if (outcome.result == RESULT_OK) /* Another connection may have taken over meanwhile. */
         session_table_wake(login->context->sessions, frame->user);
     answer(login, unregisters ? OP_UNREGISTER : OP_DISCONNECT, frame->user, outcome);
 }
@@ -121,7 +121,7 @@ void login_handle_password(struct login *login, const struct login_frame *frame)
     struct stored_field old_hash, new_hash;
     struct store_outcome outcome = authenticate(login, frame, &old_hash);
     if (outcome.result == RESULT_OK)
-        outcome = failure(throttle_hash(login->port->throttle, login->peer.address,
+        outcome = failure(throttle_hash(login->context->throttle, login->peer.address,
                                         frame->new_password, &new_hash));
     if (outcome.result == RESULT_OK) {
         struct credentials by = { is_own_user(login, frame->user) ? login->self.session : 0,

@@ -4,7 +4,7 @@
 
 struct account_slot {
     int64_t key;
-    struct account *account; /* NULL in a gap */
+    struct account *account; /* It is NULL where a user has left. */
 };
 
 struct account_undo {
@@ -49,8 +49,8 @@ struct account *accounts_by_name(const struct accounts *accounts, struct span na
 }
 
 /*
- * Where the key is or would go. Keys are handed out one after another, so the search has only as
- * many places to try as users have left; start-up makes two of these for each pending message.
+ * This finds where the key is or would go. Keys are consecutive, so the search has only as many
+ * places to try as users have left. Start-up searches twice for each pending message.
  */
 static size_t place_of_key(const struct accounts *accounts, int64_t key)
 {
@@ -204,7 +204,7 @@ static void compact_rows(struct account *account)
     account->state.end = len;
 }
 
-/* Only between transactions, so that a rollback finds each user's gap still there. */
+/* Gaps close only between transactions, so that a rollback finds each user's gap still there. */
 static void close_gaps(struct accounts *accounts)
 {
     size_t count = 0;
@@ -231,7 +231,9 @@ void accounts_commit(struct accounts *accounts)
 
 void accounts_rollback(struct accounts *accounts)
 {
-    /* Newest first, so that a name is free again before its earlier holder returns. */
+    /*
+     * The newest change is undone first, so that a name is free before its earlier holder returns.
+     */
     for (size_t i = accounts->undo_count; i-- > 0;) {
         const struct account_undo *undo = &accounts->undo[i];
         if (undo->account->state.registered && !undo->before.registered)

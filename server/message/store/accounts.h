@@ -1,12 +1,11 @@
 /*
- * Users in memory. For PostgreSQL they are those of one transaction, and have no `rows`.
- *
- * For SQLite they are the store's index: each user, and the row numbers of what it is owed. An
+ * Accounts are the users in memory. For PostgreSQL they are those of one transaction, and have no
+ * `rows`. For SQLite they are the store's index of each user and the row numbers of its queue. An
  * index on disk would make every SEND rewrite a page of its own; without one, a whole batch of
  * SENDs appends to the same page.
  *
- * It follows the database's transactions: what changes after accounts_touch is kept by
- * accounts_commit or undone by accounts_rollback. It owns its accounts. One thread at a time.
+ * What changes after accounts_touch is kept by accounts_commit or undone by accounts_rollback, in
+ * step with the database. The collection owns its accounts, and one thread at a time may use it.
  */
 #ifndef RECADO_SERVER_MESSAGE_STORE_ACCOUNTS_H
 #define RECADO_SERVER_MESSAGE_STORE_ACCOUNTS_H
@@ -14,29 +13,29 @@
 #include <sys/queue.h>
 
 #include "common/table.h"
-#include "server/message/store/store.h"
+#include "server/message/store/types.h"
 
-/* What a user has sent. Serials are those of its latest login, and 0 on the classic port. */
+/* A counter tracks what a user sent. Serials are its latest login's, or 0 on the classic port. */
 struct counter {
     uint32_t last_id;
-    uint64_t serial; /* of that message */
-    uint64_t stored; /* bit n: whether the serial n before that one was stored */
+    uint64_t serial; /* This is the serial of the message that got last_id. */
+    uint64_t stored; /* Bit n is set if the serial n before that one was stored. */
 };
 
-/* All that a transaction can change. */
+/* The state holds all that a transaction can change. */
 struct account_state {
     struct session session;
-    uint64_t newest_sent; /* the row that last moved the counter, whether or not it still exists */
+    uint64_t newest_sent; /* This row, which may be deleted by now, last moved the counter. */
     struct counter counter;
-    uint32_t first, end;  /* the part of `rows` that is still owed */
-    uint32_t acks;        /* how many of those are acknowledgements */
-    bool listener_unused; /* the session dates from before the restart, and has had no callback */
+    uint32_t first, end;  /* This range of `rows` is the queue. */
+    uint32_t acks;        /* This many entries of the queue are acknowledgements. */
+    bool listener_unused; /* The session dates from before the restart, and had no callback. */
     bool registered, has_password;
 
-    /* Only where several servers share the store. */
-    bool is_remote;    /* `node` is another's */
-    uint32_t node;     /* which delivers to it; 0 if that has died */
-    uint64_t last_seq; /* of its sessions and entries */
+    /* The rest is used only where several servers share the store. */
+    bool is_remote;    /* `node` is another server. */
+    uint32_t node;     /* This node delivers to the user. It is 0 if that node has died. */
+    uint64_t last_seq; /* This is the greatest number of the user's sessions and entries. */
 };
 
 struct account {
@@ -46,7 +45,7 @@ struct account {
     struct account_state state;
     uint64_t *rows;
     uint32_t row_capacity;
-    struct address home; /* where it registered from */
+    struct address home; /* The user registered from this address. */
     bool touched;
     unsigned char name_len;
     char name[];
@@ -54,9 +53,9 @@ struct account {
 
 struct accounts {
     struct table by_name;
-    struct account_slot *by_key; /* sorted, with gaps where users have left */
+    struct account_slot *by_key; /* It is sorted, with gaps where users have left. */
     size_t by_key_count, by_key_capacity;
-    LIST_HEAD(, account) connected; /* as accounts_set_session was told */
+    LIST_HEAD(, account) connected; /* accounts_set_session maintains this list. */
     size_t connected_count;
     struct account_undo *undo;
     size_t undo_count, undo_capacity;
@@ -66,11 +65,11 @@ struct accounts {
 bool accounts_init(struct accounts *accounts);
 void accounts_free(struct accounts *accounts);
 
-/* NULL if there is no such user. */
+/* These return NULL if there is no such user. */
 struct account *accounts_by_name(const struct accounts *accounts, struct span name);
 struct account *accounts_by_key(const struct accounts *accounts, int64_t key);
 
-/* In the order of their keys; NULL after the last. `place` starts at 0. */
+/* This returns accounts in the order of their keys, and then NULL. *place starts at 0. */
 struct account *accounts_next(const struct accounts *accounts, size_t *place);
 
 /* Call before changing an account's state, pushing to it, or removing it. */
@@ -84,7 +83,7 @@ void accounts_remove(struct accounts *accounts, struct account *account);
 void accounts_set_session(struct accounts *accounts, struct account *account,
                           struct session session);
 
-/* As many as connected_count, in the order of their keys. The caller frees the array. */
+/* This returns connected_count accounts, in the order of their keys. The caller frees the array. */
 const struct account **accounts_connected(const struct accounts *accounts);
 
 void accounts_commit(struct accounts *accounts);
@@ -97,7 +96,7 @@ static inline uint32_t account_queue_len(const struct account *account)
     return account->state.end - account->state.first;
 }
 
-/* 0 if it is owed nothing. */
+/* This returns 0 if the queue is empty. */
 static inline uint64_t account_oldest_row(const struct account *account)
 {
     return account_queue_len(account) > 0 ? account->rows[account->state.first] : 0;

@@ -1,10 +1,11 @@
-/* The operations on attachments. */
+#include "server/message/store/attachments.h"
+
 #include "common/clock.h"
 #include "protocol/message/login.h"
-#include "server/message/store/operations.h"
+#include "server/message/store/quotas.h"
 
 enum {
-    UPLOAD_LEASE_MS = 10 * 60 * 1000, /* after which one that a crash cut short is swept */
+    UPLOAD_LEASE_MS = 10 * 60 * 1000, /* An upload that a crash cut short is swept after this. */
     CHUNKS_PER_SWEEP = 8,
 };
 
@@ -13,8 +14,8 @@ static const char no_file[] =
     "there is no such attachment: it may have been fetched, or have expired";
 
 /*
- * False if nothing has expired. What has counts against no quota, so whatever adds a file or a
- * chunk sweeps too: many senders could outrun STORE_SWEEP.
+ * This returns false if nothing has expired. Expired files count against no quota, and many senders
+ * could outrun STORE_SWEEP, so whatever adds a file or a chunk sweeps too.
  */
 static bool sweep_a_little(struct engine *engine)
 {
@@ -35,18 +36,13 @@ void apply_begin_upload(struct engine *engine, struct store_op *op, struct accou
     sweep_a_little(engine);
     const struct account *target = find_recipient(engine, op, user);
     int64_t now = clock_date_ms();
-    const struct value *row =
-        target ? QUERY(engine, SQL_FILE_USAGE, NUMBER(user->key), NUMBER(now)) : NULL;
-    if (!row)
+    uint64_t charge = MAX(op->attachment->size, LOGIN_CHUNK); /* This bounds the number of files. */
+    if (!target || !quota_allows_upload(engine, op, user, charge, now))
         return;
-    uint64_t charge = MAX(op->attachment->size, LOGIN_CHUNK); /* which also bounds their number */
-    if ((uint64_t)row[0].number + charge > engine->limits.quota)
-        refuse_for(op, REFUSED_LIMIT, "the sender's attachments would pass the server's --quota");
-    else if ((uint64_t)row[1].number + charge > engine->limits.total_quota)
-        refuse_for(op, REFUSED_LIMIT, "the server's attachments would pass its --total-quota");
-    else if ((row = QUERY(engine, SQL_ADD_FILE, NUMBER(user->key), NUMBER(target->key),
-                          BLOB(op->user), BLOB(op->file), NUMBER(op->attachment->size),
-                          NUMBER(charge), NUMBER(now + UPLOAD_LEASE_MS))))
+    const struct value *row = QUERY(engine, SQL_ADD_FILE, NUMBER(user->key), NUMBER(target->key),
+                                    BLOB(op->user), BLOB(op->file), NUMBER(op->attachment->size),
+                                    NUMBER(charge), NUMBER(now + UPLOAD_LEASE_MS));
+    if (row)
         op->attachment->key = row[0].number;
 }
 

@@ -1,4 +1,5 @@
-/* From an SQLite store to an empty PostgreSQL one, in one transaction. */
+#include "server/message/store/copy_to_postgres.h"
+
 #include <unistd.h>
 
 #include "server/message/store/postgres/schema.h"
@@ -41,7 +42,7 @@ static bool limit_backlog(struct copy *copy, size_t bytes)
     return pg_await(&copy->db);
 }
 
-/* A failure of the db is left in the db. */
+/* A failure of PostgreSQL is not returned, but left in copy->db. */
 static int copy_table(struct copy *copy, unsigned slot, struct error *err)
 {
     sqlite3_stmt *rows = NULL;
@@ -90,7 +91,7 @@ int store_copy(const char *path, const char *url, uint64_t timeout_ms, size_t *u
     if (access(path, F_OK) < 0)
         return error_sys(err, "cannot open %s", path);
     struct copy copy = { .db = { url, .timeout_ms = timeout_ms } };
-    int rc = sqlite_file_open(&copy.file, path, err); /* and never accepted, so it stays as it is */
+    int rc = sqlite_file_open(&copy.file, path, err); /* Unaccepted, the file stays as it is. */
     if (rc == 0 && !accounts_init(&copy.accounts))
         rc = error_sys(err, "cannot load %s", path);
     if (rc == 0 && (rc = sqlite_load(&copy.file, &copy.accounts, &copy.last_seq, err)) == 0)

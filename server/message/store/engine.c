@@ -7,6 +7,13 @@ void engine_fail(struct engine *engine, const struct error *cause)
     engine->failed = true;
 }
 
+bool engine_touch(struct engine *engine, struct account *user)
+{
+    if (!accounts_touch(&engine->accounts, user))
+        engine_fail(engine, &engine->out_of_memory);
+    return !engine->failed;
+}
+
 void entry_from_row(struct queue_entry *entry, const struct account *target,
                     const struct value *row)
 {
@@ -19,4 +26,17 @@ void entry_from_row(struct queue_entry *entry, const struct account *target,
     stored_set(&entry->sender, row[3].bytes);
     stored_set(&entry->text, row[4].bytes);
     stored_set(&entry->file, row[5].bytes);
+}
+
+void refuse(struct store_op *op, enum message_result result, const char *reason)
+{
+    op->outcome =
+        (struct store_outcome){ result, reason,
+                                .cause = result == RESULT_NO_SUCH_USER ? REFUSED_NOT_FOUND
+                                                                       : REFUSED_CONFLICT };
+}
+
+void refuse_for(struct store_op *op, enum refusal cause, const char *reason)
+{
+    op->outcome = (struct store_outcome){ RESULT_FAILED, reason, .cause = cause };
 }

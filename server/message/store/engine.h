@@ -1,9 +1,9 @@
 /*
- * What a database does to stand behind store.h; rules.c and files.c make the operations of it.
- * One thread at a time calls it, though not always the same one: begin, the rest, and commit.
+ * An engine is the database behind the store; operations.c builds the operations from its calls.
+ * One thread at a time, not always the same one, calls begin, then the others, and then commit.
  *
- * No call reports a failure. It sets `failed`, after which calls do nothing and find nothing, until
- * rollback undoes the whole transaction.
+ * No call returns a failure. It sets `failed`, after which no call reads or writes the database
+ * until rollback undoes the whole transaction.
  */
 #ifndef RECADO_SERVER_MESSAGE_STORE_ENGINE_H
 #define RECADO_SERVER_MESSAGE_STORE_ENGINE_H
@@ -11,7 +11,7 @@
 #include "server/message/store/accounts.h"
 #include "server/message/store/shared_sql.h"
 
-/* A parameter or a column. */
+/* A value is a statement's parameter or a row's column. */
 struct value {
     enum { VALUE_NULL, VALUE_NUMBER, VALUE_BYTES, VALUE_TEXT } type;
     int64_t number;
@@ -25,14 +25,14 @@ struct value {
 #define TEXT(string) ((struct value){ VALUE_TEXT, .bytes = span_of(string) })
 #define NO_VALUE ((struct value){ .type = VALUE_NULL })
 
-/* The two arguments for a list of values. */
+/* This expands to two arguments: an array of values, and its length. */
 #define VALUES(...) (struct value[]){ __VA_ARGS__ }, ARRAY_LEN(((struct value[]){ __VA_ARGS__ }))
 
 enum { MAX_COLUMNS = 16 };
 
-/* A message for `append`, or with no sender an acknowledgement. */
+/* `append` takes a message in this form, or an acknowledgement if there is no sender. */
 struct new_entry {
-    struct account *sender; /* whose counter has been moved on */
+    struct account *sender; /* Its counter has already been advanced. */
     uint32_t id;
     struct span text, file;
 };
@@ -40,65 +40,65 @@ struct new_entry {
 struct engine {
     const struct engine_calls *calls;
     struct store_limits limits;
+    struct accounts accounts;
     bool failed;
-    bool is_in_doubt; /* a commit failed, and may have been kept all the same */
-    struct error failure;
+    bool is_in_doubt;                    /* A commit failed, and may have been kept all the same. */
+    struct error failure, out_of_memory; /* The engine sets the second when it opens. */
 };
 
-/* An account is the engine's, and is good until the transaction ends. */
+/* The engine owns each account, which stays valid until the transaction ends. */
 struct engine_calls {
     void (*begin)(struct engine *engine);
     void (*commit)(struct engine *engine);
     void (*rollback)(struct engine *engine);
     void (*close)(struct engine *engine);
 
-    struct account *(*by_name)(struct engine *engine, struct span name);
-    struct account *(*by_key)(struct engine *engine, int64_t key);
     uint64_t (*count_users)(struct engine *engine);
     uint64_t (*count_messages)(struct engine *engine);
     struct account *(*add_user)(struct engine *engine, struct span name, struct address home);
-    void (*remove_user)(struct engine *engine, struct account *user); /* with what it is owed */
+    void (*remove_user)(struct engine *engine, struct account *user); /* Its queue goes too. */
     size_t (*each_connected)(struct engine *engine, bool only_due, struct user_observer *observer);
-
-    /* Call before changing an account's state. False: it must stay as it is. */
-    bool (*touch)(struct engine *engine, struct account *user);
 
     /* With NULL for a listener, the session ends. */
     void (*set_session)(struct engine *engine, struct account *user,
                         const struct endpoint *listener);
 
-    /* Returns its seq. */
+    /* This returns the new entry's sequence number. */
     uint64_t (*append)(struct engine *engine, struct account *target, struct new_entry entry);
     size_t (*read)(struct engine *engine, const struct account *target, uint64_t after,
                    struct queue_entry *entries, size_t room);
 
-    /* False if it has gone already. */
+    /* This returns false if the entry is already gone. */
     bool (*remove)(struct engine *engine, struct account *target, const struct queue_entry *entry);
 
-    /* Returns the first row, borrowed until the next call, or NULL. */
+    /* This returns NULL, or the first row, which is borrowed until the next call. */
     const struct value *(*query)(struct engine *engine, enum shared_sql which,
                                  const struct value *values, size_t count);
 
-    /* The rest may be NULL. */
-    void (*save_counter)(struct engine *engine, struct account *user); /* changed, with no append */
-    void (*reclaim)(struct engine *engine);                           /* chunks have been deleted */
-    void (*expect)(struct engine *engine, const struct store_op *op); /* for each, before `begin` */
-    void (*watch)(struct engine *engine, struct user_observer *observer); /* any thread */
+    /*
+     * The rest may be NULL. save_counter follows a change of counter with no append, and reclaim a
+     * deletion of chunks. expect sees each operation before begin. Any thread may call watch.
+     */
+    void (*save_counter)(struct engine *engine, struct account *user);
+    void (*reclaim)(struct engine *engine);
+    void (*expect)(struct engine *engine, const struct store_op *op);
+    void (*watch)(struct engine *engine, struct user_observer *observer);
 };
 
 #define QUERY(engine, which, ...) (engine)->calls->query(engine, which, VALUES(__VA_ARGS__))
 
-/* Keeps the first cause. */
+/* The engine keeps only the first cause. */
 void engine_fail(struct engine *engine, const struct error *cause);
 
-/* Fills in a entry from the columns seq, sender_key, id, sender, text and file. */
+/* Call this before changing an account's state. If it returns false, change nothing. */
+bool engine_touch(struct engine *engine, struct account *user);
+
+/* The row's columns are the sequence number, sender_key, id, sender, text and file. */
 void entry_from_row(struct queue_entry *entry, const struct account *target,
                     const struct value *row);
 
-/* With `path` NULL nothing is kept on disk. NULL on failure. */
-struct engine *sqlite_engine_open(const char *path, struct error *err);
-
-/* The URL is borrowed. NULL on failure. */
-struct engine *postgres_engine_open(const char *url, uint64_t timeout_ms, struct error *err);
+/* These set op->outcome. The second uses RESULT_FAILED, which says nothing of the cause. */
+void refuse(struct store_op *op, enum message_result result, const char *reason);
+void refuse_for(struct store_op *op, enum refusal cause, const char *reason);
 
 #endif

@@ -1,13 +1,9 @@
 #include "server/message/store/list_pending.h"
 
-#include <limits.h>
-#include <stdio.h>
-#include <sys/stat.h>
-
 #include "common/clock.h"
-#include "common/new_file.h"
 #include "server/message/store/postgres/schema.h"
 #include "server/message/store/sqlite/file.h"
+#include "server/message/store/store.h"
 
 static const char pending_sql[] =
     "SELECT name, password IS NOT NULL, coalesce(messages, 0), coalesce(parcels - messages, 0), "
@@ -58,39 +54,5 @@ int store_list_pending(const char *location, uint64_t timeout_ms,
     for (size_t i = 0; (row = pg_row(&db, i)); i++)
         show_row(row, show);
     pg_close(&db);
-    return rc;
-}
-
-static int copy_pages(const struct sqlite_file *from, const struct new_file *to, struct error *err)
-{
-    char path[PATH_MAX + sizeof to->temporary];
-    snprintf(path, sizeof path, "%s%.*s%s", to->path[0] == '/' ? "" : "./",
-             (int)(to->name - to->path), to->path, to->temporary);
-    struct sqlite_file backup = { to->path, .lock_fd = -1 };
-    sqlite3_backup *copy = NULL;
-    if (sqlite3_open_v2(path, &backup.db, SQLITE_OPEN_READWRITE, NULL) == SQLITE_OK &&
-        sqlite3_exec(backup.db, "PRAGMA journal_mode = OFF", NULL, NULL, NULL) == SQLITE_OK)
-        copy = sqlite3_backup_init(backup.db, "main", from->db, "main");
-    /* In one step, and so one snapshot: a copy in several would start again at each write. */
-    bool is_whole = copy && sqlite3_backup_step(copy, -1) == SQLITE_DONE;
-    if (copy)
-        sqlite3_backup_finish(copy);
-    int rc = is_whole ? 0 : sqlite_file_error(&backup, "write", err);
-    sqlite_file_close(&backup);
-    return rc;
-}
-
-int store_back_up(const char *path, const char *backup_path, struct error *err)
-{
-    struct sqlite_file file;
-    int rc = sqlite_file_open_to_read(&file, path, err);
-    if (rc == 0) {
-        struct new_file backup;
-        if ((rc = new_file_open(&backup, backup_path, S_IRUSR | S_IWUSR, err)) == 0 &&
-            (rc = copy_pages(&file, &backup, err)) == 0)
-            rc = new_file_commit(&backup, err);
-        new_file_close(&backup);
-    }
-    sqlite_file_close(&file);
     return rc;
 }

@@ -3,25 +3,13 @@
 #include "common/crypto/crypto.h"
 #include "common/log.h"
 #include "protocol/message/login.h"
+#include "server/message/store/attachments.h"
+#include "server/message/store/quotas.h"
 
 enum secret_column { PASSWORD, TOKEN };
 
-static const char no_such_user[] = "there is no such user";
 static const char not_connected[] = "the user is not connected";
 static const char login_is_over[] = "the login was ended from elsewhere";
-
-void refuse(struct store_op *op, enum message_result result, const char *reason)
-{
-    op->outcome =
-        (struct store_outcome){ result, reason,
-                                .cause = result == RESULT_NO_SUCH_USER ? REFUSED_NOT_FOUND
-                                                                       : REFUSED_CONFLICT };
-}
-
-void refuse_for(struct store_op *op, enum refusal cause, const char *reason)
-{
-    op->outcome = (struct store_outcome){ RESULT_FAILED, reason, .cause = cause };
-}
 
 static bool is_due_here(const struct account *account)
 {
@@ -42,8 +30,6 @@ static bool has_secret(struct engine *engine, const struct account *user, enum s
 {
     return secret.len > 0 && crypto_equal(secret_of(engine, user, column), secret);
 }
-
-/* Sessions */
 
 static void change_session(struct engine *engine, struct account *user,
                            const struct endpoint *listener)
@@ -75,7 +61,7 @@ static void apply_connect(struct engine *engine, struct store_op *op, struct acc
         refuse(op, RESULT_ALREADY_CONNECTED, "the user is connected elsewhere");
         return;
     }
-    if (op->token.len > 0 && !is_retry && engine->calls->touch(engine, user)) {
+    if (op->token.len > 0 && !is_retry && engine_touch(engine, user)) {
         QUERY(engine, SQL_SET_TOKEN, BLOB(op->token), NUMBER(user->key));
         user->state.counter = (struct counter){ .last_id = user->state.counter.last_id };
         if (engine->calls->save_counter)
@@ -97,7 +83,7 @@ static void apply_disconnect(struct engine *engine, struct store_op *op, struct 
     static struct log_limit refusals;
     struct address from = op->peer.address;
     if (user->state.session.seq == 0) {
-        if (user->state.has_password) /* a client that has lost its connection must not return */
+        if (user->state.has_password) /* A client that lost its connection must not resume. */
             log_out(engine, user);
         refuse(op, RESULT_NOT_CONNECTED, not_connected);
     } else if (user->state.has_password || address_same_host(from, user->home) ||
@@ -118,11 +104,9 @@ static void apply_end_session(struct engine *engine, struct store_op *op, struct
         refuse(op, RESULT_NOT_CONNECTED, not_connected);
 }
 
-/* Users */
-
 static void set_password(struct engine *engine, struct account *user, struct span hash)
 {
-    if (engine->calls->touch(engine, user))
+    if (engine_touch(engine, user))
         user->state.has_password = true;
     QUERY(engine, SQL_SET_PASSWORD, BLOB(hash), NUMBER(user->key));
 }
@@ -186,38 +170,14 @@ static void apply_each_due(struct engine *engine, struct store_op *op, struct ac
     op->outcome.count = engine->calls->each_connected(engine, true, op->observer);
 }
 
-/* Messages */
-
-struct account *find_recipient(struct engine *engine, struct store_op *op,
-                               const struct account *user)
-{
-    static struct log_limit refusals;
-    struct account *target = engine->calls->by_name(engine, op->recipient);
-    if (!target) {
-        refuse(op, RESULT_NO_SUCH_USER, no_such_user);
-    } else if (op->file.len > 0 && target->state.has_password != user->state.has_password) {
-        log_limited(&refusals, "refused an attachment from %.*s to %.*s: only one has a password",
-                    SPAN_ARGS(op->user), SPAN_ARGS(op->recipient));
-        refuse_for(op, REFUSED_CONFLICT,
-                   "an attachment cannot cross between the login port and the classic port");
-    } else if (account_queue_len(target) - target->state.acks >= engine->limits.max_pending) {
-        log_limited(&refusals, "refused a message for %.*s: --max-pending are waiting",
-                    SPAN_ARGS(op->recipient));
-        refuse_for(op, REFUSED_LIMIT, "the recipient has --max-pending messages waiting");
-    } else {
-        return target;
-    }
-    return NULL;
-}
-
-/* The id that the serial got; 0 if it got none, or that is forgotten. */
+/* This returns the id that the serial got, or 0 if it got none or that is forgotten. */
 static uint32_t earlier_id(struct counter counter, uint64_t serial)
 {
     uint64_t age = counter.serial - serial;
     if (serial > counter.serial || age >= LOGIN_WINDOW || !(counter.stored >> age & 1))
         return 0;
     uint32_t later = (uint32_t)__builtin_popcountll(counter.stored & (((uint64_t)1 << age) - 1));
-    return counter.last_id - later - (counter.last_id <= later); /* ids pass over 0 */
+    return counter.last_id - later - (counter.last_id <= later); /* Ids skip 0. */
 }
 
 static struct counter counted(struct counter counter, uint64_t serial)
@@ -241,7 +201,7 @@ static void apply_enqueue(struct engine *engine, struct store_op *op, struct acc
     }
     if (is_login && op->file.len > 0 && !finish_upload(engine, op, target))
         return;
-    if (!engine->calls->touch(engine, user))
+    if (!engine_touch(engine, user))
         return;
     user->state.counter = counted(user->state.counter, op->serial);
     op->outcome.id = user->state.counter.last_id;
@@ -251,7 +211,7 @@ static void apply_enqueue(struct engine *engine, struct store_op *op, struct acc
     op->outcome.must_wait = target->state.session.seq == 0;
 }
 
-/* A worker asks with no session, and gets only what goes to a listener. */
+/* A delivery worker asks with no session, and gets only what goes to a listener. */
 static void apply_read_queue(struct engine *engine, struct store_op *op, struct account *user)
 {
     if (op->by.session && (!user || user->state.session.seq != op->by.session))
@@ -264,12 +224,12 @@ static void apply_delivered(struct engine *engine, struct store_op *op, struct a
 {
     static struct log_limit overflows;
     const struct queue_entry *done = op->entry;
-    /* One who unregistered during a callback had the message all the same. */
+    /* A user who unregistered during a callback has had the message all the same. */
     if (user && user->key == done->target_key && !engine->calls->remove(engine, user, done))
         return;
     op->outcome.count = 1;
     struct account *sender =
-        done->sender_key ? engine->calls->by_key(engine, done->sender_key) : NULL;
+        done->sender_key ? accounts_by_key(&engine->accounts, done->sender_key) : NULL;
     if (sender && sender->state.acks >= engine->limits.max_acks)
         log_limited(&overflows, "dropped an acknowledgement for %.*s: --max-acks are waiting",
                     SPAN_ARGS(account_name(sender)));
@@ -278,8 +238,6 @@ static void apply_delivered(struct engine *engine, struct store_op *op, struct a
             engine, sender, (struct new_entry){ .id = done->id, .file = stored_span(&done->file) });
     op->outcome.due = sender && is_due_here(sender);
 }
-
-/* Who may */
 
 static bool is_authorized(struct engine *engine, struct store_op *op, const struct account *user)
 {
@@ -332,9 +290,9 @@ static const struct {
 void operation_apply(struct engine *engine, struct store_op *op)
 {
     op->outcome = (struct store_outcome){ .result = RESULT_OK };
-    struct account *user = op->user.len > 0 ? engine->calls->by_name(engine, op->user) : NULL;
+    struct account *user = op->user.len > 0 ? accounts_by_name(&engine->accounts, op->user) : NULL;
     if (!user && operations[op->kind].needs != NEEDS_NOTHING)
-        refuse(op, RESULT_NO_SUCH_USER, no_such_user);
+        refuse(op, RESULT_NO_SUCH_USER, "there is no such user");
     else if (!engine->failed &&
              (operations[op->kind].needs != NEEDS_CREDENTIALS || is_authorized(engine, op, user)))
         operations[op->kind].apply(engine, op, user);

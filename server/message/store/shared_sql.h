@@ -1,6 +1,6 @@
 /*
- * The statements that read the same in every engine. Each first mentions its parameters in their
- * order, since that is how SQLite numbers them.
+ * These statements are the same for every engine. Each first mentions its parameters in their
+ * order, because that is how SQLite numbers them.
  */
 #ifndef RECADO_SERVER_MESSAGE_STORE_SHARED_SQL_H
 #define RECADO_SERVER_MESSAGE_STORE_SHARED_SQL_H

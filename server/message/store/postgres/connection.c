@@ -9,7 +9,7 @@
 #include "common/io.h"
 
 enum { BOOL_OID = 16, INT8_OID = 20, INT4_OID = 23, BINARY = 1 };
-enum { SHORTEST_CONNECT_S = 2 }; /* libpq counts whole seconds, so 1 could be none */
+enum { SHORTEST_CONNECT_S = 2 }; /* libpq counts whole seconds, so 1 could mean no wait. */
 
 int pg_check_url(const char *url, struct error *err)
 {
@@ -50,7 +50,7 @@ static bool wait_for(struct pg_connection *db, short events, int64_t deadline)
            fail(db, "it did not answer within --store-timeout");
 }
 
-/* Until a result can be taken without waiting. The limit is on silence, not on the whole. */
+/* This waits until a result is ready. The time-out applies to each silence, not to the whole. */
 static bool await_result(struct pg_connection *db)
 {
     for (int unsent; (unsent = PQflush(db->conn)) != 0 || PQisBusy(db->conn);) {
@@ -64,7 +64,7 @@ static bool await_result(struct pg_connection *db)
     return true;
 }
 
-/* Takes over the result. */
+/* The connection takes ownership of the result. */
 static bool accept_result(struct pg_connection *db, PGresult *result)
 {
     PQclear(db->last);
@@ -101,7 +101,7 @@ bool pg_open(struct pg_connection *db, const char *setup)
     char seconds[24];
     snprintf(seconds, sizeof seconds, "%" PRIu64,
              MAX((db->timeout_ms + 999) / 1000, SHORTEST_CONNECT_S));
-    /* What the URL says comes last, and so counts. */
+    /* The URL comes last, so that its settings override these. */
     const char *names[] = { "fallback_application_name", "keepalives_idle", "connect_timeout",
                             "dbname", NULL };
     const char *values[] = { "recado", "60", seconds, db->url, NULL };
@@ -151,7 +151,7 @@ bool pg_await(struct pg_connection *db)
     if (!PQpipelineSync(db->conn))
         return fail_with_libpq_error(db);
     while (await_result(db)) {
-        PGresult *result = PQgetResult(db->conn); /* NULL comes between statements */
+        PGresult *result = PQgetResult(db->conn); /* NULL comes between statements. */
         if (result && PQresultStatus(result) == PGRES_PIPELINE_SYNC) {
             PQclear(result);
             return true;

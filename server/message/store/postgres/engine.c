@@ -1,12 +1,5 @@
-/*
- * The engine on PostgreSQL, which several servers, the nodes, share.
- *
- * A transaction first locks all the users that its operations name, in the order of their keys, and
- * holds them as accounts. Its writes are pipelined, so a batch of SENDs takes two round trips.
- *
- * A connected user belongs to one node, which alone delivers to it. A node is alive while its
- * connection holds its advisory lock; one that falls silent is closed, by the database or a node.
- */
+#include "server/message/store/postgres/engine.h"
+
 #include <endian.h>
 #include <inttypes.h>
 #include <stdio.h>
@@ -49,13 +42,13 @@ enum statement {
 };
 _Static_assert((int)SQL_COUNT <= (int)PG_FORMAT_SLOT, "each statement needs a slot");
 
-/* "+ 0", or a plan made for a tiny table would walk the whole index of keys to spare the sort. */
+/* Without "+ 0", a plan made for a tiny table would walk the whole index to avoid the sort. */
 #define NAMED_USERS " FROM users WHERE name = ANY ($1::bytea[]) ORDER BY key + 0"
 
 static const char *const statement_texts[SQL_COUNT] = {
     /*
-     * In place of shared ones. Files are locked in no order, so waiting for one could deadlock.
-     * One that is passed over is being swept, or is an upload, which its sender will abandon.
+     * These replace shared statements. Files are locked in no order, so a wait could deadlock. A
+     * skipped file is being swept, or is an upload, which its sender will abandon.
      */
     [SQL_FIND_EXPIRED] = "SELECT key FROM files WHERE expires <= $1 LIMIT 1 FOR UPDATE SKIP LOCKED",
     [SQL_EXPIRE_FILES_FOR] = "UPDATE files SET expires = 0 WHERE key = ANY (ARRAY("
@@ -77,12 +70,12 @@ static const char *const statement_texts[SQL_COUNT] = {
                        " set_config('idle_in_transaction_session_timeout', $2::text, false)",
     [SQL_LIST_NODE] = "INSERT INTO nodes VALUES ($1, pg_postmaster_start_time())"
                       " ON CONFLICT (id) DO UPDATE SET database_start = excluded.database_start",
-    /* When the database restarts, all lose their locks, and are given time to come back. */
+    /* When the database restarts, all nodes lose their locks, and get time to come back. */
     [SQL_DELETE_DEAD_NODES] = "DELETE FROM nodes WHERE CASE WHEN id <> $1 AND (database_start = "
                               "pg_postmaster_start_time()"
                               " OR now() > pg_postmaster_start_time() + $2 * interval '1 ms')"
                               " THEN pg_try_advisory_xact_lock(" PG_LOCK_CLASS ", id::integer) END",
-    /* A login dies with its node. A listener is still there. */
+    /* A login ends with its node, but a classic listener can still be called. */
     [SQL_ADOPT_USERS] =
         "UPDATE users SET node = $1, began = 0, listener_unused = (port <> 0)::integer,"
         " session = CASE WHEN port <> 0 THEN session ELSE 0 END WHERE key = ANY (ARRAY("
@@ -90,8 +83,7 @@ static const char *const statement_texts[SQL_COUNT] = {
         " FOR UPDATE SKIP LOCKED))",
     [SQL_LOCK_STORE] = "SELECT pg_advisory_xact_lock(" PG_LOCK_CLASS ", 0)",
     [SQL_READ_USERS] = "SELECT " PG_USER_COLUMNS NAMED_USERS,
-    /* One by one, or each row that another node has just changed would have all names sorted anew.
-     */
+    /* Rows are locked one by one, or each that another node has changed would repeat the sort. */
     [SQL_LOCK_USERS] =
         "SELECT locked.* FROM unnest(ARRAY(SELECT key" NAMED_USERS ")) AS wanted,"
         " LATERAL (SELECT " PG_USER_COLUMNS " FROM users WHERE key = wanted FOR UPDATE) AS locked",
@@ -116,15 +108,14 @@ struct pg_store {
     struct pg_connection db;
     int64_t next_try;
     uint32_t node;
-    bool has_reconnected; /* so others may have ended its logins */
+    bool has_reconnected; /* Other nodes may have ended this node's logins meanwhile. */
     uint64_t last_seq;
     struct pg_notifier notifier;
 
-    /* Of the transaction. */
-    struct writer names; /* the elements of an array */
+    /* The rest belongs to the current transaction. */
+    struct writer names; /* These are the encoded elements of an SQL array. */
     uint32_t name_count;
     bool changes_users, changes_totals;
-    struct accounts accounts;
     struct buffer notifications;
 };
 
@@ -138,13 +129,6 @@ static uint64_t longest_silence(const struct pg_store *store)
     return MAX(store->db.timeout_ms, SHORTEST_SILENCE_MS);
 }
 
-static void run_out_of_memory(struct pg_store *store)
-{
-    struct error cause;
-    error_set(&cause, "cannot use PostgreSQL: out of memory");
-    engine_fail(&store->engine, &cause);
-}
-
 static void send_sql(struct pg_store *store, unsigned which, const struct value *values,
                      size_t count)
 {
@@ -154,7 +138,7 @@ static void send_sql(struct pg_store *store, unsigned which, const struct value 
                 values, count);
 }
 
-/* Returns the first row of the last statement sent, or NULL. */
+/* This returns the first row of the last statement sent, or NULL. */
 static const struct value *await_sql(struct pg_store *store)
 {
     if (!store->engine.failed && !pg_await(&store->db))
@@ -172,7 +156,7 @@ static const struct value *query(struct engine *engine, enum shared_sql which,
     return await_sql(store_of(engine));
 }
 
-/* Rises with the calendar, within this node, and for each user whichever node stamps it. */
+/* The number rises with the wall clock, within this node, and for each user across nodes. */
 static uint64_t next_seq(struct pg_store *store, struct account *user)
 {
     store->last_seq = MAX(store->last_seq + 1, (uint64_t)clock_date_ms() * 1000);
@@ -185,31 +169,13 @@ static void notify_node_of(struct pg_store *store, const struct account *user)
         pg_notifier_add(&store->notifications, user->state.node, account_name(user));
 }
 
-/* Users */
-
-static bool touch(struct engine *engine, struct account *user)
-{
-    if (!accounts_touch(&store_of(engine)->accounts, user))
-        run_out_of_memory(store_of(engine));
-    return !engine->failed;
-}
-
 static void save_touched(struct pg_store *store)
 {
     const struct account *user;
-    for (size_t i = 0; !store->engine.failed && (user = accounts_next(&store->accounts, &i));)
+    for (size_t i = 0;
+         !store->engine.failed && (user = accounts_next(&store->engine.accounts, &i));)
         if (user->touched)
             pg_save_user(&store->db, SQL_SAVE_USER, user);
-}
-
-static struct account *by_name(struct engine *engine, struct span name)
-{
-    return engine->failed ? NULL : accounts_by_name(&store_of(engine)->accounts, name);
-}
-
-static struct account *by_key(struct engine *engine, int64_t key)
-{
-    return engine->failed ? NULL : accounts_by_key(&store_of(engine)->accounts, key);
 }
 
 static uint64_t ask_count(struct pg_store *store, enum statement which)
@@ -235,9 +201,9 @@ static struct account *add_user(struct engine *engine, struct span name, struct 
     struct address_text text = address_text(home);
     SEND(store, SQL_RECOUNT_USERS, NUMBER(1));
     const struct value *row = ASK(store, SQL_ADD_USER, BLOB(name), TEXT(text.text));
-    struct account *user = row ? accounts_add(&store->accounts, row[0].number, name, home) : NULL;
+    struct account *user = row ? accounts_add(&engine->accounts, row[0].number, name, home) : NULL;
     if (!user)
-        run_out_of_memory(store);
+        engine_fail(engine, &engine->out_of_memory);
     return user;
 }
 
@@ -248,8 +214,8 @@ static void remove_user(struct engine *engine, struct account *user)
     SEND(store, SQL_CLEAR_PENDING, NUMBER(user->key));
     SEND(store, SQL_DELETE_USER, NUMBER(user->key));
     SEND(store, SQL_RECOUNT_USERS, NUMBER(-1));
-    if (touch(engine, user))
-        accounts_remove(&store->accounts, user);
+    if (engine_touch(engine, user))
+        accounts_remove(&engine->accounts, user);
 }
 
 static size_t each_connected(struct engine *engine, bool only_due, struct user_observer *observer)
@@ -279,10 +245,10 @@ static void set_session(struct engine *engine, struct account *user,
 {
     struct pg_store *store = store_of(engine);
     struct account_state *state = &user->state;
-    if (!touch(engine, user))
+    if (!engine_touch(engine, user))
         return;
     if (state->has_password)
-        notify_node_of(store, user); /* its connection must end */
+        notify_node_of(store, user); /* The user's old connection must end. */
     state->session = listener ? (struct session){ next_seq(store, user), clock_ms(), *listener }
                               : (struct session){ 0 };
     state->listener_unused = false;
@@ -293,13 +259,11 @@ static void set_session(struct engine *engine, struct account *user,
     notify_node_of(store, user);
 }
 
-/* Parcels */
-
 static uint64_t append(struct engine *engine, struct account *target, struct new_entry entry)
 {
     struct pg_store *store = store_of(engine);
     const struct account *sender = entry.sender;
-    if (!touch(engine, target))
+    if (!engine_touch(engine, target))
         return 0;
     uint64_t seq = next_seq(store, target);
     target->state.end++;
@@ -318,8 +282,7 @@ static size_t read_entries(struct engine *engine, const struct account *target, 
     size_t count = 0;
     const struct value *row =
         ASK(store, SQL_GET_PENDING, NUMBER(target->key), NUMBER(after), NUMBER(room));
-    /* Without a lock, later ones may have come since the user was read, and the session have ended.
-     */
+    /* With no lock held, entries may have come after the user was read and its session ended. */
     for (; row && (uint64_t)row[0].number <= target->state.last_seq;
          row = pg_row(&store->db, ++count))
         entry_from_row(&entries[count], target, row);
@@ -330,15 +293,13 @@ static bool remove_entry(struct engine *engine, struct account *target,
                          const struct queue_entry *entry)
 {
     if (!ASK(store_of(engine), SQL_DELETE_PENDING, NUMBER(target->key), NUMBER(entry->seq)) ||
-        !touch(engine, target))
+        !engine_touch(engine, target))
         return false;
     target->state.end--;
     target->state.acks -= entry->kind == CALLBACK_ACK;
     target->state.listener_unused = false;
     return true;
 }
-
-/* Transactions */
 
 static void put_u32(struct writer *writer, uint32_t number)
 {
@@ -361,7 +322,7 @@ static void expect(struct engine *engine, const struct store_op *op)
     enum store_op_kind kind = op->kind;
     store->changes_totals |=
         kind == STORE_REGISTER || kind == STORE_UNREGISTER || kind == STORE_BEGIN_UPLOAD;
-    /* A lock is itself a write, and would cost these a sync. */
+    /* A lock is itself a write, and would cost the read-only operations a sync. */
     store->changes_users |= kind != STORE_GET_PASSWORD && kind != STORE_READ_QUEUE &&
                             kind != STORE_LIST_USERS && kind != STORE_FIND_FILE &&
                             kind != STORE_GET_CHUNK && op->user.len > 0;
@@ -369,26 +330,26 @@ static void expect(struct engine *engine, const struct store_op *op)
 
 static void load_users(struct pg_store *store)
 {
-    /* An array's binary form: one dimension, no NULL, the type, the length, and the first index. */
+    /* A binary array starts with its dimensions, NULL flag, type, length and first index. */
     const uint32_t header[] = { 1, 0, BYTEA_OID, store->name_count, 1 };
     struct writer array = { .failed = store->names.failed };
     for (size_t i = 0; i < ARRAY_LEN(header); i++)
         put_u32(&array, header[i]);
     put(&array, written(&store->names));
     if (array.failed)
-        run_out_of_memory(store);
+        engine_fail(&store->engine, &store->engine.out_of_memory);
     const struct value *row =
         ASK(store, store->changes_users ? SQL_LOCK_USERS : SQL_READ_USERS, BLOB(written(&array)));
     for (size_t i = 0; row; row = pg_row(&store->db, ++i)) {
-        struct account *user = pg_read_user(&store->accounts, row);
+        struct account *user = pg_read_user(&store->engine.accounts, row);
         if (!user) {
-            run_out_of_memory(store);
+            engine_fail(&store->engine, &store->engine.out_of_memory);
             break;
         }
         user->state.is_remote = user->state.node != store->node;
         store->last_seq = MAX(store->last_seq, user->state.last_seq);
     }
-    accounts_commit(&store->accounts);
+    accounts_commit(&store->engine.accounts);
     writer_free(&array);
 }
 
@@ -427,16 +388,16 @@ static void start_transaction(struct pg_store *store)
 static void begin(struct engine *engine)
 {
     struct pg_store *store = store_of(engine);
-    if (accounts_init(&store->accounts))
+    if (accounts_init(&engine->accounts))
         start_transaction(store);
     else
-        run_out_of_memory(store);
+        engine_fail(engine, &engine->out_of_memory);
 }
 
 static void end_transaction(struct pg_store *store)
 {
-    accounts_commit(&store->accounts);
-    accounts_free(&store->accounts);
+    accounts_commit(&store->engine.accounts);
+    accounts_free(&store->engine.accounts);
     writer_reset(&store->names);
     store->name_count = 0;
     store->changes_users = store->changes_totals = false;
@@ -484,10 +445,9 @@ static void close_store(struct engine *engine)
 struct engine *postgres_engine_open(const char *url, uint64_t timeout_ms, struct error *err)
 {
     static const struct engine_calls calls = {
-        begin,          commit,      rollback,         close_store,    by_name,
-        by_key,         count_users, count_messages,   add_user,       remove_user,
-        each_connected, touch,       set_session,      append,         read_entries,
-        remove_entry,   query,       .expect = expect, .watch = watch,
+        begin,        commit,      rollback,         close_store,    count_users, count_messages,
+        add_user,     remove_user, each_connected,   set_session,    append,      read_entries,
+        remove_entry, query,       .expect = expect, .watch = watch,
     };
     if (pg_check_url(url, err) < 0)
         return NULL;
@@ -497,6 +457,7 @@ struct engine *postgres_engine_open(const char *url, uint64_t timeout_ms, struct
         return NULL;
     }
     store->engine.calls = &calls;
+    error_set(&store->engine.out_of_memory, "cannot use PostgreSQL: out of memory");
     store->db = (struct pg_connection){ url, .timeout_ms = timeout_ms };
     join_cluster(store);
     *err = store->engine.failure;

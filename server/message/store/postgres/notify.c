@@ -4,12 +4,9 @@
  */
 #include "server/message/store/postgres/notify.h"
 
-#include <errno.h>
 #include <inttypes.h>
 #include <poll.h>
 #include <stdio.h>
-#include <sys/eventfd.h>
-#include <unistd.h>
 
 #include "common/clock.h"
 #include "common/text.h"
@@ -39,7 +36,7 @@ void pg_notifier_send(struct pg_notifier *notifier, struct buffer *list)
         buffer_append(&notifier->outgoing, buffer_span(list));
     pthread_mutex_unlock(&notifier->lock);
     buffer_consume(list, buffer_len(list));
-    eventfd_write(notifier->wakeup, 1);
+    wakeup_signal(&notifier->wakeup);
 }
 
 void pg_notifier_watch(struct pg_notifier *notifier, struct user_observer *observer)
@@ -49,7 +46,7 @@ void pg_notifier_watch(struct pg_notifier *notifier, struct user_observer *obser
     pthread_mutex_unlock(&notifier->lock);
 }
 
-/* PostgreSQL folds those that are alike. */
+/* PostgreSQL merges notifications that are alike. */
 static void notify(struct pg_connection *db, struct span list)
 {
     for (struct notification notification; list.len > 0;) {
@@ -84,14 +81,13 @@ static void read_notifications(struct pg_notifier *notifier)
 static void await_work(struct pg_notifier *notifier)
 {
     struct pg_connection *db = &notifier->db;
-    eventfd_t rings;
-    struct pollfd watched[] = { { notifier->wakeup, POLLIN, 0 },
+    struct pollfd watched[] = { { notifier->wakeup.fd, POLLIN, 0 },
                                 { db->conn ? PQsocket(db->conn) : -1, POLLIN, 0 } };
     if (poll(watched, ARRAY_LEN(watched), db->conn ? PING_MS : RECONNECT_MS) == 0) {
-        pg_send(db, SQL_PING, "SELECT 1", NULL, 0); /* a connection can die in silence */
+        pg_send(db, SQL_PING, "SELECT 1", NULL, 0); /* A connection can die in silence. */
         pg_await(db);
     }
-    eventfd_read(notifier->wakeup, &rings);
+    wakeup_clear(&notifier->wakeup);
 }
 
 static void *run(void *argument)
@@ -124,18 +120,16 @@ static void release(struct pg_notifier *notifier)
     pg_close(&notifier->db);
     buffer_free(&notifier->outgoing);
     pthread_mutex_destroy(&notifier->lock);
-    if (notifier->wakeup >= 0)
-        close(notifier->wakeup);
+    wakeup_close(&notifier->wakeup);
 }
 
 int pg_notifier_start(struct pg_notifier *notifier, const char *url, uint64_t timeout_ms,
                       uint32_t node, struct error *err)
 {
-    *notifier = (struct pg_notifier){ { url, .timeout_ms = timeout_ms },
-                                      node,
-                                      .wakeup = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK) };
+    *notifier = (struct pg_notifier){ { url, .timeout_ms = timeout_ms }, .node = node };
     pthread_mutex_init(&notifier->lock, NULL);
-    if (notifier->wakeup >= 0 && thread_start(&notifier->thread, run, notifier) == 0)
+    if (wakeup_open(&notifier->wakeup, err) == 0 &&
+        thread_start(&notifier->thread, run, notifier) == 0)
         return 0;
     error_sys(err, "cannot start a thread");
     release(notifier);
@@ -147,7 +141,7 @@ void pg_notifier_stop(struct pg_notifier *notifier)
     pthread_mutex_lock(&notifier->lock);
     notifier->is_stopping = true;
     pthread_mutex_unlock(&notifier->lock);
-    eventfd_write(notifier->wakeup, 1);
+    wakeup_signal(&notifier->wakeup);
     pthread_join(notifier->thread, NULL);
     release(notifier);
 }

@@ -1,18 +1,20 @@
 /*
- * Tells other nodes that a user of theirs has news, and hears the same from them, by LISTEN and
- * NOTIFY on a connection and a thread of its own. An notification may be lost. Any thread.
+ * The notifier tells other nodes when a user of theirs has changed, and hears the same from them.
+ * It uses LISTEN and NOTIFY, on its own connection and thread, and may lose a notification. Any
+ * thread may call it.
  */
 #ifndef RECADO_SERVER_MESSAGE_STORE_POSTGRES_NOTIFY_H
 #define RECADO_SERVER_MESSAGE_STORE_POSTGRES_NOTIFY_H
 
 #include <pthread.h>
 
+#include "common/net/wakeup.h"
 #include "server/message/store/postgres/connection.h"
 
 struct pg_notifier {
-    struct pg_connection db; /* the thread's */
+    struct pg_connection db; /* Only the notifier's thread uses it. */
     uint32_t node;
-    int wakeup;
+    struct wakeup wakeup;
     pthread_t thread;
 
     pthread_mutex_t lock;
@@ -25,13 +27,13 @@ struct pg_notifier {
 int pg_notifier_start(struct pg_notifier *notifier, const char *url, uint64_t timeout_ms,
                       uint32_t node, struct error *err);
 
-/* After a last try at what is queued. */
+/* This makes a last attempt to send what is queued. */
 void pg_notifier_stop(struct pg_notifier *notifier);
 
-/* See store_watch. */
+/* This implements store_watch. */
 void pg_notifier_watch(struct pg_notifier *notifier, struct user_observer *observer);
 
-/* Adds to a list, which pg_notifier_send then empties. */
+/* The first adds a notification to a list, and the second sends the list and empties it. */
 void pg_notifier_add(struct buffer *list, uint32_t node, struct span user);
 void pg_notifier_send(struct pg_notifier *notifier, struct buffer *list);
 

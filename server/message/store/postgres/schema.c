@@ -4,17 +4,17 @@
 
 enum { FORMAT_VERSION = 1, OLDEST_SERVER = 140000 };
 
-/* Success must mean synced, whatever the database's default. */
+/* A commit must be synced before it succeeds, whatever the database's default. */
 static const char settings[] =
     "SET search_path = recado;"
     "SET default_transaction_isolation = 'read committed';"
     "SET jit = off;"
     "SET plan_cache_mode = force_generic_plan;"
-    "SET enable_seqscan = off;" /* plans are kept, and tables that are tiny now will not stay so */
+    "SET enable_seqscan = off;" /* Plans are kept, and tables that are tiny now will grow. */
     "SELECT set_config('synchronous_commit', 'on', false) WHERE "
     "current_setting('synchronous_commit') = 'off'";
 
-/* A user's row is locked by whatever changes it or its entries, and counts them. */
+/* A user's row counts its queue, and is locked by whatever changes the row or the queue. */
 static const char schema[] =
     "CREATE SCHEMA IF NOT EXISTS recado;"
     "CREATE TABLE store (format bigint NOT NULL, users bigint NOT NULL);"
@@ -43,7 +43,7 @@ static const char schema[] =
     "CREATE TABLE pending ("
     " target_key bigint NOT NULL,"
     " stamp bigint NOT NULL,"
-    " sender_key bigint NOT NULL," /* 0 in an acknowledgement */
+    " sender_key bigint NOT NULL," /* It is 0 in an acknowledgement. */
     " id bigint NOT NULL,"
     " sender bytea,"
     " text bytea,"
@@ -67,7 +67,7 @@ static const char schema[] =
     " number bigint NOT NULL,"
     " bytes bytea NOT NULL,"
     " PRIMARY KEY (file_key, number));"
-    "ALTER TABLE chunks ALTER bytes SET STORAGE EXTERNAL"; /* most attachments do not compress */
+    "ALTER TABLE chunks ALTER bytes SET STORAGE EXTERNAL"; /* Most attachments do not compress. */
 
 static const struct value *ask(struct pg_connection *db, unsigned slot, const char *text)
 {

@@ -36,7 +36,7 @@ struct endpoint pg_read_listener(const struct value *address, const struct value
     return (struct endpoint){ read_address(address), (uint32_t)port->number };
 }
 
-/* Nodes share the calendar, and not the monotonic clock. */
+/* Nodes share the wall clock, but not the monotonic clock. */
 static int64_t wall_clock_offset(void)
 {
     return clock_date_ms() - clock_ms();

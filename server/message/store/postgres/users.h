@@ -1,4 +1,4 @@
-/* An account as a row of PostgreSQL's table of users. No state; the db's thread. */
+/* These convert between an account and a row of `users`, on the connection's thread. */
 #ifndef RECADO_SERVER_MESSAGE_STORE_POSTGRES_USERS_H
 #define RECADO_SERVER_MESSAGE_STORE_POSTGRES_USERS_H
 
@@ -9,12 +9,12 @@
     " coalesce((SELECT id FROM nodes WHERE id = node), 0), last_id, serial, stored, owed, acks, " \
     "last_stamp"
 
-/* Adds a row with those columns to the accounts. NULL: out of memory. */
+/* This adds a row of PG_USER_COLUMNS to the accounts. NULL means that memory ran out. */
 struct account *pg_read_user(struct accounts *accounts, const struct value *row);
 
 struct endpoint pg_read_listener(const struct value *address, const struct value *port);
 
-/* Queues the update of all that is in its state. */
+/* This queues a statement that saves the account's whole state. */
 void pg_save_user(struct pg_connection *db, unsigned slot, const struct account *user);
 
 #endif

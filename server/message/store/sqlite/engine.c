@@ -1,8 +1,8 @@
-/* The engine on SQLite. A pending row's number is its seq. */
+#include "server/message/store/sqlite/engine.h"
+
 #include <stdlib.h>
 
 #include "common/clock.h"
-#include "server/message/store/engine.h"
 #include "server/message/store/sqlite/load.h"
 #include "server/message/store/sqlite/quota_usage.h"
 
@@ -41,9 +41,8 @@ struct sqlite_store {
     struct engine engine;
     struct sqlite_file file;
     sqlite3_stmt *statements[SQL_COUNT];
-    sqlite3_stmt *last_run; /* which lends `row` its bytes */
+    sqlite3_stmt *last_run; /* This statement lends `row` its bytes. */
     struct value row[MAX_COLUMNS];
-    struct accounts accounts;
     uint64_t last_seq;
 };
 
@@ -56,13 +55,6 @@ static void fail(struct sqlite_store *store, const char *verb)
 {
     struct error cause;
     sqlite_file_error(&store->file, verb, &cause);
-    engine_fail(&store->engine, &cause);
-}
-
-static void run_out_of_memory(struct sqlite_store *store)
-{
-    struct error cause;
-    error_set(&cause, "cannot update %s: out of memory", store->file.name);
     engine_fail(&store->engine, &cause);
 }
 
@@ -89,7 +81,7 @@ static void release_last_run(struct sqlite_store *store)
     store->last_run = NULL;
 }
 
-/* As `query` in engine.h. Parameters after those given are NULL. */
+/* This works like `query` in engine.h. Parameters after those given are NULL. */
 static const struct value *run(struct sqlite_store *store, unsigned which,
                                const struct value *values, size_t count)
 {
@@ -126,35 +118,16 @@ static void reclaim(struct engine *engine)
         fail(store, "write to");
 }
 
-/* Users */
-
-static bool touch(struct engine *engine, struct account *user)
-{
-    if (!accounts_touch(&store_of(engine)->accounts, user))
-        run_out_of_memory(store_of(engine));
-    return !engine->failed;
-}
-
-static struct account *by_name(struct engine *engine, struct span name)
-{
-    return accounts_by_name(&store_of(engine)->accounts, name);
-}
-
-static struct account *by_key(struct engine *engine, int64_t key)
-{
-    return accounts_by_key(&store_of(engine)->accounts, key);
-}
-
 static uint64_t count_users(struct engine *engine)
 {
-    return store_of(engine)->accounts.by_name.count;
+    return engine->accounts.by_name.count;
 }
 
 static uint64_t count_messages(struct engine *engine)
 {
     uint64_t count = 0;
     const struct account *user;
-    for (size_t i = 0; (user = accounts_next(&store_of(engine)->accounts, &i));)
+    for (size_t i = 0; (user = accounts_next(&engine->accounts, &i));)
         count += account_queue_len(user) - user->state.acks;
     return count;
 }
@@ -167,22 +140,21 @@ static struct account *add_user(struct engine *engine, struct span name, struct 
     if (engine->failed)
         return NULL;
     struct account *user =
-        accounts_add(&store->accounts, sqlite3_last_insert_rowid(store->file.db), name, home);
+        accounts_add(&engine->accounts, sqlite3_last_insert_rowid(store->file.db), name, home);
     if (!user)
-        run_out_of_memory(store);
+        engine_fail(engine, &engine->out_of_memory);
     return user;
 }
 
 static size_t each_connected(struct engine *engine, bool only_due, struct user_observer *observer)
 {
-    struct sqlite_store *store = store_of(engine);
-    const struct account **users = accounts_connected(&store->accounts);
+    const struct account **users = accounts_connected(&engine->accounts);
     if (!users) {
-        run_out_of_memory(store);
+        engine_fail(engine, &engine->out_of_memory);
         return 0;
     }
     size_t count = 0;
-    for (size_t i = 0; i < store->accounts.connected_count; i++) {
+    for (size_t i = 0; i < engine->accounts.connected_count; i++) {
         if (!only_due || account_queue_len(users[i]) > 0) {
             observer->on_user(observer, account_name(users[i]), users[i]->state.session.listener);
             count++;
@@ -204,10 +176,10 @@ static void set_session(struct engine *engine, struct account *user,
                         const struct endpoint *listener)
 {
     struct sqlite_store *store = store_of(engine);
-    if (!touch(engine, user))
+    if (!engine_touch(engine, user))
         return;
     bool had_listener = user->state.session.listener.port != 0;
-    accounts_set_session(&store->accounts, user,
+    accounts_set_session(&engine->accounts, user,
                          listener ? (struct session){ ++store->last_seq, clock_ms(), *listener }
                                   : (struct session){ 0 });
     user->state.listener_unused = false;
@@ -219,16 +191,14 @@ static void set_session(struct engine *engine, struct account *user,
     }
 }
 
-/* Pending rows */
-
 static uint64_t append(struct engine *engine, struct account *target, struct new_entry entry)
 {
     struct sqlite_store *store = store_of(engine);
     struct account *sender = entry.sender;
     uint64_t seq = ++store->last_seq;
-    if (touch(engine, target) &&
+    if (engine_touch(engine, target) &&
         !account_push(target, seq, sender ? CALLBACK_MESSAGE : CALLBACK_ACK))
-        run_out_of_memory(store);
+        engine_fail(engine, &engine->out_of_memory);
     if (!sender) {
         RUN(store, SQL_ADD_PENDING, NUMBER(seq), NUMBER(target->key), NO_VALUE, NUMBER(entry.id),
             NO_VALUE, NO_VALUE, BLOB_OR_NULL(entry.file));
@@ -262,16 +232,16 @@ static bool remove_entry(struct engine *engine, struct account *target,
                          const struct queue_entry *entry)
 {
     struct sqlite_store *store = store_of(engine);
-    if (account_oldest_row(target) != entry->seq || !touch(engine, target))
+    if (account_oldest_row(target) != entry->seq || !engine_touch(engine, target))
         return false;
     RUN(store, SQL_DELETE_PENDING, NUMBER(entry->seq));
     target->state.first++;
     target->state.acks -= entry->kind == CALLBACK_ACK;
     target->state.listener_unused = false;
     if (target->state.has_password &&
-        account_queue_len(target) == 0) /* so that stamps never go back */
+        account_queue_len(target) == 0) /* Sequence numbers must never go back. */
         RUN(store, SQL_SET_CONFIRMED, NUMBER(target->key), NUMBER(entry->seq));
-    struct account *sender = by_key(engine, entry->sender_key);
+    struct account *sender = accounts_by_key(&engine->accounts, entry->sender_key);
     if (sender && sender->state.newest_sent == entry->seq)
         save_counter(engine, sender);
     return true;
@@ -284,11 +254,9 @@ static void remove_user(struct engine *engine, struct account *user)
     while (read_entries(engine, user, 0, &oldest, 1) > 0 && remove_entry(engine, user, &oldest))
         continue;
     RUN(store, SQL_DELETE_USER, NUMBER(user->key));
-    if (touch(engine, user))
-        accounts_remove(&store->accounts, user);
+    if (engine_touch(engine, user))
+        accounts_remove(&engine->accounts, user);
 }
-
-/* Transactions */
 
 static void begin(struct engine *engine)
 {
@@ -306,7 +274,7 @@ static void commit(struct engine *engine)
     if (engine->failed)
         sqlite_file_discard_commit(&store->file);
     else
-        accounts_commit(&store->accounts);
+        accounts_commit(&engine->accounts);
 }
 
 /* After most failures SQLite has rolled back by itself. */
@@ -316,7 +284,7 @@ static void rollback(struct engine *engine)
     release_last_run(store);
     sqlite3_step(store->statements[SQL_ROLLBACK]);
     sqlite3_reset(store->statements[SQL_ROLLBACK]);
-    accounts_rollback(&store->accounts);
+    accounts_rollback(&engine->accounts);
 }
 
 static void close_store(struct engine *engine)
@@ -325,7 +293,7 @@ static void close_store(struct engine *engine)
     for (size_t i = 0; i < SQL_COUNT; i++)
         sqlite3_finalize(store->statements[i]);
     sqlite_file_close(&store->file);
-    accounts_free(&store->accounts);
+    accounts_free(&engine->accounts);
     free(store);
 }
 
@@ -333,7 +301,8 @@ static int start(struct sqlite_store *store, const char *path, struct error *err
 {
     if (sqlite_file_open(&store->file, path, err) < 0)
         return -1;
-    if (!accounts_init(&store->accounts))
+    error_set(&store->engine.out_of_memory, "cannot update %s: out of memory", store->file.name);
+    if (!accounts_init(&store->engine.accounts))
         return error_sys(err, "cannot load %s", store->file.name);
     if (sqlite3_exec(store->file.db, sqlite_usage_setup, NULL, NULL, NULL) != SQLITE_OK)
         return sqlite_file_error(&store->file, "read", err);
@@ -342,11 +311,10 @@ static int start(struct sqlite_store *store, const char *path, struct error *err
                                statement_texts[i] ? statement_texts[i] : shared_sql_texts[i], -1,
                                SQLITE_PREPARE_PERSISTENT, &store->statements[i], NULL) != SQLITE_OK)
             return sqlite_file_error(&store->file, "read", err);
-    if (sqlite_load(&store->file, &store->accounts, &store->last_seq, err) < 0 ||
+    if (sqlite_load(&store->file, &store->engine.accounts, &store->last_seq, err) < 0 ||
         sqlite_file_accept(&store->file, err) < 0)
         return -1;
-    /* Clients that outlive a return to a backup must not take new messages for ones they have seen.
-     */
+    /* After a backup is restored, clients must not take new messages for ones they have seen. */
     store->last_seq = MAX(store->last_seq, (uint64_t)clock_date_ms() * 1000);
     return 0;
 }
@@ -358,14 +326,11 @@ struct engine *sqlite_engine_open(const char *path, struct error *err)
         commit,
         rollback,
         close_store,
-        by_name,
-        by_key,
         count_users,
         count_messages,
         add_user,
         remove_user,
         each_connected,
-        touch,
         set_session,
         append,
         read_entries,

@@ -9,67 +9,15 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#define APPLICATION_ID 0x52636164 /* "Rcad" */
-#define FORMAT_VERSION 2
+#include "server/message/store/sqlite/schema.h"
+
 #define QUOTED(macro) QUOTED_TEXT(macro)
 #define QUOTED_TEXT(text) #text
 
-/* From SQLite's description of its file header. */
+/* These come from SQLite's description of its file header. */
 enum { HEADER_SIZE = 100, USER_VERSION_AT = 60, APPLICATION_ID_AT = 68 };
 
 enum { BUSY_TIMEOUT_MS = 2000 };
-
-/*
- * A new store goes through every step, and an old one through those that it lacks.
- *
- * A sender's counter is in its newest pending message if that row is above counted_row, and
- * otherwise in `users`. So a SEND writes one row, and `users` changes only when that row goes.
- */
-static const char *const format_steps[FORMAT_VERSION] = {
-    "PRAGMA auto_vacuum = INCREMENTAL;" /* so that deleted attachments give their room back */
-    "CREATE TABLE users ("
-    " key INTEGER PRIMARY KEY AUTOINCREMENT,"
-    " name BLOB NOT NULL,"
-    " home TEXT NOT NULL,"
-    " listener TEXT,"
-    " port INTEGER,"
-    " last_id INTEGER NOT NULL DEFAULT 0,"
-    " counted_row INTEGER NOT NULL DEFAULT 0);"
-    "CREATE TABLE pending ("
-    " row INTEGER PRIMARY KEY,"
-    " target_key INTEGER NOT NULL,"
-    " sender_key INTEGER," /* NULL, with sender and text, in an acknowledgement */
-    " id INTEGER NOT NULL,"
-    " sender BLOB,"
-    " text BLOB);",
-
-    "ALTER TABLE users ADD password BLOB;"
-    "ALTER TABLE users ADD token BLOB;"
-    "ALTER TABLE users ADD serial INTEGER;"
-    "ALTER TABLE users ADD stored INTEGER;"
-    "ALTER TABLE users ADD confirmed_row INTEGER;"
-    "ALTER TABLE pending ADD file BLOB;"
-    "ALTER TABLE pending ADD serial INTEGER;"
-    "ALTER TABLE pending ADD stored INTEGER;"
-    "CREATE TABLE files ("
-    " key INTEGER PRIMARY KEY AUTOINCREMENT,"
-    " sender_key INTEGER NOT NULL,"
-    " target_key INTEGER NOT NULL,"
-    " sender BLOB NOT NULL,"
-    " name BLOB NOT NULL,"
-    " size INTEGER NOT NULL,"
-    " charge INTEGER NOT NULL,"
-    " expires INTEGER NOT NULL,"
-    " digest BLOB);"
-    "CREATE INDEX files_by_sender ON files (sender_key) WHERE digest IS NULL;"
-    "CREATE INDEX files_by_target ON files (target_key);"
-    "CREATE INDEX files_by_expiry ON files (expires);"
-    "CREATE TABLE chunks ("
-    " file_key INTEGER NOT NULL,"
-    " number INTEGER NOT NULL,"
-    " bytes BLOB NOT NULL,"
-    " PRIMARY KEY (file_key, number));",
-};
 
 static const char settings[] = "PRAGMA synchronous = FULL;"
                                "PRAGMA temp_store = MEMORY;"
@@ -119,7 +67,7 @@ static int64_t big_endian(const unsigned char *bytes)
     return (int64_t)bytes[0] << 24 | bytes[1] << 16 | bytes[2] << 8 | bytes[3];
 }
 
-/* SQLite may write to a file just by opening it, so a stranger's file must not get that far. */
+/* SQLite may write to a file just by opening it, so a foreign file must be refused first. */
 static int check_header(const struct sqlite_file *file, struct error *err)
 {
     static const char magic[] = "SQLite format 3";
@@ -172,18 +120,18 @@ static int execute(const struct sqlite_file *file, const char *sql, struct error
     return 0;
 }
 
-/* It leaves the transaction open. Closing the connection undoes it. */
+/* This leaves the transaction open, so closing the connection undoes the upgrade. */
 static int upgrade(const struct sqlite_file *file, int64_t version, struct error *err)
 {
     int rc = execute(file, "BEGIN", err);
     for (; rc == 0 && version < FORMAT_VERSION; version++)
-        rc = execute(file, format_steps[version], err);
+        rc = execute(file, sqlite_migrations[version], err);
     if (rc == 0)
         rc = execute(file, "PRAGMA application_id = " QUOTED(APPLICATION_ID), err);
     return rc == 0 ? execute(file, "PRAGMA user_version = " QUOTED(FORMAT_VERSION), err) : rc;
 }
 
-/* The marks are read again here, because the write-ahead log may hold a newer header. */
+/* The id and version are read again, because the write-ahead log may hold a newer header. */
 static int prepare_format(const struct sqlite_file *file, struct error *err)
 {
     int64_t pages = 0, application = 0, version = 0;
@@ -196,7 +144,7 @@ static int prepare_format(const struct sqlite_file *file, struct error *err)
     return version < FORMAT_VERSION ? upgrade(file, version, err) : 0;
 }
 
-/* The log is switched on last, so that the file itself always carries the marks. */
+/* The log is switched on last, so that the file itself always carries its id and version. */
 int sqlite_file_accept(const struct sqlite_file *file, struct error *err)
 {
     if (!sqlite3_get_autocommit(file->db) && execute(file, "COMMIT", err) < 0)

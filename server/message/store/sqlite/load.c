@@ -1,9 +1,9 @@
 #include "server/message/store/sqlite/load.h"
 
-/* Below the seq of anything that happens in this run. */
+/* A restored session's number is below that of anything that happens in this run. */
 enum { RESTORED_SESSION_SEQ = 1 };
 
-/* Each row leads to two accounts far apart in memory. In a chunk, those waits overlap. */
+/* Each row refers to two accounts far apart in memory. In a chunk, the cache misses overlap. */
 enum { CHUNK_ROWS = 128 };
 
 struct pending_row {
