@@ -1,5 +1,7 @@
 /* The message server under peers that stall, and at each of its limits. */
+#include <signal.h>
 #include <sys/resource.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include "tests/support/message_peer.h"
@@ -148,8 +150,17 @@ TEST_EACH(a_connection_that_its_client_has_closed_counts_toward_no_limit, 2)
 {
     struct child *server = server_start(
         ARGS("--store", "memory", _i == 0 ? "--max-per-address" : "--max-connections", "1"));
-    for (int i = 0; i < 1000; i++)
-        assert_reply(server, "UNREGISTER|ana|", "1");
+    int fd = peer_connect(server->port);
+    for (int i = 0; i < 200; i++) {
+        peer_send(fd, wire_of("UNREGISTER|ana|"));
+        assert_bytes(peer_take_all(fd), SPAN("\1"));
+        /* The server then finds the close and the next connection at the same moment. */
+        kill(server->pid, SIGSTOP);
+        ck_assert_int_eq(waitpid(server->pid, NULL, WUNTRACED), server->pid);
+        close(fd);
+        fd = peer_connect(server->port);
+        kill(server->pid, SIGCONT);
+    }
 }
 
 TEST(limits_users_and_what_waits_for_one)
