@@ -147,10 +147,11 @@ sanitize: ## run the tests under ASan and UBSan, and the message service's under
 	@export RECADO_ONLY=message; $(call run_system_tests,$(BUILD)/tsan/bin)
 COMMA = ,
 
-bench: ## measure beside the peers; ONLY=name picks one benchmark
+bench: ## measure beside the peers; ONLY=prefix picks benchmarks, BASELINE=dir adds another build's bin/
 	@$(PACKAGES) install $(call packages_of,$(PROGRAMS) bench) $(BENCH_PACKAGES)
 	+@$(SUBMAKE) -s all $(BUILD)/bench
-	@cd $(BUILD) && RECADO_BIN="$(abspath $(BIN))" RECADO_SOURCE="$(CURDIR)" ./bench $(ONLY)
+	@cd $(BUILD) && RECADO_BIN="$(abspath $(BIN))" RECADO_SOURCE="$(CURDIR)" \
+		RECADO_BASELINE="$(abspath $(BASELINE))" ./bench $(ONLY)
 
 lint: ## run the formatter, the linters, and the compiler with -Werror
 	@$(PACKAGES) install $(call packages_of,$(PROGRAMS) $(TEST_PROGRAMS)) $(LINT_PACKAGES)

@@ -1,4 +1,4 @@
-/* The chat broker, with its queue on, beside a bare zmq_proxy. */
+/* Measures the chat broker, with its queue on, beside a bare zmq_proxy. */
 #include <stdio.h>
 #include <time.h>
 #include <zmq.h>
@@ -7,10 +7,11 @@
 
 #define TOPIC "message/ana"
 
-enum { WINDOW = 4000, BATCH = 1000, ROUND_MS = 1500, MAX_SUBSCRIBERS = 100, HIGH_WATER = 20000 };
+enum { WINDOW = 4000, BATCH = 1000, ROUND_MS = 500, MAX_SUBSCRIBERS = 100, HIGH_WATER = 20000 };
 
 struct ports {
     unsigned publish, subscribe;
+    unsigned control; /* This is 0 for the proxy, which has no control port. */
 };
 
 static struct ports proxy_ports;
@@ -47,7 +48,7 @@ static void ask_broker(unsigned port, int action, const char *expected)
     zmq_close(socket);
 }
 
-/* A message whose 64-byte text begins with its number. */
+/* The message's 64-byte text begins with its number. */
 static struct {
     char json[256];
     size_t len, number_at;
@@ -87,7 +88,7 @@ static bool next_is(void *subscriber, uint64_t number)
     return memcmp(got, message.json, message.len) == 0;
 }
 
-/* Number 0 goes out until each has had something, and then number 1 marks the start. */
+/* Number 0 goes out until each subscriber has a message, and then number 1 marks the start. */
 static void await_subscriptions(void *publisher, void **subscribers, size_t count)
 {
     for (size_t i = 0; i < count; i++)
@@ -100,20 +101,20 @@ static void await_subscriptions(void *publisher, void **subscribers, size_t coun
             continue;
 }
 
-static double measure(struct ports ports, size_t count)
+static double measure(struct ports ports, size_t count, uint64_t round_ms)
 {
     void *publisher = open_socket(ZMQ_PUB, zmq_connect, ports.publish),
          *subscribers[MAX_SUBSCRIBERS];
     for (size_t i = 0; i < count; i++) {
         subscribers[i] = open_socket(ZMQ_SUB, zmq_connect, ports.subscribe);
-        zmq_setsockopt(subscribers[i], ZMQ_SUBSCRIBE, "message/",
-                       strlen("message/")); /* no replay */
+        /* A prefix is not a whole topic, so the broker replays no queue to it. */
+        zmq_setsockopt(subscribers[i], ZMQ_SUBSCRIBE, "message/", strlen("message/"));
     }
     make_message();
     await_subscriptions(publisher, subscribers, count);
 
     uint64_t first = 2, sent = first, received = first;
-    int64_t began = clock_ns(), deadline = clock_after(ROUND_MS);
+    int64_t began = clock_ns(), deadline = clock_after(round_ms);
     for (bool goes_on = true; goes_on || received < sent; received += BATCH) {
         while (goes_on && sent < received + WINDOW)
             publish(publisher, sent++);
@@ -126,34 +127,56 @@ static double measure(struct ports ports, size_t count)
     for (size_t i = 0; i < count; i++)
         zmq_close(subscribers[i]);
     zmq_close(publisher);
+    if (ports.control) /* The broker must have put the last message in its queue. */
+        ask_broker(ports.control, 5, message.json);
     return rate;
+}
+
+static struct ports start_broker(void)
+{
+    struct ports ports = { free_port(), free_port(), free_port() };
+    const char *file = text_of("cluster-%u.json", ports.control);
+    write_file(file,
+               span_of(text_of("{\"clock\":{\"port\":%u},\"brokers\":[{\"id\":1,\"publish_port\":%"
+                               "u,\"subscribe_port\":%u,\"control_port\":%u}]}",
+                               free_port(), ports.publish, ports.subscribe, ports.control)));
+    start_listening_at(ports.control, "zmq_broker", false, ARGS("--config", file, "--quiet", "1"));
+    ask_broker(ports.control, 3, "\"exito\":true");
+    return ports;
 }
 
 void bench_chat(void)
 {
-    proxy_ports = (struct ports){ free_port(), free_port() };
+    enum { BROKER, PROXY, CONTENDERS };
+    proxy_ports = (struct ports){ free_port(), .subscribe = free_port() };
     struct forked proxy = start_forked(run_proxy);
-    struct ports ports = { free_port(), free_port() };
-    unsigned control = free_port();
-    write_file("cluster.json",
-               span_of(text_of("{\"clock\":{\"port\":%u},\"brokers\":[{\"id\":1,\"publish_port\":%"
-                               "u,\"subscribe_port\":%u,\"control_port\":%u}]}",
-                               free_port(), ports.publish, ports.subscribe, control)));
-    start_listening_at(control, "zmq_broker", false,
-                       ARGS("--config", "cluster.json", "--quiet", "1"));
     context = zmq_ctx_new();
-    ask_broker(control, 3, "\"exito\":true");
+    struct ports ports[CONTENDERS] = { start_broker(), proxy_ports };
     for (size_t count = 1; count <= MAX_SUBSCRIBERS; count *= MAX_SUBSCRIBERS) {
-        double ours[CLOSE_ROUNDS], theirs[CLOSE_ROUNDS];
-        for (size_t round = 0; round < CLOSE_ROUNDS; round++) {
-            ours[round] = measure(ports, count);
-            ask_broker(control, 5, message.json); /* the last message is in the queue */
-            theirs[round] = measure(proxy_ports, count);
-        }
-        print_figure(text_of("to %zu: zmq_broker", count), close_median(ours), "/s");
-        print_figure(text_of("to %zu: zmq_proxy", count), close_median(theirs), "/s");
-        print_target("zmq_broker / zmq_proxy", close_ratio(ours, theirs), AT_LEAST, 0.7);
+        struct figure rates[CONTENDERS] = { 0 };
+        for (struct turns turn = { CONTENDERS, .rounds = MANY_ROUNDS }; next_turn(&turn);)
+            figure_add(&rates[turn.who], measure(ports[turn.who], count, ROUND_MS));
+        print_figure(text_of("to %zu: zmq_broker", count), &rates[BROKER], "/s");
+        print_figure(text_of("to %zu: zmq_proxy", count), &rates[PROXY], "/s");
+        print_ratio_target("zmq_broker / zmq_proxy", &rates[BROKER], &rates[PROXY], AT_LEAST, 0.7);
     }
     zmq_ctx_term(context);
     stop_forked(proxy);
+}
+
+void baseline_chat(void)
+{
+    context = zmq_ctx_new();
+    struct ports ports[BUILDS];
+    for (enum build build = 0; build < BUILDS; build++) {
+        use_build(build);
+        ports[build] = start_broker();
+    }
+    for (size_t count = 1; count <= MAX_SUBSCRIBERS; count *= MAX_SUBSCRIBERS) {
+        struct figure rates[BUILDS] = { 0 };
+        for (struct turns turn = { BUILDS, .rounds = BASELINE_ROUNDS }; next_turn(&turn);)
+            figure_add(&rates[turn.who], measure(ports[turn.who], count, BASELINE_ROUND_MS));
+        print_baseline_rates(text_of("to %zu: zmq_broker", count), rates);
+    }
+    zmq_ctx_term(context);
 }

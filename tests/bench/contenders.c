@@ -1,13 +1,19 @@
-/* Each server's command line and wire, as far as the load needs them. */
+/* This gives each server's command line, and as much of its protocol as the loads need. */
 #include <poll.h>
+#include <stdio.h>
 #include <unistd.h>
 
 #include "tests/bench/pubsub.h"
 
-static void adopt(struct contender *contender, struct child *child)
+static void set_child(struct contender *contender, struct child *child)
 {
     contender->child = child;
     contender->port = child->port;
+}
+
+static int digits_of(unsigned topic)
+{
+    return snprintf(NULL, 0, "%u", topic);
 }
 
 void contender_stop(struct contender *contender)
@@ -18,12 +24,27 @@ void contender_stop(struct contender *contender)
         stop_forked(contender->forked);
 }
 
+void start_builds(const struct contender *contender, struct contender builds[BUILDS])
+{
+    for (enum build build = 0; build < BUILDS; build++) {
+        use_build(build);
+        builds[build] = *contender;
+        builds[build].start(&builds[build]);
+    }
+}
+
+void stop_builds(struct contender builds[BUILDS])
+{
+    for (enum build build = 0; build < BUILDS; build++)
+        contender_stop(&builds[build]);
+}
+
 /* The line broker */
 
 static void start_line_broker(struct contender *contender)
 {
-    adopt(contender,
-          start_listening("broker_tcp", false, ARGS("PORT", "--bind", "127.0.0.1", "--quiet")));
+    set_child(contender,
+              start_listening("broker_tcp", false, ARGS("PORT", "--bind", "127.0.0.1", "--quiet")));
 }
 
 static void line_publication(unsigned topic, const char *payload, struct buffer *out)
@@ -49,8 +70,8 @@ struct contender line_broker = { "broker_tcp",     start_line_broker,
 
 static void start_yamqtt(struct contender *contender)
 {
-    adopt(contender, start_listening("yamqtt_server", false,
-                                     ARGS("-p", "PORT", "--bind", "127.0.0.1", "--quiet")));
+    set_child(contender, start_listening("yamqtt_server", false,
+                                         ARGS("-p", "PORT", "--bind", "127.0.0.1", "--quiet")));
 }
 
 static void yamqtt_publication(unsigned topic, const char *payload, struct buffer *out)
@@ -70,7 +91,8 @@ struct contender yamqtt = { "yamqtt_server",   start_yamqtt,       peer_connect,
 
 static void start_nats(struct contender *contender)
 {
-    adopt(contender, start_listening("nats-server", true, ARGS("-a", "127.0.0.1", "-p", "PORT")));
+    set_child(contender,
+              start_listening("nats-server", true, ARGS("-a", "127.0.0.1", "-p", "PORT")));
 }
 
 static int nats_client(unsigned port, const char *commands)
@@ -113,9 +135,9 @@ struct contender nats = { "NATS",
 
 static void start_redis(struct contender *contender)
 {
-    adopt(contender, start_listening("redis-server", true,
-                                     ARGS("--port", "PORT", "--bind", "127.0.0.1", "--save", "",
-                                          "--maxclients", "15000")));
+    set_child(contender, start_listening("redis-server", true,
+                                         ARGS("--port", "PORT", "--bind", "127.0.0.1", "--save", "",
+                                              "--maxclients", "15000")));
 }
 
 static int redis_subscriber(unsigned port, unsigned topic)
@@ -129,14 +151,14 @@ static int redis_subscriber(unsigned port, unsigned topic)
 
 static void redis_publication(unsigned topic, const char *payload, struct buffer *out)
 {
-    append_text(out, "*3\r\n$7\r\nPUBLISH\r\n$1\r\n%u\r\n$%d\r\n%s\r\n", topic, PAYLOAD_SIZE,
-                payload);
+    append_text(out, "*3\r\n$7\r\nPUBLISH\r\n$%d\r\n%u\r\n$%d\r\n%s\r\n", digits_of(topic), topic,
+                PAYLOAD_SIZE, payload);
 }
 
 static void redis_delivery(unsigned topic, const char *payload, struct buffer *out)
 {
-    append_text(out, "*3\r\n$7\r\nmessage\r\n$1\r\n%u\r\n$%d\r\n%s\r\n", topic, PAYLOAD_SIZE,
-                payload);
+    append_text(out, "*3\r\n$7\r\nmessage\r\n$%d\r\n%u\r\n$%d\r\n%s\r\n", digits_of(topic), topic,
+                PAYLOAD_SIZE, payload);
 }
 
 struct contender redis = { "Redis",          start_redis,       peer_connect,
@@ -152,7 +174,7 @@ static void start_mosquitto(struct contender *contender)
                span_of(text_of("listener %u 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n"
                                "max_queued_messages 0\nlog_dest none\nuser root\n",
                                port)));
-    adopt(contender, start_listening_at(port, "mosquitto", true, ARGS("-c", "mosquitto.conf")));
+    set_child(contender, start_listening_at(port, "mosquitto", true, ARGS("-c", "mosquitto.conf")));
 }
 
 static int mqtt_client(unsigned port)
@@ -165,7 +187,7 @@ static int mqtt_client(unsigned port)
 
 static int mqtt_subscriber(unsigned port, unsigned topic)
 {
-    int fd = mqtt_client(port), len = (int)strlen(text_of("%u", topic));
+    int fd = mqtt_client(port), len = digits_of(topic);
     struct buffer request = { 0 };
     append_text(&request, "\x82%c%c\1%c%c%u%c", len + 5, 0, 0, len, topic, 0);
     peer_send(fd, buffer_span(&request));
@@ -176,7 +198,8 @@ static int mqtt_subscriber(unsigned port, unsigned topic)
 
 static void mqtt_message(unsigned topic, const char *payload, struct buffer *out)
 {
-    append_text(out, "\x30%c%c\1%u%s", PAYLOAD_SIZE + 3, 0, topic, payload);
+    append_text(out, "\x30%c%c%c%u%s", 2 + digits_of(topic) + PAYLOAD_SIZE, 0, digits_of(topic),
+                topic, payload);
 }
 
 struct contender mosquitto = { "Mosquitto",     start_mosquitto, mqtt_client,

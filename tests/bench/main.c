@@ -22,6 +22,7 @@ static const struct {
     { "pubsub-fan-out", bench_pubsub_fan_out },
     { "pubsub-latency", bench_pubsub_latency },
     { "pubsub-topics", bench_pubsub_topics },
+    { "pubsub-one-in-flight", bench_pubsub_one_in_flight },
     { "webpubsub", bench_webpubsub },
     { "gateway", bench_gateway },
     { "gateway-nats", bench_gateway_nats },
@@ -29,6 +30,18 @@ static const struct {
     { "scale-message", bench_scale_message },
     { "scale-pubsub", bench_scale_pubsub },
     { "scale-chat", bench_scale_chat },
+    { "baseline-message-send", baseline_message_send },
+    { "baseline-message-delivery", baseline_message_delivery },
+    { "baseline-message-login", baseline_message_login },
+    { "baseline-message-postgres", baseline_message_postgres },
+    { "baseline-pubsub-fan-out", baseline_pubsub_fan_out },
+    { "baseline-pubsub-latency", baseline_pubsub_latency },
+    { "baseline-pubsub-topics", baseline_pubsub_topics },
+    { "baseline-pubsub-one-in-flight", baseline_pubsub_one_in_flight },
+    { "baseline-webpubsub", baseline_webpubsub },
+    { "baseline-gateway", baseline_gateway },
+    { "baseline-gateway-nats", baseline_gateway_nats },
+    { "baseline-chat", baseline_chat },
 };
 
 void fail_at(const char *file, int line, const char *format, ...)
@@ -40,46 +53,6 @@ void fail_at(const char *file, int line, const char *format, ...)
     fputc('\n', stderr);
     va_end(args);
     exit(EXIT_FAILURE);
-}
-
-static int compare(const void *a, const void *b)
-{
-    double x = *(const double *)a, y = *(const double *)b;
-    return (x > y) - (x < y);
-}
-
-double quantile(double *values, size_t count, double fraction)
-{
-    REQUIRE(count > 0, "nothing was measured");
-    qsort(values, count, sizeof *values, compare);
-    return values[(size_t)((double)(count - 1) * fraction)];
-}
-
-double close_median(const double rounds[CLOSE_ROUNDS])
-{
-    double sorted[CLOSE_ROUNDS];
-    memcpy(sorted, rounds, sizeof sorted);
-    return quantile(sorted, CLOSE_ROUNDS, 0.5);
-}
-
-double close_ratio(const double ours[CLOSE_ROUNDS], const double theirs[CLOSE_ROUNDS])
-{
-    double ratios[CLOSE_ROUNDS];
-    for (size_t i = 0; i < CLOSE_ROUNDS; i++)
-        ratios[i] = ours[i] / theirs[i];
-    return close_median(ratios);
-}
-
-void print_figure(const char *what, double value, const char *unit)
-{
-    printf("  %-52s %12.*f %s\n", what, value < 10 ? 2 : value < 100 ? 1 : 0, value, unit);
-}
-
-void print_target(const char *what, double value, enum bound bound, double target)
-{
-    bool met = bound == AT_LEAST ? value >= target : value <= target;
-    printf("  %-52s %12.2f (target: at %s %g, %s)\n", what, value,
-           bound == AT_LEAST ? "least" : "most", target, met ? "met" : "MISSED");
 }
 
 static bool is_listening(unsigned port)
@@ -134,6 +107,30 @@ void stop_forked(struct forked forked)
     waitpid(forked.pid, NULL, 0);
 }
 
+static double seconds_since(int64_t began_ms)
+{
+    return (double)(clock_ms() - began_ms) / 1000;
+}
+
+static void run_benchmark(const char *name, void (*run)(void))
+{
+    int64_t began = clock_ms();
+    /* The files go beside the build, because /tmp may be in memory, where a sync costs nothing. */
+    char scratch[] = "bench-XXXXXX";
+    REQUIRE(mkdtemp(scratch) && chdir(scratch) == 0, "cannot make a directory");
+    printf("%s\n", name);
+    run();
+    child_stop_all();
+    REQUIRE(chdir("..") == 0, "cannot leave %s", scratch);
+    remove_tree(scratch);
+    printf("  %s took %.0f s\n", name, seconds_since(began));
+}
+
+static bool begins_with(const char *text, const char *prefix)
+{
+    return strncmp(text, prefix, strlen(prefix)) == 0;
+}
+
 int main(int argc, char **argv)
 {
     const char *wanted = argc > 1 ? argv[1] : "";
@@ -141,20 +138,26 @@ int main(int argc, char **argv)
     signal(SIGPIPE, SIG_IGN);
     process_raise_file_limit();
     setenv("PATH", text_of("%s:/usr/sbin", getenv("PATH")), 1);
-    size_t ran = 0;
+    if (has_baseline())
+        use_build(THIS_BUILD); /* A wrong BASELINE then fails before anything has been measured. */
+    int64_t began = clock_ms();
+    size_t ran = 0, skipped = 0;
     for (size_t i = 0; i < ARRAY_LEN(benchmarks); i++) {
-        if (strncmp(benchmarks[i].name, wanted, strlen(wanted)) != 0)
+        if (!begins_with(benchmarks[i].name, wanted))
             continue;
-        /* Beside the build, since /tmp may be in memory, where a sync costs nothing. */
-        char scratch[] = "bench-XXXXXX";
-        REQUIRE(mkdtemp(scratch) && chdir(scratch) == 0, "cannot make a directory");
-        printf("%s\n", benchmarks[i].name);
-        benchmarks[i].run();
-        child_stop_all();
-        REQUIRE(chdir("..") == 0, "cannot leave %s", scratch);
-        remove_tree(scratch);
-        ran++;
+        if (begins_with(benchmarks[i].name, "baseline") && !has_baseline()) {
+            skipped++;
+            continue;
+        }
+        if (ran++ == 0)
+            puts(
+                "Each figure is the median of its rounds, followed by the lowest and the highest.");
+        run_benchmark(benchmarks[i].name, benchmarks[i].run);
     }
-    REQUIRE(ran > 0, "no benchmark's name begins with '%s'", wanted);
+    REQUIRE(ran + skipped > 0, "no benchmark's name begins with '%s'", wanted);
+    if (skipped > 0)
+        puts("baseline is skipped: set BASELINE to the bin directory of another build to run it.");
+    if (ran > 1)
+        printf("The %zu benchmarks took %.0f s.\n", ran, seconds_since(began));
     return EXIT_SUCCESS;
 }

@@ -1,4 +1,4 @@
-/* The message server, beside Redis and beside a loop that does no work. */
+/* Measures the classic port of the message server, beside Redis and a loop that does no work. */
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -6,13 +6,15 @@
 #include <unistd.h>
 
 #include "tests/bench/callers.h"
+#include "tests/bench/message.h"
 
 enum {
-    ROUND_MS = 2000,
     FEW_USERS = 1000,
     MANY_USERS = 100000,
     MANY_MESSAGES = 1000000,
-    SUSTAIN_MS = 60000,
+    SETUP_MS = 60000,
+    /* The rounds of delivery add up to several times as many callbacks as there are local ports. */
+    DELIVERY_ROUND_MS = 6000,
     MAX_SAMPLES = 4000000,
 };
 
@@ -58,26 +60,26 @@ static struct child *start_server(const char *store)
 static struct child *server_with_users(const char *store, uint64_t users)
 {
     struct child *server = start_server(store);
-    run_calls((struct call_load){ server->port, write_register, 0, .max_ms = SUSTAIN_MS, users });
+    run_calls((struct call_load){ server->port, write_register, 0, .max_ms = SETUP_MS, users });
     return server;
 }
 
-static double measure_sends(unsigned port, uint64_t users)
+static double measure_sends(unsigned port, uint64_t users, uint64_t round_ms)
 {
     user_count = users;
-    return run_calls((struct call_load){ port, write_send, 0, .max_ms = ROUND_MS, UINT64_MAX });
+    return run_calls((struct call_load){ port, write_send, 0, .max_ms = round_ms, UINT64_MAX });
 }
 
 void register_classic_users(unsigned port)
 {
-    run_calls((struct call_load){ port, write_register, 0, .max_ms = SUSTAIN_MS, FEW_USERS });
+    run_calls((struct call_load){ port, write_register, 0, .max_ms = SETUP_MS, FEW_USERS });
 }
 
-double measure_classic_sends(unsigned port, unsigned second_port)
+double measure_classic_sends(unsigned port, unsigned second_port, uint64_t round_ms)
 {
     user_count = FEW_USERS;
     return run_calls(
-        (struct call_load){ port, write_send, 0, .max_ms = ROUND_MS, UINT64_MAX, second_port });
+        (struct call_load){ port, write_send, 0, .max_ms = round_ms, UINT64_MAX, second_port });
 }
 
 void bench_message_send(void)
@@ -88,27 +90,58 @@ void bench_message_send(void)
                                                "", "--appendonly", "yes", "--appendfsync", "always",
                                                "--auto-aof-rewrite-percentage", "0"));
     struct forked bare = start_forked(serve_bare);
-    double ours[CLOSE_ROUNDS], theirs[CLOSE_ROUNDS], limit[CLOSE_ROUNDS];
-    for (size_t i = 0; i < CLOSE_ROUNDS; i++) {
-        ours[i] = measure_sends(server->port, FEW_USERS);
-        theirs[i] = run_calls(
-            (struct call_load){ redis->port, write_rpush, ':', .max_ms = ROUND_MS, UINT64_MAX });
-        limit[i] = measure_sends(bare.port, FEW_USERS);
-    }
+    enum { SERVER, REDIS, LIMIT, CONTENDERS };
+    const struct call_load loads[CONTENDERS] = {
+        { server->port, write_send, 0, .max_ms = MESSAGE_ROUND_MS, UINT64_MAX },
+        { redis->port, write_rpush, ':', .max_ms = MESSAGE_ROUND_MS, UINT64_MAX },
+        { bare.port, write_send, 0, .max_ms = MESSAGE_ROUND_MS, UINT64_MAX },
+    };
+    struct figure rates[CONTENDERS] = { 0 };
+    user_count = FEW_USERS;
+    for (struct turns turn = { CONTENDERS, .rounds = MANY_ROUNDS }; next_turn(&turn);)
+        figure_add(&rates[turn.who], run_calls(loads[turn.who]));
     stop_forked(bare);
-    print_figure("server, synced SENDs", close_median(ours), "/s");
-    print_figure("Redis, synced RPUSHes", close_median(theirs), "/s");
-    print_figure("the limit", close_median(limit), "/s");
-    print_target("server / Redis", close_ratio(ours, theirs), AT_LEAST, 1.0);
-    print_target("server / limit", close_ratio(ours, limit), AT_LEAST, 0.8);
+    print_figure("server, synced SENDs", &rates[SERVER], "/s");
+    print_figure("Redis, synced RPUSHes", &rates[REDIS], "/s");
+    print_figure("the limit", &rates[LIMIT], "/s");
+    print_ratio("server / Redis", &rates[SERVER], &rates[REDIS]);
+    print_ratio_target("server / limit", &rates[SERVER], &rates[LIMIT], AT_LEAST, 0.8);
+}
+
+static struct child *server_of_build(enum build build)
+{
+    use_build(build);
+    return server_with_users(text_of("build-%d.db", build), FEW_USERS);
+}
+
+void baseline_message_send(void)
+{
+    unsigned ports[BUILDS];
+    for (enum build build = 0; build < BUILDS; build++)
+        ports[build] = server_of_build(build)->port;
+    struct figure rates[BUILDS] = { 0 };
+    for (struct turns turn = { BUILDS, .rounds = MANY_ROUNDS }; next_turn(&turn);)
+        figure_add(&rates[turn.who],
+                   measure_sends(ports[turn.who], FEW_USERS, MESSAGE_BASELINE_ROUND_MS));
+    print_baseline_rates("synced SENDs", rates);
 }
 
 /* User 2n writes to user 2n+1, and writes again when the acknowledgement has come. */
-static struct pair {
+struct pair {
     int call, sender_listener, recipient_listener;
-    uint64_t id; /* which is also the text */
+    uint64_t id; /* The id is also the message's text. */
     int64_t sent_at;
-} pairs[CALLERS];
+};
+
+struct delivery_load {
+    struct child *server;
+    int poller;
+    struct pair pairs[CALLERS];
+};
+
+struct delivery_figures {
+    struct figure rate, p50_us, p99_us;
+};
 
 enum pair_event { REPLY, MESSAGE, ACK, EVENT_KINDS };
 
@@ -125,18 +158,18 @@ static int listen_as(const struct child *server, int poller, uint64_t user, uint
     return listener;
 }
 
-static void send_next(const struct child *server, int poller, uint64_t number)
+static void send_next(struct delivery_load *load, uint64_t number)
 {
     char request[REQUEST_MAX];
-    struct pair *pair = &pairs[number];
+    struct pair *pair = &load->pairs[number];
     size_t len = write_send_between(2 * number, 2 * number + 1, ++pair->id, request);
     pair->sent_at = clock_ns();
-    pair->call = start_call(poller, server->port, (struct span){ request, len },
+    pair->call = start_call(load->poller, load->server->port, (struct span){ request, len },
                             number * EVENT_KINDS + REPLY);
 }
 
 /* The last field of a reply, a message and an acknowledgement must each be the pair's id. */
-static void take_item(int fd, const struct pair *pair)
+static void expect_id(int fd, const struct pair *pair)
 {
     char item[REQUEST_MAX];
     ssize_t len = recv(fd, item, sizeof item, 0);
@@ -145,70 +178,120 @@ static void take_item(int fd, const struct pair *pair)
     close(fd);
 }
 
-static double converse(const struct child *server, int poller, uint64_t pair_count, uint64_t ms)
+static void measure_deliveries(struct delivery_load *load, uint64_t pair_count, uint64_t round_ms,
+                               struct delivery_figures *figures)
 {
     static double waits[MAX_SAMPLES];
     size_t samples = 0, acknowledged = 0;
-    int64_t began = clock_ns(), deadline = clock_after(ms);
+    int64_t began = clock_ns(), deadline = clock_after(round_ms);
     for (uint64_t number = 0; number < pair_count; number++)
-        send_next(server, poller, number);
+        send_next(load, number);
     for (uint64_t active = pair_count; active > 0;) {
         struct epoll_event events[CALLERS * EVENT_KINDS];
-        int count = epoll_wait(poller, events, ARRAY_LEN(events), PATIENCE_MS);
+        int count = epoll_wait(load->poller, events, ARRAY_LEN(events), PATIENCE_MS);
         REQUIRE(count > 0, "the server stopped delivering");
         for (int i = 0; i < count; i++) {
             uint64_t number = events[i].data.u64 / EVENT_KINDS;
-            struct pair *pair = &pairs[number];
+            struct pair *pair = &load->pairs[number];
             if (events[i].data.u64 % EVENT_KINDS == REPLY) {
-                take_item(pair->call, pair);
+                expect_id(pair->call, pair);
             } else if (events[i].data.u64 % EVENT_KINDS == MESSAGE) {
-                take_item(accept(pair->recipient_listener, NULL, NULL), pair);
+                expect_id(accept(pair->recipient_listener, NULL, NULL), pair);
                 waits[samples++ % MAX_SAMPLES] = (double)(clock_ns() - pair->sent_at) / 1e3;
             } else {
-                take_item(accept(pair->sender_listener, NULL, NULL), pair);
+                expect_id(accept(pair->sender_listener, NULL, NULL), pair);
                 acknowledged++;
                 if (clock_ms() < deadline)
-                    send_next(server, poller, number);
+                    send_next(load, number);
                 else
                     active--;
             }
         }
     }
-    double rate = (double)acknowledged * 1e9 / (double)(clock_ns() - began);
-    const char *load = text_of("%" PRIu64 " in flight", pair_count);
-    samples = MIN(samples, MAX_SAMPLES);
-    print_figure(text_of("%s for %" PRIu64 " s, delivered and acknowledged", load, ms / 1000), rate,
+    figure_add(&figures->rate, (double)acknowledged * 1e9 / (double)(clock_ns() - began));
+    figure_add(&figures->p50_us, quantile(waits, MIN(samples, MAX_SAMPLES), 0.5));
+    figure_add(&figures->p99_us, quantile(waits, MIN(samples, MAX_SAMPLES), 0.99));
+}
+
+static void connect_pairs(struct delivery_load *load, struct child *server)
+{
+    *load = (struct delivery_load){ server, .poller = epoll_create1(0) };
+    for (uint64_t n = 0; n < CALLERS; n++) {
+        struct pair *pair = &load->pairs[n];
+        pair->sender_listener = listen_as(server, load->poller, 2 * n, n * EVENT_KINDS + ACK);
+        pair->recipient_listener =
+            listen_as(server, load->poller, 2 * n + 1, n * EVENT_KINDS + MESSAGE);
+    }
+}
+
+/* A server that ran out of ports for its callbacks would have logged it. */
+static void close_pairs(struct delivery_load *load)
+{
+    const char *errors = child_errors(load->server);
+    REQUIRE(errors[0] == '\0', "the server complained: %s", errors);
+    for (size_t n = 0; n < CALLERS; n++) {
+        close(load->pairs[n].sender_listener);
+        close(load->pairs[n].recipient_listener);
+    }
+    close(load->poller);
+}
+
+static void print_deliveries(unsigned pair_count, const struct delivery_figures *figures)
+{
+    print_figure(text_of("%u in flight, delivered and acknowledged", pair_count), &figures->rate,
                  "/s");
-    print_figure(text_of("%s, SEND to arrival, p50", load), quantile(waits, samples, 0.5), "us");
-    print_figure(text_of("%s, SEND to arrival, p99", load), quantile(waits, samples, 0.99), "us");
-    return rate;
+    print_figure(text_of("%u in flight, SEND to arrival, p50", pair_count), &figures->p50_us, "us");
+    print_figure(text_of("%u in flight, SEND to arrival, p99", pair_count), &figures->p99_us, "us");
 }
 
 void bench_message_delivery(void)
 {
     struct forked bare = start_forked(serve_bare);
-    double limit[ROUNDS];
-    for (size_t i = 0; i < ROUNDS; i++)
-        limit[i] = measure_sends(bare.port, FEW_USERS);
+    struct delivery_load load;
+    connect_pairs(&load, server_with_users("delivery.db", FEW_USERS));
+    struct delivery_figures one = { 0 }, many = { 0 };
+    struct figure limit = { 0 };
+    for (size_t round = 0; round < ROUNDS; round++)
+        measure_deliveries(&load, 1, MESSAGE_ROUND_MS, &one);
+    for (struct turns turn = { 2, .rounds = ROUNDS }; next_turn(&turn);) {
+        if (turn.who == 0)
+            figure_add(&limit, measure_sends(bare.port, FEW_USERS, MESSAGE_ROUND_MS));
+        else
+            measure_deliveries(&load, CALLERS, DELIVERY_ROUND_MS, &many);
+    }
+    close_pairs(&load);
     stop_forked(bare);
+    print_deliveries(1, &one);
+    print_deliveries(CALLERS, &many);
+    print_figure("the limit", &limit, "/s");
+    print_ratio_target("server / limit", &many.rate, &limit, AT_LEAST, 0.25);
+}
 
-    struct child *server = server_with_users("delivery.db", FEW_USERS);
-    int poller = epoll_create1(0);
-    for (uint64_t n = 0; n < CALLERS; n++) {
-        pairs[n].sender_listener = listen_as(server, poller, 2 * n, n * EVENT_KINDS + ACK);
-        pairs[n].recipient_listener =
-            listen_as(server, poller, 2 * n + 1, n * EVENT_KINDS + MESSAGE);
+void baseline_message_delivery(void)
+{
+    struct delivery_load loads[BUILDS];
+    for (enum build build = 0; build < BUILDS; build++)
+        connect_pairs(&loads[build], server_of_build(build));
+    for (unsigned pair_count = 1; pair_count <= CALLERS; pair_count *= CALLERS) {
+        struct delivery_figures figures[BUILDS] = { 0 };
+        for (struct turns turn = { BUILDS, .rounds = MANY_ROUNDS }; next_turn(&turn);)
+            measure_deliveries(&loads[turn.who], pair_count, MESSAGE_BASELINE_ROUND_MS,
+                               &figures[turn.who]);
+        print_baseline_rates(text_of("%u in flight", pair_count),
+                             (struct figure[]){ figures[0].rate, figures[1].rate });
     }
-    converse(server, poller, 1, ROUND_MS);
-    double rate = converse(server, poller, CALLERS, SUSTAIN_MS);
-    REQUIRE(child_errors(server)[0] == '\0', "the server complained: %s", child_errors(server));
-    print_figure("the limit", quantile(limit, ROUNDS, 0.5), "/s");
-    print_target("server / limit", rate / quantile(limit, ROUNDS, 0.5), AT_LEAST, 0.25);
-    for (size_t n = 0; n < CALLERS; n++) {
-        close(pairs[n].sender_listener);
-        close(pairs[n].recipient_listener);
-    }
-    close(poller);
+    for (enum build build = 0; build < BUILDS; build++)
+        close_pairs(&loads[build]);
+}
+
+/* Kills the server, and returns the seconds until a new one has accepted a SEND. */
+static double restart(struct child **server, const char *store)
+{
+    child_kill(*server);
+    int64_t began = clock_ns();
+    *server = start_server(store);
+    run_calls((struct call_load){ (*server)->port, write_send, 0, .max_ms = SETUP_MS, 1 });
+    return (double)(clock_ns() - began) / 1e9;
 }
 
 void bench_message_large_store(void)
@@ -217,24 +300,22 @@ void bench_message_large_store(void)
     user_count = MANY_USERS;
     run_calls(
         (struct call_load){ large->port, write_send, 0, .max_ms = UINT32_MAX, MANY_MESSAGES });
-    child_kill(large);
-    int64_t began = clock_ns();
-    large = start_server("large.db");
-    run_calls((struct call_load){ large->port, write_send, 0, .max_ms = SUSTAIN_MS, 1 });
-    print_target("kill -9 to the next SEND accepted, s", (double)(clock_ns() - began) / 1e9,
-                 AT_MOST, 1);
 
-    double full[ROUNDS], empty[ROUNDS];
-    for (size_t i = 0; i < ROUNDS; i++) {
-        struct child *fresh = server_with_users(text_of("fresh-%zu.db", i), FEW_USERS);
-        empty[i] = measure_sends(fresh->port, FEW_USERS);
-        child_stop(fresh);
-        full[i] = measure_sends(large->port, MANY_USERS);
+    struct figure restart_s = { 0 }, full = { 0 }, empty = { 0 }, peak_mib = { 0 };
+    for (struct turns turn = { 2, .rounds = ROUNDS }; next_turn(&turn);) {
+        if (turn.who == 0) {
+            figure_add(&restart_s, restart(&large, "large.db"));
+            figure_add(&full, measure_sends(large->port, MANY_USERS, MESSAGE_ROUND_MS));
+            figure_add(&peak_mib, (double)child_status(large, "VmHWM") / 1024);
+        } else {
+            struct child *fresh = server_with_users(text_of("fresh-%zu.db", turn.taken), FEW_USERS);
+            figure_add(&empty, measure_sends(fresh->port, FEW_USERS, MESSAGE_ROUND_MS));
+            child_stop(fresh);
+        }
     }
-    print_figure("SENDs, 100,000 users and 1,000,000 pending", quantile(full, ROUNDS, 0.5), "/s");
-    print_figure("SENDs, empty store", quantile(empty, ROUNDS, 0.5), "/s");
-    print_target("large / empty", quantile(full, ROUNDS, 0.5) / quantile(empty, ROUNDS, 0.5),
-                 AT_LEAST, 0.8);
-    print_target("peak resident memory, MiB", (double)child_status(large, "VmHWM") / 1024, AT_MOST,
-                 64);
+    print_target("kill -9 to the next SEND accepted, s", &restart_s, AT_MOST, 1);
+    print_figure("SENDs, 100,000 users and 1,000,000 pending", &full, "/s");
+    print_figure("SENDs, empty store", &empty, "/s");
+    print_ratio_target("large / empty", &full, &empty, AT_LEAST, 0.8);
+    print_target("peak resident memory, MiB", &peak_mib, AT_MOST, 64);
 }

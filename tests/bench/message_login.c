@@ -1,4 +1,4 @@
-/* The login port, beside Redis: long-lived TLS connections, each with requests in flight. */
+/* Measures the login port beside Redis, on lasting TLS connections with requests in flight. */
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
@@ -6,23 +6,23 @@
 #include <sys/epoll.h>
 #include <unistd.h>
 
-#include "tests/bench/bench.h"
+#include "tests/bench/message.h"
 #include "tests/bench/wire.h"
 
-enum { LINKS = 64, IN_FLIGHT = 16, RECIPIENTS = 1000, ROUND_MS = 2000, FRAME_MAX = 160 };
+enum { CONNECTIONS = 64, IN_FLIGHT = 16, RECIPIENTS = 1000, FRAME_MAX = 160 };
 
-struct link {
+struct connection {
     int fd;
     uint64_t sent, answered;
     size_t len;
     char input[32 * 1024];
 };
 
-struct contender {
+struct senders {
     size_t (*write_request)(uint64_t serial, unsigned recipient, char frame[FRAME_MAX]);
-    /* The length of the reply to that request, which must be a success. 0: it is not all there. */
+    /* Returns the length of the reply, which must be a success, or 0 if it is not all there. */
     size_t (*check_reply)(uint64_t serial, struct span input);
-    struct link links[LINKS];
+    struct connection connections[CONNECTIONS];
 };
 
 static size_t write_send(uint64_t serial, unsigned recipient, char frame[FRAME_MAX])
@@ -55,48 +55,51 @@ static size_t check_length(uint64_t serial, struct span input)
     return end ? (size_t)(end - input.data) + 1 : 0;
 }
 
-static void top_up(const struct contender *contender, struct link *link)
+static void fill_window(const struct senders *senders, struct connection *connection)
 {
     char frames[IN_FLIGHT * FRAME_MAX];
     size_t len = 0;
-    while (link->sent - link->answered < IN_FLIGHT)
-        len +=
-            contender->write_request(++link->sent, (unsigned)random() % RECIPIENTS, frames + len);
-    wire_send_all(link->fd, (struct span){ frames, len });
+    while (connection->sent - connection->answered < IN_FLIGHT)
+        len += senders->write_request(++connection->sent, (unsigned)random() % RECIPIENTS,
+                                      frames + len);
+    wire_send_all(connection->fd, (struct span){ frames, len });
 }
 
-static uint64_t take_replies(const struct contender *contender, struct link *link)
+static uint64_t read_replies(const struct senders *senders, struct connection *connection)
 {
-    ssize_t got = wire_receive(link->fd, link->input + link->len, sizeof link->input - link->len);
+    ssize_t got = wire_receive(connection->fd, connection->input + connection->len,
+                               sizeof connection->input - connection->len);
     REQUIRE(got > 0 || errno == EAGAIN, "the server cut a connection");
-    struct span input = { link->input, link->len + (size_t)MAX(got, 0) };
-    uint64_t before = link->answered;
-    for (size_t len; (len = contender->check_reply(link->answered + 1, input)); link->answered++)
+    struct span input = { connection->input, connection->len + (size_t)MAX(got, 0) };
+    uint64_t before = connection->answered;
+    for (size_t len; (len = senders->check_reply(connection->answered + 1, input));
+         connection->answered++)
         span_take(&input, len);
-    memmove(link->input, input.data, link->len = input.len);
-    return link->answered - before;
+    memmove(connection->input, input.data, connection->len = input.len);
+    return connection->answered - before;
 }
 
-/* Replies a second. */
-double measure_logins(struct contender *contender)
+double measure_login_sends(struct senders *senders, uint64_t round_ms)
 {
     int poller = epoll_create1(0);
-    uint64_t answered = 0, waiting = LINKS * IN_FLIGHT;
-    int64_t began = clock_ns(), deadline = clock_after(ROUND_MS);
-    for (struct link *link = contender->links; link < contender->links + LINKS; link++) {
-        epoll_ctl(poller, EPOLL_CTL_ADD, link->fd, &(struct epoll_event){ EPOLLIN, { link } });
-        top_up(contender, link);
+    uint64_t answered = 0, waiting = CONNECTIONS * IN_FLIGHT;
+    int64_t began = clock_ns(), deadline = clock_after(round_ms);
+    for (struct connection *connection = senders->connections;
+         connection < senders->connections + CONNECTIONS; connection++) {
+        epoll_ctl(poller, EPOLL_CTL_ADD, connection->fd,
+                  &(struct epoll_event){ EPOLLIN, { connection } });
+        fill_window(senders, connection);
     }
     while (waiting > 0) {
-        struct epoll_event events[LINKS];
-        int count = epoll_wait(poller, events, LINKS, PATIENCE_MS);
+        struct epoll_event events[CONNECTIONS];
+        int count = epoll_wait(poller, events, CONNECTIONS, PATIENCE_MS);
         REQUIRE(count > 0, "the server stopped answering");
         bool more = clock_ms() < deadline;
         for (int i = 0; i < count; i++) {
-            uint64_t replies = take_replies(contender, events[i].data.ptr);
+            uint64_t replies = read_replies(senders, events[i].data.ptr);
             answered += replies;
             if (more)
-                top_up(contender, events[i].data.ptr);
+                fill_window(senders, events[i].data.ptr);
             else
                 waiting -= replies;
         }
@@ -106,7 +109,7 @@ double measure_logins(struct contender *contender)
 }
 
 /* `request` is written with '|' for NUL. */
-static void demand(int fd, const char *request)
+static void expect_ok(int fd, const char *request)
 {
     char *frame = (char *)text_of("%s", request);
     for (char *bar = frame; (bar = strchr(bar, '|')); bar++)
@@ -115,58 +118,86 @@ static void demand(int fd, const char *request)
     wire_skip_through(fd, "OK");
 }
 
-struct contender *log_senders_in(unsigned port, unsigned second_port)
+struct senders *log_senders_in(unsigned port, unsigned second_port)
 {
-    struct contender *senders = calloc(1, sizeof *senders);
+    struct senders *senders = calloc(1, sizeof *senders);
     REQUIRE(senders, "out of memory");
     senders->write_request = write_send;
     senders->check_reply = check_ok;
-    for (unsigned i = 0; i < LINKS; i++) {
-        int fd = senders->links[i].fd = wire_start_tls(peer_connect(i % 2 ? second_port : port));
-        demand(fd, text_of("REGISTER|s%u|password|", i));
-        demand(fd, text_of("CONNECT|s%u|password|%016u|", i, i));
+    for (unsigned i = 0; i < CONNECTIONS; i++) {
+        int fd = senders->connections[i].fd =
+            wire_start_tls(peer_connect(i % 2 ? second_port : port));
+        expect_ok(fd, text_of("REGISTER|s%u|password|", i));
+        expect_ok(fd, text_of("CONNECT|s%u|password|%016u|", i, i));
     }
     for (unsigned i = 0; i < RECIPIENTS; i++)
-        demand(senders->links[i % LINKS].fd, text_of("REGISTER|u%06u|password|", i));
+        expect_ok(senders->connections[i % CONNECTIONS].fd, text_of("REGISTER|u%06u|password|", i));
     return senders;
 }
 
-void drop_logins(struct contender *senders)
+void close_senders(struct senders *senders)
 {
-    for (size_t i = 0; i < LINKS; i++)
-        wire_abort(senders->links[i].fd);
+    for (size_t i = 0; i < CONNECTIONS; i++)
+        wire_abort(senders->connections[i].fd);
     free(senders);
 }
 
-void bench_message_login(void)
+static unsigned start_login_server(const char *store)
 {
-    struct child *server = start_listening("server", false,
-                                           ARGS("--no-classic", "--tls-port", "PORT", "--bind",
-                                                "127.0.0.1", "--quiet", "--scrypt-cost", "4"));
-    struct contender *ours = log_senders_in(server->port, server->port);
+    struct child *server =
+        start_listening("server", false,
+                        ARGS("--no-classic", "--tls-port", "PORT", "--bind", "127.0.0.1", "--quiet",
+                             "--scrypt-cost", "4", "--store", store));
+    return server->port;
+}
 
+/* Redis is given the certificate that the server has made beside its store. */
+static struct senders *connect_to_redis(void)
+{
     struct child *redis =
         start_listening("redis-server", true,
                         ARGS("--port", "0", "--tls-port", "PORT", "--bind", "127.0.0.1",
                              "--tls-cert-file", "recado.db.crt", "--tls-key-file", "recado.db.key",
                              "--tls-auth-clients", "no", "--save", "", "--appendonly", "yes",
                              "--appendfsync", "always", "--auto-aof-rewrite-percentage", "0"));
-    static struct contender theirs;
-    theirs.write_request = write_rpush;
-    theirs.check_reply = check_length;
-    for (size_t i = 0; i < LINKS; i++)
-        theirs.links[i].fd = wire_start_tls(peer_connect(redis->port));
+    struct senders *senders = calloc(1, sizeof *senders);
+    REQUIRE(senders, "out of memory");
+    senders->write_request = write_rpush;
+    senders->check_reply = check_length;
+    for (size_t i = 0; i < CONNECTIONS; i++)
+        senders->connections[i].fd = wire_start_tls(peer_connect(redis->port));
+    return senders;
+}
 
-    double sends[ROUNDS], pushes[ROUNDS];
-    for (size_t i = 0; i < ROUNDS; i++) {
-        sends[i] = measure_logins(ours);
-        pushes[i] = measure_logins(&theirs);
+void bench_message_login(void)
+{
+    enum { SERVER, REDIS, CONTENDERS };
+    unsigned port = start_login_server("recado.db");
+    struct senders *senders[CONTENDERS] = { log_senders_in(port, port) };
+    senders[REDIS] = connect_to_redis();
+    struct figure rates[CONTENDERS] = { 0 };
+    for (struct turns turn = { CONTENDERS, .rounds = MANY_ROUNDS }; next_turn(&turn);)
+        figure_add(&rates[turn.who], measure_login_sends(senders[turn.who], MESSAGE_ROUND_MS));
+    for (size_t i = 0; i < CONTENDERS; i++)
+        close_senders(senders[i]);
+    print_figure("server, synced SENDs over TLS", &rates[SERVER], "/s");
+    print_figure("Redis, synced RPUSHes over TLS", &rates[REDIS], "/s");
+    print_ratio_target("server / Redis", &rates[SERVER], &rates[REDIS], AT_LEAST, 0.5);
+}
+
+void baseline_message_login(void)
+{
+    struct senders *senders[BUILDS];
+    for (enum build build = 0; build < BUILDS; build++) {
+        use_build(build);
+        unsigned port = start_login_server(text_of("build-%d.db", build));
+        senders[build] = log_senders_in(port, port);
     }
-    drop_logins(ours);
-    for (size_t i = 0; i < LINKS; i++)
-        wire_abort(theirs.links[i].fd);
-    print_figure("server, synced SENDs over TLS", quantile(sends, ROUNDS, 0.5), "/s");
-    print_figure("Redis, synced RPUSHes over TLS", quantile(pushes, ROUNDS, 0.5), "/s");
-    print_target("server / Redis", quantile(sends, ROUNDS, 0.5) / quantile(pushes, ROUNDS, 0.5),
-                 AT_LEAST, 0.5);
+    struct figure rates[BUILDS] = { 0 };
+    for (struct turns turn = { BUILDS, .rounds = MANY_ROUNDS }; next_turn(&turn);)
+        figure_add(&rates[turn.who],
+                   measure_login_sends(senders[turn.who], MESSAGE_BASELINE_ROUND_MS));
+    for (enum build build = 0; build < BUILDS; build++)
+        close_senders(senders[build]);
+    print_baseline_rates("synced SENDs over TLS", rates);
 }

@@ -1,19 +1,18 @@
-/* The message server on a private PostgreSQL that syncs, with one node and with two. */
+/* Measures the message server on a private PostgreSQL that syncs, with one node and with two. */
 #include <inttypes.h>
 #include <stdlib.h>
 #include <sys/random.h>
 
-#include "tests/bench/bench.h"
+#include "tests/bench/message.h"
 
-enum { MAX_NODES = 2 };
+enum { MAX_NODES = 2, CLUSTERS = 2 };
 
-/* One for each number of nodes, so that they can take turns. */
+/* Each cluster has a database of its own, so that two clusters can take turns. */
 struct cluster {
     char directory[64];
     struct child *database, *nodes[MAX_NODES];
     unsigned ports[MAX_NODES], login_ports[MAX_NODES];
-    struct contender *senders;
-    double classic[ROUNDS], logins[ROUNDS];
+    struct senders *senders;
 };
 
 static void start_cluster(struct cluster *cluster, size_t node_count)
@@ -45,33 +44,63 @@ static void start_cluster(struct cluster *cluster, size_t node_count)
 
 static void stop_cluster(struct cluster *cluster)
 {
-    drop_logins(cluster->senders);
+    close_senders(cluster->senders);
     for (size_t i = 0; i < MAX_NODES && cluster->nodes[i]; i++)
         child_stop(cluster->nodes[i]);
     child_stop(cluster->database);
     remove_tree(cluster->directory);
 }
 
-void bench_message_postgres(void)
+static void choose_password(void)
 {
-    struct cluster clusters[MAX_NODES], *end = clusters + MAX_NODES;
     uint64_t password = 0;
     REQUIRE(getentropy(&password, sizeof password) == 0, "cannot make a password");
     setenv("PGPASSWORD", text_of("%" PRIx64, password), 1);
-    for (size_t i = 0; i < MAX_NODES; i++)
+}
+
+struct cluster_rates {
+    struct figure classic[CLUSTERS], login[CLUSTERS];
+};
+
+static struct cluster_rates measure_and_stop(struct cluster clusters[CLUSTERS], size_t rounds,
+                                             uint64_t round_ms)
+{
+    struct cluster_rates rates = { 0 };
+    for (struct turns turn = { CLUSTERS, .rounds = rounds }; next_turn(&turn);) {
+        const unsigned *ports = clusters[turn.who].ports;
+        figure_add(&rates.classic[turn.who], measure_classic_sends(ports[0], ports[1], round_ms));
+    }
+    for (struct turns turn = { CLUSTERS, .rounds = rounds }; next_turn(&turn);)
+        figure_add(&rates.login[turn.who],
+                   measure_login_sends(clusters[turn.who].senders, round_ms));
+    for (size_t i = 0; i < CLUSTERS; i++)
+        stop_cluster(&clusters[i]);
+    return rates;
+}
+
+void bench_message_postgres(void)
+{
+    struct cluster clusters[CLUSTERS];
+    choose_password();
+    for (size_t i = 0; i < CLUSTERS; i++)
         start_cluster(&clusters[i], i + 1);
-    for (size_t round = 0; round < ROUNDS; round++) {
-        for (struct cluster *cluster = clusters; cluster < end; cluster++) {
-            cluster->classic[round] = measure_classic_sends(cluster->ports[0], cluster->ports[1]);
-            cluster->logins[round] = measure_logins(cluster->senders);
-        }
+    struct cluster_rates rates = measure_and_stop(clusters, ROUNDS, MESSAGE_ROUND_MS);
+    for (size_t i = 0; i < CLUSTERS; i++) {
+        const char *nodes = i == 0 ? "one node" : "two nodes";
+        print_figure(text_of("%s, synced SENDs", nodes), &rates.classic[i], "/s");
+        print_figure(text_of("%s, synced SENDs over TLS", nodes), &rates.login[i], "/s");
     }
-    for (struct cluster *cluster = clusters; cluster < end; cluster++) {
-        const char *nodes = cluster == clusters ? "one node" : "two nodes";
-        print_figure(text_of("%s, synced SENDs", nodes), quantile(cluster->classic, ROUNDS, 0.5),
-                     "/s");
-        print_figure(text_of("%s, synced SENDs over TLS", nodes),
-                     quantile(cluster->logins, ROUNDS, 0.5), "/s");
-        stop_cluster(cluster);
+}
+
+void baseline_message_postgres(void)
+{
+    struct cluster clusters[BUILDS];
+    choose_password();
+    for (enum build build = 0; build < BUILDS; build++) {
+        use_build(build);
+        start_cluster(&clusters[build], 1);
     }
+    struct cluster_rates rates = measure_and_stop(clusters, MANY_ROUNDS, MESSAGE_BASELINE_ROUND_MS);
+    print_baseline_rates("synced SENDs", rates.classic);
+    print_baseline_rates("synced SENDs over TLS", rates.login);
 }

@@ -1,34 +1,36 @@
-/* What an operation and an item cost a server, with the usual number of items and ten times that.
+/* Measures what an operation and an item cost, with the usual number of items and ten times that.
  */
 #ifndef RECADO_TESTS_BENCH_SCALE_H
 #define RECADO_TESTS_BENCH_SCALE_H
 
 #include "tests/bench/bench.h"
 
-/* One server, with one number of items. */
+enum { MAX_OPERATIONS = 3 };
+
+/* A subject is one server that holds `size` items. */
 struct subject {
     struct child *server;
     unsigned size;
-    unsigned serial; /* how many operations came before this one */
-    int sender, receiver, *crowd;
-    void *sockets[3]; /* ZeroMQ's */
+    unsigned serial; /* This many operations came before the current one. */
+    int sender, receiver, *subscribers;
+    void *sockets[3]; /* These are ZeroMQ sockets. */
 };
 
 struct operation {
     const char *name;
-    void (*run)(struct subject *subject); /* returns once the server has done it */
-    bool reaches_all; /* it is work for each item, so its time is given for each */
+    void (*run)(struct subject *subject); /* It returns once the server has done the work. */
+    bool reaches_all; /* The operation touches every item, so its time is given for each. */
 };
 
 struct scenario {
     const char *items;
     unsigned usual;
-    void (*start)(struct subject *subject); /* all but the items */
+    void (*start)(struct subject *subject); /* It sets up everything except the items. */
     void (*fill)(struct subject *subject);
-    struct operation operations[3];
+    struct operation operations[MAX_OPERATIONS];
 };
 
-/* In a process of its own, which takes its servers and sockets with it. */
+/* Prints the costs. Each round runs in a process whose servers and sockets end with it. */
 void scale_run(const char *server, const struct scenario *scenario);
 
 #endif

@@ -1,4 +1,4 @@
-/* The chat's daemons at two sizes. Each user is a topic. */
+/* Measures the chat's daemons at two sizes. Each user is a topic. */
 #include <time.h>
 #include <zmq.h>
 

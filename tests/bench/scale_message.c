@@ -1,4 +1,4 @@
-/* The message server at two sizes. Its store is in memory, since a sync would hide the rest. */
+/* Measures the message server at two sizes, on a store in memory: a sync would hide the rest. */
 #include <stdio.h>
 #include <unistd.h>
 
@@ -66,7 +66,7 @@ static void send_to_any(struct subject *subject)
 
 /* The login port */
 
-static void demand(int fd, const char *request, const char *reply)
+static void expect_reply(int fd, const char *request, const char *reply)
 {
     wire_send_all(fd, wire_of(request));
     wire_skip_through(fd, reply);
@@ -75,8 +75,8 @@ static void demand(int fd, const char *request, const char *reply)
 static int log_in(const struct subject *subject, const char *user)
 {
     int fd = wire_start_tls(peer_connect(subject->server->port));
-    demand(fd, text_of("REGISTER|%s|password|", user), "OK");
-    demand(fd, text_of("CONNECT|%s|password|0123456789abcdef|", user), "OK");
+    expect_reply(fd, text_of("REGISTER|%s|password|", user), "OK");
+    expect_reply(fd, text_of("CONNECT|%s|password|0123456789abcdef|", user), "OK");
     return fd;
 }
 
@@ -88,7 +88,7 @@ static void start_logins(struct subject *subject)
                              "--store", "memory", "--scrypt-cost", "1", "--max-attempts", "1",
                              "--idle-timeout", "3600000", "--request-timeout", "3600000"));
     subject->sender = log_in(subject, "ana");
-    demand(subject->sender, "REGISTER|away|password|", "OK");
+    expect_reply(subject->sender, "REGISTER|away|password|", "OK");
 }
 
 static void log_users_in(struct subject *subject)
@@ -99,35 +99,39 @@ static void log_users_in(struct subject *subject)
 
 static void send_on_login(struct subject *subject)
 {
-    demand(subject->sender, text_of("SEND|%u|away|hello|", subject->serial + 1), "OK");
+    expect_reply(subject->sender, text_of("SEND|%u|away|hello|", subject->serial + 1), "OK");
 }
 
 static void attach_files(struct subject *subject)
 {
     for (unsigned i = 1; i <= subject->size; i++) {
-        demand(subject->sender, "UPLOAD|away|f|0|", "OK");
-        demand(subject->sender, text_of("SENDATTACH|%u|away|see|f|" EMPTY_DIGEST "|", i), "OK");
+        expect_reply(subject->sender, "UPLOAD|away|f|0|", "OK");
+        expect_reply(subject->sender, text_of("SENDATTACH|%u|away|see|f|" EMPTY_DIGEST "|", i),
+                     "OK");
     }
 }
 
 static void begin_upload(struct subject *subject)
 {
-    demand(subject->sender, "UPLOAD|away|f|0|", "OK");
+    expect_reply(subject->sender, "UPLOAD|away|f|0|", "OK");
 }
 
 static void guess(struct subject *subject)
 {
-    demand(subject->receiver, "DISCONNECT|u0|guess|", "FAIL");
+    expect_reply(subject->receiver, "DISCONNECT|u0|guess|", "FAIL");
 }
 
-/* Each is remembered for a minute. The first stays, to guess again and be refused unchecked. */
+/*
+ * The server remembers each address for a minute. The first connection stays open, so that it can
+ * guess again and be refused without a check of the password.
+ */
 static void guess_from_addresses(struct subject *subject)
 {
     for (unsigned i = 0; i < subject->size; i++) {
         int fd = wire_start_tls(
             peer_connect_from(text_of("127.1.%u.%u", i / 250, 1 + i % 250), subject->server->port));
-        demand(fd, text_of("REGISTER|u%u|password|", i), "OK");
-        demand(fd, text_of("DISCONNECT|u%u|guess|", i), "FAIL");
+        expect_reply(fd, text_of("REGISTER|u%u|password|", i), "OK");
+        expect_reply(fd, text_of("DISCONNECT|u%u|guess|", i), "FAIL");
         if (i == 0)
             subject->receiver = fd;
         else

@@ -1,4 +1,4 @@
-/* The publish/subscribe servers at two sizes. For Web PubSub a topic is a group. */
+/* Measures the publish/subscribe servers at two sizes. For Web PubSub a topic is a group. */
 #include <stdlib.h>
 
 #include "tests/bench/pubsub.h"
@@ -8,9 +8,9 @@ enum { BUSY_TOPIC = 1, FIRST_OTHER = 2, TOPICS_EACH = 500 };
 
 static const struct kind {
     const char *name;
-    struct contender *wire;
+    struct contender *contender;
     void (*subscribe_more)(int fd, unsigned first, unsigned count);
-    const char *gateway_option; /* NULL for the wire's own server */
+    const char *gateway_option; /* This is NULL for the protocol's own server. */
 } * kind;
 
 static void more_lines(int fd, unsigned first, unsigned count)
@@ -36,13 +36,13 @@ static void publish_to(const struct subject *subject, const int *readers, size_t
 {
     static struct buffer publication, delivery;
     if (buffer_len(&publication) == 0) {
-        kind->wire->publication(BUSY_TOPIC, repeated("x", PAYLOAD_SIZE), &publication);
-        kind->wire->delivery(BUSY_TOPIC, repeated("x", PAYLOAD_SIZE), &delivery);
+        kind->contender->publication(BUSY_TOPIC, repeated("x", PAYLOAD_SIZE), &publication);
+        kind->contender->delivery(BUSY_TOPIC, repeated("x", PAYLOAD_SIZE), &delivery);
     }
     peer_send(subject->sender, buffer_span(&publication));
     for (size_t i = 0; i < count; i++)
         peer_expect(readers[i], buffer_span(&delivery));
-    if (kind->wire == &line_broker)
+    if (kind->contender == &line_broker)
         peer_expect(subject->sender, SPAN("ACK\n"));
 }
 
@@ -51,17 +51,17 @@ static void publish(struct subject *subject)
     publish_to(subject, &subject->receiver, 1);
 }
 
-static void publish_to_crowd(struct subject *subject)
+static void publish_to_all(struct subject *subject)
 {
-    publish_to(subject, subject->crowd, subject->size);
+    publish_to(subject, subject->subscribers, subject->size);
 }
 
 static int subscribe(const struct subject *subject, unsigned topic)
 {
-    return kind->wire->subscriber(subject->server->port, topic);
+    return kind->contender->subscriber(subject->server->port, topic);
 }
 
-static void come_and_go(struct subject *subject)
+static void subscribe_and_close(struct subject *subject)
 {
     net_abort(subscribe(subject, BUSY_TOPIC));
 }
@@ -72,10 +72,10 @@ static void start(struct subject *subject)
         subject->server =
             start_listening("gateway", false, ARGS(kind->gateway_option, "PORT", "--quiet"));
     } else {
-        kind->wire->start(kind->wire);
-        subject->server = kind->wire->child;
+        kind->contender->start(kind->contender);
+        subject->server = kind->contender->child;
     }
-    subject->sender = kind->wire->publisher(subject->server->port);
+    subject->sender = kind->contender->publisher(subject->server->port);
     subject->receiver = subscribe(subject, BUSY_TOPIC);
 }
 
@@ -93,11 +93,11 @@ static void add_topics(struct subject *subject)
 
 static void add_members(struct subject *subject)
 {
-    subject->crowd = calloc(subject->size, sizeof(int));
-    REQUIRE(subject->crowd, "out of memory");
-    subject->crowd[0] = subject->receiver;
+    subject->subscribers = calloc(subject->size, sizeof(int));
+    REQUIRE(subject->subscribers, "out of memory");
+    subject->subscribers[0] = subject->receiver;
     for (unsigned i = 1; i < subject->size; i++)
-        subject->crowd[i] = subscribe(subject, BUSY_TOPIC);
+        subject->subscribers[i] = subscribe(subject, BUSY_TOPIC);
 }
 
 static const struct scenario scenarios[] = {
@@ -105,17 +105,20 @@ static const struct scenario scenarios[] = {
       1000,
       start,
       add_connections,
-      { { "publication", .run = publish }, { "come and go", .run = come_and_go } } },
+      { { "publication", .run = publish },
+        { "subscribe and close", .run = subscribe_and_close } } },
     { "topics",
       6000,
       start,
       add_topics,
-      { { "publication", .run = publish }, { "come and go", .run = come_and_go } } },
+      { { "publication", .run = publish },
+        { "subscribe and close", .run = subscribe_and_close } } },
     { "subscribers of one topic",
       500,
       start,
       add_members,
-      { { "delivery", publish_to_crowd, true }, { "come and go", .run = come_and_go } } },
+      { { "delivery", publish_to_all, true },
+        { "subscribe and close", .run = subscribe_and_close } } },
 };
 
 void bench_scale_pubsub(void)

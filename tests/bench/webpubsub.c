@@ -1,12 +1,11 @@
-/* Web PubSub's group deliveries, beside NATS and Redis. */
+/* Measures Web PubSub's group deliveries beside NATS and Redis. */
 #include <stdlib.h>
-#include <unistd.h>
 
 #include "tests/bench/pubsub.h"
 
 enum { JSON, RELIABLE, TLS, NATS, REDIS, CONTENDERS };
 
-static const char *path; /* with a token */
+static const char *path; /* The path holds the token that every client presents. */
 
 static void start_with(struct contender *contender, const char *const *arguments)
 {
@@ -145,23 +144,34 @@ static struct contender reliable = { "webpubsub, reliable",     start_plain, pla
                         tls = { "webpubsub, TLS", start_tls,   tls_publisher,
                                 tls_subscriber,   publication, .delivery = delivery };
 
+static struct contender *const contenders[CONTENDERS] = { &webpubsub, &reliable, &tls, &nats,
+                                                          &redis };
+
 void bench_webpubsub(void)
 {
-    struct contender *const contenders[CONTENDERS] = { &webpubsub, &reliable, &tls, &nats, &redis };
+    struct figure bytes_each = measure_idle_memory(&webpubsub);
+    print_target("bytes for an idle connection", &bytes_each, AT_MOST, 2048);
     for (size_t i = 0; i < CONTENDERS; i++)
         contenders[i]->start(contenders[i]);
-    close(
-        plain_subscriber(webpubsub.port, 1)); /* so that what OpenSSL sets up once is not counted */
-    double bytes_each;
-    stop_forked(gather_idle_crowd(&webpubsub, &bytes_each));
-    print_target("bytes for an idle connection", bytes_each, AT_MOST, 2048);
-    for (size_t crowd = 100; crowd <= 1000; crowd *= 10) {
-        double rates[CONTENDERS];
-        compare_fan_out(contenders, CONTENDERS, crowd, rates);
-        print_target("webpubsub / the better of NATS and Redis",
-                     rates[JSON] / MAX(rates[NATS], rates[REDIS]), AT_LEAST, 2);
-        print_target("reliable / webpubsub", rates[RELIABLE] / rates[JSON], AT_LEAST, 0.5);
+    for (size_t subscribers = 100; subscribers <= 1000; subscribers *= 10) {
+        struct figure rates[CONTENDERS] = { 0 };
+        compare_fan_out(contenders, CONTENDERS, subscribers, rates);
+        print_ratio_target("webpubsub / the better of NATS and Redis", &rates[JSON],
+                           figure_higher(&rates[NATS], &rates[REDIS]), AT_LEAST, 2);
+        print_ratio_target("reliable / webpubsub", &rates[RELIABLE], &rates[JSON], AT_LEAST, 0.5);
     }
     for (size_t i = 0; i < CONTENDERS; i++)
         contender_stop(contenders[i]);
+}
+
+void baseline_webpubsub(void)
+{
+    for (size_t i = JSON; i <= TLS; i++) {
+        struct contender builds[BUILDS];
+        start_builds(contenders[i], builds);
+        compare_builds_fan_out(builds, 100, 1);
+        if (i != TLS) /* A thousand TLS handshakes would take several times as long as the round. */
+            compare_builds_fan_out(builds, 1000, 1);
+        stop_builds(builds);
+    }
 }

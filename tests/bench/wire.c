@@ -4,12 +4,12 @@
 #include <openssl/ssl.h>
 #include <poll.h>
 
-static SSL *sessions[1 << 16];
+static SSL *tls_by_fd[1 << 16];
 
-static SSL **session_of(int fd)
+static SSL **tls_of(int fd)
 {
-    REQUIRE((size_t)fd < ARRAY_LEN(sessions), "too many descriptors");
-    return &sessions[fd];
+    REQUIRE((size_t)fd < ARRAY_LEN(tls_by_fd), "too many descriptors");
+    return &tls_by_fd[fd];
 }
 
 static void await(int fd, short events)
@@ -21,7 +21,7 @@ int wire_start_tls(int fd)
 {
     static SSL_CTX *context;
     context = context ? context : SSL_CTX_new(TLS_client_method());
-    SSL *ssl = *session_of(fd) = SSL_new(context);
+    SSL *ssl = *tls_of(fd) = SSL_new(context);
     SSL_set_fd(ssl, fd);
     SSL_set_mode(ssl, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER);
     while (SSL_connect(ssl) != 1) {
@@ -39,7 +39,7 @@ static ssize_t outcome(const SSL *ssl, size_t moved)
 
 ssize_t wire_receive(int fd, char *room, size_t size)
 {
-    SSL *ssl = *session_of(fd);
+    SSL *ssl = *tls_of(fd);
     if (!ssl)
         return recv(fd, room, size, 0);
     size_t total = 0;
@@ -51,7 +51,7 @@ ssize_t wire_receive(int fd, char *room, size_t size)
 
 ssize_t wire_send(int fd, struct span bytes)
 {
-    SSL *ssl = *session_of(fd);
+    SSL *ssl = *tls_of(fd);
     if (!ssl)
         return send(fd, bytes.data, bytes.len, 0);
     size_t total = 0;
@@ -86,7 +86,7 @@ void wire_skip_through(int fd, const char *ending)
 
 void wire_abort(int fd)
 {
-    SSL_free(*session_of(fd));
-    *session_of(fd) = NULL;
+    SSL_free(*tls_of(fd));
+    *tls_of(fd) = NULL;
     net_abort(fd);
 }

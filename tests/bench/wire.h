@@ -1,13 +1,13 @@
-/* A benchmark's sockets, any of which may have TLS on it. Main thread only. */
+/* Reads and writes a benchmark's sockets, with or without TLS. Main thread only. */
 #ifndef RECADO_TESTS_BENCH_WIRE_H
 #define RECADO_TESTS_BENCH_WIRE_H
 
 #include "tests/support/peer.h"
 
-/* Shakes hands, without checking the certificate, and returns fd. */
+/* Does the TLS handshake, without checking the certificate, and returns fd. */
 int wire_start_tls(int fd);
 
-/* As recv and send. */
+/* These behave as recv and send do. */
 ssize_t wire_receive(int fd, char *room, size_t size);
 ssize_t wire_send(int fd, struct span bytes);
 
