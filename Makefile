@@ -155,12 +155,12 @@ bench: ## measure beside the peers; ONLY=prefix picks benchmarks, BASELINE=dir a
 
 lint: ## run the formatter, the linters, and the compiler with -Werror
 	@$(PACKAGES) install $(call packages_of,$(PROGRAMS) $(TEST_PROGRAMS)) $(LINT_PACKAGES)
-	+@$(SUBMAKE) -s -k lint-format lint-text lint-compiler $(C_FILES:%=lint-tidy/%)
+	+@$(SUBMAKE) -s -k lint-format lint-layers lint-text lint-compiler $(C_FILES:%=lint-tidy/%)
 
 C_FILES = $(SOURCES) $(call find_files,tests,*.c)
 HEADERS = $(call find_files,common protocol server client tests,*.h)
 SCRIPTS = $(shell grep -rlE '^.!/bin/(ba)?sh' --exclude-dir=node_modules .ci .debian .tools tests)
-.PHONY: lint-format lint-text lint-compiler
+.PHONY: lint-format lint-layers lint-text lint-compiler
 lint-format:
 	clang-format --dry-run -Werror $(C_FILES) $(HEADERS)
 lint-layers:
