@@ -193,7 +193,7 @@ static const struct {
         give_topics,
         { { "publication", .run = publish }, { "reading a queue", .run = read_queue } } } },
     { "zmq_coordinator",
-      { "topics", 10000, start_coordinator, place_topics, { { "finding one", .run = locate } } } },
+      { "topics", 2000, start_coordinator, place_topics, { { "finding one", .run = locate } } } },
     { "zmq_clock",
       { "connections", 1000, start_clock, connect_to_clock, { { "the time", .run = ask_time } } } },
     { "zmq_admin",
