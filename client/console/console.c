@@ -31,7 +31,7 @@ struct console {
     const struct console_command *builtins, *plain_line;
 
     pthread_mutex_t lock; /* It guards the output, the editor, and the members below. */
-    struct completion command_names, names;
+    struct word_list command_names, names;
     bool failed;
     struct error failure;
 };
@@ -65,7 +65,7 @@ struct console *console_open(const char *prompt, const struct console_command *c
         return console;
 
     for (size_t i = 0; command_at(console, i); i++)
-        completion_add(&console->command_names, span_of(command_at(console, i)->name));
+        word_list_add(&console->command_names, span_of(command_at(console, i)->name));
     struct editor_setup setup = { prompt,          &console->lock,
                                   stop_fd,         &console->command_names,
                                   &console->names, &console->suspension };
@@ -85,8 +85,8 @@ int console_close(struct console *console, struct error *err)
         rc = line_reader_error(&console->script, err);
     if (console->is_terminal)
         editor_close();
-    completion_free(&console->command_names);
-    completion_free(&console->names);
+    word_list_free(&console->command_names);
+    word_list_free(&console->names);
     line_reader_free(&console->script);
     pthread_mutex_destroy(&console->lock);
     free(console);
@@ -225,6 +225,6 @@ void console_remember(struct console *console, struct span name)
     if (!console->is_terminal)
         return;
     pthread_mutex_lock(&console->lock);
-    completion_add(&console->names, name);
+    word_list_add(&console->names, name);
     pthread_mutex_unlock(&console->lock);
 }

@@ -181,14 +181,14 @@ static unsigned char complete(EditLine *line, int key)
     (void)key;
     const LineInfo *typed = el_line(line);
     struct span word = { typed->buffer, (size_t)(typed->cursor - typed->buffer) };
-    const struct completion *choices = editor.setup.first_words;
+    const struct word_list *choices = editor.setup.first_words;
     span_skip_blanks(&word);
     if (memchr(word.data, ' ', word.len)) {
         span_take_word(&word);
         choices = editor.setup.second_words;
     }
-    struct completion_matches matches;
-    completion_match(choices, word, &matches);
+    struct word_list_matches matches;
+    word_list_match(choices, word, &matches);
     if (matches.count == 0)
         return CC_ERROR;
     if (matches.count > 1 && matches.shared_len <= word.len) {

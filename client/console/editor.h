@@ -7,7 +7,7 @@
 
 #include <pthread.h>
 
-#include "client/console/completion.h"
+#include "client/console/word_list.h"
 #include "common/error.h"
 
 /* The main thread calls these around Ctrl+Z. It skips `resume` if the process must then stop. */
@@ -21,7 +21,7 @@ struct editor_setup {
     const char *prompt;
     pthread_mutex_t *lock;
     int stop_fd;
-    const struct completion *first_words, *second_words;
+    const struct word_list *first_words, *second_words;
     struct suspension *const *suspension; /* The pointer that it points to may be NULL. */
 };
 

@@ -2,7 +2,7 @@
 #ifndef RECADO_SERVER_LINE_LINE_SERVER_H
 #define RECADO_SERVER_LINE_LINE_SERVER_H
 
-#include "server/router/pubsub.h"
+#include "server/router/pubsub_daemon.h"
 
 /* An extension of this type says that the payload came as a line, and so holds no CR or LF. */
 extern const char line_extension_type[];

@@ -3,7 +3,7 @@
 
 #include "common/log.h"
 #include "common/options.h"
-#include "server/daemon/metrics/port.h"
+#include "server/daemon/metrics/metrics_health_port.h"
 #include "server/message/admin/commands.h"
 #include "server/message/login/password.h"
 

@@ -13,9 +13,9 @@
 #include "common/thread.h"
 #include "server/message/admin/socket.h"
 #include "server/message/classic/request.h"
-#include "server/message/health.h"
 #include "server/message/login/port.h"
 #include "server/message/stdout_report.h"
+#include "server/message/store_probe.h"
 
 /* The server's own descriptors are the standard three, listeners, store files and spares. */
 enum { OWN_DESCRIPTORS = 12, MAINTENANCE_INTERVAL_MS = 500 };

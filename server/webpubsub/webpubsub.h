@@ -3,7 +3,7 @@
 #define RECADO_SERVER_WEBPUBSUB_WEBPUBSUB_H
 
 #include "server/http/websocket.h"
-#include "server/router/pubsub.h"
+#include "server/router/pubsub_daemon.h"
 #include "server/webpubsub/config_file.h"
 #include "server/webpubsub/subprotocols.h"
 

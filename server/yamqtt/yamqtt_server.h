@@ -5,7 +5,7 @@
 #ifndef RECADO_SERVER_YAMQTT_YAMQTT_SERVER_H
 #define RECADO_SERVER_YAMQTT_YAMQTT_SERVER_H
 
-#include "server/router/pubsub.h"
+#include "server/router/pubsub_daemon.h"
 
 struct yamqtt_settings {
     uint64_t block_port; /* It may be PORT_CLOSED. */

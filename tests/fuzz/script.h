@@ -7,7 +7,7 @@
 #ifndef RECADO_TESTS_FUZZ_SCRIPT_H
 #define RECADO_TESTS_FUZZ_SCRIPT_H
 
-#include "server/router/pubsub.h"
+#include "server/router/pubsub_daemon.h"
 #include "tests/fuzz/target.h"
 
 /* Every hook but `open` may be NULL. */

@@ -28,7 +28,7 @@ const MAX_SHOWN_CHARACTERS = 4000;
  * @property {Record<string, unknown>} claims Those of the token, unverified.
  * @property {string} hub
  * @property {boolean} connected
- * @property {string} farewell The message of the server's `disconnected` frame.
+ * @property {string} disconnectReason The message of the server's `disconnected` frame.
  * @property {number} lastAckId
  * @property {Map<number, {action: string, onSuccess?: () => void}>} awaitingAck
  */
@@ -310,7 +310,7 @@ function onFrame(current, text) {
     } else if (frame.event === "connected") {
         onConnected(current, frame);
     } else if (frame.event === "disconnected") {
-        current.farewell = frame.message ?? "";
+        current.disconnectReason = frame.message ?? "";
     }
 }
 
@@ -359,7 +359,7 @@ function endSession() {
 function onClose(current, { code, reason }) {
     endSession();
     if (current.connected) {
-        const why = current.farewell || reason || "The connection was lost.";
+        const why = current.disconnectReason || reason || "The connection was lost.";
         log("error", `Disconnected, with code ${code}. ${why}`);
     } else {
         log("error", "Could not connect.");
@@ -389,7 +389,7 @@ function connect() {
         claims: claimsOf(url),
         hub: url.pathname.match(/\/hubs\/([^/]+)/)?.[1] ?? url.searchParams.get("hub") ?? url.host,
         connected: false,
-        farewell: "",
+        disconnectReason: "",
         lastAckId: 0,
         awaitingAck: new Map(),
     };

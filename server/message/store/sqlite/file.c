@@ -9,7 +9,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "server/message/store/sqlite/schema.h"
+#include "server/message/store/sqlite/migrations.h"
 
 #define QUOTED(macro) QUOTED_TEXT(macro)
 #define QUOTED_TEXT(text) #text

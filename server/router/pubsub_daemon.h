@@ -2,8 +2,8 @@
  * A publish/subscribe server is a daemon with a router. Its front ends borrow it, and only the main
  * thread may use it.
  */
-#ifndef RECADO_SERVER_ROUTER_PUBSUB_H
-#define RECADO_SERVER_ROUTER_PUBSUB_H
+#ifndef RECADO_SERVER_ROUTER_PUBSUB_DAEMON_H
+#define RECADO_SERVER_ROUTER_PUBSUB_DAEMON_H
 
 #include "server/daemon/daemon.h"
 #include "server/router/router.h"

@@ -1,11 +1,9 @@
 #include "common/process.h"
 
 #include <fcntl.h>
-#include <malloc.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdlib.h>
-#include <sys/resource.h>
 #include <unistd.h>
 
 #include "common/net/wakeup.h"
@@ -67,21 +65,4 @@ int process_init(struct error *err)
     /* Supervisors such as timeout(1) and make send SIGTERM twice without meaning it. */
     catch_stop_signal(SIGTERM, 0);
     return stop.fd;
-}
-
-size_t process_raise_file_limit(void)
-{
-    struct rlimit limit = { 0 };
-    getrlimit(RLIMIT_NOFILE, &limit);
-    struct rlimit raised = { limit.rlim_max, limit.rlim_max };
-    if (setrlimit(RLIMIT_NOFILE, &raised) == 0)
-        limit = raised;
-    return (size_t)MIN(limit.rlim_cur, INT32_MAX);
-}
-
-void process_return_memory(void)
-{
-#ifdef __GLIBC__
-    malloc_trim(0);
-#endif
 }

@@ -1,4 +1,4 @@
-#include "server/message/store/sqlite/schema.h"
+#include "server/message/store/sqlite/migrations.h"
 
 /*
  * A sender's counter is in its newest pending message if that row is above counted_row, and

@@ -2,8 +2,8 @@
  * The port of recado-metrics(7) has a thread and a loop of its own, so that it answers however busy
  * or stuck the daemon is. The main thread starts and stops it.
  */
-#ifndef RECADO_SERVER_DAEMON_METRICS_PORT_H
-#define RECADO_SERVER_DAEMON_METRICS_PORT_H
+#ifndef RECADO_SERVER_DAEMON_METRICS_METRICS_HEALTH_PORT_H
+#define RECADO_SERVER_DAEMON_METRICS_METRICS_HEALTH_PORT_H
 
 #include "common/error.h"
 #include "common/options.h"

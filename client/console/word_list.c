@@ -1,15 +1,15 @@
-#include "client/console/completion.h"
+#include "client/console/word_list.h"
 
 #include <stdlib.h>
 
 #include "common/text.h"
 
-static size_t word_count(const struct completion *completion)
+static size_t word_count(const struct word_list *completion)
 {
-    return MIN(completion->added, COMPLETION_MAX_WORDS);
+    return MIN(completion->added, WORD_LIST_MAX);
 }
 
-void completion_add(struct completion *completion, struct span word)
+void word_list_add(struct word_list *completion, struct span word)
 {
     for (size_t i = 0; i < word_count(completion); i++)
         if (span_equal(word, span_of(completion->words[i])))
@@ -17,12 +17,12 @@ void completion_add(struct completion *completion, struct span word)
     char *copy = word.len > 0 && text_is_printable(word) ? strndup(word.data, word.len) : NULL;
     if (!copy)
         return;
-    char **slot = &completion->words[completion->added++ % COMPLETION_MAX_WORDS];
+    char **slot = &completion->words[completion->added++ % WORD_LIST_MAX];
     free(*slot);
     *slot = copy;
 }
 
-void completion_free(struct completion *completion)
+void word_list_free(struct word_list *completion)
 {
     for (size_t i = 0; i < word_count(completion); i++)
         free(completion->words[i]);
@@ -38,8 +38,8 @@ static size_t shared_len(const char *a, const char *b, size_t max)
     return len;
 }
 
-void completion_match(const struct completion *completion, struct span prefix,
-                      struct completion_matches *matches)
+void word_list_match(const struct word_list *completion, struct span prefix,
+                     struct word_list_matches *matches)
 {
     matches->count = matches->shared_len = 0;
     for (size_t i = 0; i < word_count(completion); i++) {

@@ -1,6 +1,6 @@
 /* This defines the tables. recado-hacking(7) says what to do when the format changes. */
-#ifndef RECADO_SERVER_MESSAGE_STORE_SQLITE_SCHEMA_H
-#define RECADO_SERVER_MESSAGE_STORE_SQLITE_SCHEMA_H
+#ifndef RECADO_SERVER_MESSAGE_STORE_SQLITE_MIGRATIONS_H
+#define RECADO_SERVER_MESSAGE_STORE_SQLITE_MIGRATIONS_H
 
 #define APPLICATION_ID 0x52636164 /* The bytes spell "Rcad". */
 #define FORMAT_VERSION 2

@@ -1,4 +1,4 @@
-#include "server/daemon/metrics/port.h"
+#include "server/daemon/metrics/metrics_health_port.h"
 
 #include "common/log.h"
 #include "common/metrics.h"

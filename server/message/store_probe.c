@@ -1,4 +1,4 @@
-#include "server/message/health.h"
+#include "server/message/store_probe.h"
 
 #include <time.h>
 

@@ -1,10 +1,10 @@
 /* This check tells the metrics port about the store. Only that port's thread runs it. */
-#ifndef RECADO_SERVER_MESSAGE_HEALTH_H
-#define RECADO_SERVER_MESSAGE_HEALTH_H
+#ifndef RECADO_SERVER_MESSAGE_STORE_PROBE_H
+#define RECADO_SERVER_MESSAGE_STORE_PROBE_H
 
 #include <pthread.h>
 
-#include "server/daemon/metrics/port.h"
+#include "server/daemon/metrics/metrics_health_port.h"
 #include "server/message/store/store.h"
 
 struct store_health {

@@ -1,4 +1,4 @@
-#include "server/router/pubsub.h"
+#include "server/router/pubsub_daemon.h"
 
 #include <stdio.h>
 
