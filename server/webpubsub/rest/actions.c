@@ -1,6 +1,6 @@
-/* This file carries out the REST calls that act on connections. */
+#include "server/webpubsub/rest/actions.h"
+
 #include "server/webpubsub/client_lifecycle.h"
-#include "server/webpubsub/rest/call.h"
 #include "server/webpubsub/selection.h"
 #include "server/webpubsub/token.h"
 #include "server/webpubsub/upstream/cloud_event.h"

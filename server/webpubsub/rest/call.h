@@ -1,4 +1,4 @@
-/* The files of rest/ share this description of a REST call. Only the main thread may use it. */
+/* A call holds one REST request and its outcome. Only the main thread may use it. */
 #ifndef RECADO_SERVER_WEBPUBSUB_REST_CALL_H
 #define RECADO_SERVER_WEBPUBSUB_REST_CALL_H
 
@@ -9,6 +9,9 @@ struct rest_call;
 
 /* An action does this node's part of a call, and returns its status. */
 typedef unsigned rest_action_fn(struct rest_call *call);
+
+/* This takes over a call whose status is final. */
+typedef void rest_done_fn(struct rest_call *call);
 
 struct rest_call {
     const struct http_request *request; /* It is borrowed. */
@@ -28,27 +31,16 @@ struct rest_call {
     const char *error_code;
     struct error error; /* A status of 400 or more has no body if this has no text. */
 
-    struct http_owner owner; /* These two serve while the call waits for other nodes. */
+    struct http_owner owner; /* These three serve while the call waits for other nodes. */
     struct cluster_request cluster_request;
+    rest_done_fn *done;
 
     char room[]; /* The path is decoded into this. */
 };
 
-/* Finds the route. Unless that sets a status, `action` is still to be run. NULL means no memory. */
-struct rest_call *rest_call_new(struct webpubsub *wps, const struct http_request *request);
+/* The first returns a call that has no route yet, or NULL if memory runs out. */
+struct rest_call *rest_call_new(const struct http_request *request);
 void rest_call_free(struct rest_call *call);
-
-/* Sends the response, and frees the call. */
-void rest_respond(struct rest_call *call);
-
-/* Has other nodes do their part, and responds when they have. If it returns false, respond now. */
-bool rest_forward(struct rest_call *call);
-
-rest_action_fn rest_send, rest_close, rest_exists, rest_join, rest_leave, rest_join_many,
-    rest_leave_many, rest_list, rest_permission, rest_generate_token;
-
-/* Makes the body of a listing from its members. */
-void rest_list_finish(struct rest_call *call);
 
 /* Records the message, and returns the status. */
 unsigned rest_fail(struct rest_call *call, unsigned status, const char *message);

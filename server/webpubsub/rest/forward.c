@@ -1,10 +1,7 @@
-/*
- * This file forwards a REST call that concerns other nodes. Each does its own part, and their
- * statuses are merged. A query is the HTTP request without its headers. An answer is a status, a
- * space, and then a listing's members or a failure's message.
- */
-#include "server/webpubsub/rest/call.h"
-#include "server/webpubsub/rest/routes.h"
+#include "server/webpubsub/rest/forward.h"
+
+#include "server/webpubsub/rest/actions.h"
+#include "server/webpubsub/rest/list_members.h"
 
 /* Percent-encoding can make a URL three times as long as the longest that a node takes. */
 enum { QUERY_HEAD_MAX = 256 * 1024 };
@@ -37,12 +34,18 @@ static void put_query(struct writer *out, const struct http_request *request)
     put(out, request->body);
 }
 
-void rest_answer(struct webpubsub *wps, struct span query, struct writer *answer)
+struct http_reader *rest_read_query(struct span query)
 {
     struct http_reader *reader = http_reader_new(QUERY_HEAD_MAX, query.len);
-    bool is_whole = reader && http_read(reader, &query) == HTTP_HEAD_READ &&
-                    http_read(reader, &query) == HTTP_COMPLETE;
-    struct rest_call *call = is_whole ? rest_call_new(wps, http_reader_request(reader)) : NULL;
+    if (reader && http_read(reader, &query) == HTTP_HEAD_READ &&
+        http_read(reader, &query) == HTTP_COMPLETE)
+        return reader;
+    http_reader_free(reader);
+    return NULL;
+}
+
+void rest_put_answer(struct writer *answer, struct rest_call *call)
+{
     if (call && call->status == 0 && is_forwarded(call->action)) {
         put_number(answer, call->action(call));
         put_text(answer, " ");
@@ -52,9 +55,6 @@ void rest_answer(struct webpubsub *wps, struct span query, struct writer *answer
     } else {
         put_text(answer, "503 Another node could not read the call.");
     }
-    if (call)
-        rest_call_free(call);
-    http_reader_free(reader);
 }
 
 static void fail(struct rest_call *call, unsigned status, struct span message)
@@ -83,7 +83,7 @@ static void on_end(struct cluster_request *cluster_request, bool is_complete)
     struct rest_call *call = CONTAINER_OF(cluster_request, struct rest_call, cluster_request);
     if (!is_complete)
         fail(call, 503, SPAN("A node did not answer in time; the others have done their part."));
-    rest_respond(call);
+    call->done(call);
 }
 
 static void on_caller_gone(struct http_owner *owner)
@@ -93,7 +93,8 @@ static void on_caller_gone(struct http_owner *owner)
     rest_call_free(call);
 }
 
-bool rest_forward(struct rest_call *call)
+/* Returns whether answers are now awaited. */
+static bool ask_other_nodes(struct rest_call *call)
 {
     struct cluster *cluster = call->hub->wps->cluster;
     if (!cluster || !is_forwarded(call->action) || call->status == 400 || has_final_answer(call) ||
@@ -114,4 +115,11 @@ bool rest_forward(struct rest_call *call)
     call->owner.closed = on_caller_gone;
     call->http->owner = &call->owner;
     return true;
+}
+
+void rest_forward(struct rest_call *call, rest_done_fn *done)
+{
+    call->done = done;
+    if (!ask_other_nodes(call))
+        done(call);
 }

@@ -1,5 +1,4 @@
-/* A group's members are listed in pages. A page's token is the last id on the one before. */
-#include "server/webpubsub/rest/call.h"
+#include "server/webpubsub/rest/list_members.h"
 
 enum { PAGE_MAX = 200 };
 

@@ -1,11 +1,10 @@
 #include "server/webpubsub/rest/routes.h"
 
-#include <inttypes.h>
-#include <stdlib.h>
-
 #include "common/text.h"
 #include "server/webpubsub/http_errors.h"
-#include "server/webpubsub/rest/call.h"
+#include "server/webpubsub/rest/actions.h"
+#include "server/webpubsub/rest/forward.h"
+#include "server/webpubsub/rest/list_members.h"
 #include "server/webpubsub/token.h"
 
 /* Paths follow /api/hubs/{hub}. G, U, C and P are a group, user, connection and permission. */
@@ -38,22 +37,6 @@ static const struct route {
     { "HEAD", "permissions/P/connections/C", rest_permission },
     { "POST", ":generateToken", rest_generate_token },
 };
-
-unsigned rest_fail(struct rest_call *call, unsigned status, const char *message)
-{
-    error_set(&call->error, "%s", message);
-    return status;
-}
-
-bool rest_number(struct rest_call *call, const char *name, uint64_t min, uint64_t max,
-                 uint64_t *value)
-{
-    struct span text = http_parameter(call->request, name);
-    if (!text.data || (span_to_number(text, max, value) && *value >= min))
-        return true;
-    error_set(&call->error, "%s must be from %" PRIu64 " to %" PRIu64 ".", name, min, max);
-    return false;
-}
 
 static bool is_health_check(const struct http_request *request)
 {
@@ -130,29 +113,16 @@ static unsigned find_route(struct webpubsub *wps, struct rest_call *call)
                      status == 404 ? "There is no such route." : "The route has no such method.");
 }
 
-struct rest_call *rest_call_new(struct webpubsub *wps, const struct http_request *request)
+/* Unless the call comes back with a status, its action is still to be run. NULL means no memory. */
+static struct rest_call *route_request(struct webpubsub *wps, const struct http_request *request)
 {
-    struct rest_call *call = calloc(1, sizeof *call + request->path.len);
-    if (!call)
-        return NULL;
-    call->request = request;
-    call->status = is_health_check(request) ? 200 : find_route(wps, call);
+    struct rest_call *call = rest_call_new(request);
+    if (call)
+        call->status = is_health_check(request) ? 200 : find_route(wps, call);
     return call;
 }
 
-void rest_call_free(struct rest_call *call)
-{
-    if (call->hub)
-        hub_release(call->hub);
-    filter_free(call->filter);
-    cJSON_Delete(call->document);
-    writer_free(&call->excluded);
-    writer_free(&call->members);
-    writer_free(&call->body);
-    free(call);
-}
-
-void rest_respond(struct rest_call *call)
+static void respond(struct rest_call *call)
 {
     struct http_conn *http = call->http;
     if (call->action == rest_list && call->status == 200)
@@ -172,15 +142,26 @@ void rest_respond(struct rest_call *call)
 
 void rest_handle(struct http_conn *http, const struct http_request *request)
 {
-    struct rest_call *call = rest_call_new(webpubsub_of(http->server), request);
+    struct rest_call *call = route_request(webpubsub_of(http->server), request);
     if (!call) {
         webpubsub_refuse(http, 503, NULL, "Out of memory.");
         return;
     }
     call->http = http;
-    bool is_routed = call->status == 0;
-    if (is_routed)
-        call->status = call->action(call);
-    if (!is_routed || !rest_forward(call))
-        rest_respond(call);
+    if (call->status != 0) {
+        respond(call);
+        return;
+    }
+    call->status = call->action(call);
+    rest_forward(call, respond);
+}
+
+void rest_answer(struct webpubsub *wps, struct span query, struct writer *answer)
+{
+    struct http_reader *reader = rest_read_query(query);
+    struct rest_call *call = reader ? route_request(wps, http_reader_request(reader)) : NULL;
+    rest_put_answer(answer, call);
+    if (call)
+        rest_call_free(call);
+    http_reader_free(reader);
 }
