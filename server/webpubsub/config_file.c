@@ -121,11 +121,16 @@ static int check_key(struct span key, const char *what, struct error *err)
 static int set_endpoint(struct config *config, const char *text, struct error *err)
 {
     struct url url;
-    if (!split_http_url(text, &url) || url.path.len > 1 || url.query.len > 0 ||
+    if (!split_http_url(text, &url) || url.query.len > 0 ||
+        (url.path.len > 0 && !text_is_made_of(url.path, "/-._~")) ||
         strlen(text) >= sizeof config->endpoint_text)
-        return error_set(err, "'endpoint' must be like https://host:port, with no path");
-    snprintf(config->endpoint_text, sizeof config->endpoint_text, "%s://%.*s",
-             url.scheme.len == strlen("https") ? "https" : "http", SPAN_ARGS(url.authority));
+        return error_set(err, "'endpoint' must be like https://host:port/path, with no query, and "
+                              "only letters, digits and -._~/ in its path");
+    while (url.path.len > 0 && url.path.data[url.path.len - 1] == '/')
+        url.path.len--;
+    snprintf(config->endpoint_text, sizeof config->endpoint_text, "%s://%.*s%.*s",
+             url.scheme.len == strlen("https") ? "https" : "http", SPAN_ARGS(url.authority),
+             SPAN_ARGS(url.path));
     config->has_endpoint = url_split(span_of(config->endpoint_text), &config->endpoint);
     return 0;
 }

@@ -85,13 +85,20 @@ static bool is_same_path(struct span a, struct span b)
     return same;
 }
 
+/* A proxy in front takes the endpoint's path off each request, but not off a token's audience. */
+static bool names_path(const struct config *config, struct span audience, struct span path)
+{
+    return is_same_path(audience, path) ||
+           (span_take_prefix(&audience, config->endpoint.path) && is_same_path(audience, path));
+}
+
 static bool is_meant_for(const struct config *config, const cJSON *claims, struct span path)
 {
     const cJSON *claim = json_member(claims, "aud");
     struct url url;
     for (const cJSON *audience = NULL; (audience = claim_next(claim, audience));)
         if (cJSON_IsString(audience) && url_split(span_of(audience->valuestring), &url) &&
-            is_same_path(url.path, path) &&
+            names_path(config, url.path, path) &&
             (!config->checks_audience_host || span_equal_nocase(url.host, config->endpoint.host)))
             return true;
     return false;

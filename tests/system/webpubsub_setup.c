@@ -55,6 +55,20 @@ TEST(reads_the_key_from_a_file)
     assert_never_printed(server, SECOND_KEY);
 }
 
+TEST(takes_an_audience_under_the_endpoints_path)
+{
+    start_with_config("{'endpoint':'https://pubsub.example/a/ps/'}", NULL);
+    ck_assert_int_eq(status_with_key(ACCESS_KEY, "https://pubsub.example/a/ps"), 101);
+    ck_assert_int_eq(status_with_key(ACCESS_KEY, "http://localhost"), 101);
+    ck_assert_int_eq(status_with_key(ACCESS_KEY, "https://pubsub.example/a"), 401);
+    ck_assert_int_eq(status_with_key(ACCESS_KEY, "https://pubsub.example/a/ps2"), 401);
+    web_open(PUBSUB, IN_G);
+    web_open(PUBSUB, IN_G);
+    const char *page = rest_expect(200, "GET groups/g/connections?maxpagesize=1").body.data;
+    const char *link = member_of(page, "nextLink");
+    ck_assert_ptr_eq(strstr(link, "https://pubsub.example/a/ps/api/hubs/chat/groups/g/"), link);
+}
+
 TEST(takes_either_key_and_can_check_the_audiences_host)
 {
     start_with_config("{'secondaryKey':'" SECOND_KEY "','endpoint':'https://pubsub.example',"
@@ -131,6 +145,8 @@ static const char *const bad_configs[] = {
     "{'secondaryKey':'hunter2'}",
     "{'secondKey':'hunter2'}",
     "{'endpoint':'pubsub.example'}",
+    "{'endpoint':'https://pubsub.example/ps?a=1'}",
+    "{'endpoint':'https://pubsub.example/p;s'}",
     "{'endpoint':'http://a\\r\\nb'}",
     "{'hubs':{'my-hub':{}}}",
     "{'hubs':{'chat':{'anonymous':'false'}}}",
