@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { after, before, test } from "node:test";
 import { launchBrowser, openTab } from "./support/browser.js";
 import { startCluster } from "./support/chat.js";
+import { startPrefixProxy } from "./support/proxy.js";
 import { until } from "./support/wait.js";
 
 let browser;
@@ -57,6 +58,18 @@ test("a person finds a queue, watches it grow, and empties it", async (t) => {
     await user.sees("The queue is empty.");
     await cluster.holder("message/bob", 0);
     await cluster.holder("message/all", 1);
+});
+
+test("the page works under a proxy's path prefix", async (t) => {
+    const cluster = await startCluster(t);
+    await cluster.type("ana", "/to bob hola");
+    const choice = { broker: await cluster.holder("message/bob", 1), topic: "message/bob" };
+    const url = await startPrefixProxy(t, new URL(cluster.url).port);
+    const user = await openAdmin(t, { url }, choice);
+    await user.sees("2 of 2 brokers answering");
+    await user.press("Empty queue…");
+    await user.press("Empty queue");
+    await user.sees("The queue is empty.");
 });
 
 test("markup in a topic, a sender and a message stays text, on a narrow screen", async (t) => {

@@ -4,6 +4,7 @@ import { execFileSync } from "node:child_process";
 import { after, before, test } from "node:test";
 import { launchBrowser, openPage } from "./support/browser.js";
 import { bytes, clientUrl, connect, received, ROLES } from "./support/client.js";
+import { startPrefixProxy } from "./support/proxy.js";
 import { ownServer, PROGRAM, sharedServer } from "./support/server.js";
 
 let browser;
@@ -34,6 +35,15 @@ for (const tls of [true, false]) {
         assert.equal(await user.page.getByRole("status").textContent(), "Connected to chat as ana");
     });
 }
+
+test("the page works under a proxy's path prefix", async (t) => {
+    const own = await ownServer(t, { tls: false });
+    const base = await startPrefixProxy(t, own.port);
+    const user = await openPage(t, browser, base);
+    const { pathname, search } = new URL(await clientUrl(own.hub(), MEMBER));
+    await user.connect(`ws${base.slice("http".length, -1)}${pathname}${search}`);
+    await user.entry("system", "Connected");
+});
 
 test("a person joins, talks with the SDKs, leaves and disconnects", async (t) => {
     const { hub, user, page } = await openConnected(t, { userId: "ana", roles: ROLES });

@@ -183,7 +183,7 @@ async function ask(path, options) {
 }
 
 function topicsPath() {
-    return `/broker/${encodeURIComponent(view.broker)}/topics`;
+    return `broker/${encodeURIComponent(view.broker)}/topics`;
 }
 
 function queuePath() {
@@ -486,6 +486,6 @@ ui.cancel.addEventListener("click", () => ui.confirm.close());
 ui.proceed.addEventListener("click", emptyQueue);
 
 // The full list waits for the slowest broker, so the names come first.
-view.brokers = (await ask("/broker?ask=no")).resultados?.brokers ?? [];
+view.brokers = (await ask("broker?ask=no")).resultados?.brokers ?? [];
 readChoice();
-polls.brokers.follow("/broker");
+polls.brokers.follow("broker");
