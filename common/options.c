@@ -7,6 +7,7 @@
 #include <stdlib.h>
 
 #include "common/log.h"
+#include "common/process.h"
 #include "common/text.h"
 
 enum { MAX_OPTIONS = 64, HELP_COLUMN = 30, MAX_CONCEALED = 16384 };
@@ -176,6 +177,11 @@ static void handle_help_and_version(const struct command_line *line,
 int options_parse(const struct command_line *line, int argc, char **argv)
 {
     log_init(argc > 0 ? argv[0] : "recado");
+    struct error err;
+    if (process_reserve_standard_fds(&err) < 0) {
+        log_line("%s", err.text);
+        exit(EXIT_FAILURE);
+    }
     struct getopt_tables tables;
     build_tables(line, &tables);
     handle_help_and_version(line, &tables, argc, argv);

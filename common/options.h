@@ -61,7 +61,10 @@ struct command_line {
     struct option_table tables[OPTION_TABLES_MAX];
 };
 
-/* Also calls log_init. Returns the index in argv of the first operand. */
+/*
+ * Call this before opening anything: it also calls log_init and process_reserve_standard_fds.
+ * Returns the index in argv of the first operand.
+ */
 int options_parse(const struct command_line *line, int argc, char **argv);
 
 /* Reads an operand as a number; `what` names it in the complaint. */

@@ -5,8 +5,14 @@
 #include "common/error.h"
 
 /*
- * Makes a closed peer or a file-size limit an error return in place of a signal, and fills any
- * closed standard descriptor so that no socket or store can take its number.
+ * Fills each closed standard descriptor, so that no socket or store can take its number. Such an
+ * input is empty, and a write to such an output still fails with EBADF. options_parse calls this,
+ * since it runs before a program opens anything.
+ */
+int process_reserve_standard_fds(struct error *err);
+
+/*
+ * Makes a closed peer or a file-size limit an error return in place of a signal.
  * Returns a descriptor that becomes readable at SIGINT or SIGTERM and stays so: the cancel_fd of
  * every wait. A second SIGINT ends the process at once. Returns -1 on failure.
  */

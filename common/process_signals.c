@@ -1,6 +1,5 @@
 #include "common/process.h"
 
-#include <fcntl.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdlib.h>
@@ -53,9 +52,6 @@ void process_stop_on(int signal_number)
 
 int process_init(struct error *err)
 {
-    for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
-        if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", O_RDWR) < 0)
-            return error_sys(err, "cannot open /dev/null");
     if (wakeup_open(&stop, err) < 0)
         return -1;
     signal(SIGALRM, on_overdue_stop);

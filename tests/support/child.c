@@ -43,6 +43,9 @@ static _Noreturn void become(const struct child_setup *setup, const char **argv,
     int terminal = setup->terminal && setsid() > 0 ? open(setup->terminal, O_RDWR | O_CLOEXEC) : -1;
     for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
         dup2(terminal >= 0 ? terminal : streams[fd], fd);
+    for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
+        if (setup->closed_streams & 1U << fd)
+            close(fd);
     close_range(STDERR_FILENO + 1, ~0U, 0);
     if (setup->max_files)
         setrlimit(RLIMIT_NOFILE, &(struct rlimit){ setup->max_files, setup->max_files });

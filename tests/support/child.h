@@ -33,6 +33,7 @@ struct child_setup {
     const char *input_path;  /* The default is a pipe, written through `input`. */
     const char *output_path; /* The default is a new file. */
     const char *terminal;    /* This pseudo-terminal replaces all three streams. */
+    unsigned closed_streams; /* Bit n closes descriptor n. */
     unsigned max_files;
     unsigned max_memory_mib; /* It caps heap and stacks, except under a sanitizer. */
 };
