@@ -1,14 +1,19 @@
 #include "common/new_file.h"
 
+#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <fnmatch.h>
 #include <limits.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "common/clock.h"
 #include "common/io.h"
+
+#define HEX "[0123456789abcdef]"
 
 enum { NAME_TRIES = 100 };
 
@@ -24,6 +29,61 @@ int open_parent(const char *path, int flags, const char **name)
     return open(parent, flags | O_DIRECTORY | O_CLOEXEC);
 }
 
+/*
+ * A writer holds this lock until it closes the file or dies. The byte is far past any data, because
+ * SQLite takes locks of its own on a backup, and some file systems enforce locks on writes.
+ */
+static int lock_part(int fd, short type)
+{
+    return fcntl(fd, F_OFD_SETLK,
+                 &(struct flock){ type, SEEK_SET, .l_start = INT64_C(1) << 62, .l_len = 1 });
+}
+
+static void remove_if_abandoned(int directory, const char *name)
+{
+    int fd = openat(directory, name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+    if (fd < 0)
+        return;
+    struct stat status;
+    if (fstat(fd, &status) == 0 && S_ISREG(status.st_mode) && status.st_uid == geteuid() &&
+        lock_part(fd, F_RDLCK) == 0)
+        unlinkat(directory, name, 0);
+    close(fd);
+}
+
+static int is_part(const struct dirent *entry)
+{
+    return fnmatch(".recado-" HEX HEX HEX HEX HEX HEX ".part", entry->d_name, 0) == 0;
+}
+
+static void remove_abandoned_parts(int directory)
+{
+    struct dirent **parts = NULL;
+    int count = scandirat(directory, ".", &parts, is_part, NULL);
+    for (int i = 0; i < count; i++) {
+        remove_if_abandoned(directory, parts[i]->d_name);
+        free(parts[i]);
+    }
+    free(parts);
+}
+
+/* Returns the locked file, or -1 with errno. EEXIST means that another name may do. */
+static int create_part(int directory, const char *name, mode_t mode)
+{
+    int fd = openat(directory, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode);
+    if (fd < 0)
+        return -1;
+    /* Until the lock is taken, another process may take the file for abandoned and remove it. */
+    struct stat status;
+    if ((lock_part(fd, F_WRLCK) < 0 && errno == EAGAIN) ||
+        (fstat(fd, &status) == 0 && status.st_nlink == 0)) {
+        close(fd);
+        errno = EEXIST;
+        return -1;
+    }
+    return fd;
+}
+
 int new_file_open(struct new_file *file, const char *path, mode_t mode, struct error *err)
 {
     struct stat status;
@@ -31,13 +91,13 @@ int new_file_open(struct new_file *file, const char *path, mode_t mode, struct e
     file->directory = open_parent(path, O_RDONLY, &file->name);
     if (file->directory < 0)
         return error_sys(err, "cannot create %s", path);
+    remove_abandoned_parts(file->directory);
     if (lstat(path, &status) == 0)
         return error_set(err, "%s exists already", path);
     for (int i = 0; i < NAME_TRIES && file->fd < 0 && errno == (i ? EEXIST : ENOENT); i++) {
         snprintf(file->temporary, sizeof file->temporary, ".recado-%06x.part",
                  (unsigned)clock_ns() & 0xffffff);
-        file->fd =
-            openat(file->directory, file->temporary, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode);
+        file->fd = create_part(file->directory, file->temporary, mode);
     }
     if (file->fd >= 0)
         return 0;

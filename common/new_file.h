@@ -16,7 +16,10 @@ struct new_file {
     char temporary[sizeof ".recado-XXXXXX.part"]; /* It is empty unless that file exists. */
 };
 
-/* Call new_file_close even after a failure. The umask applies to the mode. */
+/*
+ * Also removes the parts that this user's killed processes left in the directory. Call
+ * new_file_close even after a failure. The umask applies to the mode.
+ */
 int new_file_open(struct new_file *file, const char *path, mode_t mode, struct error *err);
 int new_file_write(struct new_file *file, struct span bytes, struct error *err);
 int new_file_commit(struct new_file *file, struct error *err);

@@ -213,3 +213,23 @@ TEST(leaves_no_file_that_looks_whole_when_it_is_killed)
     child_kill(client);
     ck_assert_int_lt(access("copy", F_OK), 0);
 }
+
+static void back_up_into(const char *path)
+{
+    struct child_setup backup = { "server", .arguments = ARGS("backup", path) };
+    ck_assert_int_eq(child_wait(child_start(backup)), 0);
+}
+
+TEST(the_next_new_file_removes_a_part_only_once_its_writer_is_dead)
+{
+    child_stop(server_start(NULL));
+    write_file(".recado-my-own.part", SPAN(""));
+    begin_download("60000");
+    AWAIT(partial_download_size() > 0, "nothing was written");
+    back_up_into("first");
+    ck_assert_int_gt(partial_download_size(), 0);
+    child_kill(client);
+    back_up_into("second");
+    ck_assert_int_eq(unlink(".recado-my-own.part"), 0);
+    assert_nothing_fetched("copy");
+}
