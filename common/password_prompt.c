@@ -7,6 +7,7 @@
 
 #include "common/clock.h"
 #include "common/io.h"
+#include "common/paste.h"
 
 static int check_length(size_t len, struct error *err)
 {
@@ -16,21 +17,25 @@ static int check_length(size_t len, struct error *err)
 }
 
 /* A key such as an arrow would otherwise become an unseen part of the password. */
-static int read_line(struct password *password, char suspend_key, int stop_fd, struct error *err)
+static int read_line(struct password *password, struct paste_filter *paste, char suspend_key,
+                     int stop_fd, struct error *err)
 {
-    char byte;
+    char key;
     size_t len = 0;
     bool has_control = false;
     while (io_wait(STDIN_FILENO, POLLIN, NO_DEADLINE, stop_fd) == 0 &&
-           read(STDIN_FILENO, &byte, 1) == 1 && byte != suspend_key) {
-        if ((byte == '\n' || byte == '\r') && has_control)
-            return error_set(err, "a control key was typed");
-        if (byte == '\n' || byte == '\r')
-            return check_length(len, err);
-        has_control |= (unsigned char)byte < ' ' && byte != '\t';
-        if (len < PASSWORD_MAX)
-            password->text[len] = byte;
-        len++;
+           read(STDIN_FILENO, &key, 1) == 1 && key != suspend_key) {
+        for (struct span bytes = paste_filter_feed(paste, key); bytes.len > 0;) {
+            char byte = span_take(&bytes, 1).data[0];
+            if ((byte == '\n' || byte == '\r') && has_control)
+                return error_set(err, "a control key was typed");
+            if (byte == '\n' || byte == '\r')
+                return check_length(len, err);
+            has_control |= (unsigned char)byte < ' ' && byte != '\t';
+            if (len < PASSWORD_MAX)
+                password->text[len] = byte;
+            len++;
+        }
     }
     return error_set(err, "no password was given");
 }
@@ -49,7 +54,9 @@ static int ask(struct password *password, const char *prompt, struct prompter *p
     if (tcsetattr(STDIN_FILENO, TCSANOW, &quiet) < 0)
         return error_sys(err, "cannot ask for a password");
     prompter->show(prompter, prompt);
-    int rc = read_line(password, (char)before.c_cc[VSUSP], prompter->stop_fd, err);
+    struct paste_filter paste = { 0 };
+    int rc = read_line(password, &paste, (char)before.c_cc[VSUSP], prompter->stop_fd, err);
+    explicit_bzero(&paste, sizeof paste);
     prompter->show(prompter, NULL);
     tcsetattr(STDIN_FILENO, TCSANOW, &before);
     return rc;

@@ -171,6 +171,18 @@ bool console_read(struct console *console, struct console_input *input)
     }
 }
 
+bool console_confirm(struct console *console, const char *question)
+{
+    if (!console->is_terminal)
+        return true;
+    struct span answer;
+    pthread_mutex_lock(&console->lock);
+    bool answered = editor_ask(question, &answer);
+    pthread_mutex_unlock(&console->lock);
+    return answered && (span_equal_nocase(span_trimmed(answer), SPAN("y")) ||
+                        span_equal_nocase(span_trimmed(answer), SPAN("yes")));
+}
+
 bool console_print(struct console *console, const char *format, ...)
 {
     char *text = NULL;

@@ -41,6 +41,12 @@ bool console_is_terminal(const struct console *console);
 /* The result is false at QUIT, at the end of the input, on failure, or on a request to stop. */
 bool console_read(struct console *console, struct console_input *input);
 
+/*
+ * On a terminal this call asks an ASCII question, and the result is true if the answer is yes. A
+ * script is not asked, and the result is true. The last input's arguments are invalid afterwards.
+ */
+bool console_confirm(struct console *console, const char *question);
+
 /* Any thread may call the functions below. */
 
 /*

@@ -12,6 +12,7 @@
 
 #include "common/io.h"
 #include "common/net/wakeup.h"
+#include "common/paste.h"
 #include "common/text.h"
 
 enum { HISTORY_LINES = 1000, DEFAULT_COLUMNS = 80 };
@@ -21,10 +22,14 @@ static struct {
     struct editor_setup setup;
     EditLine *line;
     History *history;
+    const char *prompt;
+    struct paste_filter paste;
+    struct span unread; /* These bytes have passed the paste filter. */
     struct wakeup terminal_changed;
     volatile sig_atomic_t must_suspend;
     bool on_screen;
     bool can_move_cursor;
+    bool in_paste_mode;
     char status[80];
 } editor;
 
@@ -38,7 +43,7 @@ static void on_terminal_change(int signal_number)
 static char *prompt(EditLine *line)
 {
     (void)line;
-    return (char *)editor.setup.prompt;
+    return (char *)editor.prompt;
 }
 
 static int screen_columns(int if_unknown)
@@ -52,7 +57,7 @@ static int screen_columns(int if_unknown)
 static int cursor_row(void)
 {
     const LineInfoW *typed = el_wline(editor.line);
-    int columns = screen_columns(DEFAULT_COLUMNS), cells = (int)strlen(editor.setup.prompt);
+    int columns = screen_columns(DEFAULT_COLUMNS), cells = (int)strlen(editor.prompt);
     for (const wchar_t *c = typed->buffer; c < typed->cursor; c++) {
         int width = *c == L'\t' ? 8 - cells % columns % 8 : wcwidth(*c);
         width = width < 0 ? 2 : width; /* A control character is shown as ^X. */
@@ -97,6 +102,16 @@ void editor_set_status(const char *status)
     editor_show();
 }
 
+/* The mode stays on while a command runs, so that a paste made meanwhile is marked too. */
+static void set_paste_mode(bool on)
+{
+    if (editor.can_move_cursor && (on || editor.in_paste_mode)) {
+        fputs(on ? PASTE_MODE_ON : PASTE_MODE_OFF, stdout);
+        fflush(stdout);
+    }
+    editor.in_paste_mode = on;
+}
+
 static void call_unlocked(void (*hook)(struct suspension *suspension))
 {
     pthread_mutex_unlock(editor.setup.lock);
@@ -111,6 +126,7 @@ static void suspend(void)
     editor.must_suspend = editor.on_screen = false;
     if (hooks)
         call_unlocked(hooks->prepare);
+    set_paste_mode(false);
     el_set(editor.line, EL_PREP_TERM, 0);
     struct sigaction ours;
     sigaction(SIGTSTP, &(struct sigaction){ .sa_handler = SIG_DFL }, &ours);
@@ -120,6 +136,7 @@ static void suspend(void)
     if (!io_pause(0, editor.setup.stop_fd))
         return;
     el_set(editor.line, EL_PREP_TERM, 1); /* This call waits until we are in the foreground. */
+    set_paste_mode(true);
     if (hooks)
         call_unlocked(hooks->resume);
     editor.on_screen = true;
@@ -132,6 +149,7 @@ static void redraw_terminal(void)
     wakeup_clear(&editor.terminal_changed);
     el_set(editor.line, EL_PREP_TERM, 0);
     el_set(editor.line, EL_PREP_TERM, 1);
+    set_paste_mode(true);
     el_resize(editor.line);
     editor_hide();
     editor_show();
@@ -160,12 +178,26 @@ static bool read_byte(char *byte)
     }
 }
 
+/* What is pasted is only text, so a control character in it is never taken for a key. */
+static bool read_filtered_byte(char *byte)
+{
+    while (editor.unread.len == 0) {
+        if (!read_byte(byte))
+            return false;
+        editor.unread = paste_filter_feed(&editor.paste, *byte);
+    }
+    *byte = span_take(&editor.unread, 1).data[0];
+    if (editor.paste.is_pasting && ((unsigned char)*byte < ' ' || *byte == '\177'))
+        *byte = ' ';
+    return true;
+}
+
 static int read_key(EditLine *line, wchar_t *key)
 {
     (void)line;
     mbstate_t state = { 0 };
     char byte;
-    while (read_byte(&byte)) {
+    while (read_filtered_byte(&byte)) {
         size_t used = mbrtowc(key, &byte, 1, &state);
         if (used <= 1)
             return 1;
@@ -244,18 +276,21 @@ int editor_open(struct editor_setup setup, struct error *err)
     sigaction(SIGWINCH, &action, NULL);
     sigaction(SIGCONT, &action, NULL);
     sigaction(SIGTSTP, &action, NULL);
+    set_paste_mode(true);
     return 0;
 }
 
 void editor_close(void)
 {
+    set_paste_mode(false);
     /* The memory stays until exit: el_end would leak the names given to EL_ADDFN. */
     el_set(editor.line, EL_PREP_TERM, 0);
 }
 
-bool editor_read(struct span *line)
+bool editor_ask(const char *question, struct span *line)
 {
     int count = 0;
+    editor.prompt = question;
     el_set(editor.line, EL_PREP_TERM, 1); /* Without this, a very early key is echoed twice. */
     editor.on_screen = true;
     const char *text = el_gets(editor.line, &count);
@@ -267,6 +302,13 @@ bool editor_read(struct span *line)
     }
     fflush(stdout);
     *line = (struct span){ text, strcspn(text, "\n") };
+    return true;
+}
+
+bool editor_read(struct span *line)
+{
+    if (!editor_ask(editor.setup.prompt, line))
+        return false;
     HistEvent event;
     char *entry = line->len > 0 ? strndup(line->data, line->len) : NULL;
     if (entry)

@@ -1,6 +1,7 @@
 /*
  * The editor uses libedit to edit a line on a terminal, and lets other threads print above it. A
- * process has at most one. Every caller must hold the lock that was given to editor_open.
+ * paste never ends the line. A process has at most one editor. Every caller must hold the lock that
+ * was given to editor_open.
  */
 #ifndef RECADO_CLIENT_CONSOLE_EDITOR_H
 #define RECADO_CLIENT_CONSOLE_EDITOR_H
@@ -34,6 +35,9 @@ void editor_close(void);
  * The result is false at the end of the input, or once stop_fd is readable.
  */
 bool editor_read(struct span *line);
+
+/* This works like editor_read, with an ASCII question for a prompt, and adds nothing to history. */
+bool editor_ask(const char *question, struct span *line);
 
 /* console_set_status describes the status line. */
 void editor_set_status(const char *status);

@@ -76,11 +76,12 @@ static struct span take_last_name(struct span *line)
     return (struct span){ start + is_quoted, (size_t)(end - start) - 2 * (size_t)is_quoted };
 }
 
-struct paths {
-    char file[MESSAGE_FIELD_MAX + 1], local[PATH_MAX];
+/* The names are copied, because a question to the user reuses the line that they came in. */
+struct names {
+    char user[MESSAGE_FIELD_MAX + 1], file[MESSAGE_FIELD_MAX + 1], local[PATH_MAX];
 };
 
-static int parse(struct console_input input, struct parsed_command *command, struct paths *paths,
+static int parse(struct console_input input, struct parsed_command *command, struct names *names,
                  struct error *err)
 {
     int op = command->op;
@@ -101,23 +102,36 @@ static int parse(struct console_input input, struct parsed_command *command, str
     const char *fault = op == OP_USERS ? NULL : message_name_fault(command->user);
     if (fault || (fault = message_text_fault(command->text)) || (fault = message_file_fault(file)))
         return error_set(err, "%s", fault);
-    snprintf(paths->file, sizeof paths->file, "%.*s", SPAN_ARGS(file));
-    snprintf(paths->local, sizeof paths->local, "%.*s", SPAN_ARGS(local));
-    command->file = paths->file;
-    command->local = paths->local;
-    if (strlen(paths->local) != local.len)
+    snprintf(names->user, sizeof names->user, "%.*s", SPAN_ARGS(command->user));
+    snprintf(names->file, sizeof names->file, "%.*s", SPAN_ARGS(file));
+    snprintf(names->local, sizeof names->local, "%.*s", SPAN_ARGS(local));
+    command->user = span_of(names->user);
+    command->file = names->file;
+    command->local = names->local;
+    if (strlen(names->local) != local.len)
         return error_set(err, "the local name is too long, or holds a NUL");
     return 0;
 }
 
+/* Only the login port asks: there an account has a password and files, and is its owner's alone. */
+static int confirm(struct console *console, const struct client_settings *settings, int op,
+                   struct error *err)
+{
+    return op != OP_UNREGISTER || !settings->uses_tls ||
+                   console_confirm(console, "Delete this user for good? (y/N) ")
+               ? 0
+               : error_set(err, "the user was not deleted");
+}
+
 static void run_command(struct message_client *client, struct console *console,
-                        struct console_input input)
+                        const struct client_settings *settings, struct console_input input)
 {
     struct writer listing = { 0 };
     struct parsed_command command = { input.command->tag, SPAN(""), .listing = &listing };
-    struct paths paths;
+    struct names names;
     struct error detail = { "" };
-    bool is_valid = parse(input, &command, &paths, &detail) == 0;
+    bool is_valid = parse(input, &command, &names, &detail) == 0 &&
+                    confirm(console, settings, command.op, &detail) == 0;
     struct message_reply reply = is_valid ? client->run(client, &command, &detail) : FAILED_REPLY;
 
     const char *const *lines = result_lines[command.op];
@@ -151,7 +165,7 @@ int commands_run(const struct client_settings *settings, int stop_fd, struct err
     struct message_client *client = (settings->uses_tls ? login_client_open : classic_client_open)(
         settings, console, stop_fd, err);
     for (struct console_input input; client && console_read(console, &input);)
-        run_command(client, console, input);
+        run_command(client, console, settings, input);
     if (client)
         client->close(client);
     return console_close(console, err) < 0 || !client ? -1 : 0;

@@ -25,6 +25,11 @@ void screen_type(struct screen *screen, const char *keys)
     REQUIRE(io_write_all(screen->master, span_of(keys)) == 0, "cannot type");
 }
 
+void screen_paste(struct screen *screen, const char *text)
+{
+    screen_type(screen, screen->marks_pastes ? text_of("\033[200~%s\033[201~", text) : text);
+}
+
 static void erase(struct screen *screen, int last_row)
 {
     for (int row = screen->row; row <= last_row; row++)
@@ -43,6 +48,10 @@ static size_t obey_sequence(struct screen *screen, struct span text)
         return 0;
     int count = MAX((int)strtol(text.data + 2, NULL, 10), 1);
     char command = text.data[end];
+    if (span_equal((struct span){ text.data, end }, SPAN("\033[?2004"))) {
+        screen->marks_pastes = command == 'h';
+        return end + 1;
+    }
     REQUIRE(text.data[1] == '[' && strchr("ABCDJK", command), "unknown sequence %.*s", (int)end,
             text.data + 1);
     screen->row += command == 'A' ? -count : command == 'B' ? count : 0;

@@ -12,12 +12,16 @@ struct screen {
     struct buffer unread; /* It holds an incomplete character or control sequence. */
     uint32_t cells[SCREEN_ROWS][SCREEN_COLUMNS];
     int row, column;
+    bool marks_pastes;
 };
 
 /* Starts a program on the one screen that a test has. */
 struct screen *screen_start(const char *program, const char *const *arguments);
 
 void screen_type(struct screen *screen, const char *keys);
+
+/* Pastes as a terminal does: with markers only if the program has asked for them. */
+void screen_paste(struct screen *screen, const char *text);
 
 /* Waits until the screen's last rows are these. Spaces at the end of a row do not count. */
 void screen_await(struct screen *screen, const char *rows);

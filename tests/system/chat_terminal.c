@@ -40,6 +40,14 @@ TEST(prints_what_arrives_above_the_line_being_typed)
     assert_leaves(screen, "\004");
 }
 
+TEST(a_paste_waits_for_enter_as_one_line)
+{
+    struct screen *screen = sit_down_as_ana();
+    screen_paste(screen, "type\r/quit\r");
+    screen_await(screen, "* joined as ana\n> type /quit");
+    assert_leaves(screen, "\025\004");
+}
+
 TEST(completes_and_recalls_and_sends_nothing_that_was_not_entered)
 {
     struct screen *screen = sit_down_as_ana();

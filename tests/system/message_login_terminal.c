@@ -6,6 +6,8 @@
 #include "tests/support/proxy.h"
 #include "tests/support/screen.h"
 
+#define QUESTION "Delete this user for good? (y/N)"
+
 static struct screen *screen;
 
 static void sit_down(unsigned port)
@@ -57,10 +59,33 @@ TEST(asks_for_passwords_without_showing_or_remembering_them)
     screen_await(screen, "c> PASSWORD OK\nc> PASSWORD ana");
     enter("\025DISCONNECT ana", "c> DISCONNECT OK\nc>");
     login_as(server, "ana");
-    enter("UNREGISTER ana", "Password:");
+    enter("UNREGISTER ana", QUESTION);
+    enter("yes", "Password:");
     enter(PASSWORD, "c> UNREGISTER OK\nc>");
     ck_assert_ptr_null(strstr(screen_look(screen), "hunter"));
     ck_assert_ptr_null(strstr(screen_look(screen), PASSWORD));
+}
+
+TEST(asks_before_it_unregisters_and_takes_no_pasted_line_for_an_answer)
+{
+    struct child *server = login_server_start(NULL);
+    login_register(server, ARGS("ana"));
+    sit_down(login_port(server));
+    enter("CONNECT ana", "Password:");
+    screen_paste(screen, "x\rUNREGISTER ana\ry\r");
+    screen_type(screen, "\r");
+    AWAIT(strstr(screen_look(screen), "CONNECT FAIL"), "no refusal:%s", screen_look(screen));
+    screen_await(screen, "c>");
+    ck_assert_ptr_null(strstr(screen_look(screen), "UNREGISTER"));
+    enter("CONNECT ana", "Password:");
+    screen_paste(screen, PASSWORD "\r");
+    enter("", "c> CONNECT OK\nc>");
+    enter("UNREGISTER ana", QUESTION);
+    enter("", "c> UNREGISTER FAIL\nclient: the user was not deleted\nc>");
+    enter("UNREGISTER ana", QUESTION);
+    screen_paste(screen, "y\r");
+    screen_await(screen, QUESTION " y");
+    enter("es", QUESTION " yes\nc> UNREGISTER OK\nc>");
 }
 
 TEST(an_interrupted_prompt_restores_the_terminal)

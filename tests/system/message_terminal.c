@@ -63,6 +63,19 @@ TEST(completes_commands_and_known_names)
     screen_await(screen, "c> SEND bárbara hola");
 }
 
+TEST(a_paste_waits_for_enter_as_one_line)
+{
+    struct screen *screen = sit_down_as_ana(server_start(NULL));
+    screen_paste(screen, "send bob Type:\r\nunregister\tana\r");
+    screen_await(screen, "c> send bob Type: unregister ana");
+    screen_type(screen, "!\r");
+    screen_await(screen, "c> send bob Type: unregister ana!\nc> SEND OK - MESSAGE 1\nc>");
+    screen_type(screen, "QUIT\r");
+    ck_assert_int_eq(child_wait(screen->child), 0);
+    screen_look(screen);
+    ck_assert(!screen->marks_pastes);
+}
+
 TEST(recalls_history_and_gives_help)
 {
     struct screen *screen = sit_down_as_ana(server_start(NULL));
