@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "common/clock.h"
-#include "common/io.h"
+#include "common/output.h"
 #include "common/text.h"
 
 enum { LOG_TEXT_MAX = 1000, LINES_PER_SECOND = 10 };
@@ -38,7 +38,7 @@ PRINTF_LIKE(2, 0) static void write_line(unsigned left_out, const char *format, 
         snprintf(note, sizeof note, " (and %u similar lines left out)", left_out);
     snprintf(line, sizeof line, "%.60s: %s%s\n", program,
              text_escape(span_of(text), safe, sizeof safe), note);
-    io_write_all(STDERR_FILENO, span_of(line));
+    output_write(STDERR_FILENO, span_of(line));
     errno = saved;
 }
 

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "common/net/wakeup.h"
+#include "common/output.h"
 
 static struct wakeup stop = { -1 };
 
@@ -54,6 +55,7 @@ int process_init(struct error *err)
 {
     if (wakeup_open(&stop, err) < 0)
         return -1;
+    output_init(stop.fd);
     signal(SIGALRM, on_overdue_stop);
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);

@@ -5,15 +5,15 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "common/io.h"
 #include "common/metrics.h"
+#include "common/output.h"
 #include "common/text.h"
 
 enum { SHOWN_NAME_SIZE = ESCAPED_SIZE(MESSAGE_FIELD_MAX) };
 
 static bool messages_are_quiet;
 
-/* A line is shorter than PIPE_BUF, so that threads need no lock to keep theirs whole. */
+/* A line is shorter than PIPE_BUF, so that it leaves whole. */
 PRINTF_LIKE(1, 2) static void print(const char *format, ...)
 {
     char line[2 * SHOWN_NAME_SIZE + 64];
@@ -21,7 +21,7 @@ PRINTF_LIKE(1, 2) static void print(const char *format, ...)
     va_start(args, format);
     vsnprintf(line, sizeof line, format, args);
     va_end(args);
-    io_write_all(STDOUT_FILENO, span_of(line)); /* The server goes on even if this fails. */
+    output_write(STDOUT_FILENO, span_of(line));
 }
 
 void report_start(struct endpoint listening, bool quiet)

@@ -4,6 +4,7 @@
 #include "common/metrics.h"
 #include "common/net/socket.h"
 #include "common/net/wakeup.h"
+#include "common/output.h"
 #include "common/thread.h"
 #include "server/http/server.h"
 
@@ -40,7 +41,10 @@ static void handle(struct http_conn *http, const struct http_request *request)
                                                    .body = SPAN("GET /metrics or /health\n") });
         return;
     }
-    const char *problem = port.health_check->run(port.health_check, wants_metrics);
+    /* A blocked output is named first, because it may be why the daemon does not answer. */
+    const char *blockage = output_check(),
+               *fault = port.health_check->run(port.health_check, wants_metrics),
+               *problem = blockage ? blockage : fault;
     struct writer body = { 0 };
     if (wants_metrics) {
         put_metrics(&body, problem == NULL);
