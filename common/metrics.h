@@ -32,6 +32,20 @@ enum refusal {
     REFUSAL_COUNT
 };
 
+/* A fault is a refusal's cause, and its static text for the peer. With no text there is none. */
+struct fault {
+    enum refusal cause;
+    const char *text;
+};
+
+#define NO_FAULT ((struct fault){ .text = NULL })
+
+/* A decoder's complaint, which may be NULL, is about malformed input. */
+static inline struct fault fault_malformed(const char *text)
+{
+    return (struct fault){ REFUSED_MALFORMED, text };
+}
+
 void metrics_add(enum metric metric, int64_t amount);
 void metrics_set(enum metric metric, uint64_t value);
 void metrics_refuse(enum refusal cause);

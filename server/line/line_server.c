@@ -58,61 +58,61 @@ static void reply(struct line_peer *peer, struct span bytes)
     conn_write(&peer->conn, bytes);
 }
 
-static void refuse(struct line_peer *peer, const char *cause)
+static void refuse(struct line_peer *peer, struct fault fault)
 {
-    metrics_refuse(strstr(cause, "too ") ? REFUSED_LIMIT : REFUSED_MALFORMED);
+    metrics_refuse(fault.cause);
     reply(peer, SPAN(LINE_ERROR));
-    reply(peer, span_of(cause));
+    reply(peer, span_of(fault.text));
     reply(peer, SPAN("\n"));
 }
 
-/* Each command's handler either replies and returns NULL, or returns the cause of a refusal. */
+/* Each command's handler either replies and returns NO_FAULT, or returns why it refuses. */
 
-static const char *handle_role(struct line_peer *peer, const struct line_command *command)
+static struct fault handle_role(struct line_peer *peer, const struct line_command *command)
 {
     peer->role = command->verb == LINE_ROLE_PUB ? ROLE_PUB : ROLE_SUB;
     conn_put_input_first(&peer->conn, peer->role == ROLE_PUB);
     if (peer->role == ROLE_PUB)
         router_unsubscribe_all(&peer->server->pubsub->router, &peer->subscriber);
     acknowledge(peer);
-    return NULL;
+    return NO_FAULT;
 }
 
-static const char *subscribe(struct line_peer *peer, const struct line_command *command)
+static struct fault subscribe(struct line_peer *peer, const struct line_command *command)
 {
     struct pubsub *pubsub = peer->server->pubsub;
     if (command->verb == LINE_SUB)
         router_unsubscribe_all(&pubsub->router, &peer->subscriber);
-    const char *fault = pubsub_subscribe(pubsub, &peer->subscriber, command->topic,
-                                         line_settings.max_subscriptions);
-    if (fault)
+    struct fault fault = pubsub_subscribe(pubsub, &peer->subscriber, command->topic,
+                                          line_settings.max_subscriptions);
+    if (fault.text)
         return fault;
     pubsub_hold_reply(pubsub, &peer->conn);
     reply(peer, SPAN(LINE_SUBOK));
-    return NULL;
+    return NO_FAULT;
 }
 
-static const char *unsubscribe(struct line_peer *peer, const struct line_command *command)
+static struct fault unsubscribe(struct line_peer *peer, const struct line_command *command)
 {
     struct pubsub *pubsub = peer->server->pubsub;
     router_unsubscribe(&pubsub->router, &peer->subscriber, &pubsub->topics, command->topic);
     acknowledge(peer);
-    return NULL;
+    return NO_FAULT;
 }
 
-static const char *publish(struct line_peer *peer, const struct line_command *command)
+static struct fault publish(struct line_peer *peer, const struct line_command *command)
 {
     static const struct extension from_line = { .type = line_extension_type };
     pubsub_publish(
         peer->server->pubsub, &peer->conn,
         &(struct publication){ command->topic, command->text, .extensions = &from_line });
     acknowledge(peer);
-    return NULL;
+    return NO_FAULT;
 }
 
 static const struct {
     enum role roles;
-    const char *(*run)(struct line_peer *peer, const struct line_command *command);
+    struct fault (*run)(struct line_peer *peer, const struct line_command *command);
 } commands[] = {
     [LINE_ROLE_PUB] = { ANY_ROLE, handle_role }, [LINE_ROLE_SUB] = { ANY_ROLE, handle_role },
     [LINE_SUB] = { ROLE_SUB, subscribe },        [LINE_SUB_ADD] = { ROLE_SUB, subscribe },
@@ -123,12 +123,13 @@ static void handle_line(struct line_peer *peer, struct span line)
 {
     conn_trace(&peer->conn, "> ", line);
     struct line_command command;
-    const char *fault = line_decode_command(line, &command);
-    if (!fault && !(commands[command.verb].roles & peer->role))
-        fault = command.verb == LINE_PUB ? "send ROLE: PUB first" : "send ROLE: SUB first";
-    if (!fault)
+    struct fault fault = fault_malformed(line_decode_command(line, &command));
+    if (!fault.text && !(commands[command.verb].roles & peer->role))
+        fault = fault_malformed(command.verb == LINE_PUB ? "send ROLE: PUB first"
+                                                         : "send ROLE: SUB first");
+    if (!fault.text)
         fault = commands[command.verb].run(peer, &command);
-    if (fault)
+    if (fault.text)
         refuse(peer, fault);
 }
 
@@ -143,7 +144,7 @@ static void on_input(struct conn *conn, struct span *in, bool ended)
         if (status == FRAME_NEED_MORE)
             line = span_take(in, in->len);
         if (status == FRAME_TOO_LONG)
-            refuse(peer, "the line is too long");
+            refuse(peer, (struct fault){ REFUSED_LIMIT, "the line is too long" });
         else if (line.len > 0)
             handle_line(peer, line);
     }

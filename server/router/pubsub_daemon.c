@@ -55,12 +55,13 @@ void pubsub_publish(struct pubsub *pubsub, const struct conn *from,
     conn_trace(from, label, reached == 1 ? SPAN("") : SPAN("s"));
 }
 
-const char *pubsub_subscribe(struct pubsub *pubsub, struct subscriber *subscriber,
-                             struct span topic, uint64_t max)
+struct fault pubsub_subscribe(struct pubsub *pubsub, struct subscriber *subscriber,
+                              struct span topic, uint64_t max)
 {
     if (subscriber->subscription_count >= max &&
         !router_is_subscribed(&pubsub->router, subscriber, &pubsub->topics, topic))
-        return "too many subscriptions";
-    return router_subscribe(&pubsub->router, subscriber, &pubsub->topics, topic) ? NULL
-                                                                                 : "out of memory";
+        return (struct fault){ REFUSED_LIMIT, "too many subscriptions" };
+    return router_subscribe(&pubsub->router, subscriber, &pubsub->topics, topic)
+               ? NO_FAULT
+               : (struct fault){ REFUSED_UNAVAILABLE, "out of memory" };
 }

@@ -5,6 +5,7 @@
 #ifndef RECADO_SERVER_ROUTER_PUBSUB_DAEMON_H
 #define RECADO_SERVER_ROUTER_PUBSUB_DAEMON_H
 
+#include "common/metrics.h"
 #include "server/daemon/daemon.h"
 #include "server/router/router.h"
 
@@ -28,8 +29,8 @@ void pubsub_hold_reply(struct pubsub *pubsub, struct conn *conn);
 void pubsub_publish(struct pubsub *pubsub, const struct conn *from,
                     const struct publication *publication);
 
-/* Subscribes to a shared topic, up to `max` of them. Returns NULL, or the cause of a refusal. */
-const char *pubsub_subscribe(struct pubsub *pubsub, struct subscriber *subscriber,
-                             struct span topic, uint64_t max);
+/* Subscribes to a shared topic, up to `max` of them. */
+struct fault pubsub_subscribe(struct pubsub *pubsub, struct subscriber *subscriber,
+                              struct span topic, uint64_t max);
 
 #endif

@@ -37,45 +37,43 @@ static bool encode_error(const struct yamqtt_port *port, uint16_t stream, const 
     return yamqtt_encode(port->framing, &error, out);
 }
 
-static void refuse(struct yamqtt_peer *peer, uint16_t stream, const char *cause)
+static void refuse(struct yamqtt_peer *peer, uint16_t stream, struct fault fault)
 {
-    metrics_refuse(strstr(cause, "too ") ? REFUSED_LIMIT : REFUSED_MALFORMED);
+    metrics_refuse(fault.cause);
     struct writer *reply = writer_reset(&peer->port->reply);
     router_flush(&peer->port->pubsub->router); /* The peer's earlier messages come first. */
-    reply->failed = !encode_error(peer->port, stream, cause, &reply->buffer);
+    reply->failed = !encode_error(peer->port, stream, fault.text, &reply->buffer);
     conn_write_from(&peer->conn, reply);
 }
 
-/* The handlers below return NULL, or the cause of a refusal. */
-
-static const char *subscribe(struct yamqtt_peer *peer, struct span topic)
+static struct fault subscribe(struct yamqtt_peer *peer, struct span topic)
 {
-    const char *fault = pubsub_subscribe(peer->port->pubsub, &peer->subscriber, topic,
-                                         yamqtt_settings.max_subscriptions);
-    if (!fault)
+    struct fault fault = pubsub_subscribe(peer->port->pubsub, &peer->subscriber, topic,
+                                          yamqtt_settings.max_subscriptions);
+    if (!fault.text)
         conn_put_input_first(&peer->conn, false);
     return fault;
 }
 
-static const char *handle_stream_action(struct yamqtt_peer *peer,
-                                        const struct yamqtt_message *message)
+static struct fault handle_stream_action(struct yamqtt_peer *peer,
+                                         const struct yamqtt_message *message)
 {
     struct pubsub *pubsub = peer->port->pubsub;
     char digits[DECIMAL_MAX];
     struct span topic = stream_topic(message->stream, digits);
     if (message->stream == 0)
-        return "stream 0 is reserved";
+        return fault_malformed("stream 0 is reserved");
     if (message->action == YAMQTT_SUBSCRIBE)
         return subscribe(peer, topic);
     if (message->action == YAMQTT_UNSUBSCRIBE) {
         router_unsubscribe(&pubsub->router, &peer->subscriber, &pubsub->topics, topic);
-        return NULL;
+        return NO_FAULT;
     }
     pubsub_publish(pubsub, &peer->conn, &(struct publication){ topic, .payload = message->data });
-    return NULL;
+    return NO_FAULT;
 }
 
-static const char *handle_message(struct yamqtt_peer *peer, const struct yamqtt_message *message)
+static struct fault handle_message(struct yamqtt_peer *peer, const struct yamqtt_message *message)
 {
     static struct log_limit peer_errors;
     switch (message->action) {
@@ -86,15 +84,15 @@ static const char *handle_message(struct yamqtt_peer *peer, const struct yamqtt_
     case YAMQTT_DISCONNECT:
         router_unsubscribe_all(&peer->port->pubsub->router, &peer->subscriber);
         conn_close(&peer->conn);
-        return NULL;
+        return NO_FAULT;
     case YAMQTT_ERROR:
         log_limited(&peer_errors, "%s reports an error: %.*s", endpoint_text(peer->conn.peer).text,
                     SPAN_ARGS(message->data));
-        return NULL;
+        return NO_FAULT;
     case YAMQTT_MESSAGE:
-        return "only the server sends m; publish with p";
+        return fault_malformed("only the server sends m; publish with p");
     default:
-        return "unknown action";
+        return fault_malformed("unknown action");
     }
 }
 
@@ -110,16 +108,17 @@ static void on_input(struct conn *conn, struct span *in, bool ended)
 {
     struct yamqtt_peer *peer = CONTAINER_OF(conn, struct yamqtt_peer, conn);
     struct yamqtt_message message;
-    const char *fault;
-    while (conn_may_go_on(conn) && yamqtt_decode(peer->port->framing, in, &message, &fault)) {
+    const char *complaint;
+    while (conn_may_go_on(conn) && yamqtt_decode(peer->port->framing, in, &message, &complaint)) {
         if (conn_is_traced(&peer->conn))
             trace(peer, &message);
-        fault = fault ? fault : handle_message(peer, &message);
-        if (fault)
+        struct fault fault =
+            complaint ? fault_malformed(complaint) : handle_message(peer, &message);
+        if (fault.text)
             refuse(peer, message.stream, fault);
     }
     if (ended && in->len > 0 && conn_may_go_on(conn))
-        refuse(peer, 0, "the last message is cut short");
+        refuse(peer, 0, fault_malformed("the last message is cut short"));
     router_flush(&peer->port->pubsub->router);
 }
 

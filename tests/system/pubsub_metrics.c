@@ -50,6 +50,19 @@ TEST(the_gateway_counts_a_subscriber_that_it_cuts)
     close(publisher);
 }
 
+TEST(the_gateway_counts_each_refusal_by_its_cause)
+{
+    struct child *gateway = child_start((struct child_setup){
+        "gateway", .arguments = ARGS(WITH_METRICS, "--quiet", "--line-port", "0", "--max-line",
+                                     "16", "--max-subscriptions", "1") });
+    runner_at_end(child_stop_all);
+    child_await_output(gateway, "\n");
+    int fd = peer_connect((unsigned)strtoul(strrchr(child_output(gateway), ':') + 1, NULL, 10));
+    peer_send(fd, SPAN("ROLE: SUB\nSUB: a\nSUB+: b\nSUB: far longer than a line\nSUB: a|b\n"));
+    await_metric(gateway, REFUSALS("malformed"), 1);
+    ck_assert_int_eq(metric_of(gateway, REFUSALS("limit")), 2);
+}
+
 TEST(the_metrics_port_serves_64_callers_at_once)
 {
     web_turn_to(metrics_port_of(web_start(0, ARGS(WITH_METRICS))));
