@@ -12,6 +12,9 @@ enum {
     LOGIN_WINDOW = 64, /* It limits the remembered serials, and the unconfirmed deliveries. */
 };
 
+/* A FAIL with exactly this reason invites the client to repeat its request. It must not change. */
+#define LOGIN_BUSY "the server is busy checking other passwords; try again"
+
 enum login_word {
     /* A client sends these. */
     LOGIN_REGISTER,

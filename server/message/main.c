@@ -71,6 +71,8 @@ static const struct option_spec options[] = {
       .number = &settings.delivery.max_workers, 1, COUNT_MAX },
     { "max-attempts", "N", "wrong passwords in a minute from one address",
       .number = &settings.throttle.max_attempts, 1, COUNT_MAX },
+    { "max-registrations", "N", "registrations in a minute on the login port", .no_default = true,
+      .number = &settings.throttle.max_registrations, 1, COUNT_MAX },
     { "scrypt-cost", "N", "scrypt's N, as a power of two", .number = &settings.throttle.cost, 1,
       SCRYPT_MAX_COST },
     { "store-timeout", "MS", "time for PostgreSQL to answer",

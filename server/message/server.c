@@ -94,6 +94,7 @@ static int start_serving(struct message_server *server, struct error *err)
     for (int i = 0; i < PORTS; i++) {
         struct acceptor_limits limits = settings->acceptor_limits;
         limits.max_threads = max_sockets(server, i);
+        limits.is_persistent = i == LOGIN;
         if (listeners[i] >= 0 && !(server->acceptors[i] = acceptor_start(listeners[i], handlers[i],
                                                                          limits, context, err)))
             return -1;

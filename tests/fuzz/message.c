@@ -63,7 +63,7 @@ static struct span serve(connection_handler *handler, const char *host, struct s
     REQUIRE(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends) == 0, "no socketpair");
     send(ends[1], bytes.data, bytes.len, 0);
     shutdown(ends[1], SHUT_WR);
-    handler(&context, ends[0], from);
+    handler(&context, &(struct client_conn){ ends[0], from, CLIENT_WAITING });
     char room[4 * MESSAGE_WIRE_MAX];
     ssize_t got = recv(ends[1], room, sizeof room, 0);
     close(ends[0]);

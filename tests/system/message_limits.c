@@ -60,7 +60,7 @@ TEST(served_connections_count_toward_the_share_of_descriptors)
     for (int i = 0; i < MAX_FILES; i++)
         assert_reply(server, "UNREGISTER|ana|", "1");
     for (int i = 0; i < MAX_FILES; i++)
-        peer_connect(server->port);
+        peer_connect_from(text_of("127.0.1.%d", 1 + i % 2), server->port);
     child_await_error(server, "new connections must wait");
     ck_assert_uint_le(child_open_files(server), own_files + MAX_FILES * 3 / 4);
 }
@@ -207,7 +207,7 @@ TEST(a_crowd_past_the_descriptor_limit_waits_and_is_served)
     register_users(server, ARGS("ana", "bob"));
     int bob = connect_user(server, "bob"), crowd[CROWD];
     for (int i = 0; i < CROWD; i++)
-        crowd[i] = peer_connect(server->port);
+        crowd[i] = peer_connect_from(text_of("127.0.1.%d", 1 + i), server->port);
     child_await_error(server, "Too many open files");
     assert_idle(server);
     for (int i = 0; i < CROWD; i++)

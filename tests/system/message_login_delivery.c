@@ -206,6 +206,18 @@ TEST_EACH(the_login_port_fails_while_the_disk_does_and_then_recovers, ARRAY_LEN(
     assert_attachment(bob, "ana", "f", SPAN("y"));
 }
 
+TEST(a_send_that_is_repeated_while_the_disk_fails_gets_its_true_answer)
+{
+    struct child *server = login_server_on_faulty_disk();
+    register_users(server, ARGS("bob"));
+    assert_answer(login_join(server, "ana"), "SEND|1|bob|stored|", "OK|1|");
+    struct login *ana = login_resume(server, "ana");
+    write_file("fault", SPAN("f"));
+    assert_answer(ana, "SEND|1|bob|stored|SEND|2|bob|new|", "OK|1|");
+    ck_assert_str_eq(login_reply(ana), FAILED);
+    unlink("fault");
+}
+
 TEST(a_confirmation_that_cannot_be_recorded_loses_nothing)
 {
     struct child *server = login_server_on_faulty_disk();

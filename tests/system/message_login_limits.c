@@ -163,15 +163,14 @@ TEST(drops_an_idle_login_which_can_resume)
 TEST(limits_connections_users_and_messages_on_the_login_port)
 {
     struct child *server = login_server_start(ARGS("--max-per-address", "1", "--max-connections",
-                                                   "2", "--max-users", "1", "--max-pending", "1"));
+                                                   "1", "--max-users", "1", "--max-pending", "1"));
     struct login *ana = login_dial(server);
     assert_answer(ana, "REGISTER|ana|" PASSWORD "|", OK);
     assert_answer(ana, "REGISTER|bob|" PASSWORD "|", FAILED);
     assert_turned_away("127.0.0.1", login_port(server));
-    assert_answer(login_dial_from("127.0.0.2", server), "PING|", "PONG|");
-    assert_turned_away("127.0.0.3", login_port(server));
     assert_reply(server, "REGISTER|ana|", "1");
     assert_answer(ana, RIGHT, OK);
+    assert_turned_away("127.0.0.2", login_port(server));
     assert_answer(ana, "SEND|1|ana|x|", "OK|1|");
     assert_answer(ana, "SEND|2|ana|x|", FAILED);
     assert_answer(ana, "SEND|1|ana|x|", "OK|1|");

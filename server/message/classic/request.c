@@ -72,10 +72,16 @@ static struct store_outcome ask_store(const struct server_context *context,
 }
 
 /* The s> line is printed before the reply, so that one client's lines keep their order. */
-static void answer(const struct server_context *context, int fd,
+static void answer(const struct server_context *context, struct client_conn *client,
                    const struct message_request *request, struct store_outcome outcome,
                    struct span entries)
 {
+    int fd = client->fd;
+    /* The protocol has no code for "perhaps", but a request with no reply may have taken effect. */
+    if (outcome.is_in_doubt && request->op != OP_USERS) {
+        metrics_refuse(outcome.cause);
+        return;
+    }
     if (!message_op_sends(request->op) && request->op != OP_UNKNOWN)
         report_operation(request->op, request->user, outcome.result == RESULT_OK);
     else if (outcome.must_wait)
@@ -91,18 +97,20 @@ static void answer(const struct server_context *context, int fd,
     message_encode_reply(request->op, (struct message_reply){ outcome.result, .id = number },
                          &wire);
     if (outcome.result != RESULT_OK || entries.len == 0) {
-        /* If the client has left, the change still stands. */
+        /* The client may connect again at once. If it has left, the change still stands. */
+        client_conn_enter(client, CLIENT_ANSWERED);
         net_send_last(fd, message_wire_span(&wire));
         return;
     }
     int64_t deadline = clock_after(context->request_timeout_ms);
     if (net_send_all(fd, message_wire_span(&wire), deadline) == 0)
         net_send_all(fd, entries, deadline);
+    client_conn_enter(client, CLIENT_ANSWERED);
     shutdown(fd, SHUT_WR);
 }
 
-static void execute(const struct server_context *context, int fd,
-                    const struct message_request *request, struct address from)
+static void execute(const struct server_context *context, struct client_conn *client,
+                    const struct message_request *request)
 {
     struct span target = message_op_sends(request->op) ? request->recipient : request->user;
     struct user_list list = { .observer.on_user = list_user };
@@ -110,8 +118,8 @@ static void execute(const struct server_context *context, int fd,
     bool may_cause_callback = request->op != OP_USERS; /* Its long reply must delay nothing. */
     if (may_cause_callback)
         reply_gate_hold(context->gate, &hold, target);
-    struct store_outcome outcome = ask_store(context, request, from, &list);
-    answer(context, fd, request, outcome, written(&list.entries));
+    struct store_outcome outcome = ask_store(context, request, client->peer.address, &list);
+    answer(context, client, request, outcome, written(&list.entries));
     if (may_cause_callback)
         reply_gate_release(context->gate, &hold, outcome.seq);
     if (outcome.due)
@@ -119,20 +127,20 @@ static void execute(const struct server_context *context, int fd,
     writer_free(&list.entries);
 }
 
-void classic_serve(const struct server_context *context, int fd, struct endpoint peer)
+void classic_serve(const struct server_context *context, struct client_conn *client)
 {
     static struct log_limit faults;
     struct message_wire wire;
     struct message_request request;
     const char *fault = NULL;
-    enum message_status status = read_request(context, fd, &wire, &request, &fault);
-    if (status == MESSAGE_NEED_MORE)
+    enum message_status status = read_request(context, client->fd, &wire, &request, &fault);
+    if (status == MESSAGE_NEED_MORE || !client_conn_enter(client, CLIENT_ACTIVE))
         return;
     if (status == MESSAGE_READY) {
-        execute(context, fd, &request, peer.address);
+        execute(context, client, &request);
     } else {
-        log_limited(&faults, "refused a request from %s: %s", address_text(peer.address).text,
-                    fault);
-        answer(context, fd, &request, failure(REFUSED_MALFORMED), SPAN(""));
+        log_limited(&faults, "refused a request from %s: %s",
+                    address_text(client->peer.address).text, fault);
+        answer(context, client, &request, failure(REFUSED_MALFORMED), SPAN(""));
     }
 }

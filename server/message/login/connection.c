@@ -23,6 +23,25 @@ void login_reply(struct login *login, struct store_outcome outcome)
                                                             : SPAN("") });
 }
 
+void login_resolve_send(struct login *login, struct store_op *send)
+{
+    struct store_outcome *outcome = &send->outcome;
+    if (outcome->result == RESULT_OK && outcome->seq != 0)
+        login->first_new_serial = send->serial + 1;
+    if (outcome->result != RESULT_FAILED || outcome->cause != REFUSED_UNAVAILABLE ||
+        outcome->is_in_doubt || send->serial >= login->first_new_serial || login->is_ending)
+        return;
+    /* With no recipient, the store only looks the serial up, which even a full disk allows. */
+    struct store_op lookup = login_op(login, STORE_ENQUEUE);
+    lookup.serial = send->serial;
+    lookup.recipient = SPAN("");
+    struct store_outcome earlier = store_do(login->context->store, lookup);
+    if (earlier.result == RESULT_OK)
+        *outcome = earlier;
+    else
+        outcome->is_in_doubt = earlier.result != RESULT_NO_SUCH_USER;
+}
+
 void login_end(struct login *login, const char *reason)
 {
     login_write(login, (struct login_frame){ LOGIN_BYE, .text = span_of(reason) });

@@ -24,6 +24,7 @@ struct login {
     /* These SENDs have been read and await a flush. They borrow from the input. */
     struct login_frame sends[LOGIN_WINDOW];
     size_t send_count;
+    uint64_t first_new_serial; /* No serial from this one up can have been stored. */
 
     /* These entries are sent and not yet deleted. The confirmed ones come first. */
     struct queue_entry entries[2 * LOGIN_WINDOW];
@@ -38,6 +39,12 @@ void login_write(struct login *login, struct login_frame frame);
 
 /* This writes OK, with any message id, or FAIL; or BYE if the outcome is stale or in doubt. */
 void login_reply(struct login *login, struct store_outcome outcome);
+
+/*
+ * Call this before answering a STORE_ENQUEUE. A failure of the store says nothing about an earlier
+ * try with that serial, so this replaces it with that try's id, or puts it in doubt, if need be.
+ */
+void login_resolve_send(struct login *login, struct store_op *send);
 
 void login_end(struct login *login, const char *reason);
 

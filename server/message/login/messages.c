@@ -12,8 +12,9 @@ static struct store_op enqueue_op(const struct login *login, const struct login_
     return op;
 }
 
-static void answer_send(struct login *login, const struct store_op *op)
+static void answer_send(struct login *login, struct store_op *op)
 {
+    login_resolve_send(login, op);
     if (op->outcome.result == RESULT_OK && op->outcome.seq != 0)
         metrics_add(METRIC_MESSAGES_RECEIVED, 1);
     if (op->outcome.due)

@@ -26,16 +26,18 @@ bool password_hash(struct span password, unsigned cost, struct stored_field *has
            derive(password, cost, BLOCK_SIZE, PARALLELISM, span_of(salt), hash);
 }
 
-bool password_matches(struct span password, struct span hash)
+enum password_result password_check(struct span password, struct span hash)
 {
     struct span rest = hash;
     uint64_t cost = 0, r = 0, p = 0;
     struct stored_field again;
-    return span_take_prefix(&rest, SPAN("scrypt$")) &&
-           span_to_number(span_cut(&rest, '$'), SCRYPT_MAX_COST, &cost) &&
-           span_to_number(span_cut(&rest, '$'), PARAMETER_MAX, &r) &&
-           span_to_number(span_cut(&rest, '$'), PARAMETER_MAX, &p) &&
-           derive(password, (unsigned)cost, (unsigned)r, (unsigned)p, span_cut(&rest, '$'),
-                  &again) &&
-           crypto_equal(stored_span(&again), hash);
+    bool is_derived =
+        span_take_prefix(&rest, SPAN("scrypt$")) &&
+        span_to_number(span_cut(&rest, '$'), SCRYPT_MAX_COST, &cost) &&
+        span_to_number(span_cut(&rest, '$'), PARAMETER_MAX, &r) &&
+        span_to_number(span_cut(&rest, '$'), PARAMETER_MAX, &p) &&
+        derive(password, (unsigned)cost, (unsigned)r, (unsigned)p, span_cut(&rest, '$'), &again);
+    if (!is_derived)
+        return PASSWORD_FAILED;
+    return crypto_equal(stored_span(&again), hash) ? PASSWORD_OK : PASSWORD_WRONG;
 }

@@ -9,6 +9,8 @@ enum { SCRYPT_DEFAULT_COST = 14, SCRYPT_MAX_COST = 20 };
 /* `cost` is log2 of scrypt's N. False means that memory ran out. */
 bool password_hash(struct span password, unsigned cost, struct stored_field *hash);
 
-bool password_matches(struct span password, struct span hash);
+/* PASSWORD_FAILED means that memory ran out, or that the hash is damaged. */
+enum password_result { PASSWORD_FAILED, PASSWORD_WRONG, PASSWORD_OK };
+enum password_result password_check(struct span password, struct span hash);
 
 #endif

@@ -100,18 +100,23 @@ static bool handle_requests(struct login *login)
     return taken > 0;
 }
 
-static int64_t next_deadline(const struct login *login)
+/* Activity renews a login's deadline. Without a login, only the end of one sets a new deadline. */
+static int64_t next_deadline(const struct login *login, bool was_logged_in, int64_t deadline)
 {
-    return clock_after(login->self.session ? login->context->idle_timeout_ms
-                                           : login->context->request_timeout_ms);
+    if (login->self.session)
+        return clock_after(login->context->idle_timeout_ms);
+    return was_logged_in ? clock_after(login->context->request_timeout_ms) : deadline;
 }
 
-static void serve_requests(struct login *login)
+static void serve_requests(struct login *login, struct client_conn *client)
 {
     struct error ignored;
-    for (int64_t deadline = next_deadline(login); !login->is_ending;) {
+    for (int64_t deadline = clock_after(login->context->request_timeout_ms); !login->is_ending;) {
+        bool was_logged_in = login->self.session != 0;
         if (handle_requests(login))
-            deadline = next_deadline(login);
+            deadline = next_deadline(login, was_logged_in, deadline);
+        login->is_ending |=
+            !client_conn_enter(client, login->self.session ? CLIENT_ACTIVE : CLIENT_WAITING);
         tcp_stream_push(&login->stream);
         if (login->is_ending)
             break;
@@ -125,7 +130,7 @@ static void serve_requests(struct login *login)
             session_table_clear_wakeup(login->context->sessions, &login->self);
             login->was_woken = true;
         } else if (event == TCP_STREAM_MOVED && login->self.session) {
-            deadline = next_deadline(login);
+            deadline = clock_after(login->context->idle_timeout_ms);
         }
         bool is_silent = clock_ms() >= deadline;
         if (is_silent && login->self.session)
@@ -178,10 +183,11 @@ static bool await_first_byte(const struct server_context *context, int fd)
            recv(fd, &first, 1, MSG_PEEK) == 1;
 }
 
-void login_serve(const struct server_context *context, int fd, struct endpoint peer)
+void login_serve(const struct server_context *context, struct client_conn *client)
 {
     static struct log_limit failures;
-    if (!await_first_byte(context, fd)) /* A load balancer's check sends nothing. */
+    struct endpoint peer = client->peer;
+    if (!await_first_byte(context, client->fd)) /* A load balancer's check sends nothing. */
         return;
     struct login *login = calloc(1, sizeof *login);
     struct error err;
@@ -192,9 +198,9 @@ void login_serve(const struct server_context *context, int fd, struct endpoint p
     }
     login->context = context;
     login->peer = peer;
-    login->stream = (struct tcp_stream){ fd, .stop_fd = context->stop_fd };
+    login->stream = (struct tcp_stream){ client->fd, .stop_fd = context->stop_fd };
     if (handshake(login, &err) == 0) {
-        serve_requests(login);
+        serve_requests(login, client);
         end_session(login);
         flush_and_finish(login);
     } else {

@@ -7,39 +7,43 @@
 #include "common/clock.h"
 #include "common/io.h"
 #include "common/thread.h"
+#include "protocol/message/login.h"
 #include "server/message/login/password.h"
 
 #define MINUTE_NS INT64_C(60000000000)
 
 enum { USER_ATTEMPTS_FACTOR = 10, NICENESS = 5, IPV6_NETWORK_BYTES = 8, MIB = 1024 * 1024 };
 
-static const char too_many[] = "too many wrong passwords; try again in a minute";
-static const char too_busy[] = "the server is busy checking other passwords; try again";
+/* At the default cost, this many in a minute take a fraction of one core. */
+enum { DEFAULT_REGISTRATIONS = 120 };
 
 /*
- * A record stands for an address or a user that is waiting, or has failed lately. Each failure
- * costs a hash, so there are never many more records than open connections.
+ * A record counts one rate for an address or a user that is waiting, or was charged lately. Each
+ * charge costs a hash, so there are never many more records than open connections.
  */
 struct record {
     struct table_link link;
-    TAILQ_ENTRY(record) among_failures;
-    bool is_user, has_failed;
+    TAILQ_ENTRY(record) among_charged;
+    enum rate rate;
+    bool is_charged;
     struct stored_field key;
-    int64_t clear_at; /* Each failure puts this off by its share of a minute. */
+    int64_t clear_at; /* Each charge puts this off by its share of a minute. */
     uint64_t last_turn;
     size_t jobs;
 };
 
 struct hash_job {
+    enum { JOB_VERIFY, JOB_HASH, JOB_REGISTER } kind;
     TAILQ_ENTRY(hash_job) link;
-    struct record *host, *user; /* `user` may be NULL. */
+    struct record *host;   /* It keeps the address's turn as well as its rate. */
+    struct record *shared; /* It is the user's, or that of all registrations, or NULL. */
     pthread_cond_t turn_granted;
     bool has_turn;
 
-    struct span password, expected; /* If `expected` is empty, the job makes a hash. */
+    struct span user, password, expected;
     struct stored_field *hash;
     unsigned cost;
-    bool succeeded;
+    enum password_result result;
 };
 
 static struct span key_of(const struct table_link *link)
@@ -49,96 +53,107 @@ static struct span key_of(const struct table_link *link)
 
 bool throttle_init(struct login_throttle *throttle, struct throttle_settings settings, int stop_fd)
 {
+    uint64_t registrations = settings.max_registrations;
+    if (registrations == 0)
+        registrations = (uint64_t)DEFAULT_REGISTRATIONS << SCRYPT_DEFAULT_COST >> settings.cost;
+    const uint64_t per_minute[RATES] = {
+        [RATE_HOST_GUESSES] = settings.max_attempts,
+        [RATE_USER_GUESSES] = settings.max_attempts * USER_ATTEMPTS_FACTOR,
+        [RATE_HOST_REGISTRATIONS] = (registrations + 1) / 2,
+        [RATE_REGISTRATIONS] = registrations,
+    };
     *throttle = (struct login_throttle){ settings, .stop_fd = stop_fd };
     pthread_mutex_init(&throttle->lock, NULL);
     TAILQ_INIT(&throttle->waiting);
-    TAILQ_INIT(&throttle->failures);
+    TAILQ_INIT(&throttle->charged);
     /* Left to itself, glibc would keep scrypt's memory once for each of its arenas. */
     mallopt(M_MMAP_THRESHOLD, MIB);
     mallopt(M_TRIM_THRESHOLD, MIB);
-    return table_init(&throttle->hosts, key_of) && table_init(&throttle->users, key_of);
+    for (int rate = 0; rate < RATES; rate++) {
+        throttle->interval_ns[rate] = MINUTE_NS / (int64_t)per_minute[rate];
+        if (!table_init(&throttle->records[rate], key_of))
+            return false;
+    }
+    return true;
 }
 
 /* The caller of what follows, down to `compute_hash`, holds the lock. */
 
-static struct table *table_for(struct login_throttle *throttle, bool is_user)
-{
-    return is_user ? &throttle->users : &throttle->hosts;
-}
-
 static void free_if_unused(struct login_throttle *throttle, struct record *record)
 {
-    if (record->jobs > 0 || record->has_failed)
+    if (record->jobs > 0 || record->is_charged)
         return;
-    table_remove(table_for(throttle, record->is_user), &record->link);
+    table_remove(&throttle->records[record->rate], &record->link);
     free(record);
 }
 
-/* A record is clear within a minute of its latest failure, so none waits longer behind another. */
+/* A record is clear within a minute of its latest charge, so none waits longer behind another. */
 static void forget_records(struct login_throttle *throttle, int64_t now)
 {
-    for (struct record *record = TAILQ_FIRST(&throttle->failures), *next;
+    for (struct record *record = TAILQ_FIRST(&throttle->charged), *next;
          record && record->clear_at <= now; record = next) {
-        next = TAILQ_NEXT(record, among_failures);
-        TAILQ_REMOVE(&throttle->failures, record, among_failures);
-        record->has_failed = false;
+        next = TAILQ_NEXT(record, among_charged);
+        TAILQ_REMOVE(&throttle->charged, record, among_charged);
+        record->is_charged = false;
         free_if_unused(throttle, record);
     }
 }
 
-static struct record *claim_record(struct login_throttle *throttle, bool is_user, struct span key)
+static struct record *claim_record(struct login_throttle *throttle, enum rate rate, struct span key)
 {
-    struct table_link *link = table_find(table_for(throttle, is_user), key);
+    struct table_link *link = table_find(&throttle->records[rate], key);
     struct record *record = link ? CONTAINER_OF(link, struct record, link) : NULL;
     if (!record && (record = calloc(1, sizeof *record))) {
-        record->is_user = is_user;
+        record->rate = rate;
         /* An address that keeps returning as new passes only the one that was served last. */
         record->last_turn = throttle->turns - (throttle->turns > 0);
         stored_set(&record->key, key);
-        table_insert(table_for(throttle, is_user), &record->link);
+        table_insert(&throttle->records[rate], &record->link);
     }
     if (record)
         record->jobs++;
     return record;
 }
 
-static int64_t share_of_a_minute(const struct login_throttle *throttle, const struct record *record)
-{
-    return MINUTE_NS / (int64_t)(throttle->settings.max_attempts *
-                                 (record->is_user ? USER_ATTEMPTS_FACTOR : 1));
-}
-
 static bool is_over_limit(const struct login_throttle *throttle, const struct record *record)
 {
-    return record->clear_at + share_of_a_minute(throttle, record) > clock_ns() + MINUTE_NS;
+    return record->clear_at + throttle->interval_ns[record->rate] > clock_ns() + MINUTE_NS;
 }
 
 static bool is_throttled(const struct login_throttle *throttle, const struct hash_job *job)
 {
-    return job->user && (is_over_limit(throttle, job->host) || is_over_limit(throttle, job->user));
+    return job->shared &&
+           (is_over_limit(throttle, job->host) || is_over_limit(throttle, job->shared));
 }
 
-static void release_record(struct login_throttle *throttle, struct record *record, bool has_failed)
+static void release_record(struct login_throttle *throttle, struct record *record, bool is_charged)
 {
     if (!record)
         return;
-    if (has_failed) {
-        record->clear_at = MAX(record->clear_at, clock_ns()) + share_of_a_minute(throttle, record);
-        if (record->has_failed)
-            TAILQ_REMOVE(&throttle->failures, record, among_failures);
-        TAILQ_INSERT_TAIL(&throttle->failures, record, among_failures);
-        record->has_failed = true;
+    if (is_charged) {
+        record->clear_at = MAX(record->clear_at, clock_ns()) + throttle->interval_ns[record->rate];
+        if (record->is_charged)
+            TAILQ_REMOVE(&throttle->charged, record, among_charged);
+        TAILQ_INSERT_TAIL(&throttle->charged, record, among_charged);
+        record->is_charged = true;
     }
     record->jobs--;
     free_if_unused(throttle, record);
 }
 
-/* The turn goes to the address that has gone longest without one. */
+/* Registrations come last. Otherwise the address that has gone longest without a turn is first. */
+static bool precedes(const struct hash_job *job, const struct hash_job *other)
+{
+    if ((job->kind == JOB_REGISTER) != (other->kind == JOB_REGISTER))
+        return other->kind == JOB_REGISTER;
+    return job->host->last_turn < other->host->last_turn;
+}
+
 static void grant_next_turn(struct login_throttle *throttle)
 {
     struct hash_job *chosen = TAILQ_FIRST(&throttle->waiting), *other;
     TAILQ_FOREACH (other, &throttle->waiting, link)
-        if (other->host->last_turn < chosen->host->last_turn)
+        if (precedes(other, chosen))
             chosen = other;
     throttle->is_busy = chosen != NULL;
     if (!chosen)
@@ -168,8 +183,10 @@ static void *compute_hash(void *argument)
     struct hash_job *job = argument;
     setpriority(PRIO_PROCESS, 0, getpriority(PRIO_PROCESS, 0) + NICENESS);
     malloc_trim(0); /* Memory that is merely free must not add to the peak. */
-    job->succeeded = job->user ? password_matches(job->password, job->expected)
-                               : password_hash(job->password, job->cost, job->hash);
+    if (job->kind == JOB_VERIFY)
+        job->result = password_check(job->password, job->expected);
+    else if (password_hash(job->password, job->cost, job->hash))
+        job->result = PASSWORD_OK;
     return NULL;
 }
 
@@ -183,54 +200,87 @@ static bool compute_on_thread(struct login_throttle *throttle, struct hash_job *
     return is_done;
 }
 
-static const char *run_job(struct login_throttle *throttle, struct hash_job *job,
-                           struct address from, struct span user)
+static struct store_outcome failure(enum refusal cause, const char *reason)
+{
+    return (struct store_outcome){ RESULT_FAILED, reason, .cause = cause };
+}
+
+/* The caller holds the lock, and the job has its records. */
+static struct store_outcome attempt(struct login_throttle *throttle, struct hash_job *job)
+{
+    if (!is_throttled(throttle, job) && !await_turn(throttle, job))
+        return failure(REFUSED_UNAVAILABLE, LOGIN_BUSY);
+    if (!job->has_turn || is_throttled(throttle, job))
+        return failure(REFUSED_LIMIT, job->kind == JOB_REGISTER
+                                          ? LOGIN_BUSY
+                                          : "too many wrong passwords; try again in a minute");
+    if (!compute_on_thread(throttle, job))
+        return failure(REFUSED_UNAVAILABLE, LOGIN_BUSY);
+    if (job->result == PASSWORD_FAILED)
+        return failure(REFUSED_UNAVAILABLE, "the server cannot compute the password's hash");
+    return job->result == PASSWORD_WRONG ? failure(REFUSED_UNAUTHORIZED, "the password is wrong")
+                                         : (struct store_outcome){ .result = RESULT_OK };
+}
+
+static struct store_outcome run_job(struct login_throttle *throttle, struct hash_job job,
+                                    struct address from)
 {
     from = address_canonical(from);
     struct span network = { (const char *)from.ip,
                             address_is_ipv4(from) ? sizeof from.ip : IPV6_NETWORK_BYTES };
-    thread_cond_init(&job->turn_granted);
+    bool registers = job.kind == JOB_REGISTER, has_rates = job.kind != JOB_HASH;
+    job.cost = (unsigned)throttle->settings.cost;
+    thread_cond_init(&job.turn_granted);
     pthread_mutex_lock(&throttle->lock);
-    job->host = claim_record(throttle, false, network);
-    job->user = user.len > 0 ? claim_record(throttle, true, user) : NULL;
-    bool is_known = job->host && (job->user || user.len == 0);
-    bool is_done = is_known && !is_throttled(throttle, job) && await_turn(throttle, job) &&
-                   !is_throttled(throttle, job) && compute_on_thread(throttle, job);
-    bool is_wrong = is_done && job->user && !job->succeeded;
-    const char *refusal = job->succeeded                            ? NULL
-                          : is_wrong                                ? "the password is wrong"
-                          : is_known && is_throttled(throttle, job) ? too_many
-                                                                    : too_busy;
-    release_record(throttle, job->host, is_wrong);
-    release_record(throttle, job->user, is_wrong);
-    if (job->has_turn)
+    job.host =
+        claim_record(throttle, registers ? RATE_HOST_REGISTRATIONS : RATE_HOST_GUESSES, network);
+    if (has_rates)
+        job.shared =
+            claim_record(throttle, registers ? RATE_REGISTRATIONS : RATE_USER_GUESSES, job.user);
+    struct store_outcome outcome =
+        job.host && (job.shared || !has_rates)
+            ? attempt(throttle, &job)
+            : failure(REFUSED_UNAVAILABLE, "the server is out of memory");
+    bool is_charged = job.result == (registers ? PASSWORD_OK : PASSWORD_WRONG);
+    release_record(throttle, job.host, is_charged);
+    release_record(throttle, job.shared, is_charged);
+    if (job.has_turn)
         grant_next_turn(throttle);
     forget_records(throttle, clock_ns());
     pthread_mutex_unlock(&throttle->lock);
-    pthread_cond_destroy(&job->turn_granted);
-    return refusal;
+    pthread_cond_destroy(&job.turn_granted);
+    return outcome;
 }
 
-const char *throttle_verify(struct login_throttle *throttle, struct address from, struct span user,
-                            struct span password, struct span hash)
+struct store_outcome throttle_verify(struct login_throttle *throttle, struct address from,
+                                     struct span user, struct span password, struct span hash)
 {
-    return run_job(throttle, &(struct hash_job){ .password = password, .expected = hash }, from,
-                   user);
+    return run_job(
+        throttle,
+        (struct hash_job){ JOB_VERIFY, .user = user, .password = password, .expected = hash },
+        from);
 }
 
-const char *throttle_hash(struct login_throttle *throttle, struct address from,
-                          struct span password, struct stored_field *hash)
+struct store_outcome throttle_hash(struct login_throttle *throttle, struct address from,
+                                   struct span password, struct stored_field *hash)
 {
-    struct hash_job job = { .password = password,
-                            .hash = hash,
-                            .cost = (unsigned)throttle->settings.cost };
-    return run_job(throttle, &job, from, SPAN(""));
+    return run_job(throttle, (struct hash_job){ JOB_HASH, .password = password, .hash = hash },
+                   from);
+}
+
+struct store_outcome throttle_register(struct login_throttle *throttle, struct address from,
+                                       struct span password, struct stored_field *hash)
+{
+    return run_job(
+        throttle,
+        (struct hash_job){ JOB_REGISTER, .user = SPAN(""), .password = password, .hash = hash },
+        from);
 }
 
 void throttle_destroy(struct login_throttle *throttle)
 {
     forget_records(throttle, INT64_MAX);
-    table_free(&throttle->hosts, NULL);
-    table_free(&throttle->users, NULL);
+    for (int rate = 0; rate < RATES; rate++)
+        table_free(&throttle->records[rate], NULL);
     pthread_mutex_destroy(&throttle->lock);
 }
