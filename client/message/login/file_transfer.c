@@ -99,9 +99,12 @@ static enum wait_result try_upload(struct transfer *transfer, int source, uint64
     server_conn_send(conn, request);
     event = server_conn_await(conn, &reply, transfer->err);
     bool is_repeated = event == WAIT_LOST;
-    if (is_repeated ? !server_conn_request(conn, request, true, NULL, &reply, transfer->err)
-                    : event != WAIT_FRAME)
+    struct error cause = *transfer->err, ignored;
+    if (is_repeated ? !server_conn_request(conn, request, true, NULL, &reply, &ignored)
+                    : event != WAIT_FRAME) {
+        error_set(transfer->err, ERROR_NO_REPLY "%s", cause.text);
         return WAIT_CANCELLED;
+    }
     transfer->outcome = reply_result(&reply, LOGIN_OK, transfer->err);
     return is_repeated && transfer->outcome.result == RESULT_FAILED ? WAIT_LOST : WAIT_FRAME;
 }

@@ -8,6 +8,9 @@
 
 enum { FIRST_PAUSE_MS = 10, LONGEST_PAUSE_MS = 500, TRIES_BEFORE_LOGIN = 3 };
 
+/* A busy server is asked again, after a pause, for this many times --timeout. */
+enum { BUSY_PAUSE_MS = 500, BUSY_TIMEOUTS = 6 };
+
 void server_conn_close(struct server_conn *conn)
 {
     tcp_stream_close(&conn->tcp);
@@ -208,8 +211,8 @@ static enum wait_result await_listing(struct server_conn *conn, struct writer *l
     return event;
 }
 
-bool server_conn_request(struct server_conn *conn, struct login_frame request, bool may_repeat,
-                         struct writer *listing, struct login_frame *reply, struct error *err)
+static bool try_request(struct server_conn *conn, struct login_frame request, bool may_repeat,
+                        struct writer *listing, struct login_frame *reply, struct error *err)
 {
     int64_t deadline = clock_after(conn->settings->timeout_ms);
     struct error cause;
@@ -232,10 +235,22 @@ bool server_conn_request(struct server_conn *conn, struct login_frame request, b
         server_conn_close(conn);
     }
     if (event != WAIT_FRAME)
-        error_set(err, "%s%s",
-                  was_sent ? "no reply from the server, which may still have acted: " : "",
-                  cause.text);
+        error_set(err, "%s%s", was_sent ? ERROR_NO_REPLY : "", cause.text);
     return event == WAIT_FRAME;
+}
+
+bool server_conn_request(struct server_conn *conn, struct login_frame request, bool may_repeat,
+                         struct writer *listing, struct login_frame *reply, struct error *err)
+{
+    int64_t deadline = clock_after(BUSY_TIMEOUTS * conn->settings->timeout_ms);
+    while (try_request(conn, request, may_repeat, listing, reply, err)) {
+        if (reply->word != LOGIN_FAIL || !span_equal(reply->text, SPAN(LOGIN_BUSY)) ||
+            clock_ms() >= deadline || !io_pause(BUSY_PAUSE_MS, conn->cancel_fd))
+            return true;
+        if (!conn->is_logged_in) /* The server gives such a connection only so long. */
+            server_conn_close(conn);
+    }
+    return false;
 }
 
 struct message_reply reply_result(const struct login_frame *reply, enum login_word expected,

@@ -14,6 +14,8 @@
 
 enum { TOKEN_SIZE = 33 };
 
+#define ERROR_NO_REPLY "no reply from the server, which may still have acted: "
+
 /* Set the first four members, which are borrowed, and tcp.fd to -1. Zero the rest. */
 struct server_conn {
     const struct client_settings *settings;
@@ -65,7 +67,8 @@ bool server_conn_ping(struct server_conn *conn);
 
 /*
  * Makes a request, and returns false if there is no reply. With `may_repeat`, it is sent again
- * after each lost connection. For USERS, the names are added to the listing.
+ * after each lost connection. Any request is repeated while the server says that it is busy. For
+ * USERS, the names are added to the listing.
  */
 bool server_conn_request(struct server_conn *conn, struct login_frame request, bool may_repeat,
                          struct writer *listing, struct login_frame *reply, struct error *err);
