@@ -5,7 +5,13 @@
 #include "common/buffer.h"
 #include "common/error.h"
 
-/* Appends the text to `out`. A file of more than `max` bytes is an error. */
+/*
+ * Appends the text to `out`, with LF for each line end, and with no spaces or tabs at either end of
+ * a line. Lines keep their numbers. A file of more than `max` bytes is an error.
+ */
 int text_file_read(const char *path, size_t max, struct buffer *out, struct error *err);
+
+/* Acts as text_file_read, but leaves out blank lines. It suits keys and credentials. */
+int text_file_read_compact(const char *path, size_t max, struct buffer *out, struct error *err);
 
 #endif

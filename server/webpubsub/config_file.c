@@ -170,7 +170,7 @@ int config_load(struct config *config, struct config_sources sources, struct err
     config->upstream = sources.upstream;
     int rc = sources.upstream ? check_template(sources.upstream, "--upstream", err) : 0;
     if (rc == 0 && sources.key_file &&
-        (rc = text_file_read(sources.key_file, FILE_MAX, &key, err)) == 0)
+        (rc = text_file_read_compact(sources.key_file, FILE_MAX, &key, err)) == 0)
         rc = set_key(config, buffer_span(&key), sources.key_file, err);
     else if (rc == 0 && from_environment)
         rc = set_key(config, span_of(from_environment), variable, err);

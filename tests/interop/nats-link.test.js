@@ -1,6 +1,7 @@
 // A gateway's link to NATS: logging in, and what happens when servers and nodes fail.
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
+import { readFileSync } from "node:fs";
 import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import { defer } from "./support/cleanup.js";
@@ -82,6 +83,30 @@ test("a creds file", async (t) => {
         fileOf(newOperator().creds),
     ]);
 });
+
+const SAVED_AS = {
+    CRLF: (text) => text.replaceAll("\n", "\r\n"),
+    "CR and a byte-order mark": (text) => `\ufeff${text.replaceAll("\n", "\r")}`,
+    "UTF-16": (text) => Buffer.from(`\ufeff${text.replaceAll("\n", "\r\n")}`, "utf16le"),
+    "stray blank lines and spaces": (text) => `\n \n\t${text.replaceAll("\n", " \n\n  ")}`,
+};
+
+for (const [name, saved] of Object.entries(SAVED_AS)) {
+    test(`files with ${name}`, async (t) => {
+        const { config, creds } = newOperator();
+        const tls = `tls { cert_file: "${CERT}", key_file: "${KEY}", ca_file: "${CERT}", verify: true, timeout: 30 }`;
+        const { port } = await started(t, new NatsServer(), `${config}\n${tls}`);
+        const [cert, key] = [CERT, KEY].map((path) => fileOf(saved(readFileSync(path, "utf8"))));
+        await expectOutcome(t, LINKED, `tls://localhost:${port}`, [
+            `--nats-creds=${fileOf(saved(creds))}`,
+            `--nats-ca=${cert}`,
+            `--nats-cert=${cert}`,
+            `--nats-key=${key}`,
+        ]);
+        const { url } = await started(t, new NatsServer(), "authorization { token: s3cret }");
+        await expectOutcome(t, LINKED, url, ["--nats-login", fileOf(saved("s3cret\n"))]);
+    });
+}
 
 test("TLS, with both ends checked", async (t) => {
     const serve = async (cert, key) => {

@@ -48,7 +48,7 @@ TEST(makes_a_new_key_for_each_run_that_is_given_none)
 
 TEST(reads_the_key_from_a_file)
 {
-    write_file("key", SPAN(SECOND_KEY "\n"));
+    write_file("key", SPAN("\xef\xbb\xbf\r\n \r\n\t" SECOND_KEY " \r\n \r\n"));
     struct child *server =
         web_start_with((struct child_setup){ .arguments = ARGS("-p", "0", "--key-file", "key") });
     ck_assert_int_eq(status_with_key(SECOND_KEY, "http://localhost"), 101);

@@ -3,21 +3,36 @@
 #include <nats/nats.h>
 #include <openssl/crypto.h>
 #include <signal.h>
+#include <stdio.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
+#include "common/io.h"
 #include "common/log.h"
+#include "common/text_file.h"
 
 enum {
     PINGS_UNANSWERED = 2,
     MESSAGE_OVERHEAD = 128, /* The library holds about this much beside each payload. */
     IO_BUFFER = 128 * 1024,
+    FILE_MAX = 4 * 1024 * 1024,
+};
+
+/*
+ * libnats reads only tidy UTF-8, and takes a whole certificate chain or credentials only by a path.
+ * So it is given a copy in memory of each file. The copy is open unless its path is empty.
+ */
+struct file_copy {
+    int fd;
+    char path[32];
 };
 
 struct libnats {
     struct libnats_handler *handler;
     natsOptions *options;
     natsConnection *connection;
+    struct file_copy creds;
     struct writer headers; /* Only the delivering thread uses this. */
 };
 
@@ -136,22 +151,66 @@ static bool set_behaviour(struct libnats *library)
            natsOptions_SetSecure(options, nats_settings.needs_tls) == NATS_OK;
 }
 
-static int load_files(natsOptions *options, struct error *err)
+static void close_copy(struct file_copy *copy)
 {
-    const char *ca = nats_settings.ca_file, *cert = nats_settings.cert_file,
-               *key = nats_settings.key_file, *creds = nats_settings.creds_file;
-    const char *const paths[] = { ca, cert, key, creds };
-    for (size_t i = 0; i < ARRAY_LEN(paths); i++)
-        if (paths[i] && access(paths[i], R_OK) < 0)
-            return error_sys(err, "cannot read %s", paths[i]);
-    natsStatus status = ca ? natsOptions_LoadCATrustedCertificates(options, ca) : NATS_OK;
-    if (status == NATS_OK && cert)
-        status = natsOptions_LoadCertificatesChain(options, cert, key);
-    if (status == NATS_OK && creds)
-        status = natsOptions_SetUserCredentialsFromFiles(options, creds, NULL);
-    return status == NATS_OK
-               ? 0
-               : error_set(err, "cannot use the files for NATS: %s", cause_of(status));
+    if (copy->path[0])
+        close(copy->fd);
+    copy->path[0] = '\0';
+}
+
+/* Does nothing if the path is NULL. Call close_copy even after a failure. */
+static int open_copy(struct file_copy *copy, const char *path, struct error *err)
+{
+    if (!path)
+        return 0;
+    struct buffer text = { 0 };
+    int rc = text_file_read_compact(path, FILE_MAX, &text, err);
+    if (rc == 0 && (copy->fd = memfd_create("nats", MFD_CLOEXEC)) >= 0)
+        snprintf(copy->path, sizeof copy->path, "/proc/self/fd/%d", copy->fd);
+    struct span bytes = buffer_span(&text);
+    if (rc == 0 && bytes.len == 0)
+        rc = error_set(err, "%s is empty", path);
+    if (rc == 0 && (copy->fd < 0 || io_write_all(copy->fd, bytes) < 0))
+        rc = error_sys(err, "cannot copy %s", path);
+    buffer_free(&text);
+    return rc;
+}
+
+static int load_tls_files(natsOptions *options, struct error *err)
+{
+    const struct nats_settings *settings = &nats_settings;
+    struct file_copy ca = { 0 }, cert = { 0 }, key = { 0 };
+    int rc = 0;
+    if (open_copy(&ca, settings->ca_file, err) < 0 ||
+        open_copy(&cert, settings->cert_file, err) < 0 ||
+        open_copy(&key, settings->key_file, err) < 0)
+        rc = -1;
+    else if (ca.path[0] && natsOptions_LoadCATrustedCertificates(options, ca.path) != NATS_OK)
+        rc = error_set(err, "cannot use the files for NATS: %s holds no PEM certificates",
+                       settings->ca_file);
+    else if (cert.path[0] &&
+             natsOptions_LoadCertificatesChain(options, cert.path, key.path) != NATS_OK)
+        rc = error_set(err,
+                       "cannot use the files for NATS: %s and %s are not a PEM certificate chain "
+                       "and its key",
+                       settings->cert_file, settings->key_file);
+    close_copy(&ca);
+    close_copy(&cert);
+    close_copy(&key);
+    return rc;
+}
+
+/* The file is read again for each connection, since its JWT expires and is replaced. */
+static int load_creds(struct libnats *library, struct error *err)
+{
+    struct file_copy *copy = &library->creds;
+    close_copy(copy);
+    if (open_copy(copy, nats_settings.creds_file, err) < 0)
+        return -1;
+    if (copy->path[0] &&
+        natsOptions_SetUserCredentialsFromFiles(library->options, copy->path, NULL) != NATS_OK)
+        return error_set(err, "out of memory");
+    return 0;
 }
 
 struct libnats *libnats_new(struct libnats_handler *handler, struct error *err)
@@ -161,7 +220,7 @@ struct libnats *libnats_new(struct libnats_handler *handler, struct error *err)
     if (start_library() != NATS_OK || natsOptions_Create(&library.options) != NATS_OK ||
         !set_behaviour(&library))
         error_set(err, "cannot start libnats: it lacks memory, threads or TLS");
-    else if (load_files(library.options, err) == 0)
+    else if (load_tls_files(library.options, err) == 0 && load_creds(&library, err) == 0)
         return &library;
     return NULL;
 }
@@ -174,6 +233,8 @@ void libnats_leave_thread(void)
 int libnats_connect(struct libnats *library, const struct nats_server *server, struct error *err)
 {
     const char *user = server->login.user, *secret = server->login.secret;
+    if (load_creds(library, err) < 0)
+        return -1;
     natsStatus status = natsOptions_SetURL(library->options, server->url);
     if (status == NATS_OK)
         status =

@@ -97,9 +97,8 @@ void nats_check_options(void)
 static int read_login_file(const char *path, struct nats_login *login, struct error *err)
 {
     struct buffer text = { 0 };
-    int rc = text_file_read(path, LOGIN_TEXT_MAX, &text, err);
+    int rc = text_file_read_compact(path, LOGIN_TEXT_MAX, &text, err);
     struct span rest = buffer_span(&text), line = span_cut(&rest, '\n');
-    line = span_cut(&line, '\r');
     if (rc == 0 && (line.len == 0 || !parse_login(line, false, login)))
         rc = error_set(err, "%s must hold USER:PASSWORD or a token, which " LOGIN_RULE, path);
     buffer_free(&text);
