@@ -23,6 +23,18 @@ static int error_zmq(struct error *err, const char *what)
     return error_set(err, "%s: %s", what, zmq_strerror(errno));
 }
 
+/*
+ * A listener copies its socket's options when it is bound, and ends a connection whose peer has
+ * left with that copy's linger. libzmq's default is for ever, and zmq_ctx_term would wait that out.
+ */
+static void *new_handle(void *context, int type)
+{
+    void *handle = zmq_socket(context, type);
+    if (handle)
+        zmq_setsockopt(handle, ZMQ_LINGER, &(int){ 0 }, sizeof(int));
+    return handle;
+}
+
 int zcontext_open(struct zcontext *context, struct loop *loop, struct error *err)
 {
     *context = (struct zcontext){ loop, zmq_ctx_new() };
@@ -31,7 +43,7 @@ int zcontext_open(struct zcontext *context, struct loop *loop, struct error *err
     zmq_ctx_set(context->handle, ZMQ_MAX_SOCKETS, MAX_SOCKETS);
 
     /* libzmq starts its threads with the first socket, and aborts if it then lacks a descriptor. */
-    void *first = zmq_socket(context->handle, ZMQ_PAIR);
+    void *first = new_handle(context->handle, ZMQ_PAIR);
     if (!first) {
         error_zmq(err, "cannot start ZeroMQ");
         zcontext_close(context);
@@ -201,7 +213,7 @@ int zsocket_open(struct zsocket *socket, struct zcontext *context, int type, str
                                 socket->before_batch,
                                 context->loop,
                                 context->handle,
-                                zmq_socket(context->handle, type),
+                                new_handle(context->handle, type),
                                 .watch.ready = on_ready,
                                 .monitor_watch.ready = on_monitor_event,
                                 .recheck.fire = on_recheck,
@@ -228,7 +240,7 @@ static int start_monitor(struct zsocket *socket, int events, struct error *err)
     int no_limit = 0; /* At a limit, libzmq's own thread would wait for ours. */
     /* The order matters: libzmq never frees a socket that awaits a name which nobody binds. */
     if (zmq_socket_monitor(socket->handle, name, events) < 0 ||
-        !(socket->monitor = zmq_socket(socket->context, ZMQ_PAIR)) ||
+        !(socket->monitor = new_handle(socket->context, ZMQ_PAIR)) ||
         zmq_setsockopt(socket->monitor, ZMQ_RCVHWM, &no_limit, sizeof no_limit) < 0 ||
         zmq_connect(socket->monitor, name) < 0)
         return error_zmq(err, "cannot make a socket");

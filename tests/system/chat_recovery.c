@@ -168,6 +168,22 @@ TEST_EACH(a_dead_brokers_topics_move_and_clients_follow, ARRAY_LEN(deaths))
     assert_chatting(pair);
 }
 
+TEST(a_broker_stops_cleanly_just_as_its_peers_close)
+{
+    plan_cluster(1, "");
+    for (int round = 0; round < 20; round++) {
+        start_broker(chat.brokers, ARGS("--quiet"));
+        void *peers[8];
+        for (size_t i = 0; i < ARRAY_LEN(peers); i++) {
+            peers[i] = raw_connect(ZMQ_XPUB, chat.brokers->publish_port);
+            ck_assert_str_eq(raw_take_frame(peers[i]), "\1");
+        }
+        for (size_t i = 0; i < ARRAY_LEN(peers); i++)
+            raw_close(peers[i]);
+        child_stop(chat.brokers->child);
+    }
+}
+
 TEST(what_is_typed_while_the_broker_is_away_is_sent_later)
 {
     plan_cluster(1, "");
