@@ -120,7 +120,7 @@ check-unit: $(BUILD)/unit
 	$<
 check-system: all test-programs
 	$(call run_system_tests,$(BIN))
-test-programs: $(BUILD)/system $(BUILD)/faults.so
+test-programs: $(BUILD)/system $(BUILD)/faults.so $(BUILD)/names.so
 run_system_tests = echo $(PARTS) | tr ' ' '\n' | xargs -P 0 -I {} env RECADO_PART={}/$(words $(PARTS)) \
 	RECADO_BIN="$(abspath $1)" RECADO_FAULTS="$(abspath $(BUILD))/faults.so" $(BUILD)/system
 
@@ -241,6 +241,10 @@ $(BUILD)/server/chat/admin/routes.o: $(wildcard server/chat/admin/page/*) server
 
 # Loaded into a server to make its disk fail or stall. It is never built with a sanitizer.
 $(BUILD)/faults.so: tests/faults/faults.c $(BUILD)/flags
+	$(CC) $(BASE_FLAGS) -O2 -shared -fPIC -o $@ $< -ldl
+
+# Loaded into a program in place of the resolver. The tests find it beside faults.so.
+$(BUILD)/names.so: tests/faults/names.c $(BUILD)/flags
 	$(CC) $(BASE_FLAGS) -O2 -shared -fPIC -o $@ $< -ldl
 
 # Rewritten only when the compiler or its flags change, so that such a change rebuilds all.

@@ -3,8 +3,6 @@
 #include <arpa/inet.h>
 #include <stdio.h>
 
-#include "common/span.h"
-
 enum { IPV4_AT = 12, IPV4_LEN = 4 };
 
 static const struct address ipv4_any = { .ip = { [10] = 0xff, 0xff } };
@@ -53,6 +51,21 @@ bool address_parse(const char *text, struct address *address)
     memcpy(ip, text, len);
     address->scope = (uint32_t)scope;
     return inet_pton(AF_INET6, ip, address->ip) == 1;
+}
+
+struct span host_without_brackets(struct span host)
+{
+    bool is_bracketed = host.len > 2 && host.data[0] == '[' && host.data[host.len - 1] == ']' &&
+                        memchr(host.data, ':', host.len);
+    return is_bracketed ? (struct span){ host.data + 1, host.len - 2 } : host;
+}
+
+bool address_parse_host(const char *host, struct address *address)
+{
+    struct span bare = host_without_brackets(span_of(host));
+    struct address_text copy;
+    snprintf(copy.text, sizeof copy.text, "%.*s", SPAN_ARGS(bare));
+    return bare.len < sizeof copy.text && address_parse(copy.text, address);
 }
 
 struct address_text address_text(struct address address)

@@ -5,7 +5,7 @@
 #include <netinet/in.h>
 #include <sys/socket.h>
 
-#include "common/base.h"
+#include "common/span.h"
 
 /* Neither struct has padding, so both serve as table keys. */
 struct address {
@@ -40,6 +40,13 @@ bool address_same_host(struct address a, struct address b);
 
 /* Accepts only numeric text, with an optional %scope that is also a number. */
 bool address_parse(const char *text, struct address *address);
+
+/* People may write an IPv6 host in brackets, as the daemons print it. Other hosts are unchanged. */
+struct span host_without_brackets(struct span host);
+
+/* Acts as address_parse for a host that a person gave, which may be in brackets. */
+bool address_parse_host(const char *host, struct address *address);
+
 struct address_text address_text(struct address address);
 
 /* The result looks like "192.0.2.1:80" or "[2001:db8::1]:80". */

@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <ifaddrs.h>
 #include <net/if.h>
-#include <netdb.h>
 #include <netinet/tcp.h>
 #include <poll.h>
 #include <sys/ioctl.h>
@@ -11,9 +10,9 @@
 
 #include "common/clock.h"
 #include "common/io.h"
+#include "common/net/host_lookup.h"
 
 enum {
-    MAX_ADDRESSES = 16,
     BACKLOG = 65535, /* The kernel lowers this to its own limit. */
     KEEPALIVE_IDLE_S = 60,
     KEEPALIVE_INTERVAL_S = 10,
@@ -39,30 +38,6 @@ static int open_socket(const union socket_address *address)
     return socket(address->any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
 }
 
-/* Returns how many endpoints were found, at least one, or -1. */
-static int resolve(const char *host, unsigned port, struct endpoint found[MAX_ADDRESSES],
-                   struct error *err)
-{
-    struct addrinfo hints = { .ai_socktype = SOCK_STREAM }, *list;
-    int rc = getaddrinfo(host, NULL, &hints, &list);
-    if (rc != 0) {
-        error_set(err, "cannot find host %s: %s", host,
-                  rc == EAI_SYSTEM ? strerror(errno) : gai_strerror(rc));
-        return -1;
-    }
-    int count = 0;
-    const struct addrinfo *entry = list;
-    do {
-        union socket_address address = { 0 };
-        memcpy(&address, entry->ai_addr, MIN(entry->ai_addrlen, sizeof address));
-        found[count] = endpoint_from_socket(&address);
-        found[count++].port = port;
-        entry = entry->ai_next;
-    } while (entry && count < MAX_ADDRESSES);
-    freeaddrinfo(list);
-    return count;
-}
-
 static int listen_at(struct endpoint endpoint)
 {
     union socket_address address;
@@ -83,16 +58,10 @@ static int listen_at(struct endpoint endpoint)
 
 int net_listen(const char *host, unsigned port, struct error *err)
 {
-    struct endpoint found[MAX_ADDRESSES];
-    int count = resolve(host ? host : "::", port, found, err);
-    if (count < 0)
+    struct host_addresses found;
+    if (host_resolve(host ? host : "::", NO_DEADLINE, NO_CANCEL, &found, err) < 0)
         return -1;
-
-    /* Of a name with both kinds, such as localhost, IPv4 is the one that every client can reach. */
-    struct endpoint chosen = found[0];
-    for (int i = count - 1; i >= 0; i--)
-        if (address_is_ipv4(found[i].address))
-            chosen = found[i];
+    struct endpoint chosen = { host_main_address(&found), port };
     int fd = listen_at(chosen);
     if (fd < 0 && !host && errno == EAFNOSUPPORT && address_parse("0.0.0.0", &chosen.address))
         fd = listen_at(chosen);
@@ -153,13 +122,12 @@ int net_connect(struct endpoint to, int64_t deadline, int cancel_fd)
 
 int net_dial(const char *host, unsigned port, int64_t deadline, int cancel_fd, struct error *err)
 {
-    struct endpoint found[MAX_ADDRESSES];
-    int count = resolve(host, port, found, err);
-    if (count < 0)
+    struct host_addresses found;
+    if (host_resolve(host, deadline, cancel_fd, &found, err) < 0)
         return -1;
-    for (int i = 0; i < count; i++) {
-        int64_t now = clock_ms();
-        int fd = net_connect(found[i], now + (deadline - now) / (count - i), cancel_fd);
+    for (size_t i = 0; i < found.count; i++) {
+        int64_t now = clock_ms(), share = (deadline - now) / (int64_t)(found.count - i);
+        int fd = net_connect((struct endpoint){ found.list[i], port }, now + share, cancel_fd);
         if (fd >= 0) {
             tune_for_long_life(fd);
             return fd;

@@ -25,7 +25,7 @@ bool net_is_shortage(int error);
 
 int net_connect(struct endpoint to, int64_t deadline, int cancel_fd);
 
-/* Connects to a name or an address, giving each of its addresses a share of the time. */
+/* Looks up the host, and gives each of its addresses a share of the time that is left. */
 int net_dial(const char *host, unsigned port, int64_t deadline, int cancel_fd, struct error *err);
 
 struct endpoint net_local_endpoint(int fd);

@@ -80,8 +80,8 @@ static bool expect_host(SSL *ssl, const char *host)
 {
     struct address address;
     SSL_set_hostflags(ssl, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS);
-    if (address_parse(host, &address))
-        return X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(ssl), host) == 1;
+    if (address_parse_host(host, &address))
+        return X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(ssl), address_text(address).text) == 1;
     return SSL_set1_host(ssl, host) == 1 && SSL_set_tlsext_host_name(ssl, host) == 1;
 }
 

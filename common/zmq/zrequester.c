@@ -42,24 +42,32 @@ static void on_answer(struct zsocket *socket, struct zmessage *message)
                       message->count == 1 ? NULL : "answers in more than one frame");
 }
 
+/* An unsent request is left to time out, so that its owner does not retry at once. */
+static void send_request(struct zrequester_slot *slot)
+{
+    struct span text = written(&slot->request->text);
+    if (slot->request->text.failed || !zsocket_send(&slot->socket, &text, 1))
+        zsocket_close(&slot->socket, 0);
+}
+
 static void on_change(struct zsocket *socket, bool is_up)
 {
     struct zrequester_slot *slot = CONTAINER_OF(socket, struct zrequester_slot, socket);
-    if (!is_up && slot->request)
+    if (is_up && slot->request)
+        send_request(slot);
+    else if (slot->request)
         fail(slot->request, "cannot be reached");
     else if (!is_up && slot->requester->lost)
         slot->requester->lost(slot->requester);
 }
 
-static bool send_on(struct zrequester_slot *slot, struct span text)
+static void connect_slot(struct zrequester_slot *slot)
 {
     struct zrequester *requester = slot->requester;
     struct error ignored;
-    if (!slot->socket.handle &&
-        (zsocket_open(&slot->socket, requester->context, ZMQ_REQ, &ignored) < 0 ||
-         zsocket_connect(&slot->socket, requester->host, requester->port, &ignored) < 0))
-        return false;
-    return zsocket_send(&slot->socket, &text, 1);
+    if (zsocket_open(&slot->socket, requester->context, ZMQ_REQ, &ignored) < 0 ||
+        zsocket_connect(&slot->socket, requester->host, requester->port, &ignored) < 0)
+        zsocket_close(&slot->socket, 0);
 }
 
 static void dispatch(struct task *task)
@@ -72,9 +80,10 @@ static void dispatch(struct task *task)
         struct zrequest *request = slot->request = TAILQ_FIRST(&requester->queue);
         TAILQ_REMOVE(&requester->queue, request, in_queue);
         request->slot = slot;
-        /* An unsent request is left to time out, so that its owner does not retry at once. */
-        if (request->text.failed || !send_on(slot, written(&request->text)))
-            zsocket_close(&slot->socket, 0);
+        if (slot->socket.handle)
+            send_request(slot);
+        else
+            connect_slot(slot);
     }
 }
 

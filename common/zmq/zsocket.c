@@ -266,18 +266,53 @@ int zsocket_listen(struct zsocket *socket, const char *host, unsigned port, stru
     return -1;
 }
 
+static int connect_to(struct zsocket *socket, struct address address, struct error *err)
+{
+    char url[sizeof "tcp://" + sizeof(struct address_text)];
+    snprintf(url, sizeof url, "tcp://%s",
+             endpoint_text((struct endpoint){ address, socket->port }).text);
+    zsocket_set(socket, ZMQ_IPV6, !address_is_ipv4(address));
+    if (zmq_connect(socket->handle, url) < 0)
+        return error_set(err, "cannot connect to %s: %s", url, zmq_strerror(errno));
+    recheck_soon(socket);
+    return 0;
+}
+
+static int end_lookup(struct zsocket *socket, struct host_addresses *found, struct error *err)
+{
+    socket->is_looking_up = false;
+    loop_watch(socket->loop, &socket->lookup_watch, 0);
+    return host_lookup_end(&socket->lookup, found, err);
+}
+
+static void on_looked_up(struct watch *watch, unsigned events)
+{
+    struct zsocket *socket = CONTAINER_OF(watch, struct zsocket, lookup_watch);
+    (void)events;
+    struct host_addresses found;
+    struct error ignored;
+    if (end_lookup(socket, &found, &ignored) < 0 ||
+        connect_to(socket, host_main_address(&found), &ignored) < 0)
+        handle_disconnect(socket);
+}
+
+/* libzmq would look a name up in one IP version only, and on the thread that moves all messages. */
 int zsocket_connect(struct zsocket *socket, const char *host, unsigned port, struct error *err)
 {
-    char address[320];
-    bool is_ipv6 = strchr(host, ':');
-    snprintf(address, sizeof address, is_ipv6 ? "tcp://[%s]:%u" : "tcp://%s:%u", host, port);
-    zsocket_set(socket, ZMQ_IPV6, is_ipv6);
     int events = ZMQ_EVENT_HANDSHAKE_SUCCEEDED | ZMQ_EVENT_DISCONNECTED | ZMQ_EVENT_CONNECT_RETRIED;
     if (start_monitor(socket, events, err) < 0)
         return -1;
-    if (zmq_connect(socket->handle, address) < 0)
-        return error_set(err, "cannot connect to %s: %s", address, zmq_strerror(errno));
+    socket->port = port;
     loop_set_timer(socket->loop, &socket->connecting, ZSOCKET_CONNECT_MS);
+    struct address address;
+    if (address_parse_host(host, &address))
+        return connect_to(socket, address, err);
+    if (host_lookup_start(&socket->lookup, host, err) < 0)
+        return -1;
+    socket->is_looking_up = true;
+    socket->lookup_watch = (struct watch){ on_looked_up, .fd = socket->lookup.done.fd };
+    if (loop_watch(socket->loop, &socket->lookup_watch, WATCH_READ) < 0)
+        return error_sys(err, "cannot look up host %s", host);
     return 0;
 }
 
@@ -294,6 +329,8 @@ void zsocket_close(struct zsocket *socket, int linger_ms)
         return;
     timer_cancel(&socket->recheck);
     timer_cancel(&socket->connecting);
+    if (socket->is_looking_up)
+        end_lookup(socket, &(struct host_addresses){ 0 }, &(struct error){ "" });
     if (socket->monitor) {
         /* The monitor stops first, or libzmq's thread could block on events that nobody reads. */
         zmq_socket_monitor(socket->handle, NULL, 0);

@@ -8,6 +8,7 @@
 
 #include <zmq.h>
 
+#include "common/net/host_lookup.h"
 #include "common/net/loop.h"
 #include "common/span.h"
 
@@ -51,6 +52,12 @@ struct zsocket {
     void *context, *handle, *monitor; /* The last two are NULL unless the socket is open. */
     struct watch watch, monitor_watch;
     struct timer recheck, connecting;
+
+    /* These serve a connecting socket while the name of its host is looked up. */
+    struct host_lookup lookup;
+    struct watch lookup_watch;
+    unsigned port;
+    bool is_looking_up;
 };
 
 /* Call zsocket_close even after a failure. */
@@ -62,6 +69,8 @@ void zsocket_set(struct zsocket *socket, int option, int value);
  * connection that takes one of the process's last descriptors is closed, with a log line.
  */
 int zsocket_listen(struct zsocket *socket, const char *host, unsigned port, struct error *err);
+
+/* Connects to where net_listen would listen. Send nothing until `changed` says that it is up. */
 int zsocket_connect(struct zsocket *socket, const char *host, unsigned port, struct error *err);
 
 /* Unsent messages have linger_ms to leave. The socket need not be open. */

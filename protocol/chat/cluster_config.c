@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "common/json/json.h"
+#include "common/net/address.h"
 #include "common/text.h"
 
 enum { YEAR_S = 365 * 24 * 60 * 60, PLACE_SIZE = 48 };
@@ -28,11 +29,12 @@ struct field {
     unsigned *number;
     char *text;
     const char *marks;
+    bool is_host;
 };
 
-#define HOST_FIELD(owner)                                            \
-    {                                                                \
-        "host", 1, HOST_MAX, .text = (owner)->host, .marks = ".-_:%" \
+#define HOST_FIELD(owner)                                                             \
+    {                                                                                 \
+        "host", 1, HOST_MAX, .text = (owner)->host, .marks = ".-_:%", .is_host = true \
     }
 #define PORT_FIELD(owner, member)                          \
     {                                                      \
@@ -47,6 +49,8 @@ static int read_field(const cJSON *value, const char *place, struct field field,
     struct span text = is_whole                ? span_from_number((uint64_t)value->valueint, digits)
                        : cJSON_IsString(value) ? span_of(value->valuestring)
                                                : SPAN("");
+    if (field.is_host)
+        text = host_without_brackets(text);
     uint64_t number = 0;
     if (field.number && (!span_to_number(text, field.max, &number) || number < field.min))
         return error_set(err, "%s.%s must be a whole number from %u to %u", place, field.name,

@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "common/json/json.h"
+#include "common/net/address.h"
 #include "common/text.h"
 
 #define PLAIN_ID "idPeticion"
@@ -196,7 +197,7 @@ static bool read_entry(struct span entry, struct span topic, struct host_port *a
         return false;
     struct writer text = { 0 };
     put_json_unquoted(&text, values[1]);
-    struct span host = written(&text);
+    struct span host = host_without_brackets(written(&text));
     bool is_usable = host.len > 0 && host.len <= HOST_MAX && text_is_made_of(host, ".-_:%");
     snprintf(address->host, sizeof address->host, "%.*s", SPAN_ARGS(host));
     address->port = number_of(values[2], UINT16_MAX);

@@ -37,7 +37,7 @@ static bool is_named(struct span host, const char *name)
 {
     struct address address;
     return name && (span_equal_nocase(host, span_of(name)) ||
-                    (address_parse(name, &address) && is_address(host, address)));
+                    (address_parse_host(name, &address) && is_address(host, address)));
 }
 
 static bool is_loopback(struct span host)
@@ -130,7 +130,7 @@ void cors_check_options(const struct cors_rules *rules)
     for (size_t i = 0; i < rules->hosts.count; i++) {
         const char *host = rules->hosts.values[i];
         struct address address;
-        if (!text_is_made_of(span_of(host), ".-_") && !address_parse(host, &address))
+        if (!text_is_made_of(span_of(host), ".-_") && !address_parse_host(host, &address))
             options_fail("--allow-host takes a name or an address with no port, not '%s'", host);
     }
     for (size_t i = 0; i < rules->origins.count; i++)

@@ -19,7 +19,7 @@ int proxies_add(struct proxies *proxies, const char *list, struct error *err)
         struct address address;
         snprintf(text.text, sizeof text.text, "%.*s", SPAN_ARGS(host));
         uint64_t all = strchr(text.text, ':') ? IPV6_BITS : IPV4_BITS, bits = all;
-        if (!address_parse(text.text, &address) ||
+        if (!address_parse_host(text.text, &address) ||
             (host.len < item.len && !span_to_number(length, all, &bits)))
             return error_set(err, "'%.*s' is not an IP address, or ADDRESS/BITS", SPAN_ARGS(item));
         if (proxies->count == MAX_PROXIES)

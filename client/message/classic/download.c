@@ -37,7 +37,7 @@ static bool is_loopback(const char *host)
 {
     struct address address, loopback;
     address_parse("127.0.0.1", &loopback);
-    return address_parse(host, &address) && address_same_host(address, loopback);
+    return address_parse_host(host, &address) && address_same_host(address, loopback);
 }
 
 /* An owner whom the server sees on loopback is on the server's machine, which need not be ours. */
