@@ -48,9 +48,9 @@ static enum control_code refuse(enum control_code code, struct error *err, const
 enum control_code control_decode_request(struct span text, unsigned first, unsigned last,
                                          struct control_request *request, struct error *err)
 {
-    enum { PLAIN, ACCENTED, ACTION, TOPIC, MEMBERS };
+    enum { PLAIN, ACCENTED, ACTION, TOPIC, RELEASE, MEMBERS };
     static const struct span names[] = { BYTES(PLAIN_ID), BYTES(ACCENTED_ID), BYTES("accion"),
-                                         BYTES("topico") };
+                                         BYTES("topico"), BYTES("liberar") };
     struct span values[MEMBERS];
     *request = (struct control_request){ 0 };
     if (text.len > CONTROL_REQUEST_MAX)
@@ -60,6 +60,8 @@ enum control_code control_decode_request(struct span text, unsigned first, unsig
         return refuse(CODE_MALFORMED, err, "invalid JSON: ", fault);
     *request = (struct control_request){ values[PLAIN], values[ACCENTED], values[ACTION],
                                          .action = number_of(values[ACTION], last) };
+    request->is_release =
+        request->action == ACTION_CLEAR_MESSAGES && span_equal(values[RELEASE], SPAN("true"));
     if (request->action < first) {
         error_set(err, "no such operation: here accion is from %u to %u", first, last);
         return CODE_NO_OPERATION;
@@ -70,8 +72,8 @@ enum control_code control_decode_request(struct span text, unsigned first, unsig
     return CODE_NONE;
 }
 
-void put_control_request(struct writer *writer, uint64_t id, enum control_action action,
-                         struct span topic)
+static void put_request_members(struct writer *writer, uint64_t id, enum control_action action,
+                                struct span topic)
 {
     put_text(writer, "{\"" PLAIN_ID "\":");
     put_number(writer, id);
@@ -81,7 +83,19 @@ void put_control_request(struct writer *writer, uint64_t id, enum control_action
         put_text(writer, ",\"topico\":");
         put_json_string(writer, topic);
     }
+}
+
+void put_control_request(struct writer *writer, uint64_t id, enum control_action action,
+                         struct span topic)
+{
+    put_request_members(writer, id, action, topic);
     put_text(writer, "}");
+}
+
+void put_release_request(struct writer *writer, uint64_t id, struct span topic)
+{
+    put_request_members(writer, id, ACTION_CLEAR_MESSAGES, topic);
+    put_text(writer, ",\"liberar\":true}");
 }
 
 static void put_echo(struct writer *writer, const char *name, struct span value)

@@ -34,6 +34,7 @@ struct control_request {
     struct span plain_id, accented_id, raw_action;
     unsigned action;
     struct topic_name topic;
+    bool is_release; /* The broker is to give up the topic whose queue it empties. */
 };
 
 /*
@@ -46,6 +47,9 @@ enum control_code control_decode_request(struct span text, unsigned first, unsig
 /* An empty topic is left out. */
 void put_control_request(struct writer *writer, uint64_t id, enum control_action action,
                          struct span topic);
+
+/* Asks a broker to give up a topic. One that does not know how still empties the queue. */
+void put_release_request(struct writer *writer, uint64_t id, struct span topic);
 
 /* `results` is a JSON object. A NULL request echoes nothing, as the admin server needs. */
 void put_control_success(struct writer *writer, const struct control_request *request,

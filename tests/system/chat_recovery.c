@@ -165,7 +165,23 @@ TEST_EACH(a_dead_brokers_topics_move_and_clients_follow, ARRAY_LEN(deaths))
     }
     AWAIT(count_of(child_errors(chat.coordinator), up) > ups, "its return was not noticed");
     ck_assert_ptr_eq(broker_of("message/all"), heir);
+    AWAIT(!has_topic(dead, "message/all"), "the topic is on two brokers");
     assert_chatting(pair);
+}
+
+TEST(a_topic_that_moves_away_and_back_has_no_stale_queue)
+{
+    plan_cluster(2, "");
+    start_cluster(ARGS("--broker-timeout", "500"), NULL);
+    for (int move = 0; move < 3; move++) {
+        struct chat_broker *home = broker_of("message/all");
+        publish("message/all", message_of("bob", text_of("%d", move), 0));
+        await_queue(home, "message/all", text_of("%d ", move));
+        freeze(home->child);
+        AWAIT(has_topic(&chat.brokers[home == chat.brokers], "message/all"), "it did not move");
+        kill(home->child->pid, SIGCONT);
+        AWAIT(!has_topic(home, "message/all"), "the topic is on two brokers");
+    }
 }
 
 TEST(a_broker_stops_cleanly_just_as_its_peers_close)

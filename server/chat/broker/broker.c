@@ -72,10 +72,10 @@ static void before_publications(struct zsocket *socket)
 
 static void put_topics(struct writer *results, const char *name, const struct queues *queues)
 {
-    const struct topic_queue *first = STAILQ_FIRST(&queues->in_order);
+    const struct topic_queue *first = TAILQ_FIRST(&queues->in_order);
     put_json_text(results, name);
     put_text(results, ":[");
-    for (const struct topic_queue *queue = first; queue; queue = STAILQ_NEXT(queue, in_set)) {
+    for (const struct topic_queue *queue = first; queue; queue = TAILQ_NEXT(queue, in_set)) {
         put_text(results, queue == first ? "" : ",");
         put_json_string(results, queue_topic(queue));
     }
@@ -101,6 +101,13 @@ static struct topic_queue *add_topic(struct chat_broker *broker, struct span top
                : queue;
 }
 
+static void remove_topic(struct chat_broker *broker, struct topic_queue *queue)
+{
+    if (queue->kind == TOPIC_IS_ALL)
+        replay_stop(&broker->replay);
+    queues_remove(&broker->queues, queue);
+}
+
 static void on_request(struct control_port *port, struct control_call *call)
 {
     struct chat_broker *broker = CONTAINER_OF(port, struct chat_broker, port);
@@ -124,6 +131,8 @@ static void on_request(struct control_port *port, struct control_call *call)
         put_topics(&results, "listaTemas", &broker->queues);
     } else if (action == ACTION_LIST_MESSAGES) {
         put_messages(&results, queues_read(&broker->queues, queue, time_sync_now(&broker->time)));
+    } else if (call->request.is_release) {
+        remove_topic(broker, queue);
     } else if (action == ACTION_CLEAR_MESSAGES) {
         queues_clear(&broker->queues, queue);
     }

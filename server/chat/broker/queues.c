@@ -48,15 +48,15 @@ static struct queued *trim(struct queues *queues, struct topic_queue *queue, int
 bool queues_init(struct queues *queues, struct queue_limits limits)
 {
     *queues = (struct queues){ .limits = limits };
-    STAILQ_INIT(&queues->in_order);
+    TAILQ_INIT(&queues->in_order);
     TAILQ_INIT(&queues->by_arrival);
     return table_init(&queues->topics, key_of);
 }
 
 void queues_free(struct queues *queues)
 {
-    for (struct topic_queue *queue = STAILQ_FIRST(&queues->in_order); queue;
-         queue = STAILQ_NEXT(queue, in_set))
+    for (struct topic_queue *queue = TAILQ_FIRST(&queues->in_order); queue;
+         queue = TAILQ_NEXT(queue, in_set))
         queues_clear(queues, queue);
     table_free(&queues->topics, release_queue);
 }
@@ -80,7 +80,7 @@ struct topic_queue *queues_add(struct queues *queues, struct span topic)
     queue->topic_len = topic.len;
     memcpy(queue->topic, topic.data, topic.len);
     table_insert(&queues->topics, &queue->link);
-    STAILQ_INSERT_TAIL(&queues->in_order, queue, in_set);
+    TAILQ_INSERT_TAIL(&queues->in_order, queue, in_set);
     return queue;
 }
 
@@ -147,9 +147,18 @@ void queues_clear(struct queues *queues, struct topic_queue *queue)
     trim(queues, queue, 0, 0);
 }
 
+void queues_remove(struct queues *queues, struct topic_queue *queue)
+{
+    queues_clear(queues, queue);
+    queues->last_found = NULL;
+    table_remove(&queues->topics, &queue->link);
+    TAILQ_REMOVE(&queues->in_order, queue, in_set);
+    free(queue);
+}
+
 void queues_sweep(struct queues *queues, int64_t now)
 {
-    for (struct topic_queue *queue = STAILQ_FIRST(&queues->in_order); queue;
-         queue = STAILQ_NEXT(queue, in_set))
+    for (struct topic_queue *queue = TAILQ_FIRST(&queues->in_order); queue;
+         queue = TAILQ_NEXT(queue, in_set))
         queues_read(queues, queue, now);
 }

@@ -16,10 +16,10 @@ struct queued {
 };
 TAILQ_HEAD(queued_list, queued);
 
-/* A topic's queue lasts until queues_free. */
+/* A topic's queue lasts until queues_remove or queues_free. */
 struct topic_queue {
     struct table_link link;
-    STAILQ_ENTRY(topic_queue) in_set;
+    TAILQ_ENTRY(topic_queue) in_set;
     enum topic_kind kind;
     struct queued_list messages; /* The oldest comes first. */
     size_t count, topic_len;
@@ -33,7 +33,7 @@ struct queue_limits {
 struct queues {
     struct queue_limits limits;
     struct table topics;
-    STAILQ_HEAD(, topic_queue) in_order; /* The topics are in the order of their addition. */
+    TAILQ_HEAD(, topic_queue) in_order; /* The topics are in the order of their addition. */
     struct topic_queue *last_found;
     struct queued_list by_arrival;
     size_t bytes;
@@ -66,6 +66,9 @@ const char *queues_put(struct queues *queues, struct topic_queue *queue, struct 
 const struct queued *queues_read(struct queues *queues, struct topic_queue *queue, int64_t now);
 
 void queues_clear(struct queues *queues, struct topic_queue *queue);
+
+/* Forgets the topic, and frees its queue. */
+void queues_remove(struct queues *queues, struct topic_queue *queue);
 
 /* Frees the messages that have grown too old in queues that nobody reads. */
 void queues_sweep(struct queues *queues, int64_t now);

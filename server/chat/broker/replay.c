@@ -88,5 +88,5 @@ void replay_stop(struct replay *replay)
         return;
     broker_client_free(&replay->brokers);
     presence_free(&replay->presence);
-    replay->is_started = false;
+    replay->is_started = replay->is_following = false;
 }

@@ -12,9 +12,17 @@ struct placed_topic {
     struct broker_view *broker;
     struct topic_list *list; /* This is one of the broker's three lists. */
     TAILQ_ENTRY(placed_topic) in_list;
-    uint64_t listed_in; /* This numbers the broker's latest listing that named the topic. */
+    uint64_t listed_in;   /* This numbers the broker's latest listing that named the topic. */
+    uint64_t released_by; /* This has the bit of each broker that has been asked to give it up. */
     char name[];
 };
+
+_Static_assert(CLUSTER_MAX_BROKERS <= 64, "each broker has a bit in released_by");
+
+static uint64_t bit_of(const struct broker_view *broker)
+{
+    return UINT64_C(1) << (broker - broker->placement->brokers);
+}
 
 static struct placed_topic *topic_of(const struct table_link *link)
 {
@@ -39,6 +47,7 @@ static void assign(struct placed_topic *topic, struct broker_view *broker, struc
     unassign(topic);
     topic->broker = broker;
     topic->list = list;
+    topic->released_by &= ~bit_of(broker);
     TAILQ_INSERT_TAIL(topic->list, topic, in_list);
     broker->topic_count++;
 }
@@ -84,18 +93,55 @@ static uint64_t poll_ms(const struct placement *placement)
     return placement->broker_timeout_ms / POLLS_PER_TIMEOUT;
 }
 
+/* Returns NULL if the topic has since been refused, or given back to this broker. */
+static struct placed_topic *first_moved(const struct broker_view *broker)
+{
+    struct span name = span_of(buffer_span(&broker->moved).data);
+    struct placed_topic *topic = topic_of(table_find(&broker->placement->topics, name));
+    return topic && topic->broker != broker ? topic : NULL;
+}
+
+static struct placed_topic *take_moved(struct broker_view *broker)
+{
+    struct placed_topic *topic = first_moved(broker);
+    buffer_consume(&broker->moved, strlen(buffer_span(&broker->moved).data) + 1);
+    return topic;
+}
+
+static struct placed_topic *next_to_release(struct broker_view *broker)
+{
+    while (buffer_len(&broker->moved) > 0 && !first_moved(broker))
+        take_moved(broker);
+    return buffer_len(&broker->moved) > 0 ? first_moved(broker) : NULL;
+}
+
+/* Returns false if there is nothing to ask. */
+static bool write_next_request(struct broker_view *broker)
+{
+    struct writer *text = writer_reset(&broker->request.text);
+    uint64_t *id = &broker->placement->last_request_id;
+    bool is_up = broker->state == BROKER_UP;
+    const struct placed_topic *moved;
+    if (broker->poll_is_due) {
+        broker->poll_is_due = false;
+        broker->action = ACTION_LIST_TOPICS;
+        put_control_request(text, ++*id, broker->action, SPAN(""));
+    } else if (is_up && (broker->being_sent = next_to_send(broker))) {
+        broker->action = ACTION_NEW_TOPIC;
+        put_control_request(text, ++*id, broker->action, span_of(broker->being_sent->name));
+    } else if (is_up && (moved = next_to_release(broker))) {
+        broker->action = ACTION_CLEAR_MESSAGES;
+        put_release_request(text, ++*id, span_of(moved->name));
+    } else {
+        return false;
+    }
+    return true;
+}
+
 static void send_next_request(struct broker_view *broker)
 {
-    if (broker->request.requester)
+    if (broker->request.requester || !write_next_request(broker))
         return;
-    bool sends_topic = broker->state == BROKER_UP && !broker->poll_is_due;
-    broker->being_sent = sends_topic ? next_to_send(broker) : NULL;
-    if (!broker->being_sent && !broker->poll_is_due)
-        return;
-    broker->poll_is_due = false;
-    put_control_request(writer_reset(&broker->request.text), ++broker->placement->last_request_id,
-                        sends_topic ? ACTION_NEW_TOPIC : ACTION_LIST_TOPICS,
-                        sends_topic ? span_of(broker->being_sent->name) : SPAN(""));
     zrequester_send(&broker->requester, &broker->request);
     if (broker->state == BROKER_UP)
         loop_set_timer(broker->placement->loop, &broker->timeout, poll_ms(broker->placement));
@@ -179,10 +225,12 @@ static void note_listed(struct broker_view *broker, struct span name, uint64_t l
     struct placed_topic *topic = topic_of(table_find(&placement->topics, name));
     if (!topic && (topic_fault(name) || !(topic = add_topic(placement, name))))
         return;
-    /* No request takes a topic from a broker, so one that returns may list some that have moved. */
     if (!topic->broker || topic->broker == broker || topic->broker->state == BROKER_DOWN) {
         assign(topic, broker, &broker->confirmed);
         topic->listed_in = listing;
+    } else if (!(topic->released_by & bit_of(broker))) {
+        /* If memory runs out, the next listing names the topic again. */
+        buffer_append(&broker->moved, (struct span){ topic->name, name.len + 1 });
     }
 }
 
@@ -191,6 +239,7 @@ static void handle_topic_list(struct broker_view *broker, struct span list)
     struct placement *placement = broker->placement;
     uint64_t listing = ++placement->last_request_id;
     struct writer name = { 0 };
+    buffer_free(&broker->moved);
     for (struct span element; json_take_element(&list, &element);) {
         put_json_unquoted(writer_reset(&name), element);
         note_listed(broker, written(&name), listing);
@@ -212,7 +261,6 @@ static void handle_new_topic_answer(struct broker_view *broker, const struct con
 {
     struct placement *placement = broker->placement;
     struct placed_topic *topic = broker->being_sent;
-    broker->poll_is_due |= broker->state != BROKER_UP;
     if (answer->succeeded) {
         assign(topic, broker, &broker->confirmed);
         return;
@@ -225,22 +273,34 @@ static void handle_new_topic_answer(struct broker_view *broker, const struct con
     free(topic);
 }
 
+/* Another implementation's broker only empties the queue, and is not asked at every listing. */
+static void handle_release_answer(struct broker_view *broker)
+{
+    struct placed_topic *topic = take_moved(broker);
+    if (topic)
+        topic->released_by |= bit_of(broker);
+}
+
 static void on_answer(struct zrequest *request, struct span text, const char *failure)
 {
     struct broker_view *broker = CONTAINER_OF(request, struct broker_view, request);
     struct control_answer answer;
+    bool is_poll = broker->action == ACTION_LIST_TOPICS;
     if (failure) {
         suspect(broker, failure, 0);
         return;
     }
-    if (!control_decode_answer(text, &answer) || (!broker->being_sent && !answer.topics.data)) {
+    if (!control_decode_answer(text, &answer) || (is_poll && !answer.topics.data)) {
         suspect(broker, "gives a malformed answer", 0);
         return;
     }
-    if (broker->being_sent)
+    if (is_poll)
+        handle_topic_list(broker, answer.topics);
+    else if (broker->action == ACTION_NEW_TOPIC)
         handle_new_topic_answer(broker, &answer);
     else
-        handle_topic_list(broker, answer.topics);
+        handle_release_answer(broker);
+    broker->poll_is_due |= broker->state != BROKER_UP;
     if (broker->state == BROKER_UP)
         timer_cancel(&broker->timeout);
     apply_changes(broker->placement);
@@ -275,6 +335,7 @@ void placement_close(struct placement *placement)
         timer_cancel(&broker->timeout);
         zrequest_cancel(&broker->request);
         writer_free(&broker->request.text);
+        buffer_free(&broker->moved);
         zrequester_free(&broker->requester);
     }
     table_free(&placement->topics, release_topic);

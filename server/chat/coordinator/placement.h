@@ -1,6 +1,6 @@
 /*
  * The placement records which broker has each topic. It polls the brokers, and moves the topics of
- * one that is down. Only the loop's thread may call it.
+ * one that is down, and takes them from it if it returns. Only the loop's thread may call it.
  */
 #ifndef RECADO_SERVER_CHAT_COORDINATOR_PLACEMENT_H
 #define RECADO_SERVER_CHAT_COORDINATOR_PLACEMENT_H
@@ -23,7 +23,10 @@ struct broker_view {
     size_t topic_count;
     struct zrequester requester;
     struct zrequest request;
-    struct placed_topic *being_sent; /* This is NULL while the request is a poll. */
+    enum control_action action; /* This is the operation of the latest request. */
+    struct placed_topic *being_sent;
+    /* These names, each with a NUL, were in the latest listing but belong to other brokers. */
+    struct buffer moved;
     struct timer poll, timeout;
     bool poll_is_due;
 };
