@@ -22,12 +22,15 @@ static bool is_duplicate(const struct client *client, struct wps_ack_id ack)
     return false;
 }
 
+/* Counts a refusal, and returns the error that tells the client of it. */
+static struct wps_error refuse(enum refusal cause, const char *name, const char *message)
+{
+    metrics_refuse(cause);
+    return wps_error_of(name, message);
+}
+
 static void acknowledge(struct client *client, struct wps_ack_id ack, struct wps_error error)
 {
-    if (error.name)
-        metrics_refuse(strcmp(error.name, "Forbidden") == 0   ? REFUSED_UNAUTHORIZED
-                       : strcmp(error.name, "Duplicate") == 0 ? REFUSED_CONFLICT
-                                                              : REFUSED_UNAVAILABLE);
     if (!ack.given)
         return;
     if (!error.name) {
@@ -49,7 +52,8 @@ static void forget_invocation(struct client *client)
 static void on_event_reply(struct client *client, const struct event_reply *reply)
 {
     struct wps_error error =
-        reply->failure ? wps_error_of("InternalServerError", reply->failure) : success;
+        reply->failure ? refuse(REFUSED_UNAVAILABLE, "InternalServerError", reply->failure)
+                       : success;
     if (client->http)
         conn_pause(&client->http->conn, false);
     if (client->awaited_invocation) {
@@ -70,15 +74,16 @@ static struct wps_error act_on_group(struct client *client, const struct wps_req
     bool sends = request->type == WPS_SEND_TO_GROUP;
     if (!permissions_allow(&client->permissions, sends ? SEND_TO_GROUP : JOIN_LEAVE_GROUP,
                            request->group))
-        return wps_error_of("Forbidden", sends ? "The client may not send to that group."
-                                               : "The client may not join or leave that group.");
+        return refuse(REFUSED_UNAUTHORIZED, "Forbidden",
+                      sends ? "The client may not send to that group."
+                            : "The client may not join or leave that group.");
     if (sends)
         publish_to_group(client, (struct wps_message){ request->payload, .group = request->group },
                          request->no_echo);
     else if (request->type == WPS_LEAVE_GROUP)
         client_leave(client, request->group);
     else if (!client_join(client, request->group))
-        return wps_error_of("Forbidden", "The connection is in too many groups.");
+        return refuse(REFUSED_LIMIT, "Forbidden", "The connection is in too many groups.");
     else if (client->http)
         pubsub_hold_reply(client->wps->pubsub, &client->http->conn);
     return success;
@@ -150,7 +155,7 @@ static void on_message(struct http_owner *owner, enum ws_opcode opcode, struct s
         client_end(client, WS_INVALID_DATA, err.text);
     else if (is_duplicate(client, request.ack))
         acknowledge(client, request.ack,
-                    wps_error_of("Duplicate", "That ackId has been carried out."));
+                    refuse(REFUSED_CONFLICT, "Duplicate", "That ackId has been carried out."));
     else
         handle_request(client, &request);
 }

@@ -28,6 +28,15 @@ TEST(webpubsub_counts_messages_and_refusals)
     ck_assert_ptr_nonnull(strstr(metrics_get(server, "/health"), "HTTP/1.1 200 "));
 }
 
+TEST(webpubsub_counts_too_many_groups_as_a_limit)
+{
+    struct child *server = web_start(0, ARGS(WITH_METRICS, "--max-groups", "1"));
+    web_refused(web_open(PUBSUB, ALL_ROLES "," IN_G), "Forbidden",
+                "'type':'joinGroup','group':'h'");
+    ck_assert_int_eq(metric_of(server, REFUSALS("limit")), 1);
+    ck_assert_int_eq(metric_of(server, REFUSALS("unauthorized")), 0);
+}
+
 TEST(the_gateway_counts_a_subscriber_that_it_cuts)
 {
     struct child *gateway = child_start((struct child_setup){
