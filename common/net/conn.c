@@ -21,6 +21,7 @@ enum {
     BYTES_PER_HOLD_EARNED = 8 * 1024 * 1024,
     MAX_HOLDS_EARNED = 10,
     WORK_PER_TURN = 32 * 1024 * 1024,
+    HANDSHAKE_NS_PER_TURN = 2 * 1000 * 1000,
     DEFERRED_REPLIES_MAX = 1024 * 1024,
 };
 
@@ -279,9 +280,22 @@ void conn_put_input_first(struct conn *conn, bool input_first)
 
 /* Ending */
 
+static bool is_in_handshake_queue(const struct conn *conn)
+{
+    return conn->in_handshakes.tqe_prev != NULL;
+}
+
+static void leave_handshake_queue(struct conn *conn)
+{
+    if (is_in_handshake_queue(conn))
+        TAILQ_REMOVE(&conn->pool->handshakes, conn, in_handshakes);
+    conn->in_handshakes.tqe_prev = NULL;
+}
+
 static void mark_dead(struct conn *conn)
 {
     conn->state = CONN_DEAD;
+    leave_handshake_queue(conn);
     stop_being_held(conn);
     timer_cancel(&conn->timer);
     end_output(conn);
@@ -338,6 +352,7 @@ void conn_pool_close_all(struct conn_pool *pool)
 void conn_pool_free(struct conn_pool *pool)
 {
     conn_pool_close_all(pool);
+    timer_cancel(&pool->handshake_timer);
     buffer_pool_free(&pool->buffers);
     free(pool->scratch);
 }
@@ -416,13 +431,48 @@ void conn_pause(struct conn *conn, bool paused)
 
 /* The loop's calls */
 
+static bool wants_input(const struct conn *conn)
+{
+    return conn_may_go_on(conn) || conn->state == CONN_CLOSING;
+}
+
+static void join_handshake_queue(struct conn *conn)
+{
+    struct conn_pool *pool = conn->pool;
+    if (TAILQ_EMPTY(&pool->handshakes))
+        loop_set_timer(pool->loop, &pool->handshake_timer, 0);
+    if (!is_in_handshake_queue(conn))
+        TAILQ_INSERT_TAIL(&pool->handshakes, conn, in_handshakes);
+}
+
+/* This runs after the turn's other input. What it has no time for waits for the next turn. */
+static void serve_handshakes(struct timer *timer)
+{
+    struct conn_pool *pool = CONTAINER_OF(timer, struct conn_pool, handshake_timer);
+    int64_t end = clock_ns() + HANDSHAKE_NS_PER_TURN;
+    for (struct conn *conn; (conn = TAILQ_FIRST(&pool->handshakes));) {
+        leave_handshake_queue(conn);
+        if (wants_input(conn))
+            receive(conn);
+        need_upkeep(conn);
+        if (clock_ns() >= end) {
+            loop_set_timer(pool->loop, timer, 0);
+            return;
+        }
+    }
+}
+
 static void on_ready(struct watch *watch, unsigned events)
 {
     struct conn *conn = CONTAINER_OF(watch, struct conn, watch);
     if (events & WATCH_WRITE)
         conn->blocked = false;
-    if ((events & WATCH_READ) && (conn_may_go_on(conn) || conn->state == CONN_CLOSING))
-        receive(conn);
+    if ((events & WATCH_READ) && wants_input(conn)) {
+        if (conn->transport && conn->transport->is_in_handshake)
+            join_handshake_queue(conn);
+        else
+            receive(conn);
+    }
     need_upkeep(conn);
 }
 
@@ -474,8 +524,9 @@ static void run_upkeep(struct task *task)
             shutdown(conn->watch.fd, SHUT_WR);
         conn->output_ended = true;
     }
-    unsigned events = (conn->input_ended || conn->waiting || conn->paused ? 0U : WATCH_READ) |
-                      (conn->blocked ? WATCH_WRITE : 0U);
+    bool input_waits = conn->waiting || conn->paused || is_in_handshake_queue(conn);
+    unsigned events =
+        (conn->input_ended || input_waits ? 0U : WATCH_READ) | (conn->blocked ? WATCH_WRITE : 0U);
     if (conn->state != CONN_DEAD && loop_watch(conn->pool->loop, &conn->watch, events) < 0)
         conn_cut(conn, strerror(errno));
     if (conn->state == CONN_DEAD)
@@ -487,6 +538,8 @@ bool conn_pool_init(struct conn_pool *pool, struct loop *loop, struct conn_limit
     *pool =
         (struct conn_pool){ loop, limits, .scratch = malloc(CONN_LEFTOVER_MAX + CONN_READ_SIZE) };
     buffer_pool_init(&pool->buffers, loop);
+    TAILQ_INIT(&pool->handshakes);
+    pool->handshake_timer.fire = serve_handshakes;
     return pool->scratch != NULL;
 }
 

@@ -8,6 +8,8 @@
  * When one connection's input fills another's output, the first is held back until the second has
  * drained, for a bounded time. A connection that has stalled is not waited for, and is cut when it
  * passes max_pending. recado-pubsub(7) has the rules.
+ *
+ * Handshakes are served in the order of their arrival, for a few milliseconds of each turn.
  */
 #ifndef RECADO_COMMON_NET_CONN_H
 #define RECADO_COMMON_NET_CONN_H
@@ -51,6 +53,8 @@ struct conn_pool {
     size_t work;         /* That input has caused this many bytes of output. */
     char *scratch;       /* Input is read into this, so that an idle connection needs no buffer. */
     struct buffer_pool buffers;
+    TAILQ_HEAD(, conn) handshakes; /* These connections have input for their handshake. */
+    struct timer handshake_timer;
 };
 
 /* A gate keeps back the output of some connections until an event. Zero it first. */
@@ -67,6 +71,7 @@ struct conn {
     const struct conn_handler *handler;
     struct conn_pool *pool;
     LIST_ENTRY(conn) in_pool, at_gate;
+    TAILQ_ENTRY(conn) in_handshakes;
     struct task upkeep;
     struct timer timer; /* It ends a hold, or a close that makes no progress. */
     struct buffer in, out;

@@ -12,6 +12,7 @@ struct transport {
     ssize_t (*send)(struct transport *transport, struct span bytes);
     void (*finish)(struct transport *transport); /* It says that no more will be sent. */
     void (*free)(struct transport *transport);
+    bool is_in_handshake; /* While this is set, a `receive` can compute for milliseconds. */
 };
 
 #endif
