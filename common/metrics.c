@@ -20,6 +20,8 @@ static const struct {
     [METRIC_NATS_CONNECTED] = { "nats_connected", "Whether the link to NATS is up." },
     [METRIC_NATS_DROPPED] = { "nats_dropped_total",
                               "Messages dropped on their way to or from NATS." },
+    [METRIC_CERTIFICATE_EXPIRY] = { "certificate_expiry_timestamp_seconds",
+                                    "When the server's certificate chain expires." },
 };
 
 static const char *const causes[REFUSAL_COUNT] = {

@@ -4,6 +4,7 @@
 
 #include "common/net/address.h"
 #include "common/text.h"
+#include "common/tls/pem.h"
 #include "common/tls/transport.h"
 
 struct tls_client {
@@ -32,6 +33,14 @@ bool tls_parse_fingerprint(const char *text, struct hex_digest *digest)
     return len == sizeof digest->text - 1;
 }
 
+/* X509_verify_cert applies the system's security level, but a pinned certificate skips that. */
+static bool has_allowed_key(const SSL *ssl, X509 *certificate)
+{
+    int bits = EVP_PKEY_get_security_bits(X509_get0_pubkey(certificate));
+    return SSL_get_security_callback(ssl)(ssl, NULL, SSL_SECOP_EE_KEY | SSL_SECOP_PEER, bits, 0,
+                                          certificate, SSL_get0_security_ex_data(ssl)) == 1;
+}
+
 static int verify_certificate(X509_STORE_CTX *chain, void *unused)
 {
     (void)unused;
@@ -42,10 +51,31 @@ static int verify_certificate(X509_STORE_CTX *chain, void *unused)
     if (pinned[0] && strcmp(pinned, verification->fingerprint.text) != 0) {
         X509_STORE_CTX_set_error(chain, X509_V_ERR_CERT_REJECTED);
         verification->distrust = "it is not the one that --fingerprint names";
+    } else if (pinned[0] && !has_allowed_key(ssl, X509_STORE_CTX_get0_cert(chain))) {
+        X509_STORE_CTX_set_error(chain, X509_V_ERR_EE_KEY_TOO_SMALL);
+        verification->distrust = "its key is too weak for this system's policy";
     } else if (!pinned[0] && X509_verify_cert(chain) != 1) {
         verification->distrust = X509_verify_cert_error_string(X509_STORE_CTX_get_error(chain));
     }
     return verification->distrust == NULL;
+}
+
+static int load_trusted(SSL_CTX *context, const char *ca_path, struct error *err)
+{
+    X509_STORE *store = SSL_CTX_get_cert_store(context);
+    /* Without this flag, only a chain that ends at a self-signed certificate is trusted. */
+    X509_STORE_set_flags(store, X509_V_FLAG_PARTIAL_CHAIN);
+    if (!ca_path && SSL_CTX_set_default_verify_paths(context) != 1)
+        return error_set(err, "cannot use the system's certificates: %s", tls_last_reason());
+    if (!ca_path)
+        return 0;
+    STACK_OF(X509) *trusted = pem_read_certificates(ca_path, err);
+    int rc = trusted ? 0 : -1;
+    for (int i = 0; rc == 0 && i < sk_X509_num(trusted); i++)
+        if (X509_STORE_add_cert(store, sk_X509_value(trusted, i)) != 1)
+            rc = error_set(err, "cannot trust %s: %s", ca_path, tls_last_reason());
+    pem_free_certificates(trusted);
+    return rc;
 }
 
 struct tls_client *tls_client_new(struct hex_digest pinned, const char *ca_path, struct error *err)
@@ -54,11 +84,7 @@ struct tls_client *tls_client_new(struct hex_digest pinned, const char *ca_path,
     SSL_CTX *context = tls_context_new(TLS_client_method());
     if (!client || !context) {
         error_set(err, "cannot set up TLS: out of memory");
-    } else if (!pinned.text[0] && (ca_path ? SSL_CTX_load_verify_locations(context, ca_path, NULL)
-                                           : SSL_CTX_set_default_verify_paths(context)) != 1) {
-        error_set(err, "cannot use %s as PEM certificates: %s",
-                  ca_path ? ca_path : "the system's file", tls_last_reason());
-    } else {
+    } else if (pinned.text[0] || load_trusted(context, ca_path, err) == 0) {
         SSL_CTX_set_verify(context, SSL_VERIFY_PEER, NULL);
         SSL_CTX_set_cert_verify_callback(context, verify_certificate, NULL);
         *client = (struct tls_client){ context, pinned };

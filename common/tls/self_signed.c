@@ -9,6 +9,7 @@
 
 #include "common/new_file.h"
 #include "common/text.h"
+#include "common/tls/pem.h"
 #include "common/tls/transport.h"
 
 /* The certificate is valid from a day ago, for clients whose clocks are behind. */
@@ -60,17 +61,13 @@ static int save(const char *path, BIO *pem, mode_t mode, struct error *err)
 /* A key that a crash left without its certificate is used again. */
 static EVP_PKEY *obtain_key(const char *path, struct error *err)
 {
-    BIO *pem = BIO_new_file(path, "r");
-    bool exists = pem != NULL;
-    EVP_PKEY *key = exists ? PEM_read_bio_PrivateKey(pem, NULL, NULL, "") : EVP_EC_gen("P-256");
-    if (!exists)
-        pem = BIO_new(BIO_s_mem());
-    int rc = 0;
-    if (!key || !pem || (!exists && !PEM_write_bio_PrivateKey(pem, key, NULL, NULL, 0, NULL, NULL)))
-        rc = error_set(err, "cannot %s the key %s: %s", exists ? "read" : "make", path,
-                       tls_last_reason());
-    else if (!exists)
-        rc = save(path, pem, S_IRUSR | S_IWUSR, err);
+    if (access(path, F_OK) == 0)
+        return pem_read_key(path, false, err);
+    EVP_PKEY *key = EVP_EC_gen("P-256");
+    BIO *pem = BIO_new(BIO_s_mem());
+    int rc = key && pem && PEM_write_bio_PrivateKey(pem, key, NULL, NULL, 0, NULL, NULL)
+                 ? save(path, pem, S_IRUSR | S_IWUSR, err)
+                 : error_set(err, "cannot make the key %s: %s", path, tls_last_reason());
     BIO_free(pem);
     if (rc == 0)
         return key;

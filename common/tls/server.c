@@ -1,36 +1,128 @@
+#include <limits.h>
+#include <pthread.h>
+#include <stdio.h>
 #include <stdlib.h>
+#include <time.h>
 
+#include "common/clock.h"
+#include "common/log.h"
+#include "common/metrics.h"
+#include "common/tls/pem.h"
 #include "common/tls/transport.h"
 
+enum { DAY_S = 24 * 60 * 60, WARNING_S = 14 * DAY_S, CHECK_S = 60 };
+
 struct tls_server {
+    pthread_mutex_t lock; /* The main thread holds it to change the context, and others to read. */
     SSL_CTX *context;
+    time_t expires_at, next_warning_at;
+    char chain_path[PATH_MAX], key_path[PATH_MAX];
 };
+
+/* A chain is good only until the first of its certificates expires. */
+static time_t expiry_of(const STACK_OF(X509) * chain)
+{
+    time_t earliest = INT64_MAX;
+    for (int i = 0; i < sk_X509_num(chain); i++) {
+        struct tm date;
+        bool has_date = ASN1_TIME_to_tm(X509_get0_notAfter(sk_X509_value(chain, i)), &date) == 1;
+        time_t expires_at = has_date ? timegm(&date) : 0;
+        earliest = MIN(earliest, MAX(expires_at, 0));
+    }
+    return earliest;
+}
+
+static bool use_chain(SSL_CTX *context, const STACK_OF(X509) * chain)
+{
+    bool is_used = SSL_CTX_use_certificate(context, sk_X509_value(chain, 0)) == 1;
+    for (int i = 1; is_used && i < sk_X509_num(chain); i++)
+        is_used = SSL_CTX_add1_chain_cert(context, sk_X509_value(chain, i)) == 1;
+    return is_used;
+}
+
+static SSL_CTX *make_context(const struct tls_server *server, const STACK_OF(X509) * chain,
+                             EVP_PKEY *key, struct error *err)
+{
+    SSL_CTX *context = tls_context_new(TLS_server_method());
+    if (!context)
+        error_set(err, "cannot set up TLS: %s", tls_last_reason());
+    else if (!use_chain(context, chain))
+        error_set(err, "cannot use %s as a PEM certificate: %s", server->chain_path,
+                  tls_last_reason());
+    else if (SSL_CTX_use_PrivateKey(context, key) != 1 || SSL_CTX_check_private_key(context) != 1)
+        error_set(err, "cannot use %s as the PEM key of %s: %s", server->key_path,
+                  server->chain_path, tls_last_reason());
+    else
+        return context;
+    SSL_CTX_free(context);
+    return NULL;
+}
+
+/* Each connection holds a reference to its context, so the old one lasts as long as they do. */
+static void replace_context(struct tls_server *server, SSL_CTX *context)
+{
+    SSL_CTX *old = server->context;
+    pthread_mutex_lock(&server->lock);
+    server->context = context;
+    pthread_mutex_unlock(&server->lock);
+    SSL_CTX_free(old);
+}
+
+int tls_server_reload(struct tls_server *server, struct error *err)
+{
+    bool is_starting = !server->context; /* A running server cannot wait for a pass phrase. */
+    STACK_OF(X509) *chain = pem_read_certificates(server->chain_path, err);
+    EVP_PKEY *key = chain ? pem_read_key(server->key_path, is_starting, err) : NULL;
+    SSL_CTX *context = key ? make_context(server, chain, key, err) : NULL;
+    if (context) {
+        replace_context(server, context);
+        server->expires_at = expiry_of(chain);
+        server->next_warning_at = server->expires_at - WARNING_S;
+        metrics_set(METRIC_CERTIFICATE_EXPIRY, (uint64_t)server->expires_at);
+        tls_server_check_expiry(server);
+    }
+    EVP_PKEY_free(key);
+    pem_free_certificates(chain);
+    return context ? 0 : -1;
+}
+
+uint64_t tls_server_check_expiry(struct tls_server *server)
+{
+    time_t now = clock_date_ms() / 1000;
+    if (now >= server->next_warning_at) {
+        bool has_expired = now >= server->expires_at;
+        struct tm date;
+        char text[64] = "";
+        strftime(text, sizeof text, "%F %T UTC", gmtime_r(&server->expires_at, &date));
+        log_line("warning: the certificate in %s %s on %s; renew it, and send SIGHUP",
+                 server->chain_path, has_expired ? "expired" : "expires", text);
+        server->next_warning_at = has_expired ? now + DAY_S : MIN(now + DAY_S, server->expires_at);
+    }
+    return (uint64_t)MIN(server->next_warning_at - now, CHECK_S) * 1000;
+}
 
 struct tls_server *tls_server_new(const char *chain_path, const char *key_path, struct error *err)
 {
-    struct tls_server *server = malloc(sizeof *server);
-    SSL_CTX *context = tls_context_new(TLS_server_method());
-    if (!server || !context) {
+    struct tls_server *server = calloc(1, sizeof *server);
+    if (!server) {
         error_set(err, "cannot set up TLS: out of memory");
-    } else if (SSL_CTX_use_certificate_chain_file(context, chain_path) != 1) {
-        error_set(err, "cannot use %s as a PEM certificate: %s", chain_path, tls_last_reason());
-    } else if (SSL_CTX_use_PrivateKey_file(context, key_path, SSL_FILETYPE_PEM) != 1 ||
-               SSL_CTX_check_private_key(context) != 1) {
-        error_set(err, "cannot use %s as the PEM key of %s: %s", key_path, chain_path,
-                  tls_last_reason());
-    } else {
-        server->context = context;
-        return server;
+        return NULL;
     }
-    SSL_CTX_free(context);
-    free(server);
+    pthread_mutex_init(&server->lock, NULL);
+    snprintf(server->chain_path, sizeof server->chain_path, "%s", chain_path);
+    snprintf(server->key_path, sizeof server->key_path, "%s", key_path);
+    if (tls_server_reload(server, err) == 0)
+        return server;
+    tls_server_free(server);
     return NULL;
 }
 
 void tls_server_free(struct tls_server *server)
 {
-    if (server)
-        SSL_CTX_free(server->context);
+    if (!server)
+        return;
+    SSL_CTX_free(server->context);
+    pthread_mutex_destroy(&server->lock);
     free(server);
 }
 
@@ -41,7 +133,12 @@ struct fingerprint_text tls_server_fingerprint(const struct tls_server *server)
 
 struct transport *tls_accept(struct tls_server *server, int fd)
 {
-    SSL *ssl = SSL_new(server->context);
+    pthread_mutex_lock(&server->lock);
+    SSL_CTX *context = server->context;
+    SSL_CTX_up_ref(context);
+    pthread_mutex_unlock(&server->lock);
+    SSL *ssl = SSL_new(context);
+    SSL_CTX_free(context);
     if (ssl)
         SSL_set_accept_state(ssl);
     return tls_wrap(ssl, fd);

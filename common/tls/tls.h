@@ -1,4 +1,7 @@
-/* These wrap OpenSSL's TLS as a transport. Threads may share a tls_server or a tls_client. */
+/*
+ * These wrap OpenSSL's TLS as a transport. Threads may share a tls_client. They may share a
+ * tls_server for tls_accept, while the main thread makes the other calls.
+ */
 #ifndef RECADO_COMMON_TLS_TLS_H
 #define RECADO_COMMON_TLS_TLS_H
 
@@ -19,6 +22,15 @@ struct tls_server *tls_server_new(const char *chain_path, const char *key_path, 
 /* The server may be NULL. */
 void tls_server_free(struct tls_server *server);
 
+/* Reads the files again, for the connections to come. On failure the old certificate stays. */
+int tls_server_reload(struct tls_server *server, struct error *err);
+
+/*
+ * Logs a warning each day from 14 days before the certificate expires, and when it does. Returns
+ * the milliseconds after which to call again. Calling sooner does no harm.
+ */
+uint64_t tls_server_check_expiry(struct tls_server *server);
+
 struct fingerprint_text tls_server_fingerprint(const struct tls_server *server);
 
 /* Wraps an accepted socket, which shakes hands as it is read. Returns NULL if memory runs out. */
@@ -37,8 +49,8 @@ struct tls_client;
 bool tls_parse_fingerprint(const char *text, struct hex_digest *digest);
 
 /*
- * The client trusts only the pinned certificate. If `pinned` is empty it trusts the authorities in
- * the file, or the system's if ca_path is NULL. Returns NULL on failure.
+ * The client trusts only the pinned certificate. If `pinned` is empty it trusts each certificate in
+ * the file, root or not, or the system's if ca_path is NULL. Returns NULL on failure.
  */
 struct tls_client *tls_client_new(struct hex_digest pinned, const char *ca_path, struct error *err);
 

@@ -31,7 +31,9 @@ SSL_CTX *tls_context_new(const SSL_METHOD *method)
     SSL_CTX *context = SSL_CTX_new(method);
     if (!context)
         return NULL;
-    SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
+    /* The new context has the system's policy, which may only be made stricter. */
+    if (SSL_CTX_get_min_proto_version(context) < TLS1_2_VERSION)
+        SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
     /* Every protocol above this marks its own ends, so a bare close is not an attack. */
     SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION | SSL_OP_IGNORE_UNEXPECTED_EOF);
     SSL_CTX_set_mode(context, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_RELEASE_BUFFERS |
@@ -95,6 +97,7 @@ static ssize_t receive(struct transport *transport, char *room, size_t size)
             break;
         }
     }
+    transport->is_in_handshake = !SSL_is_init_finished(self->ssl);
     if (total > 0 && (self->failure || self->ended)) /* This makes the poller call once more. */
         shutdown(SSL_get_fd(self->ssl), SHUT_RD);
     return total == 0 && self->ended ? 0 : outcome(self, total);
@@ -136,7 +139,9 @@ struct transport *tls_wrap(SSL *ssl, int fd)
         free(self);
         return NULL;
     }
-    *self = (struct tls_transport){ { receive, transmit, finish, free_transport }, .ssl = ssl };
+    *self = (struct tls_transport){
+        { receive, transmit, finish, free_transport, .is_in_handshake = true }, .ssl = ssl
+    };
     return &self->transport;
 }
 
@@ -155,5 +160,6 @@ int tls_shake_hands(struct transport *transport, int64_t deadline, int cancel_fd
                     cancel_fd) < 0)
             return error_sys(err, "TLS failed");
     }
+    transport->is_in_handshake = false;
     return 0;
 }

@@ -100,7 +100,8 @@ void write_certificate(const char *path, const char *host, const char *issuer, l
                                            (const unsigned char *)host, -1, -1, 0) &&
                 X509_set_issuer_name(cert, X509_get_subject_name(issuer ? issuer_cert : cert)) &&
                 extend(cert, NID_subject_alt_name, text_of("DNS:%s", host)) &&
-                extend(cert, NID_basic_constraints, issuer ? "CA:FALSE" : "CA:TRUE") &&
+                extend(cert, NID_basic_constraints,
+                       strstr(host, "authority") || !issuer ? "CA:TRUE" : "CA:FALSE") &&
                 X509_gmtime_adj(X509_getm_notBefore(cert), -DAY_S) &&
                 X509_gmtime_adj(X509_getm_notAfter(cert), seconds) && X509_set_pubkey(cert, key) &&
                 X509_sign(cert, issuer ? issuer_key : key, EVP_sha256()) &&

@@ -26,6 +26,7 @@ void secure_expect(struct secure_peer peer, struct span want);
 /*
  * Writes a certificate for a host name, and its key, into one file. `issuer` is another such file,
  * or NULL for one that signs itself and may sign others. With `seconds` negative it has expired.
+ * One with "authority" in its name may also sign others.
  */
 void write_certificate(const char *path, const char *host, const char *issuer, long seconds);
 
