@@ -30,6 +30,18 @@ void process_request_stop(void);
  */
 void process_stop_within(unsigned seconds);
 
+/*
+ * Makes SIGHUP a request to reload. The signal is blocked from now on, so that it interrupts no
+ * system call. Call this before any thread is started.
+ */
+void process_accept_reload_requests(void);
+
+/* Returns whether SIGHUP has come since the last call. */
+bool process_take_reload_request(void);
+
+/* Returns a descriptor, which the caller closes, that is readable while a request waits, or -1. */
+int process_open_reload_fd(struct error *err);
+
 /* Raises the soft limit on open files to the hard one, and returns it. */
 size_t process_raise_file_limit(void);
 

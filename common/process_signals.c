@@ -3,6 +3,7 @@
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdlib.h>
+#include <sys/signalfd.h>
 #include <unistd.h>
 
 #include "common/net/wakeup.h"
@@ -49,6 +50,33 @@ void process_stop_on(int signal_number)
     struct sigaction current;
     if (sigaction(signal_number, NULL, &current) == 0 && current.sa_handler != SIG_IGN)
         catch_stop_signal(signal_number, 0);
+}
+
+static sigset_t reload_signals(void)
+{
+    sigset_t signals;
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGHUP);
+    return signals;
+}
+
+void process_accept_reload_requests(void)
+{
+    sigset_t signals = reload_signals();
+    pthread_sigmask(SIG_BLOCK, &signals, NULL);
+}
+
+bool process_take_reload_request(void)
+{
+    sigset_t signals = reload_signals();
+    return sigtimedwait(&signals, NULL, &(struct timespec){ 0 }) == SIGHUP;
+}
+
+int process_open_reload_fd(struct error *err)
+{
+    sigset_t signals = reload_signals();
+    int fd = signalfd(-1, &signals, SFD_CLOEXEC | SFD_NONBLOCK);
+    return fd < 0 ? error_sys(err, "cannot make a signalfd") : fd;
 }
 
 int process_init(struct error *err)

@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "common/log.h"
 #include "common/net/socket.h"
@@ -97,6 +98,21 @@ int daemon_listen(struct daemon *daemon, struct listener *listener, unsigned por
     return 0;
 }
 
+static void on_reload_request(struct watch *watch, unsigned events)
+{
+    (void)events;
+    reload_if_requested(&CONTAINER_OF(watch, struct daemon, reload_watch)->reload_hooks);
+}
+
+static int serve(struct daemon *daemon, int stop_fd, struct error *err)
+{
+    int rc = loop_watch(daemon->loop, &daemon->reload_watch, WATCH_READ) < 0
+                 ? error_sys(err, "cannot watch for SIGHUP")
+                 : loop_run(daemon->loop, stop_fd, err);
+    loop_watch(daemon->loop, &daemon->reload_watch, 0); /* A shutdown hook may turn the loop. */
+    return rc;
+}
+
 static void shut_down(struct daemon *daemon)
 {
     for (size_t i = 0; i < daemon->listener_count; i++)
@@ -105,6 +121,8 @@ static void shut_down(struct daemon *daemon)
         daemon->shutdown_hooks[i]->run(daemon->shutdown_hooks[i]);
     conn_pool_free(&daemon->pool);
     loop_free(daemon->loop);
+    if (daemon->reload_watch.fd >= 0)
+        close(daemon->reload_watch.fd);
 }
 
 int daemon_run(struct daemon *daemon,
@@ -113,6 +131,7 @@ int daemon_run(struct daemon *daemon,
     struct error err;
     enum poller_choice poller = chosen_poller();
     setvbuf(stdout, NULL, _IOFBF, 0); /* Even a terminal gets one write for each turn. */
+    process_accept_reload_requests();
     process_raise_file_limit();
     process_stop_within(STOP_LIMIT_S);
     int stop_fd = process_init(&err), rc = -1;
@@ -120,10 +139,12 @@ int daemon_run(struct daemon *daemon,
     if (stop_fd >= 0 && (daemon->loop = loop_new(poller, &err))) {
         bool has_pool = conn_pool_init(&daemon->pool, daemon->loop, daemon_settings.limits);
         daemon->pool.trace = daemon_settings.quiet ? NULL : trace_conn;
+        daemon->reload_watch =
+            (struct watch){ on_reload_request, .fd = process_open_reload_fd(&err) };
         if (!has_pool)
             error_sys(&err, "cannot start");
-        else if (open_front_ends(daemon, &err) == 0)
-            rc = loop_run(daemon->loop, stop_fd, &err);
+        else if (daemon->reload_watch.fd >= 0 && open_front_ends(daemon, &err) == 0)
+            rc = serve(daemon, stop_fd, &err);
         shut_down(daemon);
     }
     if (rc < 0)

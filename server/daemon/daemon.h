@@ -1,13 +1,14 @@
 /*
  * A daemon is the life of a server that runs on an event loop: its shared options, its listeners
- * and connections, its trace on standard output, and its orderly stop. Front ends borrow it, and
- * only the main thread may use it.
+ * and connections, its trace on standard output, its reload and its orderly stop. Front ends borrow
+ * it, and only the main thread may use it.
  */
 #ifndef RECADO_SERVER_DAEMON_DAEMON_H
 #define RECADO_SERVER_DAEMON_DAEMON_H
 
 #include "common/net/listener.h"
 #include "common/options.h"
+#include "server/daemon/reload.h"
 
 struct daemon_settings {
     const char *bind, *poller;
@@ -25,7 +26,9 @@ struct daemon {
     struct loop *loop;
     struct conn_pool pool;
     void (*sample_metrics)(const struct daemon *daemon); /* If set, it updates further metrics. */
+    struct reload_hooks reload_hooks;                    /* Front ends add to these. */
 
+    struct watch reload_watch;
     struct task *shutdown_hooks[DAEMON_MAX_SHUTDOWN_HOOKS];
     struct listener *listeners[DAEMON_MAX_LISTENERS];
     size_t shutdown_hook_count, listener_count;

@@ -11,6 +11,7 @@
 #include "common/net/socket.h"
 #include "common/process.h"
 #include "common/thread.h"
+#include "server/daemon/reload.h"
 #include "server/message/admin/socket.h"
 #include "server/message/classic/request.h"
 #include "server/message/login/port.h"
@@ -32,6 +33,8 @@ struct message_server {
     struct login_throttle throttle;
     struct server_context context;
     struct store_health health;
+    struct reload_hooks reload_hooks;
+    struct reload_hook certificate_hook;
 };
 
 static struct tls_server *load_certificate(const struct server_settings *settings,
@@ -44,6 +47,22 @@ static struct tls_server *load_certificate(const struct server_settings *setting
     snprintf(chain, sizeof chain, "%s.crt", stem);
     snprintf(key, sizeof key, "%s.key", stem);
     return tls_ensure_certificate(chain, key, err) < 0 ? NULL : tls_server_new(chain, key, err);
+}
+
+static void log_login_port(const struct message_server *server)
+{
+    log_line("logins on %s, fingerprint %s",
+             endpoint_text(net_public_endpoint(server->listeners[LOGIN])).text,
+             tls_server_fingerprint(server->context.tls).text);
+}
+
+static int reload_certificate(struct reload_hook *hook, struct error *err)
+{
+    struct message_server *server = CONTAINER_OF(hook, struct message_server, certificate_hook);
+    if (tls_server_reload(server->context.tls, err) < 0)
+        return -1;
+    log_login_port(server);
+    return 0;
 }
 
 static int open_resources(struct message_server *server, struct error *err)
@@ -80,10 +99,13 @@ static int start_serving(struct message_server *server, struct error *err)
     const struct server_settings *settings = server->settings;
     struct server_context *context = &server->context;
     const int *listeners = server->listeners;
-    if (context->tls)
-        log_line("logins on %s, fingerprint %s",
-                 endpoint_text(net_public_endpoint(listeners[LOGIN])).text,
-                 tls_server_fingerprint(context->tls).text);
+    if (context->tls) {
+        log_login_port(server);
+        server->certificate_hook = (struct reload_hook){
+            reload_certificate, "certificate", { settings->tls_chain, settings->tls_key }
+        };
+        reload_add(&server->reload_hooks, &server->certificate_hook);
+    }
     report_start(net_public_endpoint(listeners[listeners[CLASSIC] >= 0 ? CLASSIC : LOGIN]),
                  settings->quiet);
     context->delivery = delivery_start(context->store, context->gate, context->sessions,
@@ -111,6 +133,9 @@ static void run_maintenance(struct message_server *server)
                     clock_after(has_more ? 0 : MAINTENANCE_INTERVAL_MS), context->stop_fd) == 0)
             admin_serve(server->admin_listener, context);
         delivery_retry(context->delivery);
+        reload_if_requested(&server->reload_hooks);
+        if (context->tls)
+            tls_server_check_expiry(context->tls);
     }
 }
 
@@ -139,6 +164,7 @@ static void stop(struct message_server *server)
 
 int message_server_run(const struct server_settings *settings, struct error *err)
 {
+    process_accept_reload_requests();
     int stop_fd = process_init(err);
     if (stop_fd < 0)
         return -1;

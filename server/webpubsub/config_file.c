@@ -183,6 +183,23 @@ int config_load(struct config *config, struct config_sources sources, struct err
     return rc;
 }
 
+int config_reload(struct config *config, struct config_sources sources, struct error *err)
+{
+    struct config fresh = { 0 };
+    if (config_load(&fresh, sources, err) < 0) {
+        config_free(&fresh);
+        return -1;
+    }
+    if (fresh.primary_key[0] == '\0')
+        memcpy(fresh.primary_key, config->primary_key, sizeof fresh.primary_key);
+    config_free(config);
+    *config = fresh;
+    /* These members point into the struct itself. */
+    config->keys[0] = config->primary_key;
+    url_split(span_of(config->endpoint_text), &config->endpoint);
+    return 0;
+}
+
 void config_free(struct config *config)
 {
     cJSON_Delete(config->document);

@@ -12,7 +12,7 @@ struct config_sources {
     const char *key_file, *config_file, *upstream;
 };
 
-/* Zero the configuration first. It owns its strings. */
+/* Zero the configuration first. It owns its strings, which last only until the next reload. */
 struct config {
     char primary_key[KEY_MAX + 1]; /* It is empty if the operator gave none. */
     const char *keys[2];           /* The second may be NULL. */
@@ -26,6 +26,13 @@ struct config {
 
 /* Call config_free even after a failure. */
 int config_load(struct config *config, struct config_sources sources, struct error *err);
+
+/*
+ * Replaces the configuration in place, or on failure leaves it as it was. If the sources have no
+ * key, the present one stays. Call config_default_endpoint again afterwards.
+ */
+int config_reload(struct config *config, struct config_sources sources, struct error *err);
+
 void config_free(struct config *config);
 
 /* Fills in the endpoint, unless the file has named one. */

@@ -4,6 +4,7 @@
 
 #include "common/crypto/crypto.h"
 #include "common/log.h"
+#include "common/net/socket.h"
 
 enum { MIB = 1024 * 1024, RANDOM_KEY_SIZE = 45 };
 
@@ -72,6 +73,45 @@ bool web_load(void)
     return false;
 }
 
+static void check_expiry(struct timer *timer)
+{
+    loop_set_timer(web_instance.loop, timer, tls_server_check_expiry(web_instance.tls));
+}
+
+static struct timer expiry_timer = { .fire = check_expiry };
+
+static int reload_certificate(struct reload_hook *hook, struct error *err)
+{
+    (void)hook;
+    int rc = tls_server_reload(web_instance.tls, err);
+    check_expiry(&expiry_timer);
+    return rc;
+}
+
+static int reload_config(struct reload_hook *hook, struct error *err)
+{
+    (void)hook;
+    if (config_reload(&config, sources, err) < 0)
+        return -1;
+    config_default_endpoint(&config, web_instance.tls != NULL,
+                            net_local_endpoint(web_instance.server.http.listener.watch.fd).port);
+    return 0;
+}
+
+static void add_reload_hooks(struct reload_hooks *hooks)
+{
+    static struct reload_hook certificate_hook, config_hook;
+    certificate_hook =
+        (struct reload_hook){ reload_certificate, "certificate", { tls_chain, tls_key } };
+    config_hook = (struct reload_hook){ reload_config,
+                                        "access keys and configuration",
+                                        { sources.key_file, sources.config_file } };
+    if (tls_chain)
+        reload_add(hooks, &certificate_hook);
+    if (sources.key_file || sources.config_file)
+        reload_add(hooks, &config_hook);
+}
+
 int web_open(struct pubsub *pubsub, unsigned port, struct error *err)
 {
     bool makes_key = config.primary_key[0] == '\0';
@@ -81,6 +121,9 @@ int web_open(struct pubsub *pubsub, unsigned port, struct error *err)
         return -1;
     if (webpubsub_open(&web_instance, pubsub, port, err) < 0)
         return -1;
+    add_reload_hooks(&pubsub->daemon.reload_hooks);
+    if (web_instance.tls)
+        check_expiry(&expiry_timer);
     if (makes_key)
         printf("Endpoint=%s;AccessKey=%s;Version=1.0;\n", config.endpoint_text, config.primary_key);
     return 0;

@@ -17,7 +17,10 @@ bool web_wants_tls(void);
 /* Call this after options_parse. It exits on wrong usage, and logs any other failure. */
 bool web_load(void);
 
-/* Starts serving. If there is no key, it makes one and prints the connection string. */
+/*
+ * Starts serving, and has SIGHUP read the options' files again. If there is no key, it makes one
+ * and prints the connection string.
+ */
 int web_open(struct pubsub *pubsub, unsigned port, struct error *err);
 
 /* Call this last, even after a failure. */

@@ -118,6 +118,14 @@ void child_await_error(struct child *child, const char *text)
           tail(child_errors(child)));
 }
 
+void child_reload(struct child *child, const char *text)
+{
+    size_t before = count_of(child_errors(child), text);
+    kill(child->pid, SIGHUP);
+    AWAIT(count_of(child_errors(child), text) > before, "%s did not log '%s':\n%s", child->name,
+          text, child_errors(child));
+}
+
 void child_type(struct child *child, const char *text)
 {
     REQUIRE(io_write_all(child->input, span_of(text)) == 0, "%s takes no more input: %s",

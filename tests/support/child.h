@@ -58,6 +58,9 @@ const char *child_errors(struct child *child);
 void child_await_output(struct child *child, const char *text);
 void child_await_error(struct child *child, const char *text);
 
+/* Sends SIGHUP, and waits for the child's errors to have that text once more than before. */
+void child_reload(struct child *child, const char *text);
+
 void child_type(struct child *child, const char *text);
 
 /* Closes the child's input, and returns its status or 128 + signal. A sanitizer's report fails. */

@@ -66,5 +66,6 @@ int main(int argc, char **argv)
     options_parse(&command_line, argc, argv);
     cors_check_options(&cors);
     cors.host = chat_cluster()->admin.host;
-    return chat_run(cors.host, open_front_end);
+    return chat_run(cors.host, open_front_end,
+                    (struct chat_role){ .uses_admin = true, .uses_brokers = true });
 }

@@ -191,6 +191,17 @@ static int open_sockets(struct chat_broker *broker, const struct cluster_broker 
                              err);
 }
 
+/* A replay must fit the high-water mark, which was fixed when the socket began to listen. */
+bool chat_broker_set_queue_limits(struct chat_broker *broker, const struct cluster_config *fresh)
+{
+    bool fits =
+        fresh->max_messages <= broker->cluster->max_messages + broker->limits.max_pending / 4;
+    if (fits)
+        broker->queues.limits.max_messages = fresh->max_messages;
+    broker->queues.limits.max_age_ms = (uint64_t)fresh->max_age_seconds * 1000;
+    return fits;
+}
+
 int chat_broker_open(struct chat_broker *broker, struct daemon *daemon,
                      const struct cluster_config *cluster, const struct cluster_broker *self,
                      struct error *err)

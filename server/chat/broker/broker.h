@@ -29,4 +29,7 @@ int chat_broker_open(struct chat_broker *broker, struct daemon *daemon,
                      const struct cluster_config *cluster, const struct cluster_broker *self,
                      struct error *err);
 
+/* Adopts the queue limits of a new cluster file. Returns false if max_messages rises too far. */
+bool chat_broker_set_queue_limits(struct chat_broker *broker, const struct cluster_config *fresh);
+
 #endif

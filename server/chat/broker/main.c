@@ -46,6 +46,14 @@ static int open_front_end(struct daemon *daemon, struct error *err)
     return chat_broker_open(&broker, daemon, chat_cluster(), self, err);
 }
 
+static void reload(const struct cluster_config *fresh)
+{
+    if (!chat_has_broker(fresh, self))
+        chat_log_needs_restart("this broker's entry");
+    if (!chat_broker_set_queue_limits(&broker, fresh))
+        chat_log_needs_restart("queue.max_messages");
+}
+
 int main(int argc, char **argv)
 {
     const char *id = argv[options_parse(&command_line, argc, argv)];
@@ -56,5 +64,7 @@ int main(int argc, char **argv)
     static char name[2 * BROKER_ID_MAX]; /* Several brokers often share one terminal. */
     snprintf(name, sizeof name, "%s %s", log_program(), self->id);
     log_init(name);
-    return chat_run(self->host, open_front_end);
+    return chat_run(
+        self->host, open_front_end,
+        (struct chat_role){ .uses_coordinator = true, .uses_clock = true, .reload = reload });
 }

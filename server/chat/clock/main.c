@@ -31,5 +31,6 @@ static int open_front_end(struct daemon *daemon, struct error *err)
 int main(int argc, char **argv)
 {
     options_parse(&command_line, argc, argv);
-    return chat_run(chat_cluster()->clock.host, open_front_end);
+    return chat_run(chat_cluster()->clock.host, open_front_end,
+                    (struct chat_role){ .uses_clock = true });
 }
