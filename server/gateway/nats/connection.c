@@ -12,6 +12,7 @@
 #include "common/thread.h"
 #include "server/gateway/nats/libnats.h"
 #include "server/gateway/nats/queue.h"
+#include "server/gateway/nats/subscription_limit.h"
 
 enum {
     RETRY_MS = 250,              /* This is the time between rounds of the servers. */
@@ -27,12 +28,13 @@ enum drop_cause { DROP_AWAY, DROP_BEHIND, DROP_TOO_LARGE, DROP_ARRIVED, DROP_KIN
 /*
  * This subject is wanted, or was. Keeping its state and not each change bounds what gathers while
  * the connection's thread is blocked. Once that thread has seen an entry, only it may free the
- * entry or touch its subscription.
+ * entry, or touch its subscription and its place in `subscribed` or `waiting`.
  */
 struct nats_subject {
     struct table_link link;
-    TAILQ_ENTRY(nats_subject) in_changed;
+    TAILQ_ENTRY(nats_subject) in_changed, by_age;
     bool is_wanted, is_changed, is_urgent, is_seen;
+    bool is_reported; /* The log has said that the server has no room for it. */
     struct libnats_subscription *subscription;
     size_t len;
     char subject[];
@@ -53,6 +55,9 @@ struct nats_conn {
     struct libnats *library;
     struct buffer sending;
     uint64_t last_generation;
+    /* The oldest subjects come first, and are the ones that a server with a limit gets. */
+    TAILQ_HEAD(subject_list, nats_subject) subscribed, waiting;
+    size_t subscribed_count, most_subscribed, max_subscriptions;
     struct error faults[NATS_MAX_SERVERS]; /* Each server's last logged fault is kept. */
 
     /* Any thread may use these members. */
@@ -119,42 +124,76 @@ static void on_closed(struct libnats_handler *handler)
 
 /* The functions from here to run_thread run on the connection's thread. */
 
-/* Returns false if a subscription could not be made. */
-static bool apply_subscriptions(struct nats_conn *conn, bool is_connected)
+static void free_subject(struct nats_conn *conn, struct nats_subject *entry)
 {
-    bool succeeded = true;
+    if (entry->subscription) {
+        libnats_unsubscribe(entry->subscription);
+        TAILQ_REMOVE(&conn->subscribed, entry, by_age);
+        conn->subscribed_count--;
+    } else {
+        TAILQ_REMOVE(&conn->waiting, entry, by_age);
+    }
+    free(entry);
+}
+
+static void apply_changes(struct nats_conn *conn)
+{
     pthread_mutex_lock(&conn->lock);
     for (struct nats_subject *entry; (entry = TAILQ_FIRST(&conn->changed));) {
         TAILQ_REMOVE(&conn->changed, entry, in_changed);
+        if (!entry->is_seen)
+            TAILQ_INSERT_TAIL(&conn->waiting, entry, by_age);
         entry->is_changed = false;
         entry->is_seen = true;
-        bool is_wanted = entry->is_wanted;
-        if (!is_wanted)
-            table_remove(&conn->subjects, &entry->link);
+        if (entry->is_wanted)
+            continue;
+        table_remove(&conn->subjects, &entry->link);
         pthread_mutex_unlock(&conn->lock);
-        if (!is_wanted || !is_connected) {
-            libnats_unsubscribe(entry->subscription);
-            entry->subscription = NULL;
-        } else if (!entry->subscription) {
-            entry->subscription =
-                libnats_subscribe(conn->library, entry->subject, entry->is_urgent);
-            succeeded &= entry->subscription != NULL;
-        }
-        if (!is_wanted)
-            free(entry);
+        free_subject(conn, entry);
         pthread_mutex_lock(&conn->lock);
     }
     pthread_mutex_unlock(&conn->lock);
-    return succeeded;
 }
 
-static bool renew_subscriptions(struct nats_conn *conn, bool is_connected)
+/* The subjects that have not been reported are the last of those that wait. */
+static void report_surplus(struct nats_conn *conn)
 {
-    pthread_mutex_lock(&conn->lock);
-    for (struct table_link *one = NULL; (one = table_next(&conn->subjects, one));)
-        mark_changed(conn, entry_of(one));
-    pthread_mutex_unlock(&conn->lock);
-    return apply_subscriptions(conn, is_connected);
+    static struct log_limit surplus;
+    struct nats_subject *entry = TAILQ_LAST(&conn->waiting, subject_list);
+    for (; entry && !entry->is_reported; entry = TAILQ_PREV(entry, subject_list, by_age)) {
+        entry->is_reported = true;
+        log_limited(&surplus, "not subscribed to %.200s: NATS's max_subscriptions is %zu",
+                    entry->subject, conn->max_subscriptions);
+    }
+}
+
+/* Returns false if a subscription within the server's limit could not be made. */
+static bool subscribe_waiting(struct nats_conn *conn)
+{
+    for (struct nats_subject *entry; conn->subscribed_count < conn->max_subscriptions &&
+                                     (entry = TAILQ_FIRST(&conn->waiting));) {
+        entry->subscription = libnats_subscribe(conn->library, entry->subject, entry->is_urgent);
+        if (!entry->subscription)
+            return false;
+        entry->is_reported = false;
+        TAILQ_REMOVE(&conn->waiting, entry, by_age);
+        TAILQ_INSERT_TAIL(&conn->subscribed, entry, by_age);
+        conn->subscribed_count++;
+        conn->most_subscribed = MAX(conn->most_subscribed, conn->subscribed_count);
+    }
+    report_surplus(conn);
+    return true;
+}
+
+static void end_subscriptions(struct nats_conn *conn)
+{
+    for (struct nats_subject *entry; (entry = TAILQ_LAST(&conn->subscribed, subject_list));) {
+        libnats_unsubscribe(entry->subscription);
+        entry->subscription = NULL;
+        TAILQ_REMOVE(&conn->subscribed, entry, by_age);
+        TAILQ_INSERT_HEAD(&conn->waiting, entry, by_age);
+    }
+    conn->subscribed_count = 0;
 }
 
 /* The batch is taken first, so that every earlier subscription reaches NATS before it. */
@@ -162,7 +201,8 @@ static bool send_queued(struct nats_conn *conn, bool is_connected)
 {
     int64_t began = clock_ns();
     nats_queue_take(&conn->out, &conn->sending);
-    is_connected &= apply_subscriptions(conn, is_connected);
+    apply_changes(conn);
+    is_connected = is_connected && subscribe_waiting(conn);
     for (struct nats_message message; nats_batch_next(&conn->sending, &message);)
         if (!is_connected || !libnats_publish(conn->library, &message))
             conn->drops[DROP_AWAY]++;
@@ -196,9 +236,11 @@ static void set_generation(struct nats_conn *conn, uint64_t generation)
     wakeup_signal(&conn->wakeup);
 }
 
-static void use_connection(struct nats_conn *conn, const char *url)
+/* Returns true if the connection ended because the server refused one subscription too many. */
+static bool use_connection(struct nats_conn *conn, const char *url)
 {
-    bool is_open = true, is_connected = renew_subscriptions(conn, true) && send_queued(conn, true);
+    conn->most_subscribed = 0;
+    bool is_open = true, is_connected = send_queued(conn, true);
     conn->max_payload = libnats_max_payload(conn->library);
     if (is_connected) {
         set_generation(conn, ++conn->last_generation);
@@ -209,19 +251,36 @@ static void use_connection(struct nats_conn *conn, const char *url)
         is_connected = send_queued(conn, true);
     }
     set_generation(conn, 0);
+    const char *refusal = libnats_refusal(conn->library);
+    if (refusal)
+        log_line("NATS reports an error: %s", refusal);
     if (is_open)
         log_line("lost the link to NATS at %s", url);
+    bool is_over_limit = is_open && libnats_has_too_many_subscriptions(conn->library);
     libnats_disconnect(conn->library);
-    renew_subscriptions(conn, false);
+    end_subscriptions(conn);
+    return is_over_limit;
+}
+
+/* A limit is forgotten with the link, since the server may come back with another. */
+static int use_server(struct nats_conn *conn, const struct nats_server *server, struct error *err)
+{
+    conn->max_subscriptions = SIZE_MAX;
+    while (libnats_connect(conn->library, server, err) == 0) {
+        if (!use_connection(conn, server->url) || conn->most_subscribed == 0)
+            return 0;
+        if (find_subscription_limit(conn->library, server, conn->most_subscribed,
+                                    &conn->max_subscriptions, err) < 0)
+            break;
+    }
+    return -1;
 }
 
 static void try_server(struct nats_conn *conn, size_t index)
 {
     const struct nats_server *server = &nats_settings.servers[index];
     struct error err = { "" };
-    if (libnats_connect(conn->library, server, &err) == 0)
-        use_connection(conn, server->url);
-    else if (strcmp(err.text, conn->faults[index].text) != 0)
+    if (use_server(conn, server, &err) < 0 && strcmp(err.text, conn->faults[index].text) != 0)
         log_line("cannot link to NATS at %s: %s; trying on", server->url, err.text);
     conn->faults[index] = err;
     send_queued(conn, false);
@@ -423,6 +482,8 @@ struct nats_conn *nats_conn_open(struct loop *loop, struct nats_conn_handler *ha
     conn->wakeup_watch = (struct watch){ on_wakeup, .fd = conn->wakeup.fd };
     thread_cond_init(&conn->cond);
     TAILQ_INIT(&conn->changed);
+    TAILQ_INIT(&conn->subscribed);
+    TAILQ_INIT(&conn->waiting);
     nats_queue_init(&conn->in, nats_settings.max_queue);
     nats_queue_init(&conn->out, nats_settings.max_queue);
     conn->library = libnats_new(&conn->library_handler, err);

@@ -8,9 +8,11 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "common/clock.h"
 #include "common/io.h"
 #include "common/log.h"
 #include "common/text_file.h"
+#include "server/gateway/nats/attempt.h"
 
 enum {
     PINGS_UNANSWERED = 2,
@@ -41,7 +43,9 @@ static const char *cause_of(natsStatus status)
 {
     natsStatus last = NATS_OK;
     const char *text = nats_GetLastError(&last), *after = text ? strstr(text, "): ") : NULL;
-    return after && last == status ? after + strlen("): ") : natsStatus_GetText(status);
+    if (!text || last != status)
+        return natsStatus_GetText(status);
+    return text[0] == '(' && after ? after + strlen("): ") : text;
 }
 
 static bool read_headers(natsMsg *message, struct writer *headers)
@@ -107,7 +111,7 @@ static void on_error(natsConnection *connection, natsSubscription *subscription,
     if (status == NATS_SLOW_CONSUMER)
         log_limited(&errors, "dropped messages from NATS: they come faster than they are read");
     else
-        log_limited(&errors, "NATS reports an error: %s", natsStatus_GetText(status));
+        log_limited(&errors, "NATS reports an error: %s", cause_of(status));
 }
 
 /* The library's threads may still be closing a TLS connection when the process exits. */
@@ -241,9 +245,32 @@ int libnats_connect(struct libnats *library, const struct nats_server *server, s
             natsOptions_SetUserInfo(library->options, *user ? user : NULL, *user ? secret : NULL);
     if (status == NATS_OK)
         status = natsOptions_SetToken(library->options, !*user && *secret ? secret : NULL);
-    if (status == NATS_OK)
-        status = natsConnection_Connect(&library->connection, library->options);
-    return status == NATS_OK ? 0 : error_set(err, "%s", cause_of(status));
+    if (status != NATS_OK)
+        return error_set(err, "%s", cause_of(status));
+
+    struct nats_attempt attempt;
+    int64_t deadline = clock_after(nats_settings.timeout_ms);
+    if (nats_attempt_begin(&attempt, server->host, deadline, err) < 0)
+        return -1;
+    status = natsConnection_Connect(&library->connection, library->options);
+    if (nats_attempt_end(&attempt) && (status == NATS_OK || clock_ms() < deadline))
+        return status == NATS_OK ? 0 : error_set(err, "%s", cause_of(status));
+    libnats_disconnect(library);
+    return error_set(err, "it does not answer within --nats-timeout");
+}
+
+const char *libnats_refusal(const struct libnats *library)
+{
+    const char *text = NULL;
+    bool is_refused = natsConnection_IsClosed(library->connection) &&
+                      natsConnection_GetLastError(library->connection, &text) == NATS_ERR;
+    return is_refused ? text : NULL;
+}
+
+bool libnats_has_too_many_subscriptions(const struct libnats *library)
+{
+    const char *refusal = libnats_refusal(library);
+    return refusal && strcasestr(refusal, "maximum subscriptions exceeded");
 }
 
 bool libnats_is_connected(const struct libnats *library)

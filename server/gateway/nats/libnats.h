@@ -33,6 +33,13 @@ int libnats_connect(struct libnats *library, const struct nats_server *server, s
 bool libnats_is_connected(const struct libnats *library);
 size_t libnats_max_payload(const struct libnats *library);
 
+/*
+ * libnats closes the connection at any error of the server's but a denied subject. This returns the
+ * server's words, which last until libnats_disconnect, or NULL if that has not happened.
+ */
+const char *libnats_refusal(const struct libnats *library);
+bool libnats_has_too_many_subscriptions(const struct libnats *library);
+
 /* Subscriptions may be ended before or after this call. The adapter need not be connected. */
 void libnats_disconnect(struct libnats *library);
 

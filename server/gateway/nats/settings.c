@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "common/net/address.h"
 #include "common/text.h"
 #include "common/text_file.h"
 #include "protocol/http/url.h"
@@ -67,6 +68,7 @@ static void parse_url(struct span text, struct nats_server *server)
                            SPAN_ARGS(url.authority)) > NATS_URL_MAX)
         options_fail("--nats takes URLs like nats://HOST:PORT or tls://HOST:PORT, with commas "
                      "between, and any login percent-encoded");
+    snprintf(server->host, sizeof server->host, "%.*s", SPAN_ARGS(host_without_brackets(url.host)));
     nats_settings.needs_tls |= span_equal_nocase(url.scheme, SPAN("tls"));
 
     span_take(&text, url.scheme.len + strlen("://"));

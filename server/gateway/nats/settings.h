@@ -16,7 +16,8 @@ struct nats_login {
 };
 
 struct nats_server {
-    char url[NATS_URL_MAX + 1]; /* The login is left out, so that the URL may be logged. */
+    char url[NATS_URL_MAX + 1];  /* The login is left out, so that the URL may be logged. */
+    char host[NATS_URL_MAX + 1]; /* An IPv6 address has no brackets here. */
     struct nats_login login;
 };
 

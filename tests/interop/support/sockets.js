@@ -21,7 +21,10 @@ async function dial(t, port, cut) {
     socket.on("error", () => {}); // What is missing then fails the test.
     defer(t, () => socket.destroy());
     await once(socket, "connect");
-    return Object.assign(inbox, { send: (text) => socket.write(text, "latin1") });
+    return Object.assign(inbox, {
+        send: (text) => socket.write(text, "latin1"),
+        close: () => socket.destroy(),
+    });
 }
 
 function cutLine(text) {
