@@ -1,19 +1,24 @@
 #include "protocol/http/http.h"
 
 #include <http_parser.h>
+#include <stdio.h>
 #include <stdlib.h>
+#include <time.h>
 
 #include "common/text.h"
+#include "protocol/http/chunked.h"
 #include "protocol/http/url.h"
 
 struct http_reader {
-    http_parser parser;
+    http_parser parser; /* It reads only the head. */
     size_t max_head, max_body;
     size_t searched; /* This many bytes have been searched for the end of the head. */
     char *head;      /* This copy keeps each field in one span. Room for the query follows. */
     struct span target;
     struct buffer body, parameters;
-    bool head_ended;
+    bool head_ended, is_chunked;
+    struct chunked_decoder chunks;
+    uint64_t content_length;
     struct http_request request;
 };
 
@@ -69,8 +74,6 @@ static int on_name(http_parser *parser, const char *at, size_t len)
 {
     struct http_reader *reader = reader_of(parser);
     struct http_request *request = &reader->request;
-    if (reader->head_ended) /* Trailers are ignored. */
-        return 0;
     if (request->header_count == HTTP_MAX_HEADERS)
         return fail(reader, 431, "The request has more than 100 headers.");
     if (!http_is_token((struct span){ at, len }))
@@ -82,12 +85,8 @@ static int on_name(http_parser *parser, const char *at, size_t len)
 static int on_value(http_parser *parser, const char *at, size_t len)
 {
     struct http_reader *reader = reader_of(parser);
-    if (reader->head_ended)
-        return 0;
-    struct span *value = &reader->request.headers[reader->request.header_count - 1].value;
-    if (value->data)
-        return fail(reader, 400, "A header is folded over two lines.");
-    *value = span_trimmed((struct span){ at, len });
+    reader->request.headers[reader->request.header_count - 1].value =
+        span_trimmed((struct span){ at, len });
     return 0;
 }
 
@@ -96,47 +95,86 @@ static int on_head_end(http_parser *parser)
     struct http_reader *reader = reader_of(parser);
     reader->head_ended = true;
     reader->request.method = http_method_str(parser->method);
+    reader->request.is_http_1_0 = parser->http_minor == 0;
     reader->request.keeps_alive = parser->http_minor > 0 && http_should_keep_alive(parser);
-    struct span coding = http_header(&reader->request, "Transfer-Encoding");
-    if (coding.data && !span_equal_nocase(coding, SPAN("chunked")))
-        return fail(reader, 400, "The only transfer coding is chunked.");
-    if (parser->flags & F_CONTENTLENGTH && parser->content_length > reader->max_body)
-        return fail(reader, 400, "The body is too large.");
-    return 0;
+    http_parser_pause(parser, 1);
+    return parser->http_major == 1 ? 0
+                                   : fail(reader, 505, "The version of HTTP must be 1.1 or 1.0.");
 }
 
-static int on_body(http_parser *parser, const char *at, size_t len)
+static bool is_request_line(struct span line)
 {
-    struct http_reader *reader = reader_of(parser);
-    if (buffer_len(&reader->body) + len > reader->max_body)
-        return fail(reader, 400, "The body is too large.");
-    if (!buffer_append(&reader->body, (struct span){ at, len }))
-        return fail(reader, 503, "Out of memory.");
-    return 0;
+    size_t version_len = strlen(" HTTP/1.1");
+    return line.len > version_len && !memchr(line.data, '\t', line.len) &&
+           !memchr(line.data, '\f', line.len) &&
+           memcmp(line.data + line.len - version_len, " HTTP/", strlen(" HTTP/")) == 0;
 }
 
-static int on_end(http_parser *parser)
+/* Returns NULL, or a fault in the head's lines that http-parser would let pass. */
+static const char *line_fault(struct span head)
 {
-    reader_of(parser)->request.is_complete = true;
-    http_parser_pause(parser, 1); /* What follows belongs to another request or a WebSocket. */
-    return 0;
+    for (bool is_first = true; head.len > 0; is_first = false) {
+        struct span line = span_cut(&head, '\n');
+        if (line.len > 0 && line.data[line.len - 1] == '\r')
+            line.len--;
+        if (memchr(line.data, '\r', line.len))
+            return "A line holds a carriage return.";
+        if (line.len > 0 && (line.data[0] == ' ' || line.data[0] == '\t'))
+            return "A header is folded over two lines.";
+        if (is_first && !is_request_line(line))
+            return "The request line is malformed.";
+    }
+    return NULL;
 }
 
-static size_t parse(struct http_reader *reader, struct span bytes)
+static void parse_head(struct http_reader *reader, struct span head)
 {
     static const http_parser_settings settings = {
         .on_url = on_target,
         .on_header_field = on_name,
         .on_header_value = on_value,
         .on_headers_complete = on_head_end,
-        .on_body = on_body,
-        .on_message_complete = on_end,
     };
-    size_t used = http_parser_execute(&reader->parser, &settings, bytes.data, bytes.len);
+    const char *fault = line_fault(head);
+    if (fault) {
+        fail(reader, 400, fault);
+        return;
+    }
+    http_parser_execute(&reader->parser, &settings, head.data, head.len);
     enum http_errno error = HTTP_PARSER_ERRNO(&reader->parser);
     if (error != HPE_OK && error != HPE_PAUSED)
         fail(reader, error == HPE_HEADER_OVERFLOW ? 431 : 400, http_errno_description(error));
-    return used;
+}
+
+static size_t count_headers(const struct http_request *request, struct span name)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < request->header_count; i++)
+        count += span_equal_nocase(request->headers[i].name, name);
+    return count;
+}
+
+/* Finds where the body ends. A request that leaves any doubt of that is refused. */
+static void read_framing(struct http_reader *reader)
+{
+    struct http_request *request = &reader->request;
+    size_t codings = count_headers(request, SPAN("Transfer-Encoding")),
+           lengths = count_headers(request, SPAN("Content-Length"));
+    reader->is_chunked = codings > 0;
+    if (codings + lengths > 1)
+        fail(reader, 400, "The request has more than one Content-Length or Transfer-Encoding.");
+    else if (codings > 0 && request->is_http_1_0)
+        fail(reader, 400, "HTTP/1.0 has no Transfer-Encoding.");
+    else if (codings > 0 &&
+             !span_equal_nocase(http_header(request, "Transfer-Encoding"), SPAN("chunked")))
+        fail(reader, 400, "The only transfer coding is chunked.");
+    else if (lengths > 0 && !span_to_number(http_header(request, "Content-Length"), UINT64_MAX,
+                                            &reader->content_length))
+        fail(reader, 400, "Content-Length is not a number.");
+    else if (reader->content_length > reader->max_body)
+        fail(reader, 400, "The body is too large.");
+    else
+        request->is_complete = !reader->is_chunked && reader->content_length == 0;
 }
 
 static void split_target(struct http_reader *reader, char *room)
@@ -144,8 +182,11 @@ static void split_target(struct http_reader *reader, char *room)
     struct url url;
     struct span query = reader->target;
     reader->request.path = span_cut(&query, '?');
-    if (url_split(reader->target, &url) && reader->target.data[0] != '/')
-        reader->request.path = url.path;
+    reader->request.host = http_header(&reader->request, "Host");
+    if (reader->target.data[0] != '/' && url_split(reader->target, &url)) {
+        reader->request.host = url.authority;
+        reader->request.path = url.path.len > 0 ? url.path : SPAN("/");
+    }
     while (query.len > 0) {
         struct span value = span_cut(&query, '&'), name = span_cut(&value, '=');
         struct http_field field = { percent_decode(name, true, room),
@@ -183,12 +224,42 @@ static enum http_progress read_head(struct http_reader *reader, struct span *in)
     else if (!(reader->head = malloc(2 * len)))
         fail(reader, 503, "Out of memory.");
     else
-        parse(reader, (struct span){ memcpy(reader->head, span_take(in, len).data, len), len });
-    if (!reader->head_ended)
+        parse_head(reader,
+                   (struct span){ memcpy(reader->head, span_take(in, len).data, len), len });
+    if (!reader->head_ended) {
         fail(reader, 400, "The request is malformed.");
-    else
+    } else {
         split_target(reader, reader->head + len);
+        read_framing(reader);
+    }
     return reader->request.fault ? HTTP_FAULT : HTTP_HEAD_READ;
+}
+
+static void add_to_body(struct http_reader *reader, struct span bytes)
+{
+    if (buffer_len(&reader->body) + bytes.len > reader->max_body)
+        fail(reader, 400, "The body is too large.");
+    else if (!buffer_append(&reader->body, bytes))
+        fail(reader, 503, "Out of memory.");
+}
+
+static void read_chunked_body(struct http_reader *reader, struct span *in)
+{
+    struct span data;
+    enum chunked_status status = CHUNKED_NEED_MORE;
+    while (!reader->request.fault &&
+           (status = chunked_decode(&reader->chunks, in, &data)) == CHUNKED_DATA)
+        add_to_body(reader, data);
+    if (status == CHUNKED_MALFORMED)
+        fail(reader, 400, "The body's chunks are malformed.");
+    reader->request.is_complete = status == CHUNKED_END;
+}
+
+static void read_sized_body(struct http_reader *reader, struct span *in)
+{
+    size_t left = (size_t)reader->content_length - buffer_len(&reader->body);
+    add_to_body(reader, span_take(in, MIN(in->len, left)));
+    reader->request.is_complete = buffer_len(&reader->body) == reader->content_length;
 }
 
 enum http_progress http_read(struct http_reader *reader, struct span *in)
@@ -196,7 +267,7 @@ enum http_progress http_read(struct http_reader *reader, struct span *in)
     if (!reader->head_ended)
         return read_head(reader, in);
     if (!reader->request.is_complete && in->len > 0)
-        span_take(in, parse(reader, *in));
+        (reader->is_chunked ? read_chunked_body : read_sized_body)(reader, in);
     reader->request.body = buffer_span(&reader->body);
     return reader->request.fault         ? HTTP_FAULT
            : reader->request.is_complete ? HTTP_COMPLETE
@@ -230,6 +301,37 @@ bool http_header_lists(const struct http_request *request, const char *name, con
     return false;
 }
 
+bool http_check_host(struct http_reader *reader)
+{
+    struct http_request *request = &reader->request;
+    size_t count = count_headers(request, SPAN("Host"));
+    if (count > 1 || (count == 0 && !request->is_http_1_0))
+        fail(reader, 400, "The request must have one Host header.");
+    else if (!text_is_made_of(http_header(request, "Host"), "-._~:[]%!$&'()*+,;="))
+        fail(reader, 400, "The Host header is malformed.");
+    return !request->fault;
+}
+
+bool http_awaits_continue(const struct http_request *request)
+{
+    return !request->is_complete && !request->is_http_1_0 &&
+           http_header_lists(request, "Expect", "100-continue");
+}
+
+void http_date_set(struct http_date *date, int64_t seconds)
+{
+    static const char days[][4] = { "Sun", "Mon", "Tue", "Wed", "Thu", "Fri", "Sat" };
+    static const char months[][4] = { "Jan", "Feb", "Mar", "Apr", "May", "Jun",
+                                      "Jul", "Aug", "Sep", "Oct", "Nov", "Dec" };
+    struct tm utc;
+    if (seconds == date->seconds || !gmtime_r(&(time_t){ (time_t)seconds }, &utc))
+        return;
+    date->seconds = seconds;
+    snprintf(date->text, sizeof date->text, "%s, %02d %s %04d %02d:%02d:%02d GMT",
+             days[utc.tm_wday], utc.tm_mday, months[utc.tm_mon], utc.tm_year + 1900, utc.tm_hour,
+             utc.tm_min, utc.tm_sec);
+}
+
 bool http_is_token(struct span text)
 {
     return text.len > 0 && text_is_made_of(text, "!#$%&'*+-.^_`|~");
@@ -245,11 +347,12 @@ void put_http_header(struct writer *writer, const char *name, struct span value)
 
 bool http_stays_open(const struct http_request *request, struct http_response response)
 {
-    return response.status == 101 || (request->keeps_alive && request->is_complete);
+    return response.status == 101 ||
+           (request->keeps_alive && request->is_complete && !request->fault);
 }
 
 struct span put_http_head(struct writer *writer, const struct http_request *request,
-                          struct http_response response)
+                          struct http_response response, const struct http_date *date)
 {
     char digits[DECIMAL_MAX];
     put_text(writer, "HTTP/1.1 ");
@@ -257,6 +360,8 @@ struct span put_http_head(struct writer *writer, const struct http_request *requ
     put_text(writer, " ");
     put_text(writer, http_status_str((enum http_status)response.status));
     put_text(writer, "\r\n");
+    if (response.status >= 200 && date->text[0] != '\0')
+        put_http_header(writer, "Date", span_of(date->text));
     put(writer, response.headers);
     put_text(writer, http_stays_open(request, response) ? "" : "Connection: close\r\n");
     if (response.content_type)

@@ -80,14 +80,12 @@ static bool is_listed_origin(const struct cors_rules *rules, struct span origin)
 const char *cors_fault(const struct cors_rules *rules, const struct http_request *request,
                        struct address local)
 {
+    if (request->host.data && !is_our_host(rules, host_of(request->host), local))
+        return "the Host is not one of this server's names; see --allow-host";
     for (size_t i = 0; i < request->header_count; i++) {
         struct http_field field = request->headers[i];
-        if (span_equal_nocase(field.name, SPAN("Host")) &&
-            !is_our_host(rules, host_of(field.value), local))
-            return "the Host is not one of this server's names; see --allow-host";
         if (span_equal_nocase(field.name, SPAN("Origin")) &&
-            !is_our_origin(field.value, http_header(request, "Host")) &&
-            !is_listed_origin(rules, field.value))
+            !is_our_origin(field.value, request->host) && !is_listed_origin(rules, field.value))
             return "the Origin is another site's; see --allow-origin";
     }
     return NULL;

@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "common/clock.h"
 #include "common/net/socket.h"
 
 static void set_timer(struct http_conn *http, uint64_t ms)
@@ -25,7 +26,8 @@ static void send_response(struct http_conn *http, const struct http_request *req
         put_cors_headers(&headers, http->server->cors, request);
         response.headers = written(&headers);
     }
-    struct span body = put_http_head(&head, request, response);
+    http_date_set(&http->server->date, clock_date_ms() / 1000);
+    struct span body = put_http_head(&head, request, response, &http->server->date);
     head.failed |= headers.failed;
 
     /* The limit on output is for responses that pile up unread, not for one that is large. */
@@ -72,8 +74,7 @@ static void handle_head(struct http_conn *http, const struct http_request *reque
         server->refuse(http, 403, fault);
     else if (server->check_head)
         server->check_head(http, request);
-    if (http->reader && !request->is_complete &&
-        http_header_lists(request, "Expect", "100-continue"))
+    if (http->reader && http_awaits_continue(request))
         conn_write(&http->conn, SPAN("HTTP/1.1 100 Continue\r\n\r\n"));
 }
 
@@ -110,7 +111,7 @@ static bool read_request(struct http_conn *http, struct span *in)
     }
     const struct http_request *request = http_reader_request(http->reader);
     enum http_progress progress = http_read(http->reader, in);
-    if (progress == HTTP_FAULT)
+    if (progress == HTTP_FAULT || (progress == HTTP_HEAD_READ && !http_check_host(http->reader)))
         http->server->refuse(http, request->fault_status, request->fault);
     else if (progress == HTTP_HEAD_READ)
         handle_head(http, request);

@@ -66,6 +66,7 @@ struct http_server {
 
     struct http_limits limits;
     struct listener listener; /* The owner may set its `refusal`. */
+    struct http_date date;
 };
 
 /* Readies the server's listener and returns it. The caller opens and closes it. */

@@ -8,7 +8,7 @@ const char *upgrade_fault(const struct http_request *request, unsigned *status)
     bool has_key = put_ws_accept(&accept, http_header(request, "Sec-WebSocket-Key"));
     writer_free(&accept);
     *status = 400;
-    if (strcmp(request->method, "GET") != 0 ||
+    if (strcmp(request->method, "GET") != 0 || request->is_http_1_0 ||
         !http_header_lists(request, "Upgrade", "websocket") ||
         !http_header_lists(request, "Connection", "upgrade") || !has_key)
         return "This path takes only a WebSocket handshake.";

@@ -8,4 +8,7 @@
 void webpubsub_refuse(struct http_conn *http, unsigned status, const char *code,
                       const char *message);
 
+/* Responds with 405. `allowed` is a list such as "PUT, DELETE". */
+void webpubsub_refuse_method(struct http_conn *http, const char *allowed);
+
 #endif

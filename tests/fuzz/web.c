@@ -107,7 +107,7 @@ static void put_rest_request(struct writer *wire, struct span data)
 {
     struct span line = span_cut(&data, '\n');
     put(wire, line);
-    put_text(wire, " HTTP/1.1\r\n");
+    put_text(wire, " HTTP/1.1\r\nHost: localhost\r\n");
     span_cut(&line, ' ');
     put_authorization(wire, span_cut(&line, '?'), SPAN(""));
     put_header_lines(wire, &data);
@@ -125,7 +125,7 @@ static void put_handshake(struct writer *wire, const char *protocol, struct span
     struct span rest = written(target);
     put_text(wire, "GET ");
     put(wire, rest);
-    put_text(wire, " HTTP/1.1\r\nUpgrade: websocket\r\nConnection: Upgrade\r\n"
+    put_text(wire, " HTTP/1.1\r\nHost: localhost\r\nUpgrade: websocket\r\nConnection: Upgrade\r\n"
                    "Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: dGhlIHNhbXBsZSBub25jZQ==\r\n"
                    "Sec-WebSocket-Protocol: ");
     put_text(wire, protocol);

@@ -355,14 +355,7 @@ TEST(answers_only_to_its_own_names)
     static const char *const ours[] = { "localhost:1", "LOCALHOST.",   "127.9.9.9",  "[::1]:80",
                                         "admin.test",  "Chat.test:80", "[fd00:0::7]" };
     static const char *const foreign[] = {
-        "other.test",
-        "localhost.other.test",
-        "127.0.0.1.other.test",
-        "localhost:1@other.test",
-        "[::1]x",
-        "[fd00::8]",
-        "localhost\r\nHost: a.b",
-        "",
+        "other.test", "localhost.other.test", "127.0.0.1.other.test", "[::1]x", "[fd00::8]", "",
     };
     start(_i, ARGS("--allow-host", "chat.test", "--allow-host", "fd00::7"));
     for (size_t i = 0; i < ARRAY_LEN(ours); i++)
@@ -372,6 +365,9 @@ TEST(answers_only_to_its_own_names)
     for (size_t i = 0; i < ARRAY_LEN(foreign); i++)
         expect_failure(ask_with("GET /", text_of("Host: %s\r\n", foreign[i])), 403, 7,
                        "--allow-host");
+    expect_failure(ask_with("GET http://other.test/", LOCAL), 403, 7, "--allow-host");
+    expect_failure(ask_with("GET /", "Host: localhost:1@other.test\r\n"), 400, 3, "Host");
+    expect_failure(ask_with("GET /", LOCAL "Host: a.b\r\n"), 400, 3, "one Host");
 }
 
 TEST(does_nothing_for_a_foreign_origin)

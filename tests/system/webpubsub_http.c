@@ -1,4 +1,6 @@
 /* HTTP/1.1 itself: bodies, persistent connections and malformed requests. */
+#include <time.h>
+
 #include "tests/support/web_peer.h"
 
 #define CHUNKED "Transfer-Encoding: chunked\r\n"
@@ -72,6 +74,19 @@ static const char *const malformed[][2] = {
     { "No colon\r\n", "" },
     { "X: a\r\n folded\r\n", "" },
     { "X: a\rb\r\n", "" },
+    { "X:\r\n folded\r\n", "" },
+    { "\rX: a\r\n", "" },
+    { "Host: second\r\n", "" },
+    { "Content-Length: 1 1\r\n", "x" },
+    { CHUNKED CHUNKED, "0\r\n\r\n" },
+    { CHUNKED "Transfer-Encoding: identity\r\n", "0\r\n\r\n" },
+    { CHUNKED, "1\r\nxXX0\r\n\r\n" },
+    { CHUNKED, "1\r\nx\n0\r\n\r\n" },
+    { CHUNKED, "1\rXx\r\n0\r\n\r\n" },
+    { CHUNKED, "1;a\nb\r\nx\r\n0\r\n\r\n" },
+    { CHUNKED, "1 1\r\nx\r\n0\r\n\r\n" },
+    { CHUNKED, "0\r\n\rX" },
+    { CHUNKED, "0\r\nno colon\r\n\r\n" },
     { CHUNKED, "z\r\n" },
     { CHUNKED, "\r\n\r\n" },
     { CHUNKED, "-1\r\n" },
@@ -95,6 +110,68 @@ TEST(refuses_a_malformed_request_and_reads_no_further)
     ck_assert_int_eq(web_status(rest_head("GET :send", "")) / 100, 4);
     ck_assert_int_eq(web_status("GET /../etc/passwd HTTP/1.1\r\nHost: x\r\n\r\n"), 404);
     web_expect_nothing(client);
+}
+
+static const struct {
+    const char *request;
+    int status;
+} heads[] = {
+    { "GET / HTTP/1.1\r\n\r\n", 400 },
+    { "GET / HTTP/1.1\r\nHost: a b\r\n\r\n", 400 },
+    { "GET / HTTP/1.1\r\nHost: a/b\r\n\r\n", 400 },
+    { "GET / HTTP/1.0\r\nHost: a\r\nHost: a\r\n\r\n", 400 },
+    { "GET http://a/ HTTP/1.1\r\n\r\n", 400 },
+    { "GET / HTTP/1.1\r\n Host: a\r\n\r\n", 400 },
+    { "GET / HXXX/1.1\r\nHost: a\r\n\r\n", 400 },
+    { "GET /\t HTTP/1.1\r\nHost: a\r\n\r\n", 400 },
+    { "GET /\r\n\r\n", 400 },
+    { "GET / HTTP/2.0\r\nHost: a\r\n\r\n", 505 },
+    { "GET / HTTP/1.0\r\n\r\n", 200 },
+    { "GET / HTTP/1.2\r\nHost: [::1]:80\r\n\r\n", 200 },
+    { "GET / HTTP/1.1\r\nHost:\r\n\r\n", 200 },
+    { "\r\nGET / HTTP/1.1\nHost: a\n\n", 200 },
+    { "GET http://a HTTP/1.1\r\nHost: b\r\n\r\n", 200 },
+};
+
+TEST(checks_the_request_line_and_the_host)
+{
+    web_start(_i, NULL);
+    for (size_t i = 0; i < ARRAY_LEN(heads); i++) {
+        int status = web_status(heads[i].request);
+        ck_assert_msg(status == heads[i].status, "%s: got %d", heads[i].request, status);
+    }
+}
+
+static const char *as_http_1_0(const char *head)
+{
+    const char *minor = strstr(head, "1\r\n"
+                                     "Host:");
+    return text_of("%.*s0%s", (int)(minor - head), head, minor + 1);
+}
+
+TEST(keeps_the_features_of_http_1_1_from_http_1_0)
+{
+    web_start(_i, NULL);
+    int fd = web_dial("");
+    const char *head = rest_head("POST :send", "Expect: 100-continue\r\nContent-Length: 1\r\n");
+    peer_send_and_settle(fd, span_of(as_http_1_0(head)));
+    peer_send(fd, SPAN("x"));
+    ck_assert_int_eq(web_take(fd, true).status, 202);
+    head = as_http_1_0(rest_head("POST :send", CHUNKED));
+    ck_assert_int_eq(web_status(text_of("%s0\r\n\r\n", head)), 400);
+    ck_assert_int_eq(web_status(as_http_1_0(handshake_of(client_target(""), PUBSUB, ""))), 400);
+}
+
+TEST(dates_a_response_and_lists_the_allowed_methods)
+{
+    web_start(_i, NULL);
+    time_t before = time(NULL);
+    struct web_message response = rest_expect(405, "POST users/u/groups/g");
+    ck_assert_str_eq(web_header(response, "Allow"), "PUT, DELETE");
+    struct tm date = { 0 };
+    ck_assert_pstr_eq(strptime(web_header(response, "Date"), "%a, %d %b %Y %T GMT", &date), "");
+    ck_assert_int_ge(timegm(&date), before);
+    ck_assert_int_le(timegm(&date), clock_date_ms() / 1000);
 }
 
 TEST(does_not_take_the_body_of_a_refused_request_for_a_request)

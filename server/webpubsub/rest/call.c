@@ -20,6 +20,7 @@ void rest_call_free(struct rest_call *call)
     filter_free(call->filter);
     cJSON_Delete(call->document);
     writer_free(&call->excluded);
+    writer_free(&call->allowed);
     writer_free(&call->members);
     writer_free(&call->body);
     free(call);

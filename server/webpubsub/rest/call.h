@@ -20,10 +20,11 @@ struct rest_call {
     struct hub *hub;
     struct span group, user, connection, permission; /* Each is empty if the path has none. */
 
-    /* These five are freed with the call. */
+    /* These six are freed with the call. */
     struct filter *filter;
     cJSON *document;        /* It is the request's body, if an action has parsed it. */
     struct writer excluded; /* It has the form that selection.h describes. */
+    struct writer allowed;  /* After a 405, it lists the methods that the path has. */
     struct writer members;  /* A listing gathers lines here: an id, a space and any user. */
     struct writer body;     /* It holds the JSON of a success. */
 

@@ -43,8 +43,7 @@ static bool begin_page(struct rest_call *call, struct page *page)
 static void put_next_link(struct rest_call *call, const struct page *page)
 {
     const struct webpubsub *wps = call->hub->wps;
-    struct span host = http_header(call->request, "Host"),
-                version = http_parameter(call->request, "api-version");
+    struct span host = call->request->host, version = http_parameter(call->request, "api-version");
     struct writer link = { 0 };
     if (wps->config->has_endpoint || host.len == 0) {
         put_text(&link, wps->config->endpoint_text);

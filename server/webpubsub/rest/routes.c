@@ -88,16 +88,17 @@ static unsigned find_route(struct webpubsub *wps, struct rest_call *call)
 {
     char *room = call->room;
     struct span path = call->request->path;
-    unsigned status = 404;
     if (!span_take_prefix(&path, SPAN("/api/hubs/")))
-        return rest_fail(call, status, "There is no such route.");
+        return rest_fail(call, 404, "There is no such route.");
     struct span hub = percent_decode(span_cut(&path, '/'), false, room);
     for (const struct route *route = routes; route < routes + ARRAY_LEN(routes); route++) {
         if (!fits(route, path, room + hub.len, call))
             continue;
-        status = 405;
-        if (strcmp(route->method, call->request->method) != 0)
+        if (strcmp(route->method, call->request->method) != 0) {
+            put_text(&call->allowed, written(&call->allowed).len > 0 ? ", " : "");
+            put_text(&call->allowed, route->method);
             continue;
+        }
         if (!wps_is_hub(hub))
             return rest_fail(call, 400, WPS_HUB_RULE);
         if ((call->group.len > 0 && !wps_is_group(call->group)) ||
@@ -109,8 +110,7 @@ static unsigned find_route(struct webpubsub *wps, struct rest_call *call)
         read_exclusions(call);
         return call->hub && !call->excluded.failed ? 0 : rest_fail(call, 503, "Out of memory.");
     }
-    return rest_fail(call, status,
-                     status == 404 ? "There is no such route." : "The route has no such method.");
+    return written(&call->allowed).len > 0 ? 405 : rest_fail(call, 404, "There is no such route.");
 }
 
 /* Unless the call comes back with a status, its action is still to be run. NULL means no memory. */
@@ -133,7 +133,9 @@ static void respond(struct rest_call *call)
         pubsub_hold_reply(webpubsub_of(http->server)->pubsub, &http->conn);
     struct span body = written(&call->body);
     const char *type = body.len > 0 ? "application/json" : NULL;
-    if (call->status >= 400 && call->error.text[0] != '\0')
+    if (call->status == 405)
+        webpubsub_refuse_method(http, written_text(&call->allowed));
+    else if (call->status >= 400 && call->error.text[0] != '\0')
         webpubsub_refuse(http, call->status, call->error_code, call->error.text);
     else
         http_respond(http, (struct http_response){ call->status, type, .body = body });
