@@ -6,6 +6,11 @@
 #include "common/clock.h"
 #include "common/net/socket.h"
 
+enum {
+    BACKLOG_MIN = 4096, /* Less output than this may be only pings that are on their way. */
+    BODY_PROGRESS_MIN = 16 * 1024,
+};
+
 static void set_timer(struct http_conn *http, uint64_t ms)
 {
     loop_set_timer(http->conn.pool->loop, &http->timer, ms);
@@ -107,6 +112,7 @@ static bool read_request(struct http_conn *http, struct span *in)
             conn_cut(&http->conn, "out of memory");
             return false;
         }
+        http->body_checked = 0;
         set_timer(http, limits->request_ms);
     }
     const struct http_request *request = http_reader_request(http->reader);
@@ -131,10 +137,35 @@ static void on_input(struct conn *conn, struct span *in, bool ended)
         http->server->after_input(http->server);
 }
 
+/* Any peer's kernel takes a little output, so only progress through a backlog shows a reader. */
+bool http_is_taking_output(struct http_conn *http)
+{
+    size_t unconfirmed = net_unconfirmed(http->conn.watch.fd);
+    int64_t taken = (int64_t)http->conn.sent - (int64_t)unconfirmed;
+    bool has_backlog = buffer_len(&http->conn.out) + unconfirmed >= BACKLOG_MIN;
+    bool is_taking = taken > http->output_taken && (has_backlog || http->had_backlog);
+    http->output_taken = taken;
+    http->had_backlog = has_backlog;
+    return is_taking;
+}
+
+/* The least rate and the limit on the body together bound the time that a request may take. */
+static bool is_sending_body(struct http_conn *http)
+{
+    size_t before = http->body_checked;
+    http->body_checked = http_reader_request(http->reader)->body.len;
+    return http->body_checked >= before + BODY_PROGRESS_MIN;
+}
+
+/* A client is not late while data moves, or while the server itself holds its input back. */
 static void on_timeout(struct timer *timer)
 {
     struct http_conn *http = CONTAINER_OF(timer, struct http_conn, timer);
-    if (http->reader)
+    const struct http_limits *limits = &http->server->limits;
+    if (http->conn.waiting || (http->reader && is_sending_body(http)) ||
+        http_is_taking_output(http))
+        set_timer(http, http->reader ? limits->request_ms : limits->idle_ms);
+    else if (http->reader)
         http->server->refuse(http, 408, "the request took too long");
     else
         conn_close(&http->conn);

@@ -15,7 +15,7 @@
 struct http_limits {
     uint64_t max_header; /* A request's line and headers may have this many bytes. */
     uint64_t max_body;
-    uint64_t request_ms; /* A client has this long to send a whole request. */
+    uint64_t request_ms; /* A client has this long to send a request, or 16 KiB more of its body. */
     uint64_t idle_ms;    /* A connection may be idle for this long between requests. */
 };
 
@@ -41,8 +41,10 @@ struct http_conn {
     struct timer timer;
     const struct conn_handler *upgraded; /* After an upgrade, the input goes here. */
     struct ws_assembly assembly;
+    size_t body_checked;  /* The body had this many bytes when the timer last fired. */
+    int64_t output_taken; /* This and had_backlog are as http_is_taking_output last saw them. */
     unsigned char silent_intervals;
-    bool awaits_response, is_closed;
+    bool had_backlog, awaits_response, is_closed;
 };
 
 /* Set the members that you need and zero the rest. The server must outlive its connections. */
@@ -74,5 +76,8 @@ struct listener *http_server_listener(struct http_server *server);
 
 /* Answers the current request, which is then gone. For HEAD, give the body that GET would get. */
 void http_respond(struct http_conn *http, struct http_response response);
+
+/* Says whether the client has worked through a backlog of output since the last call. */
+bool http_is_taking_output(struct http_conn *http);
 
 #endif

@@ -92,6 +92,8 @@ static void on_closed(struct conn *conn)
 static void on_ping_due(struct timer *timer)
 {
     struct http_conn *http = CONTAINER_OF(timer, struct http_conn, timer);
+    if (http_is_taking_output(http)) /* Our pings wait behind that output. */
+        http->silent_intervals = 0;
     if (conn_may_go_on(&http->conn) && ++http->silent_intervals > SILENT_INTERVALS_ALLOWED) {
         conn_cut(&http->conn, "it answers no pings");
     } else {

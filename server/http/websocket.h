@@ -1,6 +1,7 @@
 /*
  * A WebSocket server is an HTTP server whose connections may be upgraded. It joins fragments, sends
- * and answers pings, and cuts a client that answers none. Only the loop's thread may use it.
+ * and answers pings, and cuts a client that neither answers nor reads. Only the loop's thread may
+ * use it.
  */
 #ifndef RECADO_SERVER_HTTP_WEBSOCKET_H
 #define RECADO_SERVER_HTTP_WEBSOCKET_H

@@ -174,6 +174,45 @@ TEST(dates_a_response_and_lists_the_allowed_methods)
     ck_assert_int_le(timegm(&date), clock_date_ms() / 1000);
 }
 
+/* The next two tests pace themselves by a silent client, which the server's own timer ends. */
+TEST(keeps_a_client_that_reads_slowly_and_cuts_it_when_it_stops)
+{
+    enum { MESSAGES = 12, STEP = 16 * 1024, STEP_MS = 5 };
+    struct child *server = web_start(_i, ARGS("--ping-interval", "300", "--hold-time", "0"));
+    struct web_client reader = web_open(SIMPLE, IN_G);
+    setsockopt(reader.fd, SOL_SOCKET, SO_RCVBUF, &(int){ 8 * STEP }, sizeof(int));
+    const char *large = repeated("x", 1024 * 1024);
+    for (int i = 0; i < MESSAGES; i++) {
+        rest_send(large, "groups/g/:send");
+        peer_take(reader.fd, STEP);
+    }
+    struct web_client silent = web_open(SIMPLE, "");
+    const char *cut = "cut 127.0.0.1:%u: it answers no pings";
+    while (!strstr(child_errors(server), "no pings")) {
+        peer_take(reader.fd, STEP);
+        io_pause(STEP_MS, NO_CANCEL);
+    }
+    ck_assert_ptr_nonnull(strstr(child_errors(server), text_of(cut, peer_port(silent.fd))));
+    rest_expect(200, "HEAD groups/g");
+    AWAIT(rest_call("HEAD groups/g", "", SPAN("")).status == 404, "the reader is never cut");
+}
+
+TEST(waits_for_a_body_that_keeps_coming)
+{
+    enum { BODY = 8 * 1024 * 1024, STEP = 32 * 1024, STEP_MS = 10 };
+    web_start(_i, ARGS("--handshake-timeout", "500", "--max-message", text_of("%d", BODY)));
+    const char *head = rest_head("POST :send", text_of("Content-Length: %d\r\n", BODY));
+    struct span body = span_of(repeated("x", BODY));
+    int steady = web_dial(head);
+    peer_send_and_settle(steady, span_take(&body, STEP));
+    int stalled = web_dial(head);
+    while (body.len > 0 && peer_is_quiet(stalled, STEP_MS))
+        peer_send(steady, span_take(&body, STEP));
+    ck_assert_int_eq(web_take(stalled, true).status, 408);
+    peer_send(steady, body);
+    ck_assert_int_eq(web_take(steady, true).status, 202);
+}
+
 TEST(does_not_take_the_body_of_a_refused_request_for_a_request)
 {
     web_start(_i, NULL);
