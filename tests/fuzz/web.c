@@ -13,9 +13,9 @@
 
 static struct buffer fetches; /* pointers to those that are running, oldest first */
 
-struct fetcher *__wrap_fetcher_new(struct loop *loop, struct error *err)
+struct fetcher *__wrap_fetcher_new(struct loop *loop, size_t max_idle, struct error *err)
 {
-    (void)loop, (void)err;
+    (void)loop, (void)max_idle, (void)err;
     return (struct fetcher *)&fetches;
 }
 
@@ -39,15 +39,15 @@ static bool add_fetch(void *fetch)
     return buffer_append(&fetches, BYTES_OF(fetch));
 }
 
-void __real_fetch_clear(struct fetcher *fetcher, struct fetch *fetch);
-void __wrap_fetch_clear(struct fetcher *fetcher, struct fetch *fetch)
+void __real_fetch_clear(struct fetch *fetch);
+void __wrap_fetch_clear(struct fetch *fetch)
 {
     for (size_t count = buffer_len(&fetches) / sizeof(void *); count > 0; count--) {
         struct fetch *other = next_fetch();
         if (other != fetch)
             add_fetch(other);
     }
-    __real_fetch_clear(fetcher, fetch);
+    __real_fetch_clear(fetch);
 }
 
 bool __wrap_fetch_start(struct fetcher *fetcher, struct fetch *fetch, struct fetch_request request)
@@ -60,7 +60,8 @@ bool __wrap_fetch_start(struct fetcher *fetcher, struct fetch *fetch, struct fet
         REQUIRE(!memchr(line.data, '\r', line.len) && !memchr(line.data, '\n', line.len),
                 "an event has the header %.*s", SPAN_ARGS(line));
     }
-    __wrap_fetch_clear(fetcher, fetch);
+    (void)fetcher;
+    __wrap_fetch_clear(fetch);
     return add_fetch(fetch);
 }
 

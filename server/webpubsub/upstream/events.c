@@ -5,17 +5,22 @@
 
 #include "common/clock.h"
 #include "common/log.h"
+#include "common/process.h"
 #include "server/webpubsub/upstream/cloud_event.h"
+#include "server/webpubsub/upstream/handler_shares.h"
 #include "server/webpubsub/upstream/validation.h"
 
-enum { MAX_EVENTS = 20000, RETRIES = 3 };
+enum { MAX_EVENTS = 40000, MAX_REQUESTS = 2048, RETRIES = 3 };
+
+/* A request may hold two sockets while it connects, and clients need the other files. */
+enum { FILES_PER_REQUEST = 4 };
 
 struct upstream {
     struct webpubsub *wps;
     struct fetcher *fetcher;
     struct validator validator;
     LIST_HEAD(, event) events;
-    size_t event_count, event_bytes;
+    struct handler_shares shares;
 };
 
 /* An event has copies of all it needs, since it may outlive its client. */
@@ -26,9 +31,11 @@ struct event {
     event_reply_fn *on_reply;
     char name[WPS_HUB_MAX + 1];
     struct writer url, headers, body;
+    struct claim claim;
     struct validation_waiter waiter;
     struct fetch fetch;
     struct timer retry;
+    struct timer expiry; /* It runs while the event waits for its turn or for a validation. */
     int64_t deadline;
     unsigned retries;
 };
@@ -37,10 +44,14 @@ struct upstream *upstream_new(struct webpubsub *wps, struct error *err)
 {
     struct upstream *upstream = calloc(1, sizeof *upstream);
     struct loop *loop = wps->loop;
+    size_t files = process_raise_file_limit();
+    struct handler_usage limits = { MAX_EVENTS, daemon_settings.limits.max_total,
+                                    MIN(files / FILES_PER_REQUEST, MAX_REQUESTS) };
     error_set(err, "cannot start: out of memory");
-    if (upstream && (upstream->fetcher = fetcher_new(loop, err)) &&
-        validator_init(&upstream->validator, loop, upstream->fetcher,
-                       &wps->config->endpoint.host)) {
+    if (upstream && handler_shares_init(&upstream->shares, loop, limits) &&
+        (upstream->fetcher = fetcher_new(loop, limits.requests, err)) &&
+        validator_init(&upstream->validator, loop, upstream->fetcher, &wps->config->endpoint.host,
+                       wps->limits.upstream_ms)) {
         upstream->wps = wps;
         return upstream;
     }
@@ -50,13 +61,12 @@ struct upstream *upstream_new(struct webpubsub *wps, struct error *err)
 
 static void free_event(struct event *event)
 {
-    struct upstream *upstream = event->upstream;
     LIST_REMOVE(event, link);
-    upstream->event_count--;
-    upstream->event_bytes -= buffer_len(&event->body.buffer);
+    claim_close(&event->claim);
     validation_cancel(&event->waiter);
     timer_cancel(&event->retry);
-    fetch_clear(upstream->fetcher, &event->fetch);
+    timer_cancel(&event->expiry);
+    fetch_clear(&event->fetch);
     writer_free(&event->url);
     writer_free(&event->headers);
     writer_free(&event->body);
@@ -72,13 +82,14 @@ void upstream_free(struct upstream *upstream)
         free_event(event);
     }
     validator_free(&upstream->validator);
+    handler_shares_free(&upstream->shares);
     fetcher_free(upstream->fetcher);
     free(upstream);
 }
 
 bool upstream_is_busy(const struct upstream *upstream)
 {
-    return upstream->event_count > 0;
+    return upstream->shares.used.events > 0;
 }
 
 void upstream_stop_awaiting(struct client *client)
@@ -140,13 +151,36 @@ static void succeed(struct event *event)
     writer_free(&metadata);
 }
 
-static void attempt(struct event *event)
+static void send_request(struct event *event)
 {
+    timer_cancel(&event->expiry);
     struct fetch_request request = { "POST", written_text(&event->url), written(&event->headers),
                                      written(&event->body),
                                      (uint64_t)clock_ms_until(event->deadline) };
     if (!fetch_start(event->upstream->fetcher, &event->fetch, request))
         fail(event, "out of memory");
+}
+
+/* An attempt waits for its handler's turn, then for its validation, and then makes the request. */
+static void attempt(struct event *event)
+{
+    loop_set_timer(event->upstream->wps->loop, &event->expiry,
+                   (uint64_t)clock_ms_until(event->deadline));
+    claim_begin_request(&event->claim);
+}
+
+static void on_granted(struct claim *claim)
+{
+    struct event *event = CONTAINER_OF(claim, struct event, claim);
+    validation_start(&event->upstream->validator, claim_url(claim), &event->waiter);
+}
+
+static void on_expiry(struct timer *timer)
+{
+    struct event *event = CONTAINER_OF(timer, struct event, expiry);
+    fail(event, event->claim.state == CLAIM_WAITING
+                    ? "the handler is still busy with earlier events"
+                    : "the handler's validation took too long");
 }
 
 static void on_retry(struct timer *timer)
@@ -161,6 +195,7 @@ static void on_fetched(struct fetch *fetch)
     uint64_t pause_ms = (2 * event->retries + 1) * wps->limits.retry_ms;
     bool may_retry =
         (fetch->status == 0 && !fetch->too_large) || fetch->status == 408 || fetch->status >= 500;
+    claim_end_request(&event->claim);
     if (fetch->status / 100 == 2)
         succeed(event);
     else if (may_retry && event->retries++ < RETRIES && clock_after(pause_ms) < event->deadline)
@@ -173,10 +208,35 @@ static void on_validated(struct validation_waiter *waiter, bool allowed)
 {
     struct event *event = CONTAINER_OF(waiter, struct event, waiter);
     if (allowed)
-        attempt(event);
+        send_request(event);
     else
         finish_event(
             event, &(struct event_reply){ .failure = "The event handler failed its validation." });
+}
+
+/* A handler is known by the URL at which it is validated, so each hub may have its own share. */
+static struct event *new_event(struct upstream *upstream, const char *template, const char *hub,
+                               size_t body_len)
+{
+    struct writer url = { 0 };
+    struct claim claim = { .granted = on_granted };
+    put_event_url(&url, template, hub, SPAN("validate"));
+    struct event *event = url.failed ? NULL : malloc(sizeof *event);
+    bool has_room = event && claim_open(&claim, &upstream->shares, written(&url), body_len);
+    writer_free(&url);
+    if (!has_room) {
+        free(event);
+        return NULL;
+    }
+    *event = (struct event){ .upstream = upstream,
+                             .claim = claim,
+                             .waiter.decided = on_validated,
+                             .fetch.done = on_fetched,
+                             .retry.fire = on_retry,
+                             .expiry.fire = on_expiry,
+                             .deadline = clock_after(upstream->wps->limits.upstream_ms) };
+    LIST_INSERT_HEAD(&upstream->events, event, link);
+    return event;
 }
 
 /* If `on_reply` is NULL, nobody awaits the event. */
@@ -185,12 +245,10 @@ void upstream_send(struct client *client, bool is_system, struct span name,
 {
     static struct log_limit overloads;
     struct webpubsub *wps = client->wps;
-    struct upstream *upstream = wps->upstream;
     const char *hub = client->hub->name,
                *template = config_handler(wps->config, span_of(hub), is_system, name);
-    bool has_room = upstream->event_count < MAX_EVENTS &&
-                    upstream->event_bytes < daemon_settings.limits.max_total;
-    struct event *event = template && has_room ? calloc(1, sizeof *event) : NULL;
+    struct event *event =
+        template ? new_event(wps->upstream, template, hub, payload.data.len) : NULL;
     if (template && !event)
         log_limited(&overloads, "dropped event %.*s: too many are under way", SPAN_ARGS(name));
     if (!event && on_reply)
@@ -200,30 +258,19 @@ void upstream_send(struct client *client, bool is_system, struct span name,
     if (!event)
         return;
 
-    *event = (struct event){ .upstream = upstream,
-                             .on_reply = on_reply,
-                             .waiter.decided = on_validated,
-                             .fetch.done = on_fetched,
-                             .retry.fire = on_retry,
-                             .deadline = clock_after(wps->limits.upstream_ms) };
+    event->on_reply = on_reply;
     snprintf(event->name, sizeof event->name, "%.*s", SPAN_ARGS(name));
     put_event_url(&event->url, template, hub, name);
     put_event_headers(&event->headers, client, is_system, name, &payload);
     put(&event->body, payload.data);
-    LIST_INSERT_HEAD(&upstream->events, event, link);
-    upstream->event_count++;
-    upstream->event_bytes += buffer_len(&event->body.buffer);
     if (on_reply) {
         event->client = client;
         client->awaited_event = event;
     }
-    struct writer validation_url = { 0 };
-    put_event_url(&validation_url, template, hub, SPAN("validate"));
     if (event->headers.failed || event->body.failed)
         fail(event, "out of memory");
     else
-        validation_start(&upstream->validator, written_text(&validation_url), &event->waiter);
-    writer_free(&validation_url);
+        attempt(event);
 }
 
 void upstream_report_connected(struct client *client)

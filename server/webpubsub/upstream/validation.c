@@ -6,7 +6,7 @@
 #include "common/log.h"
 #include "protocol/http/url.h"
 
-enum { TIMEOUT_MS = 10000, TRUST_MS = 60000 };
+enum { TIMEOUT_MAX_MS = 10000, TRUST_MS = 60000 };
 
 struct validation {
     struct table_link link;
@@ -34,9 +34,10 @@ static struct span url_of(const struct table_link *link)
 }
 
 bool validator_init(struct validator *validator, struct loop *loop, struct fetcher *fetcher,
-                    const struct span *origin)
+                    const struct span *origin, uint64_t timeout_ms)
 {
-    *validator = (struct validator){ loop, fetcher, .origin = origin };
+    *validator = (struct validator){ loop, fetcher, .origin = origin,
+                                     .timeout_ms = MIN(timeout_ms, TIMEOUT_MAX_MS) };
     return table_init(&validator->validations, url_of);
 }
 
@@ -44,7 +45,7 @@ static void release(struct table_link *link)
 {
     struct validation *validation = CONTAINER_OF(link, struct validation, link);
     timer_cancel(&validation->expiry);
-    fetch_clear(validation->validator->fetcher, &validation->fetch);
+    fetch_clear(&validation->fetch);
     free(validation);
 }
 
@@ -89,7 +90,7 @@ static void send_validation(struct validation *validation, const char *method)
     put(&headers, *validation->validator->origin);
     put(&headers, SPAN("\0ce-awpsversion: 1.0\0"));
     struct fetch_request request = { method, validation->url, written(&headers),
-                                     .timeout_ms = TIMEOUT_MS };
+                                     .timeout_ms = validation->validator->timeout_ms };
     bool started = fetch_start(validation->validator->fetcher, &validation->fetch, request);
     writer_free(&headers);
     if (!started)
@@ -132,7 +133,7 @@ static void on_answer(struct fetch *fetch)
                     url_for_log(validation->url).text, fetch->status,
                     fetch->status / 100 == 2 ? "came without" : "is not a 2xx with",
                     SPAN_ARGS(*validation->validator->origin));
-    fetch_clear(validation->validator->fetcher, fetch);
+    fetch_clear(fetch);
     decide(validation, allowed);
 }
 

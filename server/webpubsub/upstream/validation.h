@@ -13,6 +13,7 @@ struct validator {
     struct loop *loop;
     struct fetcher *fetcher;
     const struct span *origin; /* This is our host. */
+    uint64_t timeout_ms;
     struct table validations;
 };
 
@@ -23,9 +24,9 @@ struct validation_waiter {
     struct validation *validation;
 };
 
-/* Returns false if memory runs out. */
+/* A validation gets `timeout_ms`, but at most ten seconds. Returns false if memory runs out. */
 bool validator_init(struct validator *validator, struct loop *loop, struct fetcher *fetcher,
-                    const struct span *origin);
+                    const struct span *origin, uint64_t timeout_ms);
 void validator_free(struct validator *validator);
 
 /* `decided` is called once, perhaps before this returns. */
