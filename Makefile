@@ -77,7 +77,7 @@ packages_of = build-essential $(if $(call libraries_of,$1),pkg-config) \
 	$(foreach library,$(call libraries_of,$1),$($(library)_PACKAGE))
 NODE_PACKAGES = nodejs npm
 INTEROP_PACKAGES = $(NODE_PACKAGES) chromium openssl python3-zmq nats-server postgresql haproxy \
-	prometheus
+	nginx prometheus
 LINT_PACKAGES = clang-format clang-tidy mandoc shellcheck flake8 $(NODE_PACKAGES)
 BENCH_PACKAGES = redis-server nats-server mosquitto openssl postgresql
 PACKAGES = CC='$(CC)' PKG_CONFIG='$(PKG_CONFIG)' .tools/packages
