@@ -8,22 +8,13 @@
 
 enum { PEM_FILE_MAX = 16 * 1024 * 1024 };
 
-static struct span take_line(struct span *text)
-{
-    size_t len = 0;
-    while (len < text->len && text->data[len] != '\r' && text->data[len] != '\n')
-        len++;
-    struct span line = span_take(text, len);
-    span_take(text, MIN(text->len, 1));
-    span_take_prefix(&line, SPAN("\xef\xbb\xbf")); /* Joined files keep their byte-order marks. */
-    return span_trimmed(line);
-}
-
-/* OpenSSL takes a blank line for the end of the headers, so only that one is written. */
+/* OpenSSL takes a blank line for the end of the headers, which an encrypted key may have. */
 static bool put_lines(BIO *pem, struct span text)
 {
     while (text.len > 0) {
-        struct span line = take_line(&text), rest = line;
+        struct span line = span_cut(&text, '\n');
+        span_take_prefix(&line, SPAN("\xef\xbb\xbf")); /* Joined files keep their marks. */
+        struct span rest = line;
         const char *end = span_take_prefix(&rest, SPAN("DEK-Info:")) ? "\n\n" : "\n";
         if (line.len > 0 &&
             (BIO_write(pem, line.data, (int)line.len) <= 0 || BIO_puts(pem, end) <= 0))
@@ -35,12 +26,10 @@ static bool put_lines(BIO *pem, struct span text)
 static BIO *open_pem(const char *path, struct error *err)
 {
     struct buffer text = { 0 };
-    BIO *pem = BIO_new(BIO_s_secmem());
-    int rc = text_file_read(path, PEM_FILE_MAX, &text, err);
+    BIO *pem = BIO_new(BIO_s_mem());
+    int rc = text_file_read_compact(path, PEM_FILE_MAX, &text, err);
     if (rc == 0 && (!pem || !put_lines(pem, buffer_span(&text))))
         rc = error_set(err, "cannot read %s: out of memory", path);
-    if (text.data)
-        OPENSSL_cleanse(text.data, text.capacity);
     buffer_free(&text);
     ERR_clear_error();
     if (rc == 0) {

@@ -138,7 +138,7 @@ static void do_nothing(struct transport *transport)
 
 static void log_in(struct span first_bytes)
 {
-    struct login_peer peer = { { give_input, take_output, do_nothing, do_nothing },
+    struct login_peer peer = { { give_input, take_output, do_nothing, .free = do_nothing },
                                first_bytes,
                                .heard = borrow_writer() };
     newest = &peer;
