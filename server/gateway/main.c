@@ -87,6 +87,24 @@ static void check_options(void)
     nats_check_options();
 }
 
+static int reload_nats(struct reload_hook *hook, struct error *err)
+{
+    (void)hook;
+    return libnats_reload(err);
+}
+
+static void add_nats_reload_hook(struct daemon *daemon)
+{
+    static struct reload_hook hook;
+    const struct nats_settings *nats = &nats_settings;
+    hook = (struct reload_hook){ reload_nats,
+                                 "files for NATS",
+                                 { nats->login_file, nats->creds_file, nats->ca_file,
+                                   nats->cert_file, nats->key_file } };
+    if (nats->login_file || nats->creds_file || nats->needs_tls)
+        reload_add(&daemon->reload_hooks, &hook);
+}
+
 static int open_front_ends(struct pubsub *pubsub, struct error *err)
 {
     if (daemon_metrics_open(&pubsub->daemon, err) < 0 ||
@@ -96,6 +114,7 @@ static int open_front_ends(struct pubsub *pubsub, struct error *err)
         return -1;
     if (!nats_settings.urls)
         return 0;
+    add_nats_reload_hook(&pubsub->daemon);
     return bridge_open(pubsub, web_instance.shared_hub,
                        web_port != PORT_CLOSED ? &web_instance : NULL, err);
 }

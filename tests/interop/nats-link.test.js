@@ -1,7 +1,7 @@
 // A gateway's link to NATS: logging in, and what happens when servers and nodes fail.
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
-import { readFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import { defer } from "./support/cleanup.js";
@@ -82,6 +82,60 @@ test("a creds file", async (t) => {
         "--nats-creds",
         fileOf(newOperator().creds),
     ]);
+});
+
+const RELOADED = /reloaded the files for NATS/;
+
+test("SIGHUP takes a new login for the next link, and keeps it in place of a bad one", async (t) => {
+    const nats = await started(t, new NatsServer(), "authorization { token: first }");
+    const login = fileOf("first");
+    const args = ["--nats", nats.url, "--nats-login", login];
+    const gateway = await started(t, new Gateway(), { args });
+    await gateway.printed(LINKED);
+    writeFileSync(login, "second");
+    gateway.signal("SIGHUP");
+    await gateway.printed(RELOADED);
+    writeFileSync(login, "");
+    gateway.signal("SIGHUP");
+    await gateway.printed(/kept the old files for NATS: .* must hold USER:PASSWORD/);
+    assert.doesNotMatch(gateway.output, /lost the link/);
+    await nats.stop();
+    await nats.start("authorization { token: second }");
+    await gateway.printed(LINKED, 2);
+});
+
+test("SIGHUP takes new TLS files, and broken credentials never replace good ones", async (t) => {
+    const { config, creds } = newOperator();
+    const tls = `tls { cert_file: "${CERT}", key_file: "${KEY}", ca_file: "${CERT}", verify: true, timeout: 30 }`;
+    const nats = await started(t, new NatsServer(), `${config}\n${tls}`);
+    const [cert, key, credsFile] = [fileOf(""), fileOf(""), fileOf(creds)];
+    const request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=other";
+    execFileSync("openssl", [...request.split(" "), "-out", cert, "-keyout", key], {
+        stdio: "ignore",
+    });
+    const gateway = await started(t, new Gateway(), {
+        args: [
+            `--nats=tls://localhost:${nats.port}`,
+            `--nats-creds=${credsFile}`,
+            `--nats-ca=${cert}`,
+            `--nats-cert=${cert}`,
+            `--nats-key=${key}`,
+        ],
+    });
+    await gateway.printed(/cannot link/);
+    writeFileSync(cert, readFileSync(CERT));
+    gateway.signal("SIGHUP");
+    await gateway.printed(/kept the old files for NATS: .* and its key/);
+    writeFileSync(key, readFileSync(KEY));
+    gateway.signal("SIGHUP");
+    await gateway.printed(LINKED);
+
+    writeFileSync(credsFile, creds.slice(0, creds.length / 2));
+    gateway.signal("SIGHUP");
+    await gateway.printed(/kept the old files for NATS: .* JWT and seed/);
+    await nats.stop();
+    await nats.start(`${config}\n${tls}`);
+    await gateway.printed(LINKED, 2);
 });
 
 const SAVED_AS = {

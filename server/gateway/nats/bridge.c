@@ -300,8 +300,7 @@ int bridge_open(struct pubsub *pubsub, const char *hub, struct webpubsub *webpub
     };
     bridge.pubsub = pubsub;
     bridge.webpubsub = webpubsub;
-    if (nats_load_logins(err) < 0 ||
-        !(bridge.conn = nats_conn_open(pubsub->daemon.loop, &bridge.conn_handler, err)))
+    if (!(bridge.conn = nats_conn_open(pubsub->daemon.loop, &bridge.conn_handler, err)))
         return -1;
     daemon_on_shutdown(&pubsub->daemon, &bridge.shutdown_hook);
     barrier_init(&bridge.barrier, pubsub, &bridge.requests);

@@ -2,6 +2,7 @@
 
 #include <nats/nats.h>
 #include <openssl/crypto.h>
+#include <pthread.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -19,6 +20,7 @@ enum {
     MESSAGE_OVERHEAD = 128, /* The library holds about this much beside each payload. */
     IO_BUFFER = 128 * 1024,
     FILE_MAX = 4 * 1024 * 1024,
+    SEED_LEN = 58,
 };
 
 /*
@@ -30,13 +32,24 @@ struct file_copy {
     char path[32];
 };
 
+/* This is all that a connection takes from files. It is loaded if it has options. */
+struct setup {
+    natsOptions *options;
+    struct file_copy creds;
+    struct nats_login login; /* It is for each server whose URL has none. */
+};
+
 struct libnats {
     struct libnats_handler *handler;
-    natsOptions *options;
     natsConnection *connection;
-    struct file_copy creds;
+    struct setup setup;
+    bool has_stale_creds;
+    pthread_mutex_t lock; /* It guards next_setup, which waits for the next connection. */
+    struct setup next_setup;
     struct writer headers; /* Only the delivering thread uses this. */
 };
+
+static struct libnats instance = { .lock = PTHREAD_MUTEX_INITIALIZER };
 
 /* Returns the library's error text, without the source location that it begins with. */
 static const char *cause_of(natsStatus status)
@@ -137,9 +150,8 @@ static natsStatus start_library(void)
  * The library's own reconnecting is off: it gives up for good when a login is refused twice, and
  * does not say why an attempt failed.
  */
-static bool set_behaviour(struct libnats *library)
+static bool set_behaviour(natsOptions *options, struct libnats *library)
 {
-    natsOptions *options = library->options;
     int64_t timeout = (int64_t)nats_settings.timeout_ms;
     return natsOptions_SetName(options, "recado-gateway") == NATS_OK &&
            natsOptions_SetAllowReconnect(options, false) == NATS_OK &&
@@ -204,29 +216,91 @@ static int load_tls_files(natsOptions *options, struct error *err)
     return rc;
 }
 
-/* The file is read again for each connection, since its JWT expires and is replaced. */
-static int load_creds(struct libnats *library, struct error *err)
+/* libnats itself finds out only as it connects, when the old credentials would be gone. */
+static bool has_jwt_and_seed(const struct file_copy *copy)
 {
-    struct file_copy *copy = &library->creds;
-    close_copy(copy);
-    if (open_copy(copy, nats_settings.creds_file, err) < 0)
+    struct buffer text = { 0 };
+    struct error ignored;
+    bool has_jwt = false, has_seed = false;
+    text_file_read(copy->path, FILE_MAX, &text, &ignored);
+    for (struct span rest = buffer_span(&text); rest.len > 0;) {
+        struct span line = span_cut(&rest, '\n');
+        has_jwt |= span_take_prefix(&line, SPAN("eyJ"));
+        has_seed |= line.len == SEED_LEN && span_take_prefix(&line, SPAN("SU"));
+    }
+    buffer_free(&text);
+    return has_jwt && has_seed;
+}
+
+/* On failure the setup keeps the credentials that it has. */
+static int load_creds(struct setup *setup, struct error *err)
+{
+    const char *path = nats_settings.creds_file;
+    struct file_copy copy = { 0 };
+    if (!path)
+        return 0;
+    int rc = open_copy(&copy, path, err);
+    if (rc == 0 && !has_jwt_and_seed(&copy))
+        rc = error_set(err, "%s does not hold a user's JWT and seed", path);
+    if (rc == 0 &&
+        natsOptions_SetUserCredentialsFromFiles(setup->options, copy.path, NULL) != NATS_OK)
+        rc = error_set(err, "out of memory");
+    close_copy(rc == 0 ? &setup->creds : &copy);
+    if (rc == 0)
+        setup->creds = copy;
+    return rc;
+}
+
+static void free_setup(struct setup *setup)
+{
+    natsOptions_Destroy(setup->options);
+    close_copy(&setup->creds);
+    *setup = (struct setup){ 0 };
+}
+
+int libnats_reload(struct error *err)
+{
+    struct setup setup = { 0 };
+    int rc =
+        natsOptions_Create(&setup.options) == NATS_OK && set_behaviour(setup.options, &instance)
+            ? nats_read_login(&setup.login, err)
+            : error_set(err, "cannot set up libnats: it lacks memory or TLS");
+    if (rc < 0 || load_tls_files(setup.options, err) < 0 || load_creds(&setup, err) < 0) {
+        free_setup(&setup);
         return -1;
-    if (copy->path[0] &&
-        natsOptions_SetUserCredentialsFromFiles(library->options, copy->path, NULL) != NATS_OK)
-        return error_set(err, "out of memory");
+    }
+    pthread_mutex_lock(&instance.lock);
+    free_setup(&instance.next_setup);
+    instance.next_setup = setup;
+    pthread_mutex_unlock(&instance.lock);
     return 0;
+}
+
+/* The credentials are read even without a reload, since their JWT expires and is replaced. */
+static void refresh_setup(struct libnats *library)
+{
+    pthread_mutex_lock(&library->lock);
+    if (library->next_setup.options) {
+        free_setup(&library->setup);
+        library->setup = library->next_setup;
+        library->next_setup = (struct setup){ 0 };
+    }
+    pthread_mutex_unlock(&library->lock);
+    struct error err;
+    bool has_failed = load_creds(&library->setup, &err) < 0;
+    if (has_failed && !library->has_stale_creds)
+        log_line("kept the old NATS credentials: %s", err.text);
+    library->has_stale_creds = has_failed;
 }
 
 struct libnats *libnats_new(struct libnats_handler *handler, struct error *err)
 {
-    static struct libnats library;
-    library.handler = handler;
-    if (start_library() != NATS_OK || natsOptions_Create(&library.options) != NATS_OK ||
-        !set_behaviour(&library))
-        error_set(err, "cannot start libnats: it lacks memory, threads or TLS");
-    else if (load_tls_files(library.options, err) == 0 && load_creds(&library, err) == 0)
-        return &library;
-    return NULL;
+    instance.handler = handler;
+    if (start_library() != NATS_OK) {
+        error_set(err, "cannot start libnats: it lacks memory or threads");
+        return NULL;
+    }
+    return libnats_reload(err) == 0 ? &instance : NULL;
 }
 
 void libnats_leave_thread(void)
@@ -236,15 +310,16 @@ void libnats_leave_thread(void)
 
 int libnats_connect(struct libnats *library, const struct nats_server *server, struct error *err)
 {
-    const char *user = server->login.user, *secret = server->login.secret;
-    if (load_creds(library, err) < 0)
-        return -1;
-    natsStatus status = natsOptions_SetURL(library->options, server->url);
+    refresh_setup(library);
+    natsOptions *options = library->setup.options;
+    bool has_own_login = server->login.user[0] || server->login.secret[0];
+    const struct nats_login *login = has_own_login ? &server->login : &library->setup.login;
+    const char *user = login->user, *secret = login->secret;
+    natsStatus status = natsOptions_SetURL(options, server->url);
     if (status == NATS_OK)
-        status =
-            natsOptions_SetUserInfo(library->options, *user ? user : NULL, *user ? secret : NULL);
+        status = natsOptions_SetUserInfo(options, *user ? user : NULL, *user ? secret : NULL);
     if (status == NATS_OK)
-        status = natsOptions_SetToken(library->options, !*user && *secret ? secret : NULL);
+        status = natsOptions_SetToken(options, !*user && *secret ? secret : NULL);
     if (status != NATS_OK)
         return error_set(err, "%s", cause_of(status));
 
@@ -252,7 +327,7 @@ int libnats_connect(struct libnats *library, const struct nats_server *server, s
     int64_t deadline = clock_after(nats_settings.timeout_ms);
     if (nats_attempt_begin(&attempt, server->host, deadline, err) < 0)
         return -1;
-    status = natsConnection_Connect(&library->connection, library->options);
+    status = natsConnection_Connect(&library->connection, options);
     if (nats_attempt_end(&attempt) && (status == NATS_OK || clock_ms() < deadline))
         return status == NATS_OK ? 0 : error_set(err, "%s", cause_of(status));
     libnats_disconnect(library);

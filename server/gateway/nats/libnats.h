@@ -29,6 +29,12 @@ void libnats_prepare(void);
  */
 struct libnats *libnats_new(struct libnats_handler *handler, struct error *err);
 
+/*
+ * Reads the files again, for the next connection. On failure the old ones stay. The main thread may
+ * call it while another uses the adapter.
+ */
+int libnats_reload(struct error *err);
+
 int libnats_connect(struct libnats *library, const struct nats_server *server, struct error *err);
 bool libnats_is_connected(const struct libnats *library);
 size_t libnats_max_payload(const struct libnats *library);

@@ -117,15 +117,8 @@ static int read_environment(struct nats_login *login, struct error *err)
     return error_set(err, "NATS_USER, NATS_PASSWORD and NATS_TOKEN " LOGIN_RULE);
 }
 
-int nats_load_logins(struct error *err)
+int nats_read_login(struct nats_login *login, struct error *err)
 {
-    struct nats_login login = { "", "" };
-    int rc = nats_settings.login_file ? read_login_file(nats_settings.login_file, &login, err)
-                                      : read_environment(&login, err);
-    for (size_t i = 0; rc == 0 && i < nats_settings.server_count; i++) {
-        struct nats_login *own = &nats_settings.servers[i].login;
-        if (own->user[0] == '\0' && own->secret[0] == '\0')
-            *own = login;
-    }
-    return rc;
+    return nats_settings.login_file ? read_login_file(nats_settings.login_file, login, err)
+                                    : read_environment(login, err);
 }

@@ -1,5 +1,5 @@
 /*
- * These are the settings for NATS, from options, files and the environment. The main thread fills
+ * These are the settings for NATS, from the options. The main thread fills
  * them in at the start, and any thread may read them afterwards.
  */
 #ifndef RECADO_SERVER_GATEWAY_NATS_SETTINGS_H
@@ -38,7 +38,7 @@ extern const struct option_spec nats_options[9];
 /* Call it after options_parse. It ends the process on wrong usage. */
 void nats_check_options(void);
 
-/* Gives the login of the file or the environment to each server whose URL has none. */
-int nats_load_logins(struct error *err);
+/* Reads the login of the file or the environment, which is for each server whose URL has none. */
+int nats_read_login(struct nats_login *login, struct error *err);
 
 #endif
