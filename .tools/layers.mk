@@ -29,7 +29,7 @@ $(call layer,server/http, protocol/http common/tls)
 $(call layer,server/daemon/metrics, server/daemon server/http)
 $(call layer,server/router, server/daemon)
 
-$(call layer,server/message/store, protocol/message common/crypto, sqlite3 libpq)
+$(call layer,server/message/store, protocol/message common/tls, sqlite3 libpq)
 $(call layer,server/message, server/message/store server/daemon/metrics protocol)
 $(call layer,server/line, server/router protocol)
 $(call layer,server/yamqtt, server/router protocol)

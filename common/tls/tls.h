@@ -14,6 +14,9 @@ struct fingerprint_text {
     char text[3 * SHA256_SIZE];
 };
 
+/* Other libraries set their own minimum version, and must be told of a stricter policy. */
+bool tls_policy_requires_1_3(void);
+
 struct tls_server;
 
 /* Both files are PEM. Returns NULL on failure. */

@@ -41,6 +41,14 @@ SSL_CTX *tls_context_new(const SSL_METHOD *method)
     return context;
 }
 
+bool tls_policy_requires_1_3(void)
+{
+    SSL_CTX *context = tls_context_new(TLS_client_method());
+    bool is_required = context && SSL_CTX_get_min_proto_version(context) >= TLS1_3_VERSION;
+    SSL_CTX_free(context);
+    return is_required;
+}
+
 struct hex_digest tls_fingerprint_of(const X509 *certificate)
 {
     char digest[SHA256_SIZE];

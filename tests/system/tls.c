@@ -1,4 +1,5 @@
 /* What the TLS code that the programs share accepts, and how it shares the loop. */
+#include <fcntl.h>
 #include <openssl/pem.h>
 #include <signal.h>
 #include <sys/wait.h>
@@ -146,6 +147,41 @@ TEST(the_client_keeps_a_stricter_policy)
     write_policy("MinProtocol = TLSv1.3");
     ck_assert_str_eq(complaint_of(server, "--ca", "root.pem", NULL), "");
     ck_assert_ptr_nonnull(strstr(complaint_of(server, "--ca", "root.pem", POLICY), "version"));
+}
+
+/* Acts as a PostgreSQL with TLS 1.2 at most, and returns whether the server shakes hands. */
+static bool store_accepts_1_2(const char *policy)
+{
+    write_policy(policy);
+    int listener = peer_listen();
+    const char *url =
+        text_of("postgresql://recado@127.0.0.1:%u/x?sslmode=require&gssencmode=disable",
+                peer_port(listener));
+    struct child *server = child_start((struct child_setup){
+        "server", .arguments = ARGS("-p", "0", "--bind", "127.0.0.1", "--store", url),
+        .environment = ARGS(POLICY) });
+    int fd = peer_accept(listener);
+    peer_take(fd, 8); /* This is the request for TLS. */
+    peer_send(fd, SPAN("S"));
+    SSL_CTX *context = SSL_CTX_new(TLS_server_method());
+    SSL_CTX_set_max_proto_version(context, TLS1_2_VERSION);
+    SSL_CTX_use_certificate_chain_file(context, "chain.pem");
+    SSL_CTX_use_PrivateKey_file(context, "chain.pem", SSL_FILETYPE_PEM);
+    SSL *ssl = SSL_new(context);
+    fcntl(fd, F_SETFL, 0);
+    SSL_set_fd(ssl, fd);
+    bool is_accepted = SSL_accept(ssl) == 1;
+    child_kill(server);
+    SSL_free(ssl);
+    SSL_CTX_free(context);
+    return is_accepted;
+}
+
+TEST(the_link_to_postgresql_keeps_a_stricter_policy)
+{
+    write_chain();
+    ck_assert(store_accepts_1_2("MinProtocol = TLSv1.2"));
+    ck_assert(!store_accepts_1_2("MinProtocol = TLSv1.3"));
 }
 
 static void write_rsa_certificate(const char *path)

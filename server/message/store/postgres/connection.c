@@ -7,6 +7,7 @@
 
 #include "common/clock.h"
 #include "common/io.h"
+#include "common/tls/tls.h"
 
 enum { BOOL_OID = 16, INT8_OID = 20, INT4_OID = 23, BINARY = 1 };
 enum { SHORTEST_CONNECT_S = 2 }; /* libpq counts whole seconds, so 1 could mean no wait. */
@@ -101,10 +102,12 @@ bool pg_open(struct pg_connection *db, const char *setup)
     char seconds[24];
     snprintf(seconds, sizeof seconds, "%" PRIu64,
              MAX((db->timeout_ms + 999) / 1000, SHORTEST_CONNECT_S));
+    /* libpq's default of TLS 1.2 would replace a stricter policy. It ignores an empty value. */
+    const char *min_version = tls_policy_requires_1_3() ? "TLSv1.3" : "";
     /* The URL comes last, so that its settings override these. */
     const char *names[] = { "fallback_application_name", "keepalives_idle", "connect_timeout",
-                            "dbname", NULL };
-    const char *values[] = { "recado", "60", seconds, db->url, NULL };
+                            "ssl_min_protocol_version",  "dbname",          NULL };
+    const char *values[] = { "recado", "60", seconds, min_version, db->url, NULL };
     db->was_refused = false;
     /* Only the blocking call goes on to the next host when one is silent. */
     if (!(db->conn = PQconnectdbParams(names, values, true)))
