@@ -357,7 +357,7 @@ TEST(answers_only_to_its_own_names)
     static const char *const foreign[] = {
         "other.test", "localhost.other.test", "127.0.0.1.other.test", "[::1]x", "[fd00::8]", "",
     };
-    start(_i, ARGS("--allow-host", "chat.test", "--allow-host", "fd00::7"));
+    start(_i, ARGS("--allow-host", "chat.test", "--allow-host", _i ? "[fd00::7]" : "fd00::7"));
     for (size_t i = 0; i < ARRAY_LEN(ours); i++)
         ck_assert_msg(web_take(ask_with("GET /", text_of("Host: %s\r\n", ours[i])), true).status ==
                           200,

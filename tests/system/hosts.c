@@ -3,6 +3,8 @@
 
 #include "common/net/socket.h"
 #include "tests/support/chat_cluster.h"
+#include "tests/support/login_peer.h"
+#include "tests/support/message_console.h"
 
 static bool has_ipv6(void)
 {
@@ -71,6 +73,18 @@ TEST_EACH(a_chat_cluster_takes_an_ipv6_host, ARRAY_LEN(ipv6_hosts))
     struct child *ana = start_chat("zmq_client", "ana");
     command(ana, "hello", "ana: hello\n");
     ck_assert_int_eq(child_wait(ana), 0);
+}
+
+TEST(tls_checks_a_host_in_brackets_as_an_address)
+{
+    if (!has_ipv6())
+        return;
+    struct child *server = login_server_start(ARGS("--bind", "[::1]"));
+    struct child *client =
+        console_start(login_port(server), ARGS("-s", "[::1]", "--tls", "--ca", "recado.db.crt"),
+                      ARGS("RECADO_PASSWORD=a long password"));
+    console_expect(client, "REGISTER ana", "REGISTER OK");
+    ck_assert_int_eq(child_wait(client), 0);
 }
 
 TEST(a_slow_name_delays_only_its_own_broker)

@@ -105,8 +105,9 @@ static const struct {
 
 TEST(reads_a_header_only_from_listed_addresses_and_networks)
 {
-    struct child *server = server_start(ARGS("--proxy-protocol", "127.0.0.9,127.0.1.20/28",
-                                             "--proxy-protocol", "127.2.0.0/16,fd00::/8"));
+    struct child *server =
+        server_start(ARGS("--proxy-protocol", "127.0.0.9,127.0.1.20/28", "--proxy-protocol",
+                          "127.2.0.0/16,fd00::/8,[fc00::]/8"));
     for (size_t i = 0; i < ARRAY_LEN(sources); i++) {
         int fd = call(sources[i].source, server->port, FROM("127.0.0.2"));
         bool is_served = strcmp(finish(fd, text_of("REGISTER|u%zu|", i)), "0") == 0;
