@@ -1,6 +1,7 @@
 #include "common/password_prompt.h"
 
 #include <poll.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <termios.h>
 #include <unistd.h>
@@ -40,10 +41,11 @@ static int read_line(struct password *password, struct paste_filter *paste, char
     return error_set(err, "no password was given");
 }
 
-static int ask(struct password *password, const char *prompt, struct prompter *prompter,
-               struct error *err)
+int password_ask(struct password *password, const char *prompt, struct prompter *prompter,
+                 struct error *err)
 {
     struct termios before, quiet;
+    password_wipe(password);
     if (tcgetattr(STDIN_FILENO, &before) < 0)
         return error_sys(err, "cannot ask for a password");
     quiet = before;
@@ -74,12 +76,19 @@ int password_obtain(struct password *password, const char *variable, bool is_new
     if (!prompter)
         return error_set(err, "there is no terminal to ask for a password: set %s", variable);
     struct password again = { "" };
-    int rc = ask(password, is_new ? "New password: " : "Password: ", prompter, err);
-    if (rc == 0 && is_new && (rc = ask(&again, "Repeat the password: ", prompter, err)) == 0 &&
+    int rc = password_ask(password, is_new ? "New password: " : "Password: ", prompter, err);
+    if (rc == 0 && is_new &&
+        (rc = password_ask(&again, "Repeat the password: ", prompter, err)) == 0 &&
         strcmp(password->text, again.text) != 0)
         rc = error_set(err, "the two passwords differ");
     password_wipe(&again);
     return rc;
+}
+
+void prompter_show_on_stderr(struct prompter *prompter, const char *prompt)
+{
+    (void)prompter;
+    fputs(prompt ? prompt : "\n", stderr);
 }
 
 void password_wipe(struct password *password)

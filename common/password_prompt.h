@@ -17,6 +17,13 @@ struct prompter {
     int stop_fd;
 };
 
+/* This is the `show` of a program that has no console. */
+void prompter_show_on_stderr(struct prompter *prompter, const char *prompt);
+
+/* Asks once. Standard input must be a terminal. */
+int password_ask(struct password *password, const char *prompt, struct prompter *prompter,
+                 struct error *err);
+
 /*
  * Takes the variable's value if it is set. Otherwise it asks, twice if the password is new, or
  * fails if the prompter is NULL. The password is never empty.

@@ -118,7 +118,7 @@ static int check_key(struct span key, const char *what, struct error *err)
     return 0;
 }
 
-static int set_endpoint(struct config *config, const char *text, struct error *err)
+int config_set_endpoint(struct config *config, const char *text, struct error *err)
 {
     struct url url;
     if (!split_http_url(text, &url) || url.query.len > 0 ||
@@ -143,7 +143,7 @@ static int parse_document(struct config *config, struct span text, struct error 
     const char *endpoint = cJSON_GetStringValue(json_member(top, "endpoint"));
     config->keys[1] = cJSON_GetStringValue(json_member(top, "secondaryKey"));
     config->checks_audience_host = cJSON_IsTrue(json_member(top, "checkAudienceHost"));
-    if ((endpoint && set_endpoint(config, endpoint, err) < 0) ||
+    if ((endpoint && config_set_endpoint(config, endpoint, err) < 0) ||
         (config->keys[1] && check_key(span_of(config->keys[1]), "'secondaryKey'", err) < 0))
         return -1;
     return check_hubs(json_member(top, "hubs"), err);

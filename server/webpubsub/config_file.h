@@ -35,7 +35,9 @@ int config_reload(struct config *config, struct config_sources sources, struct e
 
 void config_free(struct config *config);
 
-/* Fills in the endpoint, unless the file has named one. */
+int config_set_endpoint(struct config *config, const char *text, struct error *err);
+
+/* Fills in the endpoint, unless one has been set. */
 void config_default_endpoint(struct config *config, bool tls, unsigned port);
 
 bool config_admits_anonymous(const struct config *config, struct span hub);

@@ -2,13 +2,16 @@
 
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "common/log.h"
+#include "common/password_prompt.h"
+#include "common/process.h"
 #include "server/webpubsub/options.h"
 #include "server/webpubsub/token.h"
 
 static uint64_t minutes = TOKEN_DEFAULT_MINUTES;
-static const char *hub, *user;
+static const char *hub, *user, *endpoint;
 static struct option_list roles, groups;
 static bool url_has_tls;
 
@@ -20,7 +23,23 @@ static const struct option_spec options[] = {
     { "minutes", "N", "how long it admits new connections", .number = &minutes, 1,
       TOKEN_MAX_MINUTES },
     { "tls", NULL, "make a wss URL", .flag = &url_has_tls },
+    { "endpoint", "URL", "where clients reach the server, such as a proxy", .text = &endpoint },
 };
+
+static int ask_for_key(struct config *config, struct error *err)
+{
+    if (!isatty(STDIN_FILENO))
+        return error_set(err, "set WEBPUBSUB_ACCESS_KEY to the AccessKey of the server's "
+                              "connection string, or give --key-file");
+    struct password key;
+    struct prompter prompter = { prompter_show_on_stderr, process_init(err) };
+    int rc = prompter.stop_fd < 0 ? -1 : password_ask(&key, "AccessKey: ", &prompter, err);
+    if (rc == 0)
+        snprintf(config->primary_key, sizeof config->primary_key, "%.*s",
+                 SPAN_ARGS(span_trimmed(span_of(key.text))));
+    password_wipe(&key);
+    return rc;
+}
 
 static int print_client_url(struct config *config, unsigned port, struct error *err)
 {
@@ -34,9 +53,9 @@ static int print_client_url(struct config *config, unsigned port, struct error *
     for (size_t i = 0; i < groups.count; i++)
         fields[wanted.field_count++] =
             (struct http_field){ SPAN("group"), span_of(groups.values[i]) };
-    if (config->primary_key[0] == '\0')
-        return error_set(err, "set WEBPUBSUB_ACCESS_KEY to the AccessKey of the server's "
-                              "connection string, or give --key-file");
+    if ((endpoint && config_set_endpoint(config, endpoint, err) < 0) ||
+        (config->primary_key[0] == '\0' && ask_for_key(config, err) < 0))
+        return -1;
 
     config_default_endpoint(config, url_has_tls, port);
     struct writer token = { 0 };

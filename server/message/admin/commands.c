@@ -26,16 +26,10 @@ struct command {
     enum login_word word;
 };
 
-static void show_prompt(struct prompter *prompter, const char *prompt)
-{
-    (void)prompter;
-    fputs(prompt ? prompt : "\n", stderr);
-}
-
 static int obtain_hash(struct stored_field *hash, unsigned cost, int stop_fd, struct error *err)
 {
     struct password password;
-    struct prompter prompter = { show_prompt, stop_fd };
+    struct prompter prompter = { prompter_show_on_stderr, stop_fd };
     int rc = password_obtain(&password, "RECADO_PASSWORD", true,
                              isatty(STDIN_FILENO) ? &prompter : NULL, err);
     if (rc == 0 && !password_hash(span_of(password.text), cost, hash))
