@@ -74,9 +74,12 @@ static struct wps_error act_on_group(struct client *client, const struct wps_req
     bool sends = request->type == WPS_SEND_TO_GROUP;
     if (!permissions_allow(&client->permissions, sends ? SEND_TO_GROUP : JOIN_LEAVE_GROUP,
                            request->group))
-        return refuse(REFUSED_UNAUTHORIZED, "Forbidden",
-                      sends ? "The client may not send to that group."
-                            : "The client may not join or leave that group.");
+        return refuse(
+            REFUSED_UNAUTHORIZED, "Forbidden",
+            sends
+                ? "The client may not send to that group. It lacks the role webpubsub.sendToGroup."
+                : "The client may not join or leave that group. It lacks the role "
+                  "webpubsub.joinLeaveGroup.");
     if (sends)
         publish_to_group(client, (struct wps_message){ request->payload, .group = request->group },
                          request->no_echo);
@@ -140,7 +143,9 @@ static void handle_simple(struct client *client, enum wps_data_type type, struct
                          (struct wps_message){ payload, .group = span_of(client->mode_group) },
                          client->mode_no_echo);
     else
-        client_end(client, WS_POLICY, "The client may not send to its group.");
+        client_end(
+            client, WS_POLICY,
+            "The client may not send to its group. It lacks the role webpubsub.sendToGroup.");
 }
 
 static void on_message(struct http_owner *owner, enum ws_opcode opcode, struct span message)

@@ -126,6 +126,7 @@ int web_open(struct pubsub *pubsub, unsigned port, struct error *err)
         check_expiry(&expiry_timer);
     if (makes_key)
         printf("Endpoint=%s;AccessKey=%s;Version=1.0;\n", config.endpoint_text, config.primary_key);
+    log_line("the page for trying a client is at %s/", config.endpoint_text);
     return 0;
 }
 

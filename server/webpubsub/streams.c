@@ -18,7 +18,8 @@ struct stream {
 };
 
 static const struct wps_error no_error,
-    forbidden = { "Forbidden", .message = BYTES("The client may not send to the stream's group.") };
+    forbidden = { "Forbidden", .message = BYTES("The client may not send to the stream's group. It "
+                                                "lacks the role webpubsub.sendToGroup.") };
 
 static void send_closed(const struct client *client, struct span id, struct wps_error error)
 {
