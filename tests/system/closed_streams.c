@@ -54,6 +54,30 @@ TEST(an_operators_listing_fails)
     assert_cannot_print(start_without_output("server", ARGS("pending")));
 }
 
+TEST(the_line_subscriber_fails)
+{
+    unsigned port = peer_reserve_port();
+    struct child_setup broker = { "broker_tcp", .arguments = ARGS(text_of("%u", port)) };
+    child_await_output(child_start(broker), "listening");
+    struct child *subscriber =
+        start_without_output("subscriber_tcp", ARGS("127.0.0.1", text_of("%u", port), "t"));
+    int publisher = peer_connect(port);
+    AWAIT((peer_send(publisher, SPAN("ROLE: PUB\nPUB: t|x\n")),
+           strstr(child_errors(subscriber), "output")),
+          "the subscriber does not complain");
+    assert_cannot_print(subscriber);
+}
+
+TEST(the_yamqtt_console_fails)
+{
+    const char *port = text_of("%u", peer_reserve_port());
+    struct child_setup server = { "yamqtt_server", .arguments = ARGS("-p", port) };
+    child_await_output(child_start(server), "listening");
+    struct child *client = start_without_output("yamqtt_client", ARGS("-p", port));
+    child_type(client, "sub 1\npub 1 hola\n");
+    assert_cannot_print(client);
+}
+
 TEST(the_chat_client_fails)
 {
     plan_cluster(1, "");
