@@ -236,8 +236,9 @@ $(BUILD)/%.o: %.c $(BUILD)/flags | needs
 	$(CC) $(BASE_FLAGS) $(LIBRARY_CFLAGS) $(CPPFLAGS) $(CFLAGS) \
 		-MMD -MP -c -o $@ $<
 
-$(BUILD)/server/webpubsub/server.o: $(wildcard server/webpubsub/page/*) server/http/base.css
-$(BUILD)/server/chat/admin/routes.o: $(wildcard server/chat/admin/page/*) server/http/base.css
+SHARED_PAGE_FILES = server/http/base.css server/http/dom.js
+$(BUILD)/server/webpubsub/server.o: $(wildcard server/webpubsub/page/*) $(SHARED_PAGE_FILES)
+$(BUILD)/server/chat/admin/routes.o: $(wildcard server/chat/admin/page/*) $(SHARED_PAGE_FILES)
 
 # Loaded into a server to make its disk fail or stall. It is never built with a sanitizer.
 $(BUILD)/faults.so: tests/faults/faults.c $(BUILD)/flags

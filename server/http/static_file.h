@@ -29,17 +29,26 @@ struct static_files {
     const char *headers; /* Every response has these. */
 };
 
-/* Defines `name` as the page made of a folder's index.html, page.js and page.css, and base.css. */
-#define DEFINE_PAGE(name, folder, sources)                                    \
+#define SCRIPT_TYPE "text/javascript; charset=utf-8"
+#define EMBED_MODULE(name, folder, module) EMBED(name##_##module, folder "/" #module ".js");
+#define MODULE_FILE(name, folder, module) { "/" #module ".js", SCRIPT_TYPE, name##_##module },
+
+/*
+ * Defines `name` as the page made of a folder's index.html, page.css and scripts, with base.css and
+ * dom.js. MODULES(X, ...) must expand to X(__VA_ARGS__, stem) for each script stem.js.
+ */
+#define DEFINE_PAGE(name, folder, sources, MODULES)                           \
     EMBED(name##_html, folder "/index.html");                                 \
-    EMBED(name##_script, folder "/page.js");                                  \
     EMBED(name##_style, folder "/page.css");                                  \
     EMBED(name##_base_style, "server/http/base.css");                         \
+    EMBED(name##_dom, "server/http/dom.js");                                  \
+    MODULES(EMBED_MODULE, name, folder)                                       \
     static const struct static_file name##_files[] = {                        \
         { "/", "text/html; charset=utf-8", name##_html },                     \
-        { "/page.js", "text/javascript; charset=utf-8", name##_script },      \
         { "/page.css", "text/css; charset=utf-8", name##_style },             \
         { "/base.css", "text/css; charset=utf-8", name##_base_style },        \
+        { "/dom.js", SCRIPT_TYPE, name##_dom },                               \
+        MODULES(MODULE_FILE, name, folder)                                    \
     };                                                                        \
     const struct static_files name = { name##_files, ARRAY_LEN(name##_files), \
                                        PAGE_HEADERS(sources) }

@@ -10,7 +10,13 @@
 
 enum { SHUTDOWN_MS = 2000, IDLE_HTTP_MS = 120000 };
 
-DEFINE_PAGE(webpubsub_page, "server/webpubsub/page", "ws: wss:");
+#define PAGE_MODULES(X, ...)  \
+    X(__VA_ARGS__, page)      \
+    X(__VA_ARGS__, diagnosis) \
+    X(__VA_ARGS__, help)      \
+    X(__VA_ARGS__, log)       \
+    X(__VA_ARGS__, payload)
+DEFINE_PAGE(webpubsub_page, "server/webpubsub/page", "'self' ws: wss:", PAGE_MODULES);
 
 static bool is_under(struct span path, const char *first_segment)
 {

@@ -1,7 +1,7 @@
 // The chat system's admin page, as a person uses it.
 import assert from "node:assert/strict";
 import { after, before, test } from "node:test";
-import { launchBrowser, openTab } from "./support/browser.js";
+import { assertOnScreen, launchBrowser, openTab, PHONE } from "./support/browser.js";
 import { startCluster } from "./support/chat.js";
 import { startPrefixProxy } from "./support/proxy.js";
 import { until } from "./support/wait.js";
@@ -114,10 +114,10 @@ test("the keyboard reaches one topic among thousands, and the oldest of a long q
     assert.equal(await page.locator("#topics a").count(), 400);
 
     await page.keyboard.type("/nobody");
-    await user.sees("No topic matches the filter.");
+    await user.sees(`No topic matches the filter. Only broker ${broker} was searched`);
     await page.keyboard.press("Control+A");
     await page.keyboard.type("USER1999");
-    await user.sees("11 of 20,001 topics");
+    await user.sees(`11 of 20,001 topics on broker ${broker}`);
     for (const key of ["ArrowDown", "End", "ArrowUp", "Enter"]) {
         await page.keyboard.press(key);
     }
@@ -126,14 +126,18 @@ test("the keyboard reaches one topic among thousands, and the oldest of a long q
 
     await page.keyboard.type("/zoe\n");
     await user.sees("250 messages");
+    await page.locator("#messages").evaluate((list) => (list.scrollTop = 0));
+    const place = () => page.getByText("number 50", { exact: true }).boundingBox();
+    const before = await place();
     await user.press("Show older messages");
     await user.sees("number 0");
+    assert.ok(Math.abs((await place()).y - before.y) <= 1, "the reader's place is kept");
     await page.keyboard.press("/");
     for (const key of ["Tab", "Tab", "Enter", "Tab", "Enter"]) {
         await page.keyboard.press(key);
     }
     await user.sees("The queue is empty.");
-    assert.deepEqual(await user.texts(":focus"), ["message/zoe"]);
+    await page.locator("#queue:focus").waitFor();
 });
 
 test("the page says what is away, and recovers by itself", async (t) => {
@@ -146,7 +150,7 @@ test("the page says what is away, and recovers by itself", async (t) => {
     await cluster.brokers[broker].stop();
     await user.press("Empty queue");
     await user.page.getByRole("alert").getByText(`Broker ${broker} cannot be reached.`).waitFor();
-    await user.press("Cancel");
+    await user.press("Close");
     await user.seesInTime("1 of 2 brokers answering");
     await user.sees("Not answering");
 
@@ -155,6 +159,81 @@ test("the page says what is away, and recovers by itself", async (t) => {
     await cluster.start("zmq_broker", broker);
     await cluster.start("zmq_admin");
     await user.seesInTime("2 of 2 brokers answering");
+});
+
+/** A cluster where bob has one message, and the choice that shows it. */
+async function startWithQueue(t, adminArgs) {
+    const cluster = await startCluster(t, adminArgs);
+    await cluster.type("ana", "/to bob hola");
+    const broker = await cluster.holder("message/bob", 1);
+    return { cluster, broker, choice: { broker, topic: "message/bob" } };
+}
+
+test("on a phone the queue opens in view, and a double tap does not empty it", async (t) => {
+    const { cluster, broker, choice } = await startWithQueue(t);
+    const bookmarked = await openAdmin(t, cluster, choice, PHONE);
+    await bookmarked.sees("2 of 2 brokers answering");
+    await assertOnScreen(bookmarked.page.getByText("hola"));
+
+    const { page, ...user } = await openAdmin(t, cluster, { broker }, PHONE);
+    await user.follow("message/bob");
+    await assertOnScreen(page.getByText("hola"));
+    // The dialog's animation is held at its start, so the second tap is early however slow we are.
+    const devtools = await page.context().newCDPSession(page);
+    await devtools.send("Animation.setPlaybackRate", { playbackRate: 0 });
+    await page.getByRole("button", { name: "Empty queue…" }).tap();
+    const { x, y, width, height } = await page.locator("#proceed").boundingBox();
+    await page.touchscreen.tap(x + width / 2, y + height / 2);
+    await devtools.send("Animation.setPlaybackRate", { playbackRate: 1 });
+    await user.press("Cancel");
+    await cluster.holder("message/bob", 1);
+});
+
+test("a request that has gone offers no Cancel, and its time-out is not a failure", async (t) => {
+    const { cluster, broker, choice } = await startWithQueue(t);
+    const user = await openAdmin(t, cluster, choice);
+    await user.press("Empty queue…");
+    cluster.brokers[broker].child.kill("SIGSTOP");
+    await user.press("Empty queue");
+    assert.deepEqual(await user.texts("#cancel"), ["Close"]);
+    await user.sees("The queue may have been emptied all the same.");
+    cluster.brokers[broker].child.kill("SIGCONT");
+    await user.seesInTime("The queue is empty.");
+    assert.equal(await user.page.getByRole("dialog").count(), 0);
+});
+
+test("an admin server that hangs turns the page red, and the focus stays in its pane", async (t) => {
+    const { cluster, choice } = await startWithQueue(t);
+    const { page, ...user } = await openAdmin(t, cluster, choice);
+    await user.sees("2 of 2 brokers answering");
+    await page.getByRole("link", { name: "message/bob" }).focus();
+    cluster.admin.child.kill("SIGSTOP");
+    await user.seesInTime(/^The admin server gave no answer in 8 seconds.$/);
+    assert.equal(await page.locator("[data-state=up]").count(), 0);
+    await until(async () => {
+        await page.clock.fastForward(REFRESH_MS);
+        return page.locator("#topics-pane:focus").isVisible();
+    }, "the pane to take the focus");
+    cluster.admin.child.kill("SIGCONT");
+    await user.seesInTime("2 of 2 brokers answering");
+});
+
+test("Enter in the filter opens the exact match", async (t) => {
+    const { page, ...user } = await openAdmin(t, await startCluster(t));
+    const listaTopicos = ["message/Ana", "message/ana", "message/adriana"];
+    await page.route("**/topics", (route) =>
+        route.fulfill({ json: { resultados: { listaTopicos } } }),
+    );
+    await user.seesInTime("3 topics");
+    for (const [typed, topic] of [
+        ["message/ana", "message/ana"],
+        ["Ana", "message/Ana"],
+        ["ana", "message/ana"],
+    ]) {
+        await page.getByRole("searchbox").fill(typed);
+        await page.keyboard.press("Enter");
+        await page.getByRole("heading", { name: topic, exact: true }).waitFor();
+    }
 });
 
 test("a broker that hangs keeps nobody from the others", async (t) => {

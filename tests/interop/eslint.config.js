@@ -7,7 +7,7 @@ export default [
     { rules: { curly: "error", eqeqeq: "error", "no-var": "error", "prefer-const": "error" } },
     { files: ["tests/interop/**"], languageOptions: { globals: globals.nodeBuiltin } },
     {
-        files: ["server/**/page/*.js"],
+        files: ["server/**/*.js"],
         languageOptions: { globals: globals.browser },
         rules: {
             "no-restricted-properties": [

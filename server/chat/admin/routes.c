@@ -8,7 +8,16 @@
 
 #define READING_METHODS "GET, HEAD"
 
-DEFINE_PAGE(admin_page, "server/chat/admin/page", "'self'");
+#define PAGE_MODULES(X, ...)     \
+    X(__VA_ARGS__, page)         \
+    X(__VA_ARGS__, api)          \
+    X(__VA_ARGS__, brokers)      \
+    X(__VA_ARGS__, empty_dialog) \
+    X(__VA_ARGS__, lists)        \
+    X(__VA_ARGS__, queue)        \
+    X(__VA_ARGS__, text)         \
+    X(__VA_ARGS__, topics)
+DEFINE_PAGE(admin_page, "server/chat/admin/page", "'self'", PAGE_MODULES);
 
 /* An escape is three bytes, so a name that fills this is too long however it is spelt. */
 enum { ENCODED_MAX = 3 * (TOPIC_MAX + 1) };

@@ -1,9 +1,12 @@
 // A small client of json.webpubsub.azure.v1. What a peer sends reaches the document only through
 // textContent, and the URL, which holds a token, is neither stored nor shown in the log.
+import { claimsOf, likelyCause, partsOf } from "./diagnosis.js";
+import { byId, create, ignoreSecondClicks } from "./dom.js";
+import { showCommand } from "./help.js";
+import { clearLog, log } from "./log.js";
+import { dataAsWritten, encodeData } from "./payload.js";
 
 const SUBPROTOCOL = "json.webpubsub.azure.v1";
-const MAX_ENTRIES = 500;
-const MAX_SHOWN_CHARACTERS = 4000;
 
 /**
  * @typedef {object} Frame What the server sends; `type` decides which members are there.
@@ -23,6 +26,13 @@ const MAX_SHOWN_CHARACTERS = 4000;
  */
 
 /**
+ * @typedef {object} Pending A request that awaits its ack.
+ * @property {string} action
+ * @property {(text: string) => void} report Shows a refusal beside the form, or clears the last one.
+ * @property {() => void} [onSuccess]
+ */
+
+/**
  * @typedef {object} Session One attempt to connect, and the connection that it becomes.
  * @property {WebSocket} socket
  * @property {Record<string, unknown>} claims Those of the token, unverified.
@@ -30,35 +40,16 @@ const MAX_SHOWN_CHARACTERS = 4000;
  * @property {boolean} connected
  * @property {string} disconnectReason The message of the server's `disconnected` frame.
  * @property {number} lastAckId
- * @property {Map<number, {action: string, onSuccess?: () => void}>} awaitingAck
+ * @property {Map<number, Pending>} awaitingAck
  */
 
 /** @type {Session | null} */
 let session = null;
 
+/** @type {string[]} The last connection was in these groups when it ended. */
+let lostGroups = [];
+
 /* The document */
-
-/**
- * @template {HTMLElement} T
- * @param {string} id
- * @param {new () => T} type
- */
-function byId(id, type) {
-    const element = document.getElementById(id);
-    if (!(element instanceof type)) {
-        throw new Error(`#${id} is not a ${type.name}`);
-    }
-    return element;
-}
-
-/**
- * @param {string} tag
- * @param {string} className
- * @param {string} [text]
- */
-function create(tag, className, text = "") {
-    return Object.assign(document.createElement(tag), { className, textContent: text });
-}
 
 const ui = {
     status: byId("status", HTMLElement),
@@ -67,10 +58,12 @@ const ui = {
     urlProblem: byId("url-problem", HTMLElement),
     connect: byId("connect", HTMLButtonElement),
     help: byId("help", HTMLDetailsElement),
-    tokenOptions: byId("token-options", HTMLElement),
+    program: byId("program", HTMLSelectElement),
     joinForm: byId("join-form", HTMLFormElement),
     joinFields: byId("join-fields", HTMLFieldSetElement),
     joinGroup: byId("join-group", HTMLInputElement),
+    joinProblem: byId("join-problem", HTMLElement),
+    groupsNote: byId("groups-note", HTMLElement),
     groups: byId("groups", HTMLElement),
     publishForm: byId("publish-form", HTMLFormElement),
     publishFields: byId("publish-fields", HTMLFieldSetElement),
@@ -79,7 +72,6 @@ const ui = {
     data: byId("data", HTMLTextAreaElement),
     dataProblem: byId("data-problem", HTMLElement),
     echo: byId("echo", HTMLInputElement),
-    log: byId("log", HTMLElement),
     clear: byId("clear", HTMLButtonElement),
 };
 
@@ -92,6 +84,7 @@ function showState(state, text) {
     ui.status.textContent = text;
     ui.url.readOnly = state !== "closed";
     ui.connect.textContent = { closed: "Connect", connecting: "Cancel", open: "Disconnect" }[state];
+    ui.connect.type = state === "closed" ? "submit" : "button";
     ui.connect.classList.toggle("primary", state === "closed");
     ui.joinFields.disabled = ui.publishFields.disabled = state !== "open";
 }
@@ -105,74 +98,52 @@ function showState(state, text) {
 function showProblem(field, note, text) {
     note.textContent = text;
     field.setAttribute("aria-invalid", String(text !== ""));
-}
-
-/* The log */
-
-/** @type {HTMLElement[]} Entries wait for the next paint, so a flood costs one layout for each. */
-const unpainted = [];
-
-function paintLog() {
-    const following = ui.log.scrollHeight - ui.log.scrollTop - ui.log.clientHeight < 40;
-    ui.log.append(...unpainted.splice(0));
-    while (ui.log.childElementCount > MAX_ENTRIES) {
-        ui.log.firstElementChild?.remove();
-    }
-    if (following) {
-        ui.log.scrollTop = ui.log.scrollHeight;
-    }
-}
-
-/** @param {string} text */
-function clip(text) {
-    const excess = text.length - MAX_SHOWN_CHARACTERS;
-    return excess > 0 ? `${text.slice(0, MAX_SHOWN_CHARACTERS)}… (${excess} more)` : text;
-}
-
-/**
- * @param {"system" | "message" | "ack" | "error"} kind
- * @param {string} summary
- * @param {string} [data]
- */
-function log(kind, summary, data) {
-    const entry = create("div", `entry ${kind}`);
-    entry.append(
-        create("time", "", new Date().toTimeString().slice(0, 8)),
-        create("span", "kind", kind),
-        create("span", "summary", clip(summary)),
-    );
-    if (data) {
-        entry.append(create("div", "data", clip(data)));
-    }
-    if (unpainted.push(entry) === 1) {
-        requestAnimationFrame(paintLog);
-    } else if (unpainted.length > MAX_ENTRIES) {
-        unpainted.shift();
+    if (text) {
+        note.scrollIntoView({ block: "nearest" });
     }
 }
 
 /* Requests */
 
 /**
- * Sends a request, and logs `action` when its ack comes.
- * @param {string} action
+ * Sends a request, and logs its action when the ack comes.
+ * @param {Pending} pending
  * @param {Record<string, unknown>} members
- * @param {{json?: string, onSuccess?: () => void}} options `json` becomes `data` as it is written,
- *     since parsing would round large numbers.
+ * @param {string} [json] It becomes `data` as it is written, since parsing would round large numbers.
  */
-function request(action, members, { json, onSuccess }) {
+function request(pending, members, json) {
     if (!session?.connected) {
         return;
     }
     const ackId = ++session.lastAckId;
     const text = JSON.stringify({ ...members, ackId });
-    session.awaitingAck.set(ackId, { action, onSuccess });
+    pending.report("");
+    session.awaitingAck.set(ackId, pending);
     session.socket.send(json === undefined ? text : `${text.slice(0, -1)},"data":${json}}`);
+}
+
+/** @param {string} text */
+function reportOnGroups(text) {
+    showProblem(ui.joinGroup, ui.joinProblem, text);
+}
+
+function joinedGroups() {
+    return [...ui.groups.children].map((chip) => chip.firstChild?.textContent ?? "");
+}
+
+/** Names the groups of the last connection until they are joined again. */
+function showLostGroups() {
+    const joined = joinedGroups();
+    lostGroups = lostGroups.filter((group) => !joined.includes(group));
+    ui.groupsNote.textContent =
+        lostGroups.length > 0
+            ? `Groups end with their connection. No longer in: ${lostGroups.join(", ")}.`
+            : "";
 }
 
 /** @param {string} group */
 function showGroup(group) {
-    if ([...ui.groups.children].some((chip) => chip.firstChild?.textContent === group)) {
+    if (joinedGroups().includes(group)) {
         return;
     }
     const chip = create("li", "", group);
@@ -187,10 +158,14 @@ function showGroup(group) {
             }
             chip.remove();
         };
-        request(`Leave ${group}`, { type: "leaveGroup", group }, { onSuccess });
+        request(
+            { action: `Leave ${group}`, report: reportOnGroups, onSuccess },
+            { type: "leaveGroup", group },
+        );
     });
     chip.append(leave);
     ui.groups.append(chip);
+    showLostGroups();
 }
 
 function join() {
@@ -199,51 +174,30 @@ function join() {
         showGroup(group);
         ui.publishGroup.value = group;
     };
-    request(`Join ${group}`, { type: "joinGroup", group }, { onSuccess });
+    request(
+        { action: `Join ${group}`, report: reportOnGroups, onSuccess },
+        { type: "joinGroup", group },
+    );
 }
 
 function publish() {
     const group = ui.publishGroup.value;
     const dataType = ui.dataType.value;
-    const json = dataType === "json" ? ui.data.value : JSON.stringify(ui.data.value);
+    /** @param {string} text */
+    const report = (text) => showProblem(ui.data, ui.dataProblem, text);
+    let json;
     try {
-        // The server ends a connection that sends invalid JSON or a null.
-        if (JSON.parse(json) === null) {
-            showProblem(ui.data, ui.dataProblem, "A message cannot be null.");
-            return;
-        }
+        json = encodeData(dataType, ui.data.value);
     } catch (error) {
-        showProblem(ui.data, ui.dataProblem, `Not JSON. ${/** @type {Error} */ (error).message}`);
+        report(/** @type {Error} */ (error).message);
         return;
     }
-    showProblem(ui.data, ui.dataProblem, "");
     const members = { type: "sendToGroup", group, dataType, noEcho: !ui.echo.checked };
-    request(`Publish to ${group}`, members, { json });
+    request({ action: `Publish to ${group}`, report }, members, json);
     ui.data.select();
 }
 
 /* Frames from the server */
-
-/**
- * The text of a frame's `data` as the publisher wrote it, with every digit of its numbers.
- * @param {string} text A valid JSON object.
- */
-function dataAsWritten(text) {
-    let depth = 0;
-    let start = -1;
-    let previous = "";
-    for (const { 0: token, index } of text.matchAll(/"[^"\\]*(?:\\.[^"\\]*)*"|[{}[\]:,]/g)) {
-        if (depth === 1 && start >= 0 && (token === "," || token === "}")) {
-            return text.slice(start, index).trim();
-        }
-        if (depth === 1 && token === ":" && previous === '"data"') {
-            start = index + 1;
-        }
-        depth += Number(token === "{" || token === "[") - Number(token === "}" || token === "]");
-        previous = token;
-    }
-    return "";
-}
 
 /**
  * @param {Frame} frame
@@ -276,7 +230,9 @@ function onAck(current, { ackId = 0, success, error }) {
         log("ack", pending.action);
         pending.onSuccess?.();
     } else {
-        log("error", `${pending.action} failed. ${error?.name}: ${error?.message}`);
+        const text = `${pending.action} failed. ${error?.name}: ${error?.message}`;
+        log("error", text);
+        pending.report(text);
     }
 }
 
@@ -291,6 +247,10 @@ function onConnected(current, { userId, connectionId }) {
     log("system", `${text} · connection ${connectionId}`);
     for (const group of [current.claims["webpubsub.group"] ?? []].flat()) {
         showGroup(String(group));
+    }
+    showLostGroups();
+    if (lostGroups.length > 0) {
+        log("system", ui.groupsNote.textContent ?? "");
     }
     ui.help.open = false;
     ui.joinGroup.focus();
@@ -316,39 +276,20 @@ function onFrame(current, text) {
 
 /* The connection */
 
-/**
- * @param {URL} url
- * @returns {Record<string, unknown>} Nothing, if the URL has no readable token.
- */
-function claimsOf(url) {
-    try {
-        const payload = url.searchParams.get("access_token")?.split(".")[1] ?? "";
-        const bytes = atob(payload.replaceAll("-", "+").replaceAll("_", "/"));
-        const utf8 = Uint8Array.from(bytes, (byte) => byte.charCodeAt(0));
-        return { ...JSON.parse(new TextDecoder().decode(utf8)) };
-    } catch {
-        return {};
-    }
-}
-
-/**
- * A browser hides the status of a refused handshake, so the token is all there is to go by.
- * @param {Record<string, unknown>} claims
- */
-function likelyCause({ exp }) {
-    if (typeof exp !== "number") {
-        return "The URL has no readable access_token. Was all of it pasted?";
-    }
-    if (exp * 1000 < Date.now()) {
-        return `The token expired on ${new Date(exp * 1000).toLocaleString()}.`;
-    }
-    return "Check that the server is running, and that the URL was made with its key.";
-}
-
 function endSession() {
+    lostGroups = session?.connected ? joinedGroups() : lostGroups;
+    for (const { action } of session?.awaitingAck.values() ?? []) {
+        log("error", `${action} was not acknowledged, and may or may not have happened.`);
+    }
     session?.socket.close(1000);
     session = null;
     ui.groups.replaceChildren();
+    showLostGroups();
+    showProblem(ui.joinGroup, ui.joinProblem, "");
+    showProblem(ui.data, ui.dataProblem, "");
+    if (document.activeElement?.closest("fieldset")) {
+        ui.connect.focus();
+    }
     showState("closed", "Not connected");
 }
 
@@ -356,14 +297,14 @@ function endSession() {
  * @param {Session} current
  * @param {CloseEvent} event
  */
-function onClose(current, { code, reason }) {
-    endSession();
-    if (current.connected) {
-        const why = current.disconnectReason || reason || "The connection was lost.";
-        log("error", `Disconnected, with code ${code}. ${why}`);
-    } else {
-        log("error", "Could not connect.");
-        showProblem(ui.url, ui.urlProblem, `Could not connect. ${likelyCause(current.claims)}`);
+async function onClose(current, { code, reason }) {
+    const text = current.connected
+        ? `Disconnected, with code ${code}. ${current.disconnectReason || reason || "The connection was lost."}`
+        : `Could not connect. ${await likelyCause(new URL(current.socket.url))}`;
+    if (session === current) {
+        endSession();
+        log("error", current.connected ? text : "Could not connect.");
+        showProblem(ui.url, ui.urlProblem, text);
     }
 }
 
@@ -387,7 +328,7 @@ function connect() {
     const current = {
         socket,
         claims: claimsOf(url),
-        hub: url.pathname.match(/\/hubs\/([^/]+)/)?.[1] ?? url.searchParams.get("hub") ?? url.host,
+        hub: partsOf(url).hub ?? url.host,
         connected: false,
         disconnectReason: "",
         lastAckId: 0,
@@ -419,10 +360,18 @@ function onSubmit(form, action) {
     });
 }
 
-onSubmit(ui.connectForm, () => (session ? disconnect() : connect()));
+ignoreSecondClicks(document.body);
+onSubmit(ui.connectForm, () => session || connect());
+ui.connect.addEventListener("click", (event) => {
+    if (session) {
+        event.preventDefault(); // The button is about to be the form's submit button again.
+        disconnect();
+    }
+});
 onSubmit(ui.joinForm, join);
 onSubmit(ui.publishForm, publish);
-ui.clear.addEventListener("click", () => ui.log.replaceChildren());
+ui.clear.addEventListener("click", clearLog);
+ui.program.addEventListener("change", showCommand);
 ui.data.addEventListener("keydown", (event) => {
     if (event.key === "Enter" && !event.shiftKey && !event.isComposing) {
         event.preventDefault();
@@ -430,6 +379,4 @@ ui.data.addEventListener("keydown", (event) => {
     }
 });
 
-// The command in the help makes a URL for the server that this page came from.
-const portOption = ["", "8080"].includes(location.port) ? "" : ` -p ${location.port}`;
-ui.tokenOptions.textContent = portOption + (location.protocol === "https:" ? " --tls" : "");
+showCommand();

@@ -46,9 +46,22 @@ export async function openTab(t, browser, tolerated, options = {}) {
     return page;
 }
 
+export const PHONE = { viewport: { width: 390, height: 720 }, hasTouch: true, isMobile: true };
+
+export async function assertOnScreen(locator) {
+    const { y, height } = await locator.boundingBox();
+    const bottom = locator.page().viewportSize().height;
+    assert.ok(y >= 0 && y + height <= bottom, `${locator} is at ${y} to ${y + height}`);
+}
+
 /** Opens the Web PubSub page. */
 export async function openPage(t, browser, url, options = {}) {
-    const page = await openTab(t, browser, /^WebSocket connection/, options);
+    const page = await openTab(
+        t,
+        browser,
+        /^WebSocket connection|^Failed to load resource: net::/,
+        options,
+    );
     await page.goto(url);
 
     const press = (name) => page.getByRole("button", { name, exact: true }).click();
