@@ -149,10 +149,36 @@ TEST(the_client_keeps_a_stricter_policy)
     ck_assert_ptr_nonnull(strstr(complaint_of(server, "--ca", "root.pem", POLICY), "version"));
 }
 
-/* Acts as a PostgreSQL with TLS 1.2 at most, and returns whether the server shakes hands. */
-static bool store_accepts_1_2(const char *policy)
+/* Acts as a server with that version at most, and returns whether the peer shakes hands. */
+static bool shakes_hands(int fd, int version)
 {
-    write_policy(policy);
+    SSL_CTX *context = SSL_CTX_new(TLS_server_method());
+    SSL_CTX_set_max_proto_version(context, version);
+    SSL_CTX_use_certificate_chain_file(context, "chain.pem");
+    SSL_CTX_use_PrivateKey_file(context, "chain.pem", SSL_FILETYPE_PEM);
+    SSL *ssl = SSL_new(context);
+    fcntl(fd, F_SETFL, 0);
+    SSL_set_fd(ssl, fd);
+    bool is_accepted = SSL_accept(ssl) == 1;
+    SSL_free(ssl);
+    SSL_CTX_free(context);
+    return is_accepted;
+}
+
+static const struct {
+    const char *policy;
+    int version;
+    bool is_accepted;
+} links[] = {
+    { "MinProtocol = TLSv1.2", TLS1_2_VERSION, true },
+    { "MinProtocol = TLSv1.3", TLS1_2_VERSION, false },
+    { "MinProtocol = TLSv1.3", TLS1_3_VERSION, true },
+};
+
+TEST_EACH(the_link_to_postgresql_keeps_the_policy, ARRAY_LEN(links))
+{
+    write_chain();
+    write_policy(links[_i].policy);
     int listener = peer_listen();
     const char *url =
         text_of("postgresql://recado@127.0.0.1:%u/x?sslmode=require&gssencmode=disable",
@@ -163,25 +189,24 @@ static bool store_accepts_1_2(const char *policy)
     int fd = peer_accept(listener);
     peer_take(fd, 8); /* This is the request for TLS. */
     peer_send(fd, SPAN("S"));
-    SSL_CTX *context = SSL_CTX_new(TLS_server_method());
-    SSL_CTX_set_max_proto_version(context, TLS1_2_VERSION);
-    SSL_CTX_use_certificate_chain_file(context, "chain.pem");
-    SSL_CTX_use_PrivateKey_file(context, "chain.pem", SSL_FILETYPE_PEM);
-    SSL *ssl = SSL_new(context);
-    fcntl(fd, F_SETFL, 0);
-    SSL_set_fd(ssl, fd);
-    bool is_accepted = SSL_accept(ssl) == 1;
+    ck_assert(shakes_hands(fd, links[_i].version) == links[_i].is_accepted);
     child_kill(server);
-    SSL_free(ssl);
-    SSL_CTX_free(context);
-    return is_accepted;
 }
 
-TEST(the_link_to_postgresql_keeps_a_stricter_policy)
+TEST_EACH(the_link_to_nats_keeps_the_policy, ARRAY_LEN(links))
 {
     write_chain();
-    ck_assert(store_accepts_1_2("MinProtocol = TLSv1.2"));
-    ck_assert(!store_accepts_1_2("MinProtocol = TLSv1.3"));
+    write_policy(links[_i].policy);
+    int listener = peer_listen();
+    struct child *gateway = child_start((struct child_setup){
+        "gateway",
+        .arguments = ARGS("--webpubsub-port=0", "--nats-ca=root.pem", "--nats-timeout=20000",
+                          text_of("--nats=tls://localhost:%u", peer_port(listener))),
+        .environment = ARGS(POLICY) });
+    int fd = peer_accept(listener);
+    peer_send(fd, SPAN("INFO {\"tls_required\":true}\r\n"));
+    ck_assert(shakes_hands(fd, links[_i].version) == links[_i].is_accepted);
+    child_kill(gateway);
 }
 
 static void write_rsa_certificate(const char *path)

@@ -13,6 +13,7 @@
 #include "common/io.h"
 #include "common/log.h"
 #include "common/text_file.h"
+#include "common/tls/tls.h"
 #include "server/gateway/nats/attempt.h"
 
 enum {
@@ -147,6 +148,16 @@ static natsStatus start_library(void)
 }
 
 /*
+ * libnats replaces the system's minimum version of TLS with 1.2, and has no option for it. So 1.2
+ * is left with one cipher, which OpenSSL never offers without a pre-shared key.
+ */
+static bool keep_tls_policy(natsOptions *options)
+{
+    return !tls_policy_requires_1_3() ||
+           natsOptions_SetCiphers(options, "PSK-AES256-GCM-SHA384") == NATS_OK;
+}
+
+/*
  * The library's own reconnecting is off: it gives up for good when a login is refused twice, and
  * does not say why an attempt failed.
  */
@@ -164,7 +175,8 @@ static bool set_behaviour(natsOptions *options, struct libnats *library)
            natsOptions_SetMaxPingsOut(options, PINGS_UNANSWERED) == NATS_OK &&
            natsOptions_SetClosedCB(options, on_closed, library) == NATS_OK &&
            natsOptions_SetErrorHandler(options, on_error, NULL) == NATS_OK &&
-           natsOptions_SetSecure(options, nats_settings.needs_tls) == NATS_OK;
+           natsOptions_SetSecure(options, nats_settings.needs_tls) == NATS_OK &&
+           keep_tls_policy(options);
 }
 
 static void close_copy(struct file_copy *copy)
