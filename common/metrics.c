@@ -15,6 +15,8 @@ static const struct {
                                "Recipients given up for not keeping up." },
     [METRIC_USERS] = { "users", "Registered users." },
     [METRIC_PENDING_MESSAGES] = { "pending_messages", "Messages waiting in the store." },
+    [METRIC_STORE_FULL] = { "store_full", "Whether a full disk keeps the store from growing." },
+    [METRIC_STORE_DAMAGED] = { "store_damaged", "Whether damage has been met in the store." },
     [METRIC_SUBSCRIPTIONS] = { "subscriptions", "Subscriptions to topics." },
     [METRIC_PENDING_BYTES] = { "pending_bytes", "Unsent output and unfinished input." },
     [METRIC_NATS_CONNECTED] = { "nats_connected", "Whether the link to NATS is up." },

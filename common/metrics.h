@@ -14,6 +14,8 @@ enum metric {
     /* These are shown only once they have been set. */
     METRIC_USERS,
     METRIC_PENDING_MESSAGES,
+    METRIC_STORE_FULL,
+    METRIC_STORE_DAMAGED,
     METRIC_SUBSCRIPTIONS,
     METRIC_PENDING_BYTES,
     METRIC_NATS_CONNECTED,

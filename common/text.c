@@ -115,11 +115,26 @@ int hex_digit(char digit)
     return (digit | 0x20) >= 'a' && (digit | 0x20) <= 'f' ? (digit | 0x20) - 'a' + 10 : -1;
 }
 
+/* libpq allows spaces around the sign, and quotes around a value that has spaces. */
+static struct span keyword_secret(const char *line)
+{
+    for (const char *at = line; (at = strstr(at, "password"));) {
+        at += strlen("password");
+        at += strspn(at, " ");
+        if (*at != '=')
+            continue;
+        const char *start = at + 1 + strspn(at + 1, " ");
+        const char *last_quote = *start == '\'' ? strrchr(start, '\'') : start;
+        return (struct span){ start, (size_t)(last_quote - start) + strcspn(last_quote, " ") };
+    }
+    return SPAN("");
+}
+
 struct span text_url_secret(const char *line)
 {
     const char *url = strstr(line, "://");
     if (!url)
-        return SPAN("");
+        return keyword_secret(line);
     const char *colon = strchr(url + 1, ':'), *at = strrchr(url, '@'),
                *query = strstr(url, "password=");
     const char *start = colon && at && colon < at ? colon + 1 : NULL, *end = at;

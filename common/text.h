@@ -30,8 +30,8 @@ int hex_digit(char digit);
 bool text_is_control(uint32_t code);
 
 /*
- * Returns the part of a line that may be a URL's password, or an empty span. If there are two such
- * parts, it also covers what lies between them.
+ * Returns the part of a line that may be a password, in a URL or after "password=", or an empty
+ * span. If there are two such parts, it also covers what lies between them.
  */
 struct span text_url_secret(const char *line);
 

@@ -92,7 +92,7 @@ static const struct option_spec options[] = {
 static const struct command_line command_line = {
     "-p PORT [--tls-port PORT] [options]\n--no-classic --tls-port PORT "
     "[options]\nadd-user|reset-user|remove-user [--store PATH] USER\npending [--store PATH] "
-    "[--all]\nbackup [--store PATH] FILE\ncopy-store [--store PATH] URL",
+    "[--all]\nbackup [--store PATH] FILE\ncheck [--store PATH]\ncopy-store [--store PATH] URL",
     "Stores messages for registered users, and forwards them when they are connected.",
     options,
     ARRAY_LEN(options),
@@ -117,7 +117,7 @@ int main(int argc, char **argv)
     for (size_t i = 0; i < proxy_lists.count; i++)
         if (proxies_add(&proxies, proxy_lists.values[i], &err) < 0)
             options_fail("--proxy-protocol: %s", err.text);
-    settings.store = options_conceal(settings.store);
+    settings.store = admin_take_location(settings.store);
     if (message_server_run(&settings, &err) == 0)
         return EXIT_SUCCESS;
     log_line("%s", err.text);

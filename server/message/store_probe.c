@@ -16,6 +16,8 @@ static void *probe(void *argument)
         metrics_set(METRIC_USERS, counts.users);
         metrics_set(METRIC_PENDING_MESSAGES, counts.messages);
     }
+    metrics_set(METRIC_STORE_FULL, store_is_full(health->store));
+    metrics_set(METRIC_STORE_DAMAGED, store_is_damaged(health->store));
     return NULL;
 }
 
@@ -41,6 +43,8 @@ static const char *run(struct health_check *health_check, bool wants_figures)
         return "no thread can be started";
     if (!await_probe(health))
         return stalled;
+    if (store_is_full(health->store))
+        return "the store's disk is full";
     return store_has_failed_within(health->store, RECENT_FAILURE_MS) ? "the store is failing"
                                                                      : NULL;
 }

@@ -3,11 +3,14 @@
  * "fault" in the working directory says how:
  *   f  full: writes fail with ENOSPC      w  writes fail with EIO
  *   s  syncs fail with EIO                h  a sync creates "held", and waits for another letter
+ * Two more letters move the wall clock of that process by eight days:
+ *   a  ahead                              b  behind
  */
 #include <errno.h>
 #include <fcntl.h>
 #include <sys/syscall.h>
 #include <sys/uio.h>
+#include <time.h>
 #include <unistd.h>
 
 static char fault(void)
@@ -52,4 +55,16 @@ int fsync(int fd)
 int fdatasync(int fd)
 {
     return fsync(fd);
+}
+
+int clock_gettime(clockid_t clock, struct timespec *now)
+{
+    const time_t jump = (time_t)8 * 24 * 60 * 60;
+    int rc = (int)syscall(SYS_clock_gettime, clock, now), saved = errno;
+    if (rc == 0 && clock == CLOCK_REALTIME) {
+        char letter = fault();
+        now->tv_sec += letter == 'a' ? jump : letter == 'b' ? -jump : 0;
+    }
+    errno = saved;
+    return rc;
 }

@@ -222,4 +222,5 @@ TEST(a_file_expires_but_its_message_stays)
     AWAIT(strcmp(login_ask(bob, "FIND|ana|f|"), FAILED) == 0, "it did not expire");
     await_room(ana, "UPLOAD|bob|f|1|");
     assert_delivery(login_resume(server, "bob"), "MESSAGE|ana|1|see|f|");
+    child_await_error(server, "the attachment f from ana has expired");
 }

@@ -26,6 +26,13 @@ struct command {
     enum login_word word;
 };
 
+const char *admin_take_location(const char *argument)
+{
+    if (store_is_mistaken_for_file(argument))
+        options_fail("name a database with a URL, as in postgresql://USER@HOST/DATABASE");
+    return options_conceal(argument);
+}
+
 static int obtain_hash(struct stored_field *hash, unsigned cost, int stop_fd, struct error *err)
 {
     struct password password;
@@ -47,6 +54,9 @@ static int execute(const struct login_frame *request, const struct server_settin
     struct store *store = store_open(settings->store, settings->store_limits, err);
     if (!store)
         return -1;
+    if (store_is_new(store))
+        log_line("created a new store in %s",
+                 store_is_file(settings->store) ? settings->store : "PostgreSQL");
     struct store_outcome outcome = admin_apply(store, request);
     store_close(store);
     return outcome.result == RESULT_OK
@@ -69,7 +79,7 @@ static int run_on_user(const struct command *command, int argc, char **argv,
     struct span user = span_of(argv[options_parse(&line, argc, argv)]);
     if (message_name_fault(user))
         options_fail("%s", message_name_fault(user));
-    settings->store = options_conceal(settings->store);
+    settings->store = admin_take_location(settings->store);
     if (strcmp(settings->store, "memory") == 0)
         options_fail("a store in memory takes no commands");
     if (command->word != LOGIN_REGISTER && store_is_file(settings->store) &&
@@ -94,8 +104,8 @@ static int run_copy(const struct command *command, int argc, char **argv,
                                              .text = &settings->store } };
     struct command_line line = { command->synopsis,  command->summary,  options,
                                  ARRAY_LEN(options), .min_operands = 1, .max_operands = 1 };
-    const char *url = options_conceal(argv[options_parse(&line, argc, argv)]);
-    if (!store_is_file(settings->store) || !store_is_shared(url))
+    const char *url = admin_take_location(argv[options_parse(&line, argc, argv)]);
+    if (!store_is_file(admin_take_location(settings->store)) || !store_is_shared(url))
         options_fail("the copy goes from the file that --store names to a postgresql:// URL");
     size_t users = 0;
     if (store_copy(settings->store, url, LONG_TIMEOUT_MS, &users, err) < 0)
@@ -131,8 +141,8 @@ static int run_pending(const struct command *command, int argc, char **argv,
                   argc, argv);
     if (strcmp(settings->store, "memory") == 0)
         options_fail("a store in memory takes no commands");
-    if (store_list_pending(options_conceal(settings->store), LONG_TIMEOUT_MS, show_pending, err) <
-        0)
+    if (store_list_pending(admin_take_location(settings->store), LONG_TIMEOUT_MS, show_pending,
+                           err) < 0)
         return -1;
     return fflush(stdout) == 0 ? 0 : error_sys(err, "cannot write to standard output");
 }
@@ -145,10 +155,26 @@ static int run_backup(const struct command *command, int argc, char **argv,
     struct command_line line = { command->synopsis,  command->summary,  options,
                                  ARRAY_LEN(options), .min_operands = 1, .max_operands = 1 };
     const char *path = argv[options_parse(&line, argc, argv)];
-    if (!store_is_file(settings->store))
+    if (!store_is_file(admin_take_location(settings->store)))
         options_fail("only a file is backed up so; for PostgreSQL, use pg_dump");
     /* With process_init, a signal or a limit on file size leaves no half copy behind. */
     return process_init(err) < 0 ? -1 : store_back_up(settings->store, path, err);
+}
+
+static int run_check(const struct command *command, int argc, char **argv,
+                     struct server_settings *settings, struct error *err)
+{
+    const struct option_spec options[] = { { "store", "PATH", "the file to check",
+                                             .text = &settings->store } };
+    options_parse(&(struct command_line){ command->synopsis, command->summary, options,
+                                          .option_count = ARRAY_LEN(options) },
+                  argc, argv);
+    if (!store_is_file(admin_take_location(settings->store)))
+        options_fail("only a file is checked so; for PostgreSQL, use pg_amcheck");
+    if (store_check(settings->store, err) < 0)
+        return -1;
+    printf("%s is sound\n", settings->store);
+    return 0;
 }
 
 static const struct command commands[] = {
@@ -162,6 +188,8 @@ static const struct command commands[] = {
       .run = run_pending },
     { "backup", "backup [--store PATH] FILE", "Copies a store, even one in use, into a new file.",
       .run = run_backup },
+    { "check", "check [--store PATH]", "Looks for damage in a store, even one in use.",
+      .run = run_check },
     { "copy-store", "copy-store [--store PATH] URL",
       "Copies a stopped server's store into an empty PostgreSQL database.", .run = run_copy },
 };

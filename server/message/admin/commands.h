@@ -7,4 +7,7 @@
 /* If argv[1] is such a command, this runs it with `settings` as defaults, and exits. */
 void admin_run_if_asked(int argc, char **argv, struct server_settings *settings);
 
+/* This returns a store's location, and hides its password from ps. It exits if that is wrong. */
+const char *admin_take_location(const char *argument);
+
 #endif

@@ -5,7 +5,7 @@
 #include <sys/stat.h>
 
 #include "common/new_file.h"
-#include "server/message/store/sqlite/file.h"
+#include "server/message/store/sqlite/load.h"
 
 static int copy_pages(const struct sqlite_file *from, const struct new_file *to, struct error *err)
 {
@@ -26,10 +26,37 @@ static int copy_pages(const struct sqlite_file *from, const struct new_file *to,
     return rc;
 }
 
+/* This leaves a transaction open, so that what the caller reads next is what was checked. */
+static int open_and_check(struct sqlite_file *file, const char *path, struct error *err)
+{
+    if (sqlite_file_open_to_read(file, path, err) < 0)
+        return -1;
+    if (sqlite3_exec(file->db, "BEGIN", NULL, NULL, NULL) != SQLITE_OK)
+        return sqlite_file_error(file, "read", err);
+    bool can_load = sqlite_file_is_current(file);
+    int rc = sqlite_file_check(file, err);
+    if (rc < 0 || !can_load)
+        return rc;
+    struct accounts accounts = { 0 };
+    uint64_t last_seq;
+    rc = accounts_init(&accounts) ? sqlite_load(file, &accounts, &last_seq, err)
+                                  : error_sys(err, "cannot load %s", path);
+    accounts_free(&accounts);
+    return rc;
+}
+
+int store_check(const char *path, struct error *err)
+{
+    struct sqlite_file file;
+    int rc = open_and_check(&file, path, err);
+    sqlite_file_close(&file);
+    return rc;
+}
+
 int store_back_up(const char *path, const char *backup_path, struct error *err)
 {
     struct sqlite_file file;
-    int rc = sqlite_file_open_to_read(&file, path, err);
+    int rc = open_and_check(&file, path, err);
     if (rc == 0) {
         struct new_file backup;
         if ((rc = new_file_open(&backup, backup_path, S_IRUSR | S_IWUSR, err)) == 0 &&

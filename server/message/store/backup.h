@@ -4,7 +4,8 @@
 
 #include "common/error.h"
 
-/* A server may have the store open, and its requests are not delayed. */
+/* Both fail if the store is damaged. A server may have it open, and is not delayed. */
+int store_check(const char *path, struct error *err);
 int store_back_up(const char *path, const char *backup_path, struct error *err);
 
 #endif

@@ -1,10 +1,17 @@
 #include "server/message/store/engine.h"
 
+void engine_fail_as(struct engine *engine, enum failure_kind kind, const struct error *cause)
+{
+    if (engine->failed)
+        return;
+    engine->failed = true;
+    engine->failure = *cause;
+    engine->failure_kind = kind;
+}
+
 void engine_fail(struct engine *engine, const struct error *cause)
 {
-    if (!engine->failed)
-        engine->failure = *cause;
-    engine->failed = true;
+    engine_fail_as(engine, FAILURE_OTHER, cause);
 }
 
 bool engine_touch(struct engine *engine, struct account *user)
@@ -39,4 +46,11 @@ void refuse(struct store_op *op, enum message_result result, const char *reason)
 void refuse_for(struct store_op *op, enum refusal cause, const char *reason)
 {
     op->outcome = (struct store_outcome){ RESULT_FAILED, reason, .cause = cause };
+}
+
+bool refuse_if_full(const struct engine *engine, struct store_op *op)
+{
+    if (engine->is_full)
+        refuse_for(op, REFUSED_UNAVAILABLE, "the server's disk is full");
+    return engine->is_full;
 }

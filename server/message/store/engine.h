@@ -9,6 +9,7 @@
 #define RECADO_SERVER_MESSAGE_STORE_ENGINE_H
 
 #include "server/message/store/accounts.h"
+#include "server/message/store/expiry.h"
 #include "server/message/store/shared_sql.h"
 
 /* A value is a statement's parameter or a row's column. */
@@ -37,10 +38,17 @@ struct new_entry {
     struct span text, file;
 };
 
+enum failure_kind { FAILURE_OTHER, FAILURE_DAMAGE, FAILURE_DISK_FULL };
+
 struct engine {
     const struct engine_calls *calls;
     struct store_limits limits;
     struct accounts accounts;
+    struct expiry_clock expiry;
+    bool is_new;         /* Opening the store has created it. */
+    bool is_full;        /* Operations that would make the store grow must be refused. */
+    int64_t failed_file; /* This is the attachment whose chunks the failure came from, or 0. */
+    enum failure_kind failure_kind;
     bool failed;
     bool is_in_doubt;                    /* A commit failed, and may have been kept all the same. */
     struct error failure, out_of_memory; /* The engine sets the second when it opens. */
@@ -76,19 +84,28 @@ struct engine_calls {
                                  const struct value *values, size_t count);
 
     /*
-     * The rest may be NULL. save_counter follows a change of counter with no append, and reclaim a
-     * deletion of chunks. expect sees each operation before begin. Any thread may call watch.
+     * The rest may be NULL. save_counter follows a change of counter with no append.
+     * expect sees each operation before begin. Any thread may call watch.
      */
     void (*save_counter)(struct engine *engine, struct account *user);
-    void (*reclaim)(struct engine *engine);
     void (*expect)(struct engine *engine, const struct store_op *op);
     void (*watch)(struct engine *engine, struct user_observer *observer);
+
+    /*
+     * These may be NULL too, and run between transactions. has_room tells whether the store may
+     * grow by that much, and make_room follows FAILURE_DISK_FULL. reclaim gives some free room back
+     * to the file system, and returns true if more is left.
+     */
+    bool (*has_room)(struct engine *engine, uint64_t bytes);
+    void (*make_room)(struct engine *engine);
+    bool (*reclaim)(struct engine *engine);
 };
 
 #define QUERY(engine, which, ...) (engine)->calls->query(engine, which, VALUES(__VA_ARGS__))
 
 /* The engine keeps only the first cause. */
 void engine_fail(struct engine *engine, const struct error *cause);
+void engine_fail_as(struct engine *engine, enum failure_kind kind, const struct error *cause);
 
 /* Call this before changing an account's state. If it returns false, change nothing. */
 bool engine_touch(struct engine *engine, struct account *user);
@@ -100,5 +117,8 @@ void entry_from_row(struct queue_entry *entry, const struct account *target,
 /* These set op->outcome. The second uses RESULT_FAILED, which says nothing of the cause. */
 void refuse(struct store_op *op, enum message_result result, const char *reason);
 void refuse_for(struct store_op *op, enum refusal cause, const char *reason);
+
+/* Whatever makes the store grow asks this first. If it returns true, it has refused `op`. */
+bool refuse_if_full(const struct engine *engine, struct store_op *op);
 
 #endif

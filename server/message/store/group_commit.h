@@ -17,6 +17,7 @@ struct waiter {
     struct store_op *ops;
     size_t count;
     bool leads;
+    bool is_left_out; /* run_batch sets this when it runs the batch again without this waiter. */
     sem_t turn;
 };
 

@@ -10,7 +10,10 @@ struct pending_line {
     uint64_t messages, acks, attachment_bytes;
 };
 
-/* This calls `show` for each user, starting with those who have the most waiting. */
+/*
+ * This calls `show` for each user, starting with those who have the most waiting. The store is
+ * closed by then, so `show` may take as long as it likes.
+ */
 int store_list_pending(const char *location, uint64_t timeout_ms,
                        void (*show)(const struct pending_line *line), struct error *err);
 

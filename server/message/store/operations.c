@@ -120,7 +120,8 @@ static void apply_register(struct engine *engine, struct store_op *op, struct ac
         log_limited(&overflows, "cannot register %.*s: --max-users are registered",
                     SPAN_ARGS(op->user));
         refuse_for(op, REFUSED_LIMIT, "the server has --max-users users");
-    } else if ((user = engine->calls->add_user(engine, op->user, op->peer.address)) &&
+    } else if (!refuse_if_full(engine, op) &&
+               (user = engine->calls->add_user(engine, op->user, op->peer.address)) &&
                op->password.len > 0) {
         set_password(engine, user, op->password);
     }

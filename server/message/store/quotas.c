@@ -18,7 +18,7 @@ struct account *find_recipient(struct engine *engine, struct store_op *op,
         log_limited(&refusals, "refused a message for %.*s: --max-pending are waiting",
                     SPAN_ARGS(op->recipient));
         refuse_for(op, REFUSED_LIMIT, "the recipient has --max-pending messages waiting");
-    } else {
+    } else if (!refuse_if_full(engine, op)) {
         return target;
     }
     return NULL;

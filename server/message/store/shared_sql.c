@@ -35,5 +35,7 @@ const char *const shared_sql_texts[SHARED_SQL_COUNT] = {
         "DELETE FROM chunks WHERE file_key = $1 AND number >"
         " (SELECT max(number) FROM chunks WHERE file_key = $1) - $2 RETURNING number",
     [SQL_DELETE_FILE] = "DELETE FROM files WHERE key = $1"
-                        " AND NOT EXISTS (SELECT 1 FROM chunks WHERE file_key = $1)",
+                        " AND NOT EXISTS (SELECT 1 FROM chunks WHERE file_key = $1)"
+                        " RETURNING sender, name, expires > 0 AND digest IS NOT NULL",
+    [SQL_DISCARD_FILE] = "DELETE FROM files WHERE key = $1 RETURNING sender, name",
 };

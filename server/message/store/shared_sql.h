@@ -22,6 +22,7 @@ enum shared_sql {
     SQL_FIND_EXPIRED,
     SQL_DELETE_CHUNKS,
     SQL_DELETE_FILE,
+    SQL_DISCARD_FILE,
     SHARED_SQL_COUNT
 };
 

@@ -14,6 +14,9 @@ struct store;
 bool store_is_file(const char *location);
 bool store_is_shared(const char *location);
 
+/* Such a location holds a password or libpq's settings, so no file should get it as a name. */
+bool store_is_mistaken_for_file(const char *location);
+
 /* The location is borrowed. NULL means failure. */
 struct store *store_open(const char *location, struct store_limits limits, struct error *err);
 
@@ -28,6 +31,9 @@ void store_close(struct store *store);
 bool store_watch(struct store *store, struct user_observer *observer);
 
 bool store_has_failed_within(const struct store *store, uint64_t ms);
+bool store_is_new(const struct store *store);     /* store_open has created it. */
+bool store_is_full(const struct store *store);    /* It refuses what would make it grow. */
+bool store_is_damaged(const struct store *store); /* An operation has met damage. */
 
 /* This runs the operations in order, in one transaction, and sets their outcomes. */
 void store_run(struct store *store, struct store_op *ops, size_t count);

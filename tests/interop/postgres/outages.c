@@ -1,4 +1,5 @@
 /* Nodes and databases that die, freeze or are cut off. */
+#include <libpq-fe.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -201,4 +202,133 @@ TEST_EACH(crashing_or_restarting_the_database_under_load_loses_nothing, 2)
     child_stop(a); /* the database waits for its clients */
     child_stop(b);
     child_stop(database);
+}
+
+/* These tests are the superuser of a cluster of their own. */
+
+static struct child *own_database;
+static const char *own_url;
+
+/* Returns the first value, or "" if there is none or the database is away. */
+static const char *own_sql(const char *statement)
+{
+    PGconn *connection = PQconnectdb(own_url);
+    PGresult *result = PQexec(connection, statement);
+    const char *value = text_of("%s", PQntuples(result) > 0 ? PQgetvalue(result, 0, 0) : "");
+    PQclear(result);
+    PQfinish(connection);
+    return value;
+}
+
+static void start_own_database(void)
+{
+    char *directory = mkdtemp((char *)text_of("%s/own-XXXXXX", getenv("RECADO_CLUSTERS")));
+    unsigned port = peer_reserve_port();
+    own_database = start_cluster_in(directory, port);
+    own_url = text_of("postgresql://postgres@127.0.0.1:%u/postgres", port);
+}
+
+static void stop_own_database(void)
+{
+    kill(own_database->pid, SIGQUIT);
+    child_wait(own_database);
+}
+
+static void reload_with(const char *name, const char *value)
+{
+    own_sql(text_of("ALTER SYSTEM SET %s = '%s'", name, value));
+    own_sql("SELECT pg_reload_conf()");
+    AWAIT(strcmp(own_sql(text_of("SHOW %s", name)), value) == 0, "%s was not set", name);
+}
+
+TEST(a_reload_cannot_make_commits_asynchronous)
+{
+    start_own_database();
+    struct child *node = server_start(ARGS("--store", own_url));
+    register_users(node, ARGS("ana"));
+    reload_with("wal_writer_delay", "10s");
+    reload_with("synchronous_commit", "off");
+    for (int i = 1; i <= 200; i++)
+        assert_reply(node, "SEND|ana|ana|x|", text_of("0%d|", i));
+    kill((pid_t)strtol(own_sql("SELECT pid FROM pg_stat_activity WHERE backend_type = 'walwriter'"),
+                       NULL, 10),
+         SIGKILL);
+    child_await_error(own_database, "automatic recovery in progress");
+    await_service(node);
+    ck_assert_str_eq(own_sql("SELECT count(*) FROM recado.pending"), "200");
+    child_stop(node);
+    stop_own_database();
+}
+
+TEST(backends_do_not_pile_up_while_the_standby_is_away)
+{
+    start_own_database();
+    struct child *node = server_start(ARGS("--store", own_url, "--store-timeout", "500"));
+    AWAIT(ask(node, "REGISTER|ana|")[0] != '2', "ana was not registered");
+    reload_with("synchronous_standby_names", "away");
+    AWAIT(strcmp(ask(node, "SEND|ana|ana|x|"), "2") == 0, "no commit waited for the standby");
+    AWAIT(count_of(child_errors(own_database), "due to lock timeout") >= 3, "the backends wait on");
+    AWAIT(strtol(own_sql("SELECT count(*) FROM pg_stat_activity WHERE application_name = 'recado'"),
+                 NULL, 10) <= 3,
+          "there are more than the stuck one, the notifier's and one attempt");
+    reload_with("synchronous_standby_names", "");
+    await_service(node);
+    child_stop(node);
+    stop_own_database();
+}
+
+TEST(logins_outlast_the_databases_recovery_from_a_crash)
+{
+    start_own_database();
+    struct child *early = server_start(ARGS("--store", own_url, "--store-timeout", "20000")),
+                 *late = login_server_start(ARGS("--store", own_url));
+    register_users(early, ARGS("eva", "zoe"));
+    struct login *ana = login_join(late, "ana");
+    int zoe = connect_user(early, "zoe");
+    kill(late->pid, SIGSTOP);
+    kill((pid_t)strtol(own_sql("SELECT pid FROM pg_stat_activity WHERE backend_type = 'walwriter'"),
+                       NULL, 10),
+         SIGKILL);
+    child_await_error(early, "PostgreSQL is back");
+    /* Only a round of maintenance, which also looks for dead nodes, finds this entry. */
+    own_sql("INSERT INTO recado.pending SELECT key, last_stamp, 0, 7 FROM recado.users WHERE name "
+            "= 'zoe';"
+            "UPDATE recado.users SET owed = 1, acks = 1 WHERE name = 'zoe'");
+    assert_callback(zoe, "SEND_MESS_ACK|7|");
+    kill(late->pid, SIGCONT);
+    await_service(late);
+    assert_reply(early, "SEND|eva|ana|x|", "01|");
+    assert_delivery(ana, "MESSAGE|eva|1|x||");
+    child_stop(early);
+    child_stop(late);
+    stop_own_database();
+}
+
+TEST(needs_no_right_but_to_a_schema_that_was_made_for_it)
+{
+    start_own_database();
+    own_sql(text_of("CREATE USER guest PASSWORD '%s'; CREATE SCHEMA recado AUTHORIZATION guest",
+                    getenv("PGPASSWORD")));
+    struct child *command = child_start((struct child_setup){
+        "server",
+        .arguments = ARGS("add-user", "--no-password", "--store",
+                          text_of("postgresql://guest%s", strchr(own_url, '@')), "ana") });
+    REQUIRE(child_wait(command) == 0, "%s", child_errors(command));
+    child_await_error(command, "created a new store in PostgreSQL");
+    ck_assert_str_eq(own_sql("SELECT count(*) FROM recado.users"), "1");
+    stop_own_database();
+}
+
+TEST(loses_only_the_attachment_that_the_database_finds_corrupt)
+{
+    struct child *node = login_server_start(NULL);
+    struct login *ana = login_join(node, "ana");
+    ck_assert_str_eq(login_attach(ana, 1, "ana", "bad", SPAN("x")), "OK|1|");
+    store_sql("CREATE FUNCTION rot() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE "
+              "data_corrupted; END';"
+              "CREATE TRIGGER rot BEFORE DELETE ON chunks FOR EACH ROW EXECUTE FUNCTION rot()");
+    assert_answer(ana, "FETCHED|1|", OK);
+    child_await_error(node, "the attachment bad from ana is damaged");
+    ck_assert_str_eq(login_attach(ana, 2, "ana", "good", SPAN("y")), "OK|2|");
+    assert_attachment(ana, "ana", "good", SPAN("y"));
 }

@@ -23,6 +23,14 @@ int pg_check_url(const char *url, struct error *err)
                                     "and %% as %%40 %%2F %%3F and %%25");
 }
 
+bool pg_is_keyword_form(const char *text)
+{
+    PQconninfoOption *options = strchr(text, '=') ? PQconninfoParse(text, NULL) : NULL;
+    bool is_parsed = options != NULL;
+    PQconninfoFree(options);
+    return is_parsed;
+}
+
 void pg_close(struct pg_connection *db)
 {
     PQclear(db->last);
@@ -146,10 +154,19 @@ void pg_send(struct pg_connection *db, unsigned slot, const char *text, const st
         fail_with_libpq_error(db);
 }
 
+static bool reports_damage(const PGresult *result)
+{
+    static const char data_corrupted[] = "XX001", index_corrupted[] = "XX002";
+    const char *code = PQresultErrorField(result, PG_DIAG_SQLSTATE);
+    return code && (strcmp(code, data_corrupted) == 0 || strcmp(code, index_corrupted) == 0);
+}
+
 bool pg_await(struct pg_connection *db)
 {
+    db->met_damage = false;
     if (!db->conn || db->unanswered == 0)
         return db->conn != NULL;
+    bool is_alone = db->unanswered == 1;
     db->unanswered = 0;
     if (!PQpipelineSync(db->conn))
         return fail_with_libpq_error(db);
@@ -159,9 +176,12 @@ bool pg_await(struct pg_connection *db)
             PQclear(result);
             return true;
         }
+        bool is_damage = is_alone && reports_damage(result);
         if (result ? !accept_result(db, result)
-                   : PQstatus(db->conn) == CONNECTION_BAD && !fail_with_libpq_error(db))
+                   : PQstatus(db->conn) == CONNECTION_BAD && !fail_with_libpq_error(db)) {
+            db->met_damage = is_damage;
             break;
+        }
     }
     return false;
 }

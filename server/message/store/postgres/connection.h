@@ -19,6 +19,8 @@ struct pg_connection {
     PGconn *conn;         /* It is NULL unless the connection is open. */
     struct error failure; /* This says why the connection is closed. */
     bool was_refused;     /* The database itself refused, so the transaction was not kept. */
+    bool met_damage;      /* The one statement that was awaited found corrupt data. */
+    bool has_created_store;
     bool is_prepared[PG_MAX_STATEMENTS];
     size_t unanswered;
     PGresult *last;
@@ -27,6 +29,9 @@ struct pg_connection {
 
 /* This refuses a URL that libpq would misread in such a way as to show its password. */
 int pg_check_url(const char *url, struct error *err);
+
+/* This tells whether libpq would take the text for settings, as in "host=db user=recado". */
+bool pg_is_keyword_form(const char *text);
 
 /* This connects and runs the statements of `setup`. Here and below, false means failure. */
 bool pg_open(struct pg_connection *db, const char *setup);

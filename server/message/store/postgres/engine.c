@@ -107,6 +107,7 @@ struct pg_store {
     struct engine engine;
     struct pg_connection db;
     int64_t next_try;
+    int64_t grace_ends; /* Until then, this node takes no other for dead. */
     uint32_t node;
     bool has_reconnected; /* Other nodes may have ended this node's logins meanwhile. */
     uint64_t last_seq;
@@ -142,7 +143,8 @@ static void send_sql(struct pg_store *store, unsigned which, const struct value 
 static const struct value *await_sql(struct pg_store *store)
 {
     if (!store->engine.failed && !pg_await(&store->db))
-        engine_fail(&store->engine, &store->db.failure);
+        engine_fail_as(&store->engine, store->db.met_damage ? FAILURE_DAMAGE : FAILURE_OTHER,
+                       &store->db.failure);
     return store->engine.failed ? NULL : pg_row(&store->db, 0);
 }
 
@@ -224,7 +226,8 @@ static size_t each_connected(struct engine *engine, bool only_due, struct user_o
     save_touched(store);
     if (only_due) {
         SEND(store, SQL_END_STALLED, NUMBER(longest_silence(store)));
-        SEND(store, SQL_DELETE_DEAD_NODES, NUMBER(store->node), NUMBER(store->db.timeout_ms));
+        if (clock_ms() >= store->grace_ends)
+            SEND(store, SQL_DELETE_DEAD_NODES, NUMBER(store->node), NUMBER(store->db.timeout_ms));
         SEND(store, SQL_ADOPT_USERS, NUMBER(store->node));
         SEND(store, SQL_LIST_DUE, NUMBER(store->node));
     } else {
@@ -373,6 +376,8 @@ static void start_transaction(struct pg_store *store)
     if (!store->db.conn && clock_ms() >= store->next_try) {
         join_cluster(store);
         store->has_reconnected = true;
+        /* What cut this node off, such as a crash or a failover, may have cut off the others. */
+        store->grace_ends = clock_after(longest_silence(store));
         if (!store->engine.failed)
             log_line("PostgreSQL is back");
     }
@@ -460,6 +465,7 @@ struct engine *postgres_engine_open(const char *url, uint64_t timeout_ms, struct
     error_set(&store->engine.out_of_memory, "cannot use PostgreSQL: out of memory");
     store->db = (struct pg_connection){ url, .timeout_ms = timeout_ms };
     join_cluster(store);
+    store->engine.is_new = store->db.has_created_store;
     *err = store->engine.failure;
     if (!store->engine.failed &&
         pg_notifier_start(&store->notifier, url, timeout_ms, store->node, err) == 0)

@@ -1,22 +1,25 @@
 #include "server/message/store/postgres/schema.h"
 
 #include <inttypes.h>
+#include <stdio.h>
 
 enum { FORMAT_VERSION = 1, OLDEST_SERVER = 140000 };
 
-/* A commit must be synced before it succeeds, whatever the database's default. */
+/*
+ * A commit must be synced before it succeeds, whatever the database's default is or becomes. A
+ * reload changes only what the session has not set, so even a good value is set.
+ */
 static const char settings[] =
     "SET search_path = recado;"
     "SET default_transaction_isolation = 'read committed';"
     "SET jit = off;"
     "SET plan_cache_mode = force_generic_plan;"
     "SET enable_seqscan = off;" /* Plans are kept, and tables that are tiny now will grow. */
-    "SELECT set_config('synchronous_commit', 'on', false) WHERE "
-    "current_setting('synchronous_commit') = 'off'";
+    "SELECT set_config('synchronous_commit',"
+    " coalesce(nullif(current_setting('synchronous_commit'), 'off'), 'on'), false)";
 
 /* A user's row counts its queue, and is locked by whatever changes the row or the queue. */
 static const char schema[] =
-    "CREATE SCHEMA IF NOT EXISTS recado;"
     "CREATE TABLE store (format bigint NOT NULL, users bigint NOT NULL);"
     "INSERT INTO store VALUES (1, 0);"
     "CREATE SEQUENCE node_ids AS integer CYCLE;"
@@ -79,7 +82,8 @@ static const struct value *count_tables(struct pg_connection *db)
 {
     return ask(db, PG_FORMAT_SLOT,
                "SELECT count(*), (SELECT count(*) FROM pg_attribute WHERE attname = 'format'"
-               " AND attrelid = to_regclass('recado.store') AND atttypid = 'bigint'::regtype)"
+               " AND attrelid = to_regclass('recado.store') AND atttypid = 'bigint'::regtype),"
+               " (SELECT count(*) FROM pg_namespace WHERE nspname = 'recado')"
                " FROM pg_tables WHERE schemaname = 'recado'");
 }
 
@@ -88,7 +92,11 @@ static const struct value *create_tables(struct pg_connection *db)
 {
     pg_run_script(db, "BEGIN; SELECT pg_advisory_xact_lock(" PG_LOCK_CLASS ", 0)");
     const struct value *tables = count_tables(db);
-    if (tables && tables[0].number == 0)
+    db->has_created_store = tables && tables[0].number == 0;
+    /* Even with IF NOT EXISTS, this would need the right to create a schema. */
+    if (tables && tables[2].number == 0)
+        pg_run_script(db, "CREATE SCHEMA recado");
+    if (db->has_created_store)
         pg_run_script(db, schema);
     pg_run_script(db, "COMMIT");
     return count_tables(db);
@@ -96,7 +104,10 @@ static const struct value *create_tables(struct pg_connection *db)
 
 bool pg_open_store(struct pg_connection *db)
 {
-    if (!pg_open(db, settings))
+    /* A backend that waits for a lock does not notice that its client has given up. */
+    char setup[sizeof settings + 64];
+    snprintf(setup, sizeof setup, "SET lock_timeout = %" PRIu64 ";%s", db->timeout_ms, settings);
+    if (!pg_open(db, setup))
         return false;
     const struct value *row = NULL;
     if (PQserverVersion(db->conn) < OLDEST_SERVER) {

@@ -55,7 +55,7 @@ static void fail(struct sqlite_store *store, const char *verb)
 {
     struct error cause;
     sqlite_file_error(&store->file, verb, &cause);
-    engine_fail(&store->engine, &cause);
+    engine_fail_as(&store->engine, sqlite_file_failure_kind(&store->file), &cause);
 }
 
 static void bind_values(sqlite3_stmt *statement, const struct value *values, size_t count)
@@ -109,13 +109,22 @@ static const struct value *query(struct engine *engine, enum shared_sql which,
     return run(store_of(engine), which, values, count);
 }
 
-static void reclaim(struct engine *engine)
+static bool has_room(struct engine *engine, uint64_t bytes)
 {
-    struct sqlite_store *store = store_of(engine);
-    release_last_run(store);
-    if (!engine->failed && sqlite3_exec(store->file.db, "PRAGMA incremental_vacuum(1024)", NULL,
-                                        NULL, NULL) != SQLITE_OK)
-        fail(store, "write to");
+    struct sqlite_file *file = &store_of(engine)->file;
+    return sqlite_space_has_room(&file->space, file->db, bytes);
+}
+
+static void make_room(struct engine *engine)
+{
+    struct sqlite_file *file = &store_of(engine)->file;
+    sqlite_space_make_room(&file->space, file->db);
+}
+
+static bool reclaim(struct engine *engine)
+{
+    struct sqlite_file *file = &store_of(engine)->file;
+    return sqlite_space_reclaim(&file->space, file->db);
 }
 
 static uint64_t count_users(struct engine *engine)
@@ -301,6 +310,7 @@ static int start(struct sqlite_store *store, const char *path, struct error *err
 {
     if (sqlite_file_open(&store->file, path, err) < 0)
         return -1;
+    store->engine.is_new = store->file.is_new;
     error_set(&store->engine.out_of_memory, "cannot update %s: out of memory", store->file.name);
     if (!accounts_init(&store->engine.accounts))
         return error_sys(err, "cannot load %s", store->file.name);
@@ -337,6 +347,8 @@ struct engine *sqlite_engine_open(const char *path, struct error *err)
         remove_entry,
         query,
         .save_counter = save_counter,
+        .has_room = has_room,
+        .make_room = make_room,
         .reclaim = reclaim,
     };
     struct sqlite_store *store = calloc(1, sizeof *store);

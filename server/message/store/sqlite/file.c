@@ -4,11 +4,13 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "common/new_file.h"
 #include "server/message/store/sqlite/migrations.h"
 
 #define QUOTED(macro) QUOTED_TEXT(macro)
@@ -31,6 +33,15 @@ int sqlite_file_error(const struct sqlite_file *file, const char *verb, struct e
         code == SQLITE_IOERR || code == SQLITE_CANTOPEN ? sqlite3_system_errno(file->db) : 0;
     return error_set(err, "cannot %s %s: %s%s%s", verb, file->name, sqlite3_errmsg(file->db),
                      cause ? ": " : "", cause ? strerror(cause) : "");
+}
+
+enum failure_kind sqlite_file_failure_kind(const struct sqlite_file *file)
+{
+    int code = sqlite3_errcode(file->db) & 0xff;
+    int cause = code == SQLITE_IOERR ? sqlite3_system_errno(file->db) : 0;
+    if (code == SQLITE_FULL || cause == ENOSPC || cause == EDQUOT)
+        return FAILURE_DISK_FULL;
+    return code == SQLITE_CORRUPT ? FAILURE_DAMAGE : FAILURE_OTHER;
 }
 
 void sqlite_read_row(sqlite3_stmt *statement, struct value row[MAX_COLUMNS])
@@ -83,10 +94,29 @@ static int check_header(const struct sqlite_file *file, struct error *err)
                         big_endian(header + USER_VERSION_AT), err);
 }
 
+/* SQLite keeps its log beside the file that a symbolic link leads to. */
+static const char *resolve(const char *path, char resolved[PATH_MAX])
+{
+    return realpath(path, resolved) ? resolved : path;
+}
+
+static bool has_content(const char *path, const char *suffix)
+{
+    char resolved[PATH_MAX], name[PATH_MAX + sizeof "-wal"];
+    struct stat status;
+    snprintf(name, sizeof name, "%s%s", resolve(path, resolved), suffix);
+    return stat(name, &status) == 0 && status.st_size > 0;
+}
+
 /* The descriptor stays open to the end: closing it would also drop SQLite's own locks. */
 static int lock_file(struct sqlite_file *file, const char *path, struct error *err)
 {
     struct stat status;
+    if (has_content(path, "-wal") && !has_content(path, "")) /* SQLite would erase the log. */
+        return error_set(err,
+                         "%s is missing or empty, but its log %s-wal is there; put the store back, "
+                         "or move the log away",
+                         path, path);
     file->lock_fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC | O_NOCTTY | O_NONBLOCK, 0600);
     if (file->lock_fd < 0 || fstat(file->lock_fd, &status) < 0)
         return error_sys(err, "cannot open %s", path);
@@ -132,7 +162,7 @@ static int upgrade(const struct sqlite_file *file, int64_t version, struct error
 }
 
 /* The id and version are read again, because the write-ahead log may hold a newer header. */
-static int prepare_format(const struct sqlite_file *file, struct error *err)
+static int prepare_format(struct sqlite_file *file, struct error *err)
 {
     int64_t pages = 0, application = 0, version = 0;
     if (ask(file, "PRAGMA page_count", &pages, err) < 0 || execute(file, settings, err) < 0)
@@ -141,6 +171,7 @@ static int prepare_format(const struct sqlite_file *file, struct error *err)
                       ask(file, "PRAGMA user_version", &version, err) < 0 ||
                       check_format(file, application, version, err) < 0))
         return -1;
+    file->is_new = pages == 0;
     return version < FORMAT_VERSION ? upgrade(file, version, err) : 0;
 }
 
@@ -149,6 +180,7 @@ int sqlite_file_accept(const struct sqlite_file *file, struct error *err)
 {
     if (!sqlite3_get_autocommit(file->db) && execute(file, "COMMIT", err) < 0)
         return -1;
+    sqlite_space_limit_log(&file->space, file->db);
     return execute(file, "PRAGMA journal_mode = WAL", err);
 }
 
@@ -164,6 +196,35 @@ static int connect_to(struct sqlite_file *file, const char *path, struct error *
     return 0;
 }
 
+static bool is_writable(const char *path)
+{
+    char resolved[PATH_MAX];
+    const char *name;
+    int directory = open_parent(resolve(path, resolved), O_PATH, &name);
+    if (directory < 0)
+        return false;
+    bool may_write = faccessat(directory, ".", W_OK, AT_EACCESS) == 0 &&
+                     faccessat(directory, name, W_OK, AT_EACCESS) == 0;
+    close(directory);
+    return may_write;
+}
+
+/*
+ * A reader usually creates the log and its index if they are missing. This one creates nothing and
+ * takes none of SQLite's locks, so the caller must keep servers away. In the exclusive mode, the
+ * index is built in memory.
+ */
+static int connect_read_only(struct sqlite_file *file, const char *path, struct error *err)
+{
+    char uri[64];
+    snprintf(uri, sizeof uri, "file:/proc/self/fd/%d?%s", file->lock_fd,
+             has_content(path, "-wal") ? "vfs=unix-none" : "immutable=1");
+    if (sqlite3_open_v2(uri, &file->db, SQLITE_OPEN_READONLY | SQLITE_OPEN_URI, NULL) != SQLITE_OK)
+        return sqlite_file_error(file, "open", err);
+    sqlite3_db_config(file->db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
+    return execute(file, "PRAGMA locking_mode = EXCLUSIVE; PRAGMA temp_store = MEMORY", err);
+}
+
 int sqlite_file_open_to_read(struct sqlite_file *file, const char *path, struct error *err)
 {
     struct stat status;
@@ -173,7 +234,38 @@ int sqlite_file_open_to_read(struct sqlite_file *file, const char *path, struct 
         return error_sys(err, "cannot open %s", path);
     if (!S_ISREG(status.st_mode) || status.st_size == 0)
         return check_format(file, 0, 0, err);
-    return check_header(file, err) < 0 ? -1 : connect_to(file, path, err);
+    if (check_header(file, err) < 0)
+        return -1;
+    return !is_writable(path) && flock(file->lock_fd, LOCK_SH | LOCK_NB) == 0
+               ? connect_read_only(file, path, err)
+               : connect_to(file, path, err);
+}
+
+int sqlite_file_check(const struct sqlite_file *file, struct error *err)
+{
+    sqlite3_stmt *statement = NULL;
+    const char *finding = NULL;
+    if (sqlite3_prepare_v2(file->db, "PRAGMA integrity_check(1)", -1, &statement, NULL) ==
+            SQLITE_OK &&
+        sqlite3_step(statement) == SQLITE_ROW)
+        finding = (const char *)sqlite3_column_text(statement, 0);
+    else if (sqlite_file_failure_kind(file) == FAILURE_DAMAGE)
+        finding = sqlite3_errmsg(file->db);
+    int rc = finding ? 0 : sqlite_file_error(file, "read", err);
+    if (finding && strcmp(finding, "ok") != 0) {
+        const char *heading_end = strchr(finding, '\n');
+        rc = error_set(err, "%s is damaged: %s", file->name,
+                       heading_end ? heading_end + 1 : finding);
+    }
+    sqlite3_finalize(statement);
+    return rc;
+}
+
+bool sqlite_file_is_current(const struct sqlite_file *file)
+{
+    int64_t version = 0;
+    struct error ignored;
+    return ask(file, "PRAGMA user_version", &version, &ignored) == 0 && version == FORMAT_VERSION;
 }
 
 int sqlite_file_view_as_current(const struct sqlite_file *file, struct error *err)
@@ -193,7 +285,12 @@ int sqlite_file_view_as_current(const struct sqlite_file *file, struct error *er
 int sqlite_file_open(struct sqlite_file *file, const char *path, struct error *err)
 {
     *file = (struct sqlite_file){ .name = path ? path : "the store in memory", .lock_fd = -1 };
-    if ((path && lock_file(file, path, err) < 0) || connect_to(file, path, err) < 0)
+    char resolved[PATH_MAX];
+    if (path && lock_file(file, path, err) < 0)
+        return -1;
+    if (path)
+        sqlite_space_init(&file->space, resolve(path, resolved), file->lock_fd);
+    if (connect_to(file, path, err) < 0)
         return -1;
     sqlite3_db_config(file->db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
     if (prepare_format(file, err) < 0)

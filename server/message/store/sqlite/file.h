@@ -5,11 +5,14 @@
 #include <sqlite3.h>
 
 #include "server/message/store/engine.h"
+#include "server/message/store/sqlite/space.h"
 
 struct sqlite_file {
     const char *name; /* The name is borrowed, and is used in error messages. */
     sqlite3 *db;
     int lock_fd;
+    bool is_new;
+    struct sqlite_space space;
 };
 
 /*
@@ -20,6 +23,12 @@ int sqlite_file_open(struct sqlite_file *file, const char *path, struct error *e
 
 /* A server may have the store open meanwhile. Call sqlite_file_close in any case. */
 int sqlite_file_open_to_read(struct sqlite_file *file, const char *path, struct error *err);
+
+/* This reads every page, and fails if the structure of the file is not sound. */
+int sqlite_file_check(const struct sqlite_file *file, struct error *err);
+
+/* This returns true if the tables need no upgrade. */
+bool sqlite_file_is_current(const struct sqlite_file *file);
 
 /* This lets a reader query a store of format 1 as a current one with no passwords or files. */
 int sqlite_file_view_as_current(const struct sqlite_file *file, struct error *err);
@@ -35,6 +44,8 @@ void sqlite_file_discard_commit(const struct sqlite_file *file);
 
 /* The values borrow from the statement. */
 void sqlite_read_row(sqlite3_stmt *statement, struct value row[MAX_COLUMNS]);
+
+enum failure_kind sqlite_file_failure_kind(const struct sqlite_file *file);
 
 /* This describes the last failure as "cannot VERB NAME: cause", and returns -1. */
 int sqlite_file_error(const struct sqlite_file *file, const char *verb, struct error *err);
