@@ -1,8 +1,8 @@
 #include "protocol/message/login.h"
 
-#include "common/base.h"
+#include "protocol/message/details.h"
 
-enum { MAX_FIELDS = 5, DIGEST_DIGITS = 64 };
+enum { MAX_FIELDS = 10, DIGEST_DIGITS = 64 };
 
 enum field {
     END,
@@ -15,10 +15,29 @@ enum field {
     FILE_NAME,
     ANY_FILE,
     DIGEST,
+    ANY_USER,
+    ANY_TOKEN,
+    DEVICE,
+    ANY_DEVICE,
+    SERIES,
+    RECIPIENT,
+    LONG_TEXT,
+    DETAILS,
+    ACTION,
+    COLUMN_1,
+    COLUMN_2,
+    COLUMN_3,
+    COLUMN_4,
+    COLUMN_5,
+    COLUMN_6,
     NUMBER,
     ID,
     SIZE,
     INDEX,
+    TIME,
+    KEY,
+    BEFORE,
+    DELIVERED,
     RESULT,
     CHUNK
 };
@@ -42,6 +61,18 @@ static const struct frame_form {
     [LOGIN_FIND] = { "FIND", { USER, FILE_NAME } },
     [LOGIN_READ] = { "READ", { NUMBER, INDEX } },
     [LOGIN_FETCHED] = { "FETCHED", { NUMBER } },
+    [LOGIN_AUTH] = { "AUTH", { ANY_USER, ANY_PASSWORD, ANY_TOKEN } },
+    [LOGIN_LOGIN] = { "LOGIN", { ANY_DEVICE, TOKEN } },
+    [LOGIN_RELOGIN] = { "RELOGIN", { USER, DEVICE, TOKEN } },
+    [LOGIN_LOGOUT] = { "LOGOUT", { ANY_DEVICE } },
+    [LOGIN_POST] = { "POST", { SERIES, NUMBER, USER, LONG_TEXT, DETAILS, ANY_FILE } },
+    [LOGIN_ATTACH] = { "ATTACH", { SERIES, USER, FILE_NAME, SIZE, DIGEST } },
+    [LOGIN_STAT] = { "STAT", { NUMBER } },
+    [LOGIN_HISTORY] = { "HISTORY", { USER, NUMBER, BEFORE, SIZE } },
+    [LOGIN_GROUP] = { "GROUP", { ACTION, USER, LONG_TEXT } },
+    [LOGIN_LIST] = { "LIST", { ACTION, ANY_USER } },
+    [LOGIN_TOKEN] = { "TOKEN", { USER, DEVICE, ACTION } },
+    [LOGIN_REVOKE] = { "REVOKE", { USER, ANY_DEVICE } },
     [LOGIN_DATA] = { "DATA", { CHUNK } },
     [LOGIN_OK] = { "OK", { TEXT } },
     [LOGIN_FAIL] = { "FAIL", { RESULT, TEXT } },
@@ -51,6 +82,12 @@ static const struct frame_form {
     [LOGIN_ACK] = { "ACK", { NUMBER, ID, ANY_FILE } },
     [LOGIN_PONG] = { "PONG", { END } },
     [LOGIN_BYE] = { "BYE", { TEXT } },
+    [LOGIN_DELIVERY] = { "DELIVERY",
+                         { NUMBER, TIME, USER, RECIPIENT, ID, LONG_TEXT, DETAILS, ANY_FILE, KEY } },
+    [LOGIN_RECORD] = { "RECORD",
+                       { NUMBER, TIME, USER, RECIPIENT, ID, LONG_TEXT, DETAILS, ANY_FILE, KEY,
+                         DELIVERED } },
+    [LOGIN_ROW] = { "ROW", { COLUMN_1, COLUMN_2, COLUMN_3, COLUMN_4, COLUMN_5, COLUMN_6 } },
 };
 
 static const char *const result_words[] = {
@@ -80,6 +117,25 @@ static const char *digest_fault(struct span digest)
                                                                      : NULL;
 }
 
+static const char *any_name_fault(struct span name)
+{
+    return name.len > 0 ? message_name_fault(name) : NULL;
+}
+
+static const char *series_fault(struct span series)
+{
+    return token_fault(series) ? "a series has 16 to 255 bytes" : NULL;
+}
+
+static const char long_field[] = "a field is longer than 262144 bytes";
+
+static const char *long_text_fault(struct span text)
+{
+    if (text.len > LOGIN_TEXT_MAX)
+        return long_field;
+    return text.len > 0 && memchr(text.data, '\0', text.len) ? "the text holds a NUL byte" : NULL;
+}
+
 #define AT(member) offsetof(struct login_frame, member)
 
 /* A spec locates a field in struct login_frame, with a string's check or a number's limit. */
@@ -97,10 +153,29 @@ static const struct field_spec {
     [FILE_NAME] = { AT(file), message_file_fault, 0 },
     [ANY_FILE] = { AT(file), message_text_fault, 0 },
     [DIGEST] = { AT(digest), digest_fault, 0 },
+    [ANY_USER] = { AT(user), any_name_fault, 0 },
+    [ANY_TOKEN] = { AT(token), message_text_fault, 0 },
+    [DEVICE] = { AT(device), message_name_fault, 0 },
+    [ANY_DEVICE] = { AT(device), any_name_fault, 0 },
+    [SERIES] = { AT(series), series_fault, 0 },
+    [RECIPIENT] = { AT(recipient), message_name_fault, 0 },
+    [LONG_TEXT] = { AT(text), long_text_fault, 0 },
+    [DETAILS] = { AT(details), details_fault, 0 },
+    [ACTION] = { AT(action), message_text_fault, 0 },
+    [COLUMN_1] = { AT(columns[0]), message_text_fault, 0 },
+    [COLUMN_2] = { AT(columns[1]), message_text_fault, 0 },
+    [COLUMN_3] = { AT(columns[2]), message_text_fault, 0 },
+    [COLUMN_4] = { AT(columns[3]), message_text_fault, 0 },
+    [COLUMN_5] = { AT(columns[4]), message_text_fault, 0 },
+    [COLUMN_6] = { AT(columns[5]), message_text_fault, 0 },
     [NUMBER] = { AT(number), NULL, INT64_MAX },
     [ID] = { AT(id), NULL, UINT32_MAX },
     [SIZE] = { AT(size), NULL, INT64_MAX },
     [INDEX] = { AT(index), NULL, INT64_MAX },
+    [TIME] = { AT(time), NULL, INT64_MAX },
+    [KEY] = { AT(key), NULL, INT64_MAX },
+    [BEFORE] = { AT(before), NULL, INT64_MAX },
+    [DELIVERED] = { AT(is_delivered), NULL, 1 },
 };
 
 static enum message_result result_named(struct span word)
@@ -131,10 +206,13 @@ static enum frame_status take_chunk(struct span *in, struct span digits, struct 
 static enum frame_status take_field(struct span *in, enum field field, struct login_frame *frame)
 {
     struct span value;
-    enum frame_status status = frame_field(in, MESSAGE_FIELD_MAX, &value);
+    bool is_long = field == LONG_TEXT || field == DETAILS;
+    enum frame_status status =
+        frame_field(in, is_long ? LOGIN_TEXT_MAX : MESSAGE_FIELD_MAX, &value);
+    if (status == FRAME_TOO_LONG)
+        return refuse(frame, is_long ? long_field : "a field is longer than 255 bytes");
     if (status != FRAME_READY)
-        return status == FRAME_TOO_LONG ? refuse(frame, "a field is longer than 255 bytes")
-                                        : status;
+        return status;
     if (field == CHUNK)
         return take_chunk(in, value, frame);
     if (field == RESULT) {
@@ -193,7 +271,8 @@ static char *put_field(char *at, struct span value)
 const char *login_encode(const struct login_frame *frame, struct buffer *out)
 {
     const struct frame_form *form = &forms[frame->word];
-    char *room = buffer_reserve(out, (1 + MAX_FIELDS) * (MESSAGE_FIELD_MAX + 1) + frame->chunk.len);
+    char *room = buffer_reserve(out, (1 + MAX_FIELDS) * (MESSAGE_FIELD_MAX + 1) + frame->text.len +
+                                         frame->details.len + frame->chunk.len);
     if (!room)
         return "out of memory";
     char *at = put_field(room, span_of(form->word)), digits[DECIMAL_MAX];

@@ -6,10 +6,19 @@
 #include "common/frame.h"
 #include "protocol/message/classic.h"
 
+/* A server that knows version 2 chooses this name when a client offers it in TLS's ALPN. */
+#define LOGIN_ALPN "recado/2"
+
+/* A user of version 1 is logged in as the device of this name. */
+#define LOGIN_V1_DEVICE "old-client"
+
 enum {
     LOGIN_CHUNK = 256 * 1024,
     LOGIN_TOKEN_MIN = 16,
     LOGIN_WINDOW = 64, /* It limits the remembered serials, and the unconfirmed deliveries. */
+    LOGIN_TEXT_MAX = 256 * 1024,  /* No --max-text is above this. */
+    LOGIN_GROUP_NAMES_MAX = 1000, /* One GROUP request may name this many users. */
+    LOGIN_COLUMNS = 6,
 };
 
 /* A FAIL with exactly this reason invites the client to repeat its request. It must not change. */
@@ -32,6 +41,19 @@ enum login_word {
     LOGIN_FIND,
     LOGIN_READ,
     LOGIN_FETCHED,
+    /* A client sends these only to a server of version 2. */
+    LOGIN_AUTH,
+    LOGIN_LOGIN,
+    LOGIN_RELOGIN,
+    LOGIN_LOGOUT,
+    LOGIN_POST,
+    LOGIN_ATTACH,
+    LOGIN_STAT,
+    LOGIN_HISTORY,
+    LOGIN_GROUP,
+    LOGIN_LIST,
+    LOGIN_TOKEN,
+    LOGIN_REVOKE,
     /* Either end sends this. */
     LOGIN_DATA,
     /* The server sends these. */
@@ -43,6 +65,10 @@ enum login_word {
     LOGIN_ACK,
     LOGIN_PONG,
     LOGIN_BYE,
+    /* The server sends these only after a request of version 2. */
+    LOGIN_DELIVERY,
+    LOGIN_RECORD,
+    LOGIN_ROW,
     LOGIN_WORDS
 };
 
@@ -56,6 +82,9 @@ struct login_frame {
     uint64_t number; /* It is a serial, a delivery's number, or an attachment's key. */
     uint64_t id, size, index;
     enum message_result result;
+    struct span device, series, recipient, details, action;
+    uint64_t time, key, before, is_delivered; /* HISTORY has `number` for its lower bound. */
+    struct span columns[LOGIN_COLUMNS];
     const char *fault; /* The decoder sets it to NULL, or to what is wrong with the frame. */
 };
 
