@@ -4,9 +4,22 @@
 
 #include "client/console/console.h"
 #include "common/writer.h"
-#include "protocol/message/classic.h"
+#include "protocol/message/login.h"
 
-/* Prints a message or an acknowledgement, and returns false if that fails. */
+/*
+ * Writes a DELIVERY, a RECORD or an ACK of the login port as the console's lines, with a peer's
+ * text escaped. `user` is the reader. A record always has its time, and a delivery only if it is
+ * late.
+ */
+void put_delivery(struct writer *out, const struct login_frame *delivery, const char *user);
+
+/* Writes a peer's text as text_escape does, however long it is. */
+void put_escaped(struct writer *out, struct span text);
+
+/* Writes milliseconds since 1970 as a local time, such as "2026-12-24 19:30:05". */
+void put_time(struct writer *out, uint64_t time_ms);
+
+/* Prints a message or an acknowledgement of the classic port, and returns false if that fails. */
 bool show_delivery(struct console *console, const struct message_callback *delivery);
 
 /* Adds a name's line to a user list, and returns false once the list has passed 256 MiB. */

@@ -3,23 +3,8 @@
 #define RECADO_CLIENT_MESSAGE_MESSAGE_CLIENT_H
 
 #include "client/console/console.h"
-#include "common/crypto/crypto.h"
+#include "client/message/settings.h"
 #include "common/writer.h"
-#include "protocol/message/classic.h"
-
-struct server_address {
-    const char *host;
-    unsigned port;
-};
-
-struct client_settings {
-    struct server_address server;
-    uint64_t timeout_ms; /* It limits a request, a callback, and a pause in a transfer. */
-    uint64_t linger_ms;  /* A script's user is disconnected after this much quiet. */
-    bool uses_tls;
-    const char *ca_path;
-    struct hex_digest fingerprint;
-};
 
 /* A user who keeps receiving does not keep a script running for more than this. */
 enum { LINGER_EXTRA_MS = 5000 };
@@ -53,15 +38,6 @@ struct message_client *classic_client_open(const struct client_settings *setting
                                            struct console *console, int stop_fd, struct error *err);
 struct message_client *login_client_open(const struct client_settings *settings,
                                          struct console *console, int stop_fd, struct error *err);
-
-#define REPLY_OF(code) ((struct message_reply){ .result = (code) })
-#define FAILED_REPLY REPLY_OF(RESULT_FAILED)
-
-static inline struct message_reply fail_with(struct error *detail, const char *cause)
-{
-    error_set(detail, "%s", cause);
-    return FAILED_REPLY;
-}
 
 #define ERROR_NO_USER "no user is connected: CONNECT one first"
 #define ERROR_ONE_USER "one user at a time: first DISCONNECT %.*s"

@@ -111,13 +111,22 @@ static bool expect_host(SSL *ssl, const char *host)
     return SSL_set1_host(ssl, host) == 1 && SSL_set_tlsext_host_name(ssl, host) == 1;
 }
 
-struct transport *tls_connect(struct tls_client *client, int fd, const char *host, int64_t deadline,
-                              int cancel_fd, struct error *err)
+static bool offer_protocol(SSL *ssl, struct span name)
+{
+    unsigned char list[1 + UINT8_MAX] = { (unsigned char)name.len };
+    memcpy(list + 1, name.data, list[0]);
+    return SSL_set_alpn_protos(ssl, list, 1u + list[0]) == 0;
+}
+
+struct transport *tls_connect(struct tls_client *client, int fd, const char *host,
+                              const char *protocol, int64_t deadline, int cancel_fd,
+                              struct error *err)
 {
     struct verification verification = { .client = client };
     SSL *ssl = SSL_new(client->context);
     struct transport *transport = tls_wrap(ssl, fd);
-    if (!transport || !expect_host(ssl, host) || SSL_set_app_data(ssl, &verification) != 1) {
+    if (!transport || !expect_host(ssl, host) || !offer_protocol(ssl, span_of(protocol)) ||
+        SSL_set_app_data(ssl, &verification) != 1) {
         error_set(err, "cannot set up TLS for %s", host);
     } else {
         SSL_set_connect_state(ssl);

@@ -60,8 +60,15 @@ struct tls_client *tls_client_new(struct hex_digest pinned, const char *ca_path,
 /* The client may be NULL. */
 void tls_client_free(struct tls_client *client);
 
-/* Shakes hands with the server. Returns NULL on failure, with EPERM if it is not trusted. */
-struct transport *tls_connect(struct tls_client *client, int fd, const char *host, int64_t deadline,
-                              int cancel_fd, struct error *err);
+/*
+ * Shakes hands with the server, and offers it a protocol's name of up to 255 bytes in ALPN. Returns
+ * NULL on failure, with EPERM if the server is not trusted.
+ */
+struct transport *tls_connect(struct tls_client *client, int fd, const char *host,
+                              const char *protocol, int64_t deadline, int cancel_fd,
+                              struct error *err);
+
+/* Tells whether the server chose the protocol that tls_connect offered. */
+bool tls_protocol_was_chosen(struct transport *transport);
 
 #endif

@@ -153,6 +153,14 @@ struct transport *tls_wrap(SSL *ssl, int fd)
     return &self->transport;
 }
 
+bool tls_protocol_was_chosen(struct transport *transport)
+{
+    const unsigned char *name;
+    unsigned len;
+    SSL_get0_alpn_selected(self_of(transport)->ssl, &name, &len);
+    return len > 0;
+}
+
 int tls_shake_hands(struct transport *transport, int64_t deadline, int cancel_fd, struct error *err)
 {
     SSL *ssl = self_of(transport)->ssl;

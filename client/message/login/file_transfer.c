@@ -4,20 +4,19 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "client/message/display.h"
 #include "client/message/source_file.h"
 #include "common/clock.h"
+#include "common/io.h"
 #include "common/new_file.h"
 
 enum { CHUNKS_IN_FLIGHT = 8, UPLOAD_TRIES = 6 };
 
 struct transfer {
     struct server_conn *conn;
-    const struct parsed_command *command;
     uint64_t size;
     uint64_t done; /* The server has answered for this many chunks. */
+    struct hex_digest digest;
     struct sha256 hash;
-    struct progress progress;
     struct message_reply outcome; /* It is set when the transfer ends. */
     struct error *err;
 };
@@ -35,7 +34,9 @@ static size_t chunk_len(const struct transfer *transfer, uint64_t index)
 static void count_chunk(struct transfer *transfer)
 {
     transfer->done++;
-    progress_show(&transfer->progress, MIN(transfer->done * LOGIN_CHUNK, transfer->size));
+    struct server_hooks *hooks = transfer->conn->hooks;
+    if (hooks->progress)
+        hooks->progress(hooks, MIN(transfer->done * LOGIN_CHUNK, transfer->size), transfer->size);
 }
 
 /* The connection is closed, because replies to the aborted transfer are still on their way. */
@@ -56,51 +57,80 @@ static enum wait_result await_word(struct transfer *transfer, enum login_word wo
                : abort_transfer(transfer, reply_result(reply, word, transfer->err));
 }
 
-static enum wait_result send_chunks(struct transfer *transfer, int source)
+struct upload {
+    struct transfer transfer;
+    struct login_frame message;
+    const char *path;
+    int source;
+    char *chunk;
+};
+
+static int read_chunk(struct upload *upload, uint64_t index, struct span *bytes)
 {
-    static char chunk[LOGIN_CHUNK];
-    const char *path = transfer->command->file;
-    struct login_frame reply;
-    server_conn_send(transfer->conn,
-                     (struct login_frame){ LOGIN_UPLOAD, transfer->command->user,
-                                           .file = span_of(path), .size = transfer->size });
+    *bytes = (struct span){ upload->chunk, chunk_len(&upload->transfer, index) };
+    return source_read(upload->source, upload->path, index * LOGIN_CHUNK, upload->chunk, bytes->len,
+                       upload->transfer.err);
+}
+
+/* The digest comes first, because the server knows an interrupted upload by it. */
+static int hash_source(struct upload *upload)
+{
+    struct transfer *transfer = &upload->transfer;
+    struct span bytes;
+    int rc = 0;
+    for (uint64_t index = 0; rc == 0 && index < chunks_of(transfer->size); index++) {
+        if (!io_pause(0, transfer->conn->cancel_fd))
+            rc = error_set(transfer->err, "interrupted");
+        else if ((rc = read_chunk(upload, index, &bytes)) == 0)
+            sha256_add(&transfer->hash, bytes);
+    }
+    transfer->digest = sha256_finish(&transfer->hash);
+    return rc;
+}
+
+static enum wait_result send_chunks(struct upload *upload)
+{
+    struct transfer *transfer = &upload->transfer;
+    struct login_frame reply, request = upload->message;
+    uint64_t stored = 0;
+    request.word = transfer->conn->version == 1 ? LOGIN_UPLOAD : LOGIN_ATTACH;
+    server_conn_send(transfer->conn, request);
     enum wait_result event = await_word(transfer, LOGIN_OK, &reply);
-    transfer->done = 0;
-    for (uint64_t sent = 0, count = chunks_of(transfer->size);
+    if (event == WAIT_FRAME && request.word == LOGIN_ATTACH &&
+        (!span_to_number(reply.text, transfer->size, &stored) ||
+         (stored % LOGIN_CHUNK != 0 && stored != transfer->size)))
+        return abort_transfer(transfer,
+                              fail_with(transfer->err, "the server's reply makes no sense"));
+    transfer->done = chunks_of(stored);
+    for (uint64_t sent = transfer->done, count = chunks_of(transfer->size);
          event == WAIT_FRAME && transfer->done < count;) {
+        struct span bytes;
         if (sent == count || sent == transfer->done + CHUNKS_IN_FLIGHT) {
             if ((event = await_word(transfer, LOGIN_OK, &reply)) == WAIT_FRAME)
                 count_chunk(transfer);
-            continue;
-        }
-        struct span bytes = { chunk, chunk_len(transfer, sent) };
-        if (source_read(source, path, sent++ * LOGIN_CHUNK, chunk, bytes.len, transfer->err) < 0)
+        } else if (read_chunk(upload, sent++, &bytes) < 0) {
             return abort_transfer(transfer, FAILED_REPLY);
-        sha256_add(&transfer->hash, bytes);
-        server_conn_send(transfer->conn, (struct login_frame){ LOGIN_DATA, .chunk = bytes });
+        } else {
+            server_conn_send(transfer->conn, (struct login_frame){ LOGIN_DATA, .chunk = bytes });
+        }
     }
     return event;
 }
 
-/* WAIT_LOST means that the upload was lost with the connection, and may be tried again. */
-static enum wait_result try_upload(struct transfer *transfer, int source, uint64_t serial)
+/* WAIT_LOST means that the connection was lost, and that the upload may be tried again. */
+static enum wait_result try_upload(struct upload *upload)
 {
+    struct transfer *transfer = &upload->transfer;
     struct server_conn *conn = transfer->conn;
-    const struct parsed_command *command = transfer->command;
-    if (server_conn_retry(conn, clock_after(conn->settings->timeout_ms), transfer->err) < 0)
-        return WAIT_CANCELLED;
-    enum wait_result event = send_chunks(transfer, source);
-    struct hex_digest digest = sha256_finish(&transfer->hash);
+    enum wait_result event = send_chunks(upload);
     if (event != WAIT_FRAME)
         return event;
-    struct login_frame reply,
-        request = { LOGIN_SENDATTACH,       command->user,        .text = command->text,
-                    span_of(command->file), span_of(digest.text), .number = serial };
-    server_conn_send(conn, request);
+    struct login_frame reply;
+    server_conn_send(conn, upload->message);
     event = server_conn_await(conn, &reply, transfer->err);
     bool is_repeated = event == WAIT_LOST;
     struct error cause = *transfer->err, ignored;
-    if (is_repeated ? !server_conn_request(conn, request, true, NULL, &reply, &ignored)
+    if (is_repeated ? !server_conn_request(conn, upload->message, true, NULL, &reply, &ignored)
                     : event != WAIT_FRAME) {
         error_set(transfer->err, ERROR_NO_REPLY "%s", cause.text);
         return WAIT_CANCELLED;
@@ -109,21 +139,41 @@ static enum wait_result try_upload(struct transfer *transfer, int source, uint64
     return is_repeated && transfer->outcome.result == RESULT_FAILED ? WAIT_LOST : WAIT_FRAME;
 }
 
-struct message_reply upload_file(struct server_conn *conn, const struct parsed_command *command,
-                                 struct error *err)
+/* A try that gets further than any before it is free, so a long upload survives many cuts. */
+static void upload_with_retries(struct upload *upload)
 {
-    struct transfer transfer = { conn, command, .outcome = FAILED_REPLY, err };
-    int source = source_open(command->file, &transfer.size, err);
-    if (source < 0)
+    struct transfer *transfer = &upload->transfer;
+    struct server_conn *conn = transfer->conn;
+    uint64_t furthest = 0;
+    for (int tries = 0;
+         tries < UPLOAD_TRIES &&
+         server_conn_retry(conn, clock_after(conn->settings->timeout_ms), transfer->err) == 0 &&
+         try_upload(upload) == WAIT_LOST;) {
+        tries = transfer->done > furthest && conn->version > 1 ? 0 : tries + 1;
+        furthest = MAX(furthest, transfer->done);
+    }
+}
+
+struct message_reply upload_file(struct server_conn *conn, struct login_frame message,
+                                 const char *path, struct error *err)
+{
+    static char chunk[LOGIN_CHUNK];
+    struct upload upload = {
+        { conn, .outcome = FAILED_REPLY, err }, message, path, .chunk = chunk
+    };
+    struct transfer *transfer = &upload.transfer;
+    if ((upload.source = source_open(path, &transfer->size, err)) < 0)
         return FAILED_REPLY;
-    transfer.progress = (struct progress){ conn->console, .total = transfer.size };
-    uint64_t serial = ++conn->serial;
-    for (int tries = 1; try_upload(&transfer, source, serial) == WAIT_LOST && tries < UPLOAD_TRIES;
-         tries++)
-        continue;
-    progress_end(&transfer.progress);
-    close(source);
-    return transfer.outcome;
+    if (hash_source(&upload) == 0) {
+        upload.message.word = conn->version == 1 ? LOGIN_SENDATTACH : LOGIN_POST;
+        upload.message.file = span_of(base_name(path));
+        upload.message.size = transfer->size;
+        upload.message.digest = span_of(transfer->digest.text);
+        if (check_frame(&upload.message, err) == 0)
+            upload_with_retries(&upload);
+    }
+    close(upload.source);
+    return transfer->outcome;
 }
 
 static enum wait_result receive_chunks(struct transfer *transfer, uint64_t key,
@@ -148,8 +198,7 @@ static enum wait_result receive_chunks(struct transfer *transfer, uint64_t key,
     return WAIT_FRAME;
 }
 
-static bool receive_file(struct transfer *transfer, uint64_t key, struct span digest,
-                         struct new_file *file)
+static bool receive_file(struct transfer *transfer, uint64_t key, struct new_file *file)
 {
     struct server_conn *conn = transfer->conn;
     enum wait_result event = WAIT_LOST;
@@ -161,38 +210,60 @@ static bool receive_file(struct transfer *transfer, uint64_t key, struct span di
         if (transfer->done > done_before)
             deadline = clock_after(conn->settings->timeout_ms);
     }
-    progress_end(&transfer->progress);
-    bool digest_matches = span_equal(span_of(sha256_finish(&transfer->hash).text), digest);
+    bool digest_matches = strcmp(sha256_finish(&transfer->hash).text, transfer->digest.text) == 0;
     if (event == WAIT_FRAME && !digest_matches)
         error_set(transfer->err, "the file does not match its SHA-256");
     return event == WAIT_FRAME && digest_matches && new_file_commit(file, transfer->err) == 0;
 }
 
-static bool fetch(struct server_conn *conn, const struct parsed_command *command,
-                  struct new_file *file, struct error *err)
+/* The request is a STAT or a FIND. */
+static bool fetch(struct server_conn *conn, struct login_frame request, struct new_file *file,
+                  struct error *err)
 {
-    struct login_frame reply, find = { LOGIN_FIND, command->user, .file = span_of(command->file) };
-    if (!server_conn_request(conn, find, true, NULL, &reply, err) ||
-        reply_result(&reply, LOGIN_FILE, err).result != RESULT_OK)
+    struct login_frame reply;
+    if (!server_conn_request(conn, request, true, NULL, &reply, err))
         return false;
-    struct hex_digest digest;
-    snprintf(digest.text, sizeof digest.text, "%.*s", SPAN_ARGS(reply.digest));
-    struct transfer transfer = { conn, command, reply.size,
-                                 .progress = { conn->console, .total = reply.size }, .err = err };
+    /* The sender may have typed a path, of which only the base name reached the server. */
+    const char *slash =
+        request.word == LOGIN_FIND ? memrchr(request.file.data, '/', request.file.len) : NULL;
+    if (reply.word == LOGIN_FAIL && slash && slash + 1 < request.file.data + request.file.len) {
+        span_take(&request.file, (size_t)(slash + 1 - request.file.data));
+        if (!server_conn_request(conn, request, true, NULL, &reply, err))
+            return false;
+    }
+    if (reply_result(&reply, LOGIN_FILE, err).result != RESULT_OK)
+        return false;
+    struct transfer transfer = { conn, reply.size, .err = err };
+    snprintf(transfer.digest.text, sizeof transfer.digest.text, "%.*s", SPAN_ARGS(reply.digest));
     struct login_frame fetched = { LOGIN_FETCHED, .number = reply.number };
-    if (!receive_file(&transfer, fetched.number, span_of(digest.text), file))
+    if (!receive_file(&transfer, fetched.number, file))
         return false;
     struct error ignored; /* The file is saved, and the server's copy expires in any case. */
-    server_conn_request(conn, fetched, true, NULL, &reply, &ignored);
+    if (request.word == LOGIN_FIND)
+        server_conn_ask(conn, fetched, true, NULL, &ignored);
     return true;
 }
 
-struct message_reply download_file(struct server_conn *conn, const struct parsed_command *command,
-                                   struct error *err)
+static struct message_reply save(struct server_conn *conn, struct login_frame request,
+                                 const char *path, struct error *err)
 {
     struct new_file file;
-    bool is_saved = new_file_open(&file, command->local, DEFFILEMODE, err) == 0 &&
-                    fetch(conn, command, &file, err);
+    bool is_saved =
+        new_file_open(&file, path, DEFFILEMODE, err) == 0 && fetch(conn, request, &file, err);
     new_file_close(&file);
     return REPLY_OF(is_saved ? RESULT_OK : RESULT_FAILED);
+}
+
+struct message_reply download_file(struct server_conn *conn, uint64_t key, const char *path,
+                                   struct error *err)
+{
+    return server_conn_need_version_2(conn, "keys of attachments", err) < 0
+               ? FAILED_REPLY
+               : save(conn, (struct login_frame){ LOGIN_STAT, .number = key }, path, err);
+}
+
+struct message_reply download_file_v1(struct server_conn *conn, struct span sender,
+                                      const char *file, const char *path, struct error *err)
+{
+    return save(conn, (struct login_frame){ LOGIN_FIND, sender, .file = span_of(file) }, path, err);
 }

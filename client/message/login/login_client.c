@@ -2,95 +2,75 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "client/message/display.h"
 #include "client/message/login/file_transfer.h"
 #include "client/message/login/receiver.h"
+#include "client/message/login/requests.h"
+#include "client/message/login/session.h"
+#include "client/message/message_client.h"
 #include "common/clock.h"
 #include "common/io.h"
 #include "common/password_prompt.h"
 
 struct login_client {
     struct message_client base;
+    struct console *console;
+    struct server_hooks hooks;
+    struct progress progress;
     struct server_conn conn;
     struct receiver receiver;
     struct prompter prompter;
     struct password password, new_password; /* They belong to the current command. */
 };
 
-static bool is_connected_as(const struct server_conn *conn, struct span user)
+static bool is_connected(const struct login_client *login)
 {
-    return conn->is_logged_in && span_equal(span_of(conn->user), user);
+    return login->conn.state == STATE_IN_SESSION;
 }
 
-static struct message_reply request_result(struct server_conn *conn, struct login_frame request,
-                                           bool may_repeat, struct writer *listing,
-                                           struct error *err)
+static bool is_connected_as(const struct login_client *login, struct span user)
 {
-    struct login_frame reply;
-    return server_conn_request(conn, request, may_repeat, listing, &reply, err)
-               ? reply_result(&reply, LOGIN_OK, err)
-               : FAILED_REPLY;
+    return is_connected(login) && span_equal(span_of(login->conn.user), user);
 }
 
 /* A script would exit before its messages arrived, so the client waits for a quiet spell. */
-static void linger(struct server_conn *conn)
+static void linger(struct login_client *login)
 {
+    struct server_conn *conn = &login->conn;
     uint64_t quiet_ms = conn->settings->linger_ms;
     int64_t deadline = clock_after(quiet_ms + LINGER_EXTRA_MS);
     struct login_frame frame;
     struct error ignored;
-    enum wait_result event = console_is_terminal(conn->console) ? WAIT_TIMEOUT : WAIT_LOST;
+    enum wait_result event = console_is_terminal(login->console) ? WAIT_TIMEOUT : WAIT_LOST;
     while ((event == WAIT_LOST || event == WAIT_FRAME) &&
            server_conn_retry(conn, deadline, &ignored) == 0)
         event = server_conn_next(conn, quiet_ms, deadline, &frame, &ignored);
 }
 
-static struct message_reply log_out(struct server_conn *conn, enum login_word word,
-                                    struct error *err)
+static struct message_reply log_in(struct login_client *login, struct credentials credentials,
+                                   struct error *err)
 {
-    linger(conn);
-    /* After a request to stop, one try is still made, so that what was shown is not shown again. */
-    int stop_fd = conn->cancel_fd;
-    bool is_stopping = !io_pause(0, stop_fd);
-    conn->cancel_fd = is_stopping ? NO_CANCEL : stop_fd;
-    conn->ignores_deliveries = true;
-    struct message_reply reply = FAILED_REPLY;
-    error_set(err, "the login has ended");
-    if ((!is_stopping || server_conn_open(conn, err) == 0) && conn->is_logged_in)
-        reply = request_result(conn, (struct login_frame){ word, .user = span_of(conn->user) },
-                               !is_stopping, NULL, err);
-    if (reply.result == RESULT_FAILED && !conn->is_logged_in && word == LOGIN_DISCONNECT)
-        reply.result = RESULT_OK; /* The reply was lost, but the login is over. */
-    if (reply.result != RESULT_FAILED || word == LOGIN_DISCONNECT)
-        conn->is_logged_in = false;
-    server_conn_close(conn);
-    conn->ignores_deliveries = false;
-    conn->cancel_fd = stop_fd;
+    if (is_connected_as(login, span_of(credentials.user)))
+        return REPLY_OF(RESULT_ALREADY_CONNECTED);
+    if (is_connected(login)) {
+        error_set(err, ERROR_ONE_USER, SPAN_ARGS(span_of(login->conn.user)));
+        return FAILED_REPLY;
+    }
+    struct message_reply reply = session_begin(&login->conn, credentials, err);
+    if (reply.result == RESULT_ALREADY_CONNECTED)
+        error_set(err, ADVICE_DISCONNECT, SPAN_ARGS(span_of(credentials.user)));
     return reply;
 }
 
-static struct message_reply log_in(struct server_conn *conn, struct login_frame request,
-                                   struct error *err)
+/* This has a connection of its own, since the console's may be logged in as another user. */
+static struct message_reply disconnect_other(struct login_client *login,
+                                             struct credentials credentials, struct error *err)
 {
-    if (is_connected_as(conn, request.user))
-        return REPLY_OF(RESULT_ALREADY_CONNECTED);
-    if (conn->is_logged_in) {
-        error_set(err, ERROR_ONE_USER, SPAN_ARGS(span_of(conn->user)));
+    struct server_conn other;
+    if (server_conn_init(&other, login->conn.settings, NULL, login->conn.cancel_fd, err) < 0)
         return FAILED_REPLY;
-    }
-    if (!crypto_random_text(conn->token, sizeof conn->token))
-        return fail_with(err, "cannot make a random token");
-    request.token = span_of(conn->token);
-    struct message_reply reply = request_result(conn, request, true, NULL, err);
-    if (reply.result == RESULT_ALREADY_CONNECTED)
-        error_set(err, ADVICE_DISCONNECT, SPAN_ARGS(request.user));
-    if (reply.result != RESULT_OK)
-        return reply;
-    if (!span_equal(span_of(conn->user), request.user))
-        conn->last_shown = 0;
-    snprintf(conn->user, sizeof conn->user, "%.*s", SPAN_ARGS(request.user));
-    conn->serial = 0;
-    conn->loss_reported = false;
-    conn->is_logged_in = true;
+    struct message_reply reply = session_end_other(&other, credentials, err);
+    server_conn_free(&other);
     return reply;
 }
 
@@ -98,37 +78,57 @@ static struct message_reply run_on_user(struct login_client *login,
                                         const struct parsed_command *command, struct error *err)
 {
     static const enum login_word words[COMMAND_COUNT] = {
-        [OP_REGISTER] = LOGIN_REGISTER,      [OP_UNREGISTER] = LOGIN_UNREGISTER,
-        [OP_CONNECT] = LOGIN_CONNECT,        [OP_DISCONNECT] = LOGIN_DISCONNECT,
+        [OP_REGISTER] = LOGIN_REGISTER,
+        [OP_UNREGISTER] = LOGIN_UNREGISTER,
         [COMMAND_PASSWORD] = LOGIN_PASSWORD,
     };
+    struct credentials credentials = { command->user.data, login->password.text, NULL };
+    bool has_credentials = login->password.text[0] != '\0';
+    if (!has_credentials && !is_connected_as(login, command->user) &&
+        !(command->op == OP_CONNECT && is_connected(login)))
+        return fail_with(err, "the login has just ended; try again");
+    if (command->op == OP_CONNECT)
+        return log_in(login, credentials, err);
+    if (!has_credentials) {
+        linger(login);
+        return (command->op == OP_DISCONNECT ? session_end : session_unregister)(&login->conn, err);
+    }
+    if (command->op == OP_DISCONNECT)
+        return disconnect_other(login, credentials, err);
     struct login_frame request = { words[command->op], command->user, span_of(login->password.text),
                                    .new_password = span_of(login->new_password.text) };
-    if (request.password.len == 0 && !is_connected_as(&login->conn, command->user) &&
-        !(request.word == LOGIN_CONNECT && login->conn.is_logged_in))
-        return fail_with(err, "the login has just ended; try again");
-    if (request.word == LOGIN_CONNECT)
-        return log_in(&login->conn, request, err);
-    if (request.password.len == 0)
-        return log_out(&login->conn, request.word, err);
-    return request_result(&login->conn, request, false, NULL, err);
+    return server_conn_ask(&login->conn, request, false, NULL, err);
 }
 
-static struct message_reply run_as_user(struct server_conn *conn,
+static struct message_reply list_users(struct login_client *login, struct writer *listing,
+                                       struct error *err)
+{
+    struct rows rows = { 0 };
+    struct message_reply reply = server_conn_ask(
+        &login->conn, (struct login_frame){ .word = LOGIN_USERS }, true, &rows, err);
+    struct span rest = buffer_span(&rows.frames);
+    for (struct login_frame row; reply.result == RESULT_OK && rows_next(&rest, &row);)
+        if (!put_listed_name(listing, login->console, row.user))
+            reply = fail_with(err, "the list is too long");
+    buffer_free(&rows.frames);
+    return reply;
+}
+
+static struct message_reply run_as_user(struct login_client *login,
                                         const struct parsed_command *command, struct error *err)
 {
     struct message_reply reply = { .result = RESULT_NOT_CONNECTED };
-    if (conn->is_logged_in && command->op == OP_SEND)
-        reply =
-            request_result(conn,
-                           (struct login_frame){ LOGIN_SEND, command->user, .text = command->text,
-                                                 .number = ++conn->serial },
-                           true, NULL, err);
-    else if (conn->is_logged_in && command->op == OP_USERS)
-        reply = request_result(conn, (struct login_frame){ .word = LOGIN_USERS }, true,
-                               command->listing, err);
-    else if (conn->is_logged_in)
-        reply = (command->op == OP_SENDATTACH ? upload_file : download_file)(conn, command, err);
+    struct outgoing_message message = { command->user, command->text,
+                                        .path =
+                                            command->op == OP_SENDATTACH ? command->file : NULL };
+    login->progress = (struct progress){ .console = login->console };
+    if (is_connected(login) && command->op == OP_USERS)
+        reply = list_users(login, command->listing, err);
+    else if (is_connected(login) && command->op == COMMAND_GETFILE)
+        reply = download_file_v1(&login->conn, command->user, command->file, command->local, err);
+    else if (is_connected(login))
+        reply = send_message(&login->conn, &message, err);
+    progress_end(&login->progress);
     return reply.result == RESULT_NOT_CONNECTED && command->op != OP_USERS
                ? fail_with(err, ERROR_NO_USER)
                : reply;
@@ -145,10 +145,10 @@ static int ask_passwords(struct login_client *login, const struct parsed_command
 {
     int op = command->op;
     bool is_leaving = op == OP_DISCONNECT || op == OP_UNREGISTER;
-    if (!names_an_account(op) || (op == OP_CONNECT && login->conn.is_logged_in) ||
-        (is_leaving && is_connected_as(&login->conn, command->user)))
+    if (!names_an_account(op) || (op == OP_CONNECT && is_connected(login)) ||
+        (is_leaving && is_connected_as(login, command->user)))
         return 0;
-    struct prompter *prompter = console_is_terminal(login->conn.console) ? &login->prompter : NULL;
+    struct prompter *prompter = console_is_terminal(login->console) ? &login->prompter : NULL;
     if (password_obtain(&login->password, "RECADO_PASSWORD", op == OP_REGISTER, prompter, err) < 0)
         return -1;
     return op == COMMAND_PASSWORD
@@ -160,7 +160,7 @@ static void take_connection(struct login_client *login)
 {
     receiver_pause(&login->receiver);
     login->conn.cancel_fd = login->prompter.stop_fd;
-    if (!login->conn.is_logged_in) /* The server soon closes a connection with no login. */
+    if (!is_connected(login)) /* The server soon closes a connection with no login. */
         server_conn_close(&login->conn);
 }
 
@@ -173,8 +173,9 @@ static struct message_reply run(struct message_client *base, const struct parsed
     take_connection(login);
     if (rc == 0)
         reply = names_an_account(command->op) ? run_on_user(login, command, detail)
-                                              : run_as_user(&login->conn, command, detail);
-    if (reply.result == RESULT_OK) /* Errors that were overcome are not shown. */
+                                              : run_as_user(login, command, detail);
+    /* An error that was overcome is not shown, nor one that the result line states. */
+    if (reply.result != RESULT_FAILED && reply.result != RESULT_ALREADY_CONNECTED)
         detail->text[0] = '\0';
     password_wipe(&login->password);
     password_wipe(&login->new_password);
@@ -191,36 +192,63 @@ static void close_client(struct message_client *base)
     struct login_client *login = CONTAINER_OF(base, struct login_client, base);
     struct error err;
     take_connection(login);
-    if (login->conn.is_logged_in &&
-        log_out(&login->conn, LOGIN_DISCONNECT, &err).result == RESULT_FAILED)
-        console_warn(login->conn.console, "cannot disconnect %s: %s", login->conn.user, err.text);
-    server_conn_close(&login->conn);
+    if (is_connected(login))
+        linger(login);
+    if (session_end(&login->conn, &err).result == RESULT_FAILED)
+        console_warn(login->console, "cannot disconnect %s: %s", login->conn.user, err.text);
     release(base);
     receiver_stop(&login->receiver);
-    tls_client_free(login->conn.tls);
+    server_conn_free(&login->conn);
     free(login);
 }
 
 static void show_prompt(struct prompter *prompter, const char *prompt)
 {
-    console_set_status(CONTAINER_OF(prompter, struct login_client, prompter)->conn.console, prompt);
+    console_set_status(CONTAINER_OF(prompter, struct login_client, prompter)->console, prompt);
+}
+
+static bool print_delivery(struct server_hooks *hooks, const struct login_frame *delivery)
+{
+    struct login_client *login = CONTAINER_OF(hooks, struct login_client, hooks);
+    struct writer lines = { 0 };
+    put_delivery(&lines, delivery, login->conn.user);
+    const char *text = written_text(&lines);
+    if (delivery->word == LOGIN_DELIVERY)
+        console_remember(login->console, delivery->user);
+    bool is_printed = !lines.failed && console_print(login->console, "%s", text);
+    writer_free(&lines);
+    return is_printed;
+}
+
+static void print_warning(struct server_hooks *hooks, const char *text)
+{
+    console_warn(CONTAINER_OF(hooks, struct login_client, hooks)->console, "%s", text);
+}
+
+static void show_progress(struct server_hooks *hooks, uint64_t done, uint64_t total)
+{
+    struct progress *progress = &CONTAINER_OF(hooks, struct login_client, hooks)->progress;
+    progress->total = total;
+    progress_show(progress, done);
 }
 
 struct message_client *login_client_open(const struct client_settings *settings,
                                          struct console *console, int stop_fd, struct error *err)
 {
-    struct tls_client *tls = tls_client_new(settings->fingerprint, settings->ca_path, err);
-    struct login_client *login = tls ? malloc(sizeof *login) : NULL;
-    if (login) {
-        *login = (struct login_client){ { run, release, close_client },
-                                        { settings, console, tls, stop_fd, .tcp.fd = -1 },
-                                        .prompter = { show_prompt, stop_fd } };
+    struct login_client *login = malloc(sizeof *login);
+    if (!login) {
+        error_sys(err, "cannot start");
+        return NULL;
+    }
+    *login = (struct login_client){ { run, release, close_client },
+                                    console,
+                                    { print_delivery, print_warning, show_progress },
+                                    .prompter = { show_prompt, stop_fd } };
+    if (server_conn_init(&login->conn, settings, &login->hooks, stop_fd, err) == 0) {
         if (receiver_start(&login->receiver, &login->conn, err) == 0)
             return &login->base;
-    } else if (tls) {
-        error_sys(err, "cannot start");
+        server_conn_free(&login->conn);
     }
-    tls_client_free(tls);
     free(login);
     return NULL;
 }

@@ -1,25 +1,7 @@
 #include "client/message/login/receiver.h"
 
-#include "common/clock.h"
+#include "client/message/login/session.h"
 #include "common/thread.h"
-
-/* This is a third of the server's usual idle limit, and often enough for any NAT. */
-enum { PING_MS = 20000 };
-
-/* Returns when the receiver is paused, or the connection is lost. */
-static void receive(struct server_conn *conn)
-{
-    struct error ignored;
-    struct login_frame frame;
-    uint64_t interval_ms = MIN(conn->settings->timeout_ms, PING_MS);
-    enum wait_result event;
-    while ((event = server_conn_next(conn, interval_ms, NO_DEADLINE, &frame, &ignored)) ==
-               WAIT_FRAME ||
-           event == WAIT_TIMEOUT) {
-        if (event == WAIT_TIMEOUT && !server_conn_ping(conn))
-            return;
-    }
-}
 
 static void *run(void *argument)
 {
@@ -29,12 +11,10 @@ static void *run(void *argument)
     pthread_mutex_lock(&receiver->lock);
     while (!receiver->is_stopping) {
         conn->cancel_fd = receiver->wakeup.fd;
-        if (receiver->is_paused || !conn->is_logged_in)
+        if (receiver->is_paused || conn->state != STATE_IN_SESSION || conn->ignores_deliveries)
             pthread_cond_wait(&receiver->resumed, &receiver->lock);
-        else if (server_conn_is_open(conn))
-            receive(conn);
         else
-            server_conn_retry(conn, NO_DEADLINE, &ignored);
+            session_receive(conn, &ignored);
     }
     pthread_mutex_unlock(&receiver->lock);
     return NULL;
