@@ -4,10 +4,6 @@
 
 #include "common/text.h"
 
-enum { REPLACEMENT = 0xfffd };
-
-static const char escape_letters[] = "\"\\/bfnrt", escaped_bytes[] = "\"\\/\b\f\n\r\t";
-
 static inline void skip_space(struct span *in)
 {
     while (in->len > 0 && (in->data[0] == ' ' || in->data[0] == '\n' || in->data[0] == '\r' ||
@@ -40,35 +36,12 @@ static bool take_escape(struct span *in, uint32_t *code)
     if (span_take_prefix(in, SPAN("u")))
         return take_hex4(in, code);
     const char *letter =
-        in->len > 0 ? memchr(escape_letters, in->data[0], sizeof escape_letters - 1) : NULL;
+        in->len > 0 ? memchr(json_escape_letters, in->data[0], sizeof json_escape_letters - 1)
+                    : NULL;
     if (letter)
-        *code = (uint32_t)escaped_bytes[letter - escape_letters];
+        *code = (uint32_t)json_escaped_bytes[letter - json_escape_letters];
     span_take(in, letter != NULL);
     return letter != NULL;
-}
-
-/* Among ASCII bytes, a subtraction sets a top bit only if some byte was less than what it lost. */
-static bool are_eight_plain(const char *bytes)
-{
-    const uint64_t each = UINT64_MAX / 0xff;
-    uint64_t word;
-    memcpy(&word, bytes, sizeof word);
-    uint64_t controls = word - each * ' ', quotes = (word ^ each * '"') - each,
-             backslashes = (word ^ each * '\\') - each;
-    return ((word | controls | quotes | backslashes) & each * 0x80) == 0;
-}
-
-/* Counts the bytes at the front that stand for themselves in a string. */
-static size_t plain_len(struct span text)
-{
-    size_t len = 0;
-    while (text.len - len >= 8 && are_eight_plain(text.data + len))
-        len += 8;
-    for (unsigned char byte; len < text.len; len++)
-        if ((byte = (unsigned char)text.data[len]) < ' ' || byte > 0x7f || byte == '"' ||
-            byte == '\\')
-            break;
-    return len;
 }
 
 /* These return NULL, or what is wrong at the place where they leave *in. */
@@ -79,7 +52,7 @@ static const char *skip_string(struct span *in, bool *has_nul)
         return "expected a string";
     for (;;) {
         uint32_t code = 0;
-        span_take(in, plain_len(*in));
+        span_take(in, json_plain_len(*in));
         if (span_take_prefix(in, SPAN("\"")))
             return NULL;
         if (span_take_prefix(in, SPAN("\\"))) {
@@ -249,7 +222,7 @@ static uint32_t take_character(struct span *in)
         *in = after;
         return 0x10000 + ((code & 0x3ff) << 10 | (low & 0x3ff));
     }
-    return code >> 11 == 0x1b ? REPLACEMENT : code;
+    return code >> 11 == 0x1b ? JSON_REPLACEMENT : code;
 }
 
 static bool is_string(struct span value)
@@ -308,31 +281,4 @@ bool json_unquote(struct span value, struct span *text)
     }
     text->len = (size_t)(out - text->data);
     return true;
-}
-
-void put_json_string(struct writer *writer, struct span text)
-{
-    put(writer, SPAN("\""));
-    while (put(writer, span_take(&text, plain_len(text))), text.len > 0) {
-        uint32_t code = 0;
-        size_t len = utf8_decode(text, &code);
-        struct span character = span_take(&text, MAX(len, 1));
-        const char *known =
-            len == 1 ? memchr(escaped_bytes, (int)code, sizeof escaped_bytes - 1) : NULL;
-        char escape[16];
-        if (known)
-            snprintf(escape, sizeof escape, "\\%c", escape_letters[known - escaped_bytes]);
-        else if (len < 2)
-            snprintf(escape, sizeof escape, "\\u%04x", len == 0 ? REPLACEMENT : code);
-        put(writer, len < 2 ? span_of(escape) : character);
-    }
-    put(writer, SPAN("\""));
-}
-
-void put_json_text(struct writer *writer, const char *text)
-{
-    if (text)
-        put_json_string(writer, span_of(text));
-    else
-        put(writer, SPAN("null"));
 }

@@ -9,7 +9,7 @@
 #include <cjson/cJSON.h>
 
 #include "common/error.h"
-#include "common/writer.h"
+#include "common/json_string.h"
 
 enum { JSON_MAX_DEPTH = 64 };
 
@@ -50,11 +50,5 @@ void put_json_unquoted(struct writer *writer, struct span value);
 
 /* Decodes a raw string of a checked text in place. Returns false if the value is no string. */
 bool json_unquote(struct span value, struct span *text);
-
-/* Writes a quoted string. A byte that is not UTF-8 becomes U+FFFD. */
-void put_json_string(struct writer *writer, struct span text);
-
-/* Does the same for a C string, and writes null for NULL. */
-void put_json_text(struct writer *writer, const char *text);
 
 #endif
