@@ -2,6 +2,7 @@
 
 #include <dirent.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -34,7 +35,8 @@ static int create(const char *path)
     return fd;
 }
 
-static _Noreturn void become(const struct child_setup *setup, const char **argv, const int *streams)
+static _Noreturn void become(const struct child_setup *setup, const char **argv, const int *streams,
+                             const char *config_home)
 {
     prctl(PR_SET_PDEATHSIG, SIGKILL);
     signal(SIGPIPE, SIG_DFL);
@@ -52,6 +54,8 @@ static _Noreturn void become(const struct child_setup *setup, const char **argv,
     rlim_t memory = (rlim_t)setup->max_memory_mib << 20;
     if (memory > 0 && !SANITIZED)
         setrlimit(RLIMIT_DATA, &(struct rlimit){ memory, memory });
+    unsetenv("RECADO_TOKEN");
+    setenv("XDG_CONFIG_HOME", config_home, 1);
     for (const char *const *setting = setup->environment; setting && *setting; setting++)
         putenv((char *)*setting);
     execvp(argv[0], (char **)argv);
@@ -81,10 +85,14 @@ struct child *child_start(struct child_setup setup)
     REQUIRE(setup.input_path ? input[0] >= 0 : pipe2(input, O_CLOEXEC) == 0, "no input");
     const int streams[] = { input[0], create(child->output_path), create(child->errors_path) };
 
+    char directory[PATH_MAX];
+    REQUIRE(getcwd(directory, sizeof directory), "no working directory");
+    const char *config_home = text_of("%s/%s-%zu.config", directory, child->name, child_count);
+
     child->pid = fork();
     REQUIRE(child->pid >= 0, "cannot fork");
     if (child->pid == 0)
-        become(&setup, argv, streams);
+        become(&setup, argv, streams, config_home);
     for (size_t i = 0; i < ARRAY_LEN(streams); i++)
         close(streams[i]);
     child->input = input[1];

@@ -1,7 +1,8 @@
 /*
  * A child is a program under test, run as a real process. Its output goes to files in the working
- * directory, so it never blocks. It dies with the thread that started it. Only the main thread may
- * call these functions.
+ * directory, so it never blocks. It dies with the thread that started it. Unless its setup says
+ * otherwise, it has an XDG_CONFIG_HOME of its own and no RECADO_TOKEN, so that it never meets the
+ * real user's login. Only the main thread may call these functions.
  */
 #ifndef RECADO_TESTS_SUPPORT_CHILD_H
 #define RECADO_TESTS_SUPPORT_CHILD_H
