@@ -84,7 +84,8 @@ static int create_part(int directory, const char *name, mode_t mode)
     return fd;
 }
 
-int new_file_open(struct new_file *file, const char *path, mode_t mode, struct error *err)
+static int open_part(struct new_file *file, const char *path, mode_t mode, bool may_exist,
+                     struct error *err)
 {
     struct stat status;
     *file = (struct new_file){ path, .fd = -1 };
@@ -92,8 +93,11 @@ int new_file_open(struct new_file *file, const char *path, mode_t mode, struct e
     if (file->directory < 0)
         return error_sys(err, "cannot create %s", path);
     remove_abandoned_parts(file->directory);
-    if (lstat(path, &status) == 0)
+    bool exists = lstat(path, &status) == 0;
+    if (exists && !may_exist)
         return error_set(err, "%s exists already", path);
+    if (exists)
+        errno = ENOENT; /* The loop starts only if the name is usable. */
     for (int i = 0; i < NAME_TRIES && file->fd < 0 && errno == (i ? EEXIST : ENOENT); i++) {
         snprintf(file->temporary, sizeof file->temporary, ".recado-%06x.part",
                  (unsigned)clock_ns() & 0xffffff);
@@ -103,6 +107,11 @@ int new_file_open(struct new_file *file, const char *path, mode_t mode, struct e
         return 0;
     file->temporary[0] = '\0';
     return error_sys(err, "cannot create %s", path);
+}
+
+int new_file_open(struct new_file *file, const char *path, mode_t mode, struct error *err)
+{
+    return open_part(file, path, mode, false, err);
 }
 
 int new_file_write(struct new_file *file, struct span bytes, struct error *err)
@@ -131,4 +140,19 @@ void new_file_close(struct new_file *file)
         close(file->fd);
     if (file->directory >= 0)
         close(file->directory);
+}
+
+int new_file_replace(const char *path, mode_t mode, struct span content, struct error *err)
+{
+    struct new_file file;
+    int rc = open_part(&file, path, mode, true, err) < 0 ? -1 : new_file_write(&file, content, err);
+    int at = file.directory;
+    if (rc == 0 && (fsync(file.fd) < 0 || renameat(at, file.temporary, at, file.name) < 0))
+        rc = error_sys(err, "cannot write %s", path);
+    if (rc == 0) {
+        file.temporary[0] = '\0';
+        rc = fsync(at) < 0 && errno != EINVAL ? error_sys(err, "cannot sync %s", path) : 0;
+    }
+    new_file_close(&file);
+    return rc;
 }

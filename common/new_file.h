@@ -27,6 +27,9 @@ int new_file_commit(struct new_file *file, struct error *err);
 /* Removes the file, unless it was committed. */
 void new_file_close(struct new_file *file);
 
+/* Writes a whole file in the same way, except that it takes the place of any that has the name. */
+int new_file_replace(const char *path, mode_t mode, struct span content, struct error *err);
+
 /* Opens the directory that holds `path`, and points *name at the last part of the path. */
 int open_parent(const char *path, int flags, const char **name);
 

@@ -1,4 +1,5 @@
 #include <errno.h>
+#include <openssl/pem.h>
 #include <openssl/x509v3.h>
 #include <stdlib.h>
 
@@ -76,6 +77,25 @@ static int load_trusted(SSL_CTX *context, const char *ca_path, struct error *err
             rc = error_set(err, "cannot trust %s: %s", ca_path, tls_last_reason());
     pem_free_certificates(trusted);
     return rc;
+}
+
+int tls_put_certificates(struct writer *pem, const char *ca_path, struct error *err)
+{
+    STACK_OF(X509) *trusted = pem_read_certificates(ca_path, err);
+    if (!trusted)
+        return -1;
+    BIO *memory = BIO_new(BIO_s_mem());
+    bool is_whole = memory != NULL;
+    for (int i = 0; is_whole && i < sk_X509_num(trusted); i++)
+        is_whole = PEM_write_bio_X509_AUX(memory, sk_X509_value(trusted, i)) == 1;
+    if (is_whole) {
+        char *text = NULL;
+        size_t len = (size_t)BIO_get_mem_data(memory, &text);
+        put(pem, (struct span){ text, len });
+    }
+    BIO_free(memory);
+    pem_free_certificates(trusted);
+    return is_whole ? 0 : error_set(err, "cannot copy %s: %s", ca_path, tls_last_reason());
 }
 
 struct tls_client *tls_client_new(struct hex_digest pinned, const char *ca_path, struct error *err)

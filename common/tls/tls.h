@@ -51,6 +51,9 @@ struct tls_client;
 /* Takes 64 hexadecimal digits, with or without colons. */
 bool tls_parse_fingerprint(const char *text, struct hex_digest *digest);
 
+/* Writes the file's certificates as PEM, and leaves out all else, such as a key. */
+int tls_put_certificates(struct writer *pem, const char *ca_path, struct error *err);
+
 /*
  * The client trusts only the pinned certificate. If `pinned` is empty it trusts each certificate in
  * the file, root or not, or the system's if ca_path is NULL. Returns NULL on failure.
