@@ -3,6 +3,7 @@
 PREFIX ?= /usr/local
 BINDIR ?= $(PREFIX)/bin
 MANDIR ?= $(PREFIX)/share/man
+COMPLETIONDIR ?= $(PREFIX)/share/bash-completion/completions
 DEFAULT_CFLAGS = -O2 -g -U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2 -fstack-protector-strong \
 	-fstack-clash-protection -Wformat=2 -Wno-format-nonliteral
 CFLAGS ?= $(DEFAULT_CFLAGS)
@@ -167,7 +168,7 @@ lint-layers:
 	.tools/check-layers $(foreach name,$(LAYERS),'$($(name)_CLOSURE)')
 lint-text:
 	mandoc -Tlint -Wwarning $(MAN_PAGES)
-	shellcheck $(SCRIPTS)
+	shellcheck $(SCRIPTS) $(COMPLETION)
 	flake8 --max-line-length 100 tests/interop/zmq
 	tests/interop/lint
 lint-compiler:
@@ -184,14 +185,16 @@ deps: ## install every package that the build, the tests and the linters need
 	@$(PACKAGES) install $(call packages_of,$(PROGRAMS) $(TEST_PROGRAMS)) $(LINT_PACKAGES) \
 		$(INTEROP_PACKAGES)
 
+COMPLETION = client/message/completion.bash
 installed_page = '$(DESTDIR)$(MANDIR)/man$(subst .,,$(suffix $1))/$(notdir $1)'
-install: all ## install as recado-NAME, with the man pages, under DESTDIR and PREFIX
+install: all ## install as recado-NAME, with the man pages and completion, under DESTDIR and PREFIX
 	@set -ex; $(foreach program,$(PROGRAMS), \
 		install -D -m 755 $(BIN)/$(program) '$(DESTDIR)$(BINDIR)/recado-$(program)';) \
-	$(foreach page,$(MAN_PAGES),install -D -m 644 $(page) $(call installed_page,$(page));)
+	$(foreach page,$(MAN_PAGES),install -D -m 644 $(page) $(call installed_page,$(page));) \
+	install -D -m 644 $(COMPLETION) '$(DESTDIR)$(COMPLETIONDIR)/recado-client'
 
 uninstall: ## remove what install put there
-	rm -f $(PROGRAMS:%='$(DESTDIR)$(BINDIR)/recado-%') \
+	rm -f $(PROGRAMS:%='$(DESTDIR)$(BINDIR)/recado-%') '$(DESTDIR)$(COMPLETIONDIR)/recado-client' \
 		$(foreach page,$(MAN_PAGES),$(call installed_page,$(page)))
 
 clean: ## remove bin/ and build/; a store is never touched

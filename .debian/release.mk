@@ -1,4 +1,4 @@
-# The tarball and the Debian package. The Makefile includes this.
+# The tarball and the Debian packages. The Makefile includes this.
 
 VERSION = $(shell sed -n 's/^\#define RECADO_VERSION "\(.*\)"/\1/p' common/base.h)
 RELEASE = recado-$(VERSION)
@@ -12,7 +12,7 @@ dist: ## pack the source as build/recado-VERSION.tar.gz, which builds without gi
 		--exclude=node_modules --exclude=__pycache__ --transform='s,^,$(RELEASE)/,' $(RELEASED_FILES)
 
 # It is built from the tarball, where the packaging can have the name that dpkg wants.
-deb: dist ## install what is missing, and build build/recado_VERSION_ARCH.deb
+deb: dist ## install what is missing, and build the packages recado and recado-clients in build/
 	@$(PACKAGES) install $(call packages_of,$(PROGRAMS)) debhelper
 	rm -rf $(BUILD)/$(RELEASE)
 	tar --extract --file $(BUILD)/$(RELEASE).tar.gz --directory $(BUILD)

@@ -6,7 +6,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#define RECADO_VERSION "0.1.0"
+#define RECADO_VERSION "0.2.0"
 
 #define ARRAY_LEN(array) (sizeof(array) / sizeof((array)[0]))
 
