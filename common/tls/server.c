@@ -15,6 +15,7 @@ enum { DAY_S = 24 * 60 * 60, WARNING_S = 14 * DAY_S, CHECK_S = 60 };
 struct tls_server {
     pthread_mutex_t lock; /* The main thread holds it to change the context, and others to read. */
     SSL_CTX *context;
+    const char *protocol; /* It is borrowed, and may be NULL. */
     time_t expires_at, next_warning_at;
     char chain_path[PATH_MAX], key_path[PATH_MAX];
 };
@@ -38,6 +39,30 @@ static bool use_chain(SSL_CTX *context, const STACK_OF(X509) * chain)
     for (int i = 1; is_used && i < sk_X509_num(chain); i++)
         is_used = SSL_CTX_add1_chain_cert(context, sk_X509_value(chain, i)) == 1;
     return is_used;
+}
+
+/* A client that offers only other protocols goes on without one, as it would with no ALPN. */
+static int choose_protocol(SSL *ssl, const unsigned char **chosen, unsigned char *chosen_len,
+                           const unsigned char *offers, unsigned offers_len, void *argument)
+{
+    const struct tls_server *server = argument;
+    (void)ssl;
+    for (struct span rest = { (const char *)offers, offers_len };
+         server->protocol && rest.len > 0;) {
+        size_t len = (unsigned char)span_take(&rest, 1).data[0];
+        struct span offer = span_take(&rest, MIN(len, rest.len));
+        if (span_equal(offer, span_of(server->protocol))) {
+            *chosen = (const unsigned char *)offer.data;
+            *chosen_len = (unsigned char)offer.len;
+            return SSL_TLSEXT_ERR_OK;
+        }
+    }
+    return SSL_TLSEXT_ERR_NOACK;
+}
+
+void tls_server_offer_protocol(struct tls_server *server, const char *name)
+{
+    server->protocol = name;
 }
 
 static SSL_CTX *make_context(const struct tls_server *server, const STACK_OF(X509) * chain,
@@ -75,6 +100,7 @@ int tls_server_reload(struct tls_server *server, struct error *err)
     EVP_PKEY *key = chain ? pem_read_key(server->key_path, is_starting, err) : NULL;
     SSL_CTX *context = key ? make_context(server, chain, key, err) : NULL;
     if (context) {
+        SSL_CTX_set_alpn_select_cb(context, choose_protocol, server);
         replace_context(server, context);
         server->expires_at = expiry_of(chain);
         server->next_warning_at = server->expires_at - WARNING_S;

@@ -4,7 +4,7 @@
 
 #include "common/tls/tls.h"
 #include "server/message/classic/delivery.h"
-#include "server/message/login/throttle.h"
+#include "server/message/user/throttle.h"
 
 struct server_context {
     struct store *store;

@@ -5,7 +5,7 @@
 #include "common/options.h"
 #include "server/daemon/metrics/metrics_health_port.h"
 #include "server/message/admin/commands.h"
-#include "server/message/login/password.h"
+#include "server/message/user/password.h"
 
 #define GIB ((uint64_t)1 << 30)
 #define CENTURY_MS ((uint64_t)36525 * DAY_MS)
@@ -27,7 +27,11 @@ static struct server_settings settings = {
                       .quota = 4 * GIB,
                       .total_quota = 16 * GIB,
                       .file_lifetime_ms = 7 * DAY_MS,
-                      .timeout_ms = 5000 },
+                      .timeout_ms = 5000,
+                      .message_quota = GIB / 4,
+                      .max_text = 65536,
+                      .max_members = 10000,
+                      .history_ms = (uint64_t)30 * DAY_MS },
     .throttle = { .max_attempts = 10, .cost = SCRYPT_DEFAULT_COST },
     .acceptor_limits = { .max_connections = 4096, .max_per_address = 1024, .proxies = &proxies },
     .delivery = { { .connect_ms = 5000, .silence_ms = 500 },
@@ -57,8 +61,16 @@ static const struct option_spec options[] = {
       .number = &settings.store_limits.total_quota, 0, INT64_MAX / 2 },
     { "file-lifetime", "MS", "time until an attachment expires",
       .number = &settings.store_limits.file_lifetime_ms, 1, CENTURY_MS },
-    { "max-users", "N", "registered users", .number = &settings.store_limits.max_users, 1,
+    { "history", "MS", "time for which delivered messages are kept",
+      .number = &settings.store_limits.history_ms, 0, CENTURY_MS },
+    { "message-quota", "BYTES", "messages waiting from one sender, or in one group",
+      .number = &settings.store_limits.message_quota, 1, INT64_MAX / 2 },
+    { "max-text", "BYTES", "length of a message's text", .number = &settings.store_limits.max_text,
+      MESSAGE_FIELD_MAX, LOGIN_TEXT_MAX },
+    { "max-members", "N", "members of one group", .number = &settings.store_limits.max_members, 1,
       COUNT_MAX },
+    { "max-users", "N", "registered users and groups", .number = &settings.store_limits.max_users,
+      1, COUNT_MAX },
     { "max-pending", "N", "messages waiting for one user",
       .number = &settings.store_limits.max_pending, 1, COUNT_MAX / 2 },
     { "max-acks", "N", "acknowledgements waiting for one user",

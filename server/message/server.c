@@ -11,6 +11,7 @@
 #include "common/net/socket.h"
 #include "common/process.h"
 #include "common/thread.h"
+#include "protocol/message/login.h"
 #include "server/daemon/reload.h"
 #include "server/message/admin/socket.h"
 #include "server/message/classic/request.h"
@@ -100,6 +101,7 @@ static int start_serving(struct message_server *server, struct error *err)
     struct server_context *context = &server->context;
     const int *listeners = server->listeners;
     if (context->tls) {
+        tls_server_offer_protocol(context->tls, LOGIN_ALPN);
         log_login_port(server);
         server->certificate_hook = (struct reload_hook){
             reload_certificate, "certificate", { settings->tls_chain, settings->tls_key }
@@ -128,7 +130,7 @@ static void run_maintenance(struct message_server *server)
 {
     const struct server_context *context = &server->context;
     while (io_pause(0, context->stop_fd)) {
-        bool has_more = store_do(context->store, (struct store_op){ .kind = STORE_SWEEP }).due;
+        bool has_more = store_do(context->store, (struct store_op){ .kind = STORE_SWEEP }).has_more;
         if (io_wait(server->admin_listener, POLLIN,
                     clock_after(has_more ? 0 : MAINTENANCE_INTERVAL_MS), context->stop_fd) == 0)
             admin_serve(server->admin_listener, context);

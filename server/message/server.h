@@ -4,7 +4,7 @@
 
 #include "server/message/acceptor.h"
 #include "server/message/classic/delivery.h"
-#include "server/message/login/throttle.h"
+#include "server/message/user/throttle.h"
 
 #define DEFAULT_STORE "recado.db"
 

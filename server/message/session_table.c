@@ -22,53 +22,55 @@ void session_table_free(struct session_table *sessions)
     pthread_mutex_destroy(&sessions->lock);
 }
 
-/* The caller of these two functions holds the lock. */
-
-static void wake(struct session_entry *entry)
+/* The caller holds the lock. */
+static void wake(struct session_entry *first)
 {
-    if (!entry->is_signalled)
-        wakeup_signal(&entry->wakeup);
-    entry->is_signalled = true;
-}
-
-static void unlist(struct session_table *sessions, struct session_entry *entry)
-{
-    if (entry->is_listed)
-        table_remove(&sessions->entries, &entry->link);
-    entry->is_listed = false;
+    for (struct session_entry *entry = first; entry; entry = entry->next) {
+        if (!entry->is_signalled)
+            wakeup_signal(&entry->wakeup);
+        entry->is_signalled = true;
+    }
 }
 
 void session_table_add(struct session_table *sessions, struct session_entry *entry)
 {
     pthread_mutex_lock(&sessions->lock);
-    struct session_entry *other =
+    struct session_entry *first =
         entry_of(table_find(&sessions->entries, stored_span(&entry->user)));
-    entry->is_listed = !other || other->session < entry->session;
-    if (other)
-        wake(other);
-    if (other && entry->is_listed)
-        unlist(sessions, other);
-    if (entry->is_listed)
+    entry->is_listed = true;
+    entry->next = first ? first->next : NULL;
+    if (first)
+        first->next = entry;
+    else
         table_insert(&sessions->entries, &entry->link);
-    wake(entry);
     pthread_mutex_unlock(&sessions->lock);
 }
 
 void session_table_remove(struct session_table *sessions, struct session_entry *entry)
 {
+    if (!entry->is_listed)
+        return;
     pthread_mutex_lock(&sessions->lock);
-    unlist(sessions, entry);
+    struct session_entry *before =
+        entry_of(table_find(&sessions->entries, stored_span(&entry->user)));
+    if (before == entry) {
+        table_remove(&sessions->entries, &entry->link);
+        if (entry->next)
+            table_insert(&sessions->entries, &entry->next->link);
+    } else {
+        while (before->next != entry)
+            before = before->next;
+        before->next = entry->next;
+    }
+    entry->is_listed = false;
     pthread_mutex_unlock(&sessions->lock);
 }
 
-bool session_table_wake(struct session_table *sessions, struct span user)
+void session_table_wake(struct session_table *sessions, struct span user)
 {
     pthread_mutex_lock(&sessions->lock);
-    struct session_entry *entry = entry_of(table_find(&sessions->entries, user));
-    if (entry)
-        wake(entry);
+    wake(entry_of(table_find(&sessions->entries, user)));
     pthread_mutex_unlock(&sessions->lock);
-    return entry != NULL;
 }
 
 void session_table_wake_all(struct session_table *sessions)

@@ -1,4 +1,4 @@
-/* The session table finds a user's login connection on this server. Any thread may use it. */
+/* The session table finds a user's login connections on this server. Any thread may use it. */
 #ifndef RECADO_SERVER_MESSAGE_SESSION_TABLE_H
 #define RECADO_SERVER_MESSAGE_SESSION_TABLE_H
 
@@ -8,13 +8,13 @@
 #include "common/table.h"
 #include "server/message/store/types.h"
 
-/* A connection owns its entry, and sets the first three members before adding it. */
+/* A connection owns its entry, and sets the first two members before adding it. */
 struct session_entry {
     struct stored_field user;
-    uint64_t session;
     struct wakeup wakeup; /* It is signalled when the store may have changed for this user. */
 
-    struct table_link link;
+    struct table_link link; /* Only the first of a user's entries is in the table itself. */
+    struct session_entry *next;
     bool is_listed, is_signalled;
 };
 
@@ -27,14 +27,12 @@ struct session_table {
 bool session_table_init(struct session_table *sessions);
 void session_table_free(struct session_table *sessions);
 
-/* Of two entries for one user, the one with the later session stays. Both are woken. */
 void session_table_add(struct session_table *sessions, struct session_entry *entry);
 
 /* The entry need not be in the table. */
 void session_table_remove(struct session_table *sessions, struct session_entry *entry);
 
-/* This returns false if the user is not in the table. */
-bool session_table_wake(struct session_table *sessions, struct span user);
+void session_table_wake(struct session_table *sessions, struct span user);
 void session_table_wake_all(struct session_table *sessions);
 
 /* Call this before asking the store what has changed. */

@@ -8,7 +8,7 @@ FUZZ_SOURCES = $(wildcard tests/fuzz/*.c) tests/support/files.c
 
 # Whatever would reach outside the process has a stand-in. One that replaces a whole file is linked
 # before the archives, and one that replaces a single function is listed here.
-WRAPPED = clock_gettime crypto_random_text delivery_wake exit fetch_clear fetch_start \
+WRAPPED = clock_gettime crypto_random_text exit fetch_clear fetch_start \
 	fetcher_free fetcher_new io_write_all net_listen process_init time_sync_start tls_accept \
 	tls_shake_hands
 $(BUILD)/fuzzer $(BUILD)/replay: private override LDFLAGS += $(WRAPPED:%=-Wl,--wrap=%)

@@ -35,10 +35,17 @@ static struct span script;
 static struct login_peer *newest;
 static size_t login_count;
 
-void __wrap_delivery_wake(struct delivery *delivery, struct span user)
+static void wake(struct store_watcher *watcher, struct span user, bool is_listener)
 {
-    (void)delivery;
-    session_table_wake(context.sessions, user);
+    (void)watcher;
+    if (!is_listener)
+        session_table_wake(context.sessions, user);
+}
+
+static void wake_all_logins(struct store_watcher *watcher)
+{
+    (void)watcher;
+    session_table_wake_all(context.sessions);
 }
 
 struct transport *__wrap_tls_accept(struct tls_server *server, int fd)
@@ -138,7 +145,7 @@ static void do_nothing(struct transport *transport)
 
 static void log_in(struct span first_bytes)
 {
-    struct login_peer peer = { { give_input, take_output, do_nothing, .free = do_nothing },
+    struct login_peer peer = { { give_input, take_output, do_nothing, do_nothing, false },
                                first_bytes,
                                .heard = borrow_writer() };
     newest = &peer;
@@ -161,7 +168,12 @@ static void play(struct span input)
                                                 .max_acks = 2,
                                                 .quota = 4 * LOGIN_CHUNK,
                                                 .total_quota = 6 * LOGIN_CHUNK,
-                                                .file_lifetime_ms = PATIENT_MS / 2 };
+                                                .file_lifetime_ms = PATIENT_MS / 2,
+                                                .message_quota = 4 * LOGIN_CHUNK,
+                                                .max_text = LOGIN_CHUNK,
+                                                .max_members = 3,
+                                                .history_ms = PATIENT_MS };
+    static struct store_watcher watcher = { wake, wake_all_logins };
     static struct reply_gate gate;
     static struct session_table sessions;
     struct error err;
@@ -173,6 +185,7 @@ static void play(struct span input)
                                        .idle_timeout_ms = PATIENT_MS,
                                        .stop_fd = NO_CANCEL };
     REQUIRE(context.store && session_table_init(&sessions), "cannot start");
+    store_watch(context.store, &watcher);
     reply_gate_init(&gate);
     throttle_init(&throttle, (struct throttle_settings){ .max_attempts = 2, .cost = 1 }, NO_CANCEL);
     script = input;

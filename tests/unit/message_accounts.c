@@ -38,12 +38,14 @@ static void change_one(struct accounts *accounts, struct model *model, unsigned 
         accounts_remove(accounts, account);
     } else if (choice < 4) {
         model->users[i].connected = choice > 1;
-        accounts_set_session(accounts, account, (struct session){ .seq = choice > 1 });
+        account->state.session.seq = choice > 1;
+        accounts_note_presence(accounts, account);
     } else if (choice < 11 && account_queue_len(account) > 0) {
         model->users[i].first_row++;
         account->state.first++;
     } else {
-        REQUIRE(account_push(account, model->users[i].next_row++, CALLBACK_MESSAGE), "push");
+        REQUIRE(account_push(account, (struct queue_row){ .seq = model->users[i].next_row++ }),
+                "push");
     }
 }
 

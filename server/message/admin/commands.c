@@ -11,10 +11,10 @@
 #include "common/process.h"
 #include "common/text.h"
 #include "server/message/admin/socket.h"
-#include "server/message/login/password.h"
 #include "server/message/store/backup.h"
 #include "server/message/store/copy_to_postgres.h"
 #include "server/message/store/list_pending.h"
+#include "server/message/user/password.h"
 
 enum { LONG_TIMEOUT_MS = 60000 };
 

@@ -129,7 +129,6 @@ void admin_serve(int listener, const struct server_context *context)
                      : request.word == LOGIN_PASSWORD ? "reset"
                                                       : "removed",
                      SPAN_ARGS(request.user));
-        session_table_wake(context->sessions, request.user);
         write_frame(fd, &(struct login_frame){ is_done ? LOGIN_OK : LOGIN_FAIL,
                                                .result = outcome.result,
                                                .text = span_of(is_done ? "" : outcome.reason) });

@@ -10,6 +10,7 @@
 #include "common/net/socket.h"
 #include "common/table.h"
 #include "common/thread.h"
+#include "protocol/message/parts.h"
 #include "server/message/stdout_report.h"
 
 enum { IDLE_MS = 100, REFUSED_RETRY_MS = 20, TROUBLE_RETRY_MS = 200 };
@@ -18,6 +19,9 @@ struct delivery_worker {
     struct delivery *delivery;
     struct stored_field user;
     struct close_strategy strategy;
+    struct session session;
+    uint64_t part_seq; /* Of this message, `parts_sent` parts have been delivered. */
+    size_t parts_sent;
 
     /* The delivery's lock guards the rest. */
     struct table_link by_user, by_listener;
@@ -33,7 +37,7 @@ struct delivery {
     struct session_table *sessions;
     struct delivery_settings settings;
     int stop_fd;
-    struct user_observer waker;
+    struct store_watcher watcher;
     bool store_is_shared;
     atomic_bool stopping;
     atomic_bool missed_a_user; /* Memory ran out, so the store must be asked who is due. */
@@ -91,14 +95,14 @@ static void release_listener(struct delivery_worker *worker)
     pthread_mutex_unlock(&delivery->lock);
 }
 
-static void give_up_on_listener(struct delivery_worker *worker, const struct queue_entry *entry,
+static void give_up_on_listener(struct delivery_worker *worker, const struct stored_message *entry,
                                 int cause)
 {
     static struct log_limit failures;
     struct span user = stored_span(&worker->user);
     enum message_result result =
         store_do(worker->delivery->store,
-                 (struct store_op){ STORE_END_SESSION, user, .by.session = entry->session.seq })
+                 (struct store_op){ STORE_END_SESSION, user, .by.session = worker->session.seq })
             .result;
     if (result == RESULT_FAILED)
         io_pause(TROUBLE_RETRY_MS, worker->delivery->stop_fd);
@@ -106,17 +110,17 @@ static void give_up_on_listener(struct delivery_worker *worker, const struct que
         return;
     metrics_add(METRIC_CONSUMERS_CUT, 1);
     log_limited(&failures, "cannot reach %.*s at %s, who now counts as disconnected: %s",
-                SPAN_ARGS(user), endpoint_text(entry->session.listener).text, strerror(cause));
-    if (entry->kind == CALLBACK_MESSAGE && entry->seq > entry->session.seq)
-        report_stored(entry->id, stored_span(&entry->sender), user); /* It had no s> line yet. */
+                SPAN_ARGS(user), endpoint_text(worker->session.listener).text, strerror(cause));
+    if (entry->sender_key != 0 && !entry->is_group && entry->seq > worker->session.seq)
+        report_stored(entry->id, entry->sender, user); /* It had no s> line yet. */
 }
 
-static void handle_failure(struct delivery_worker *worker, const struct queue_entry *entry,
+static void handle_failure(struct delivery_worker *worker, const struct stored_message *entry,
                            int cause)
 {
     static struct log_limit shortages;
     const struct delivery *delivery = worker->delivery;
-    const struct session *session = &entry->session;
+    const struct session *session = &worker->session;
     if (cause == ECANCELED) {
         worker->delivery->stopping = true;
     } else if (net_is_shortage(cause)) {
@@ -130,23 +134,49 @@ static void handle_failure(struct delivery_worker *worker, const struct queue_en
     }
 }
 
+/* Sends the parts that the listener does not have yet. Returns 0, or -1 with errno. */
+static int send_parts(struct delivery_worker *worker, const struct stored_message *entry,
+                      struct span whole)
+{
+    const struct delivery *delivery = worker->delivery;
+    if (worker->part_seq != entry->seq)
+        worker->parts_sent = 0;
+    worker->part_seq = entry->seq;
+    for (size_t part = 0, count = count_parts(whole); part < count; part++) {
+        struct message_wire wire;
+        struct message_callback callback = { entry->sender_key ? CALLBACK_MESSAGE : CALLBACK_ACK,
+                                             entry->id, entry->sender, take_part(&whole),
+                                             part + 1 == count && !entry->is_group ? entry->file
+                                                                                   : SPAN("") };
+        if (part < worker->parts_sent)
+            continue;
+        message_encode_callback(&callback, &wire);
+        if (callback_send(worker->session.listener, message_wire_span(&wire),
+                          delivery->settings.timeouts, &worker->strategy, delivery->stop_fd) < 0)
+            return -1;
+        worker->parts_sent++;
+    }
+    return 0;
+}
+
 /* False means that the entry is not delivered, and the store must be asked again what is due. */
-static bool deliver(struct delivery_worker *worker, const struct queue_entry *entry)
+static bool deliver(struct delivery_worker *worker, const struct stored_message *entry)
 {
     struct delivery *delivery = worker->delivery;
     reply_gate_wait(delivery->gate, stored_span(&worker->user),
-                    MAX(entry->seq, entry->session.seq));
-    if (!claim_listener(worker, entry->session.listener))
+                    MAX(entry->seq, worker->session.seq));
+    if (entry->is_group)
+        reply_gate_wait(delivery->gate, entry->recipient, entry->seq);
+    if (!claim_listener(worker, worker->session.listener))
         return false;
 
-    struct message_wire wire;
-    message_encode_callback(
-        &(struct message_callback){ entry->kind, entry->id, stored_span(&entry->sender),
-                                    stored_span(&entry->text), stored_span(&entry->file) },
-        &wire);
-    int rc = callback_send(entry->session.listener, message_wire_span(&wire),
-                           delivery->settings.timeouts, &worker->strategy, delivery->stop_fd);
-    int cause = errno;
+    struct writer whole = { 0 };
+    put_whole_text(&whole, (struct message_content){ entry->is_group ? entry->recipient : SPAN(""),
+                                                     entry->details, entry->text,
+                                                     entry->is_group ? entry->file : SPAN("") });
+    int rc = whole.failed ? -1 : send_parts(worker, entry, written(&whole));
+    int cause = whole.failed ? ENOMEM : errno;
+    writer_free(&whole);
     release_listener(worker);
     if (rc < 0)
         handle_failure(worker, entry, cause);
@@ -154,36 +184,39 @@ static bool deliver(struct delivery_worker *worker, const struct queue_entry *en
 }
 
 /*
- * This records `done`, unless it is NULL, and fetches the next entry. It waits while the store is
- * failing, so as not to repeat `done`. False means that no entry is left or the server stops.
+ * This records what `done` holds, and fetches the next entry. It waits while the store is failing,
+ * so as not to repeat a delivery. False means that no entry is left or the server stops.
  */
-static bool advance(struct delivery_worker *worker, const struct queue_entry *done,
-                    struct queue_entry *next)
+static bool advance(struct delivery_worker *worker, const struct message_list *done,
+                    struct message_list *next)
 {
     struct delivery *delivery = worker->delivery;
     struct span user = stored_span(&worker->user);
-    struct store_op ops[] = { { STORE_DELIVERED, user, .entry = done },
-                              { STORE_READ_QUEUE, user, .entries = next, .room = 1 } };
+    struct store_op ops[] = { { STORE_CONFIRM, user, .count = 1, .confirmed = done->items },
+                              { STORE_READ_QUEUE, user, .count = 1, .list = next,
+                                .session = &worker->session } };
     do
-        store_run(delivery->store, done ? ops : ops + 1, done ? 2 : 1);
+        store_run(delivery->store, ops + 1 - done->count, 1 + done->count);
     while (ops[1].outcome.result != RESULT_OK && io_pause(TROUBLE_RETRY_MS, delivery->stop_fd));
     if (ops[1].outcome.result != RESULT_OK)
         return false;
-    if (done && done->kind == CALLBACK_MESSAGE)
-        report_sent(done->id, stored_span(&done->sender), user);
-    if (done && ops[0].outcome.due)
-        delivery_wake(delivery, stored_span(&done->sender));
-    return ops[1].outcome.count > 0;
+    if (done->count > 0 && done->items[0]->sender_key != 0)
+        report_sent(done->items[0]->id, done->items[0]->sender, user);
+    return next->count > 0;
 }
 
 static void deliver_all_due(struct delivery_worker *worker)
 {
-    struct queue_entry entry, done;
-    bool delivered = false;
-    while (advance(worker, delivered ? &done : NULL, &entry) && !worker->delivery->stopping) {
-        delivered = deliver(worker, &entry);
-        done = entry;
+    struct message_list done = { 0 }, next = { 0 };
+    while (advance(worker, &done, &next) && !worker->delivery->stopping) {
+        message_list_clear(&done);
+        if (deliver(worker, next.items[0])) {
+            done = next;
+            next.count = 0;
+        }
     }
+    message_list_clear(&done);
+    message_list_clear(&next);
 }
 
 static void start_workers(struct delivery *delivery, uint64_t max_threads);
@@ -243,10 +276,8 @@ static void add_worker(struct delivery *delivery, struct span user)
     start_workers(delivery, delivery->settings.max_workers);
 }
 
-void delivery_wake(struct delivery *delivery, struct span user)
+static void wake_worker(struct delivery *delivery, struct span user)
 {
-    if (session_table_wake(delivery->sessions, user))
-        return;
     pthread_mutex_lock(&delivery->lock);
     struct table_link *link = table_find(&delivery->workers, user);
     if (link) {
@@ -259,21 +290,24 @@ void delivery_wake(struct delivery *delivery, struct span user)
     pthread_mutex_unlock(&delivery->lock);
 }
 
-static void wake_user(struct user_observer *observer, struct span user, struct endpoint listener)
+static void wake(struct store_watcher *watcher, struct span user, bool is_listener)
 {
-    (void)listener;
-    struct delivery *delivery = CONTAINER_OF(observer, struct delivery, waker);
-    if (user.len > 0)
-        delivery_wake(delivery, user);
+    struct delivery *delivery = CONTAINER_OF(watcher, struct delivery, watcher);
+    if (is_listener)
+        wake_worker(delivery, user);
     else
-        session_table_wake_all(delivery->sessions);
+        session_table_wake(delivery->sessions, user);
+}
+
+static void wake_all_logins(struct store_watcher *watcher)
+{
+    session_table_wake_all(CONTAINER_OF(watcher, struct delivery, watcher)->sessions);
 }
 
 void delivery_retry(struct delivery *delivery)
 {
     if ((atomic_exchange(&delivery->missed_a_user, false) || delivery->store_is_shared) &&
-        store_do(delivery->store, (struct store_op){ STORE_EACH_DUE, .observer = &delivery->waker })
-                .result != RESULT_OK)
+        store_do(delivery->store, (struct store_op){ .kind = STORE_WAKE_DUE }).result != RESULT_OK)
         delivery->missed_a_user = true;
     pthread_mutex_lock(&delivery->lock);
     start_workers(delivery, delivery->settings.max_workers);
@@ -290,7 +324,7 @@ struct delivery *delivery_start(struct store *store, struct reply_gate *gate,
         return NULL;
     }
     *delivery = (struct delivery){
-        store, gate, sessions, settings, stop_fd, { wake_user }, .missed_a_user = true
+        store, gate, sessions, settings, stop_fd, { wake, wake_all_logins }, .missed_a_user = true
     };
     pthread_mutex_init(&delivery->lock, NULL);
     pthread_cond_init(&delivery->listener_freed, NULL);
@@ -302,7 +336,7 @@ struct delivery *delivery_start(struct store *store, struct reply_gate *gate,
         delivery_finish(delivery);
         return NULL;
     }
-    delivery->store_is_shared = store_watch(store, &delivery->waker);
+    delivery->store_is_shared = store_watch(store, &delivery->watcher);
     delivery_retry(delivery);
     return delivery;
 }

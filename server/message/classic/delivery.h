@@ -1,7 +1,7 @@
 /*
  * Delivery makes callbacks, in order for each user. A user with a queue gets a worker, a thread
- * that ends after a moment of idleness, so a stuck listener holds up only its own users. Any thread
- * may call delivery_wake and delivery_retry.
+ * that ends after a moment of idleness, so a stuck listener holds up only its own users. It also
+ * watches the store, and wakes logins. The main thread calls these functions.
  */
 #ifndef RECADO_SERVER_MESSAGE_CLASSIC_DELIVERY_H
 #define RECADO_SERVER_MESSAGE_CLASSIC_DELIVERY_H
@@ -26,9 +26,6 @@ struct delivery_settings {
 struct delivery *delivery_start(struct store *store, struct reply_gate *gate,
                                 struct session_table *sessions, struct delivery_settings settings,
                                 int stop_fd, struct error *err);
-
-/* Call this when a user on either port may have something in its queue. It never waits. */
-void delivery_wake(struct delivery *delivery, struct span user);
 
 /* Call this twice a second, to start the workers that were missed or could not be started. */
 void delivery_retry(struct delivery *delivery);

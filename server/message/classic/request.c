@@ -53,22 +53,24 @@ static struct store_outcome ask_store(const struct server_context *context,
     static const enum store_op_kind kinds[] = {
         [OP_REGISTER] = STORE_REGISTER, [OP_UNREGISTER] = STORE_UNREGISTER,
         [OP_CONNECT] = STORE_CONNECT,   [OP_DISCONNECT] = STORE_DISCONNECT,
-        [OP_SEND] = STORE_ENQUEUE,      [OP_SENDATTACH] = STORE_ENQUEUE,
+        [OP_SEND] = STORE_SEND,         [OP_SENDATTACH] = STORE_SEND,
         [OP_USERS] = STORE_LIST_USERS,
     };
     if (request->op == OP_REGISTER && context->refuses_registration) {
         log_limited(&refusals, "cannot register %.*s: --no-registration", SPAN_ARGS(request->user));
         return failure(REFUSED_UNAUTHORIZED);
     }
-    struct store_op op = { kinds[request->op],
-                           request->user,
-                           .peer = { from, request->port },
-                           .recipient = request->recipient,
-                           request->text,
-                           request->file,
+    struct store_send send = { request->recipient, request->text, .file = request->file };
+    struct store_op op = { kinds[request->op], request->user, .peer = { from, request->port },
                            .observer = &list->observer };
+    if (op.kind == STORE_SEND) {
+        op.sends = &send;
+        op.count = 1;
+    }
     store_run(context->store, &op, 1);
-    return list->entries.failed ? failure(REFUSED_UNAVAILABLE) : op.outcome;
+    if (list->entries.failed)
+        return failure(REFUSED_UNAVAILABLE);
+    return op.sends ? send.outcome : op.outcome;
 }
 
 /* The s> line is printed before the reply, so that one client's lines keep their order. */
@@ -122,8 +124,6 @@ static void execute(const struct server_context *context, struct client_conn *cl
     answer(context, client, request, outcome, written(&list.entries));
     if (may_cause_callback)
         reply_gate_release(context->gate, &hold, outcome.seq);
-    if (outcome.due)
-        delivery_wake(context->delivery, target);
     writer_free(&list.entries);
 }
 

@@ -4,10 +4,8 @@
 
 #include "server/message/login/connection.h"
 
-void login_handle_upload(struct login *login, const struct login_frame *frame);
-void login_handle_data(struct login *login, const struct login_frame *frame);
-void login_handle_find(struct login *login, const struct login_frame *frame);
-void login_handle_read(struct login *login, const struct login_frame *frame);
-void login_handle_fetched(struct login *login, const struct login_frame *frame);
+/* The first handles UPLOAD and ATTACH, and the third FIND and STAT. */
+login_handler login_handle_upload, login_handle_data, login_handle_find, login_handle_read,
+    login_handle_fetched;
 
 #endif

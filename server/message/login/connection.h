@@ -2,61 +2,44 @@
 #ifndef RECADO_SERVER_MESSAGE_LOGIN_CONNECTION_H
 #define RECADO_SERVER_MESSAGE_LOGIN_CONNECTION_H
 
-#include "common/crypto/crypto.h"
 #include "common/net/tcp_stream.h"
-#include "protocol/message/login.h"
-#include "server/message/context.h"
-
-struct upload {
-    struct attachment attachment; /* Its key is 0 while nothing is being uploaded. */
-    uint64_t received;
-    struct sha256 hash;
-};
+#include "server/message/user/device_session.h"
+#include "server/message/user/outbox.h"
+#include "server/message/user/upload.h"
 
 struct login {
     const struct server_context *context;
-    struct endpoint peer;
     struct tcp_stream stream;
-    bool is_ending;            /* Reading has stopped, and it closes once its output has left. */
-    struct session_entry self; /* Its session is 0 unless a user is logged in. */
+    bool is_ending;    /* Reading has stopped, and it closes once its output has left. */
+    bool is_version_1; /* The session began with CONNECT or RESUME. */
+    struct user user;
+    struct device_session session;
+    struct outbox outbox; /* Its sends borrow from the input. */
     struct upload upload;
 
-    /* These SENDs have been read and await a flush. They borrow from the input. */
-    struct login_frame sends[LOGIN_WINDOW];
-    size_t send_count;
-    uint64_t first_new_serial; /* No serial from this one up can have been stored. */
-
-    /* These entries are sent and not yet deleted. The confirmed ones come first. */
-    struct queue_entry entries[2 * LOGIN_WINDOW];
-    size_t entry_count, confirmed_count;
-    uint64_t last_delivered;
-    bool was_woken, may_have_more, store_is_failing;
-
-    struct store_op ops[2 * LOGIN_WINDOW + 1];
+    /* These frames are unconfirmed. In version 1 a long message has several, and may be half sent.
+     */
+    uint64_t unconfirmed[LOGIN_WINDOW];
+    size_t unconfirmed_count, parts_sent;
 };
+
+/* Each request has a function of this type, which writes its reply. */
+typedef void login_handler(struct login *login, const struct login_frame *frame);
 
 void login_write(struct login *login, struct login_frame frame);
 
-/* This writes OK, with any message id, or FAIL; or BYE if the outcome is stale or in doubt. */
+/* This writes OK with the value, or FAIL; or BYE if the outcome is stale or in doubt. */
+void login_reply_with(struct login *login, struct store_outcome outcome, struct span value);
+void login_reply_number(struct login *login, struct store_outcome outcome, uint64_t value);
 void login_reply(struct login *login, struct store_outcome outcome);
-
-/*
- * Call this before answering a STORE_ENQUEUE. A failure of the store says nothing about an earlier
- * try with that serial, so this replaces it with that try's id, or puts it in doubt, if need be.
- */
-void login_resolve_send(struct login *login, struct store_op *send);
 
 void login_end(struct login *login, const char *reason);
 
-/* This returns an operation for the connection's user, with its session as credentials. */
-struct store_op login_op(const struct login *login, enum store_op_kind kind);
+/* Call this when the connection's session has begun or ended, to forget what belonged to the last.
+ */
+void login_reset(struct login *login);
 
-void login_begin_session(struct login *login, struct span user, uint64_t session);
-
-/* This forgets the connection's session, if it has one. The store must know already. */
-void login_drop_session(struct login *login);
-
-/* This ends the upload, and gives its quota back unless it was sent. */
-void login_drop_upload(struct login *login, bool was_sent);
+/* Returns the DELIVERY or RECORD frame of a message, which borrows from it. */
+struct login_frame login_message_frame(enum login_word word, const struct stored_message *message);
 
 #endif

@@ -1,127 +1,119 @@
 #include "server/message/login/messages.h"
 
-#include "server/message/stdout_report.h"
+#include "protocol/message/parts.h"
 
-static struct store_op enqueue_op(const struct login *login, const struct login_frame *send)
+/* Deliveries */
+
+static bool has_window(const struct login *login)
 {
-    struct store_op op = login_op(login, STORE_ENQUEUE);
-    op.serial = send->number;
-    op.recipient = send->user;
-    op.text = send->text;
-    op.file = send->file;
-    return op;
+    return login->unconfirmed_count < LOGIN_WINDOW && !login->is_ending;
 }
 
-static void answer_send(struct login *login, struct store_op *op)
+static void write_delivery(struct login *login, struct login_frame frame)
 {
-    login_resolve_send(login, op);
-    if (op->outcome.result == RESULT_OK && op->outcome.seq != 0)
-        metrics_add(METRIC_MESSAGES_RECEIVED, 1);
-    if (op->outcome.due)
-        delivery_wake(login->context->delivery, op->recipient);
-    else if (op->outcome.must_wait)
-        report_stored(op->outcome.id, op->user, op->recipient);
-    login_reply(login, op->outcome);
+    login->unconfirmed[login->unconfirmed_count++] = frame.number;
+    login_write(login, frame);
 }
 
-void login_handle_send(struct login *login, const struct login_frame *frame)
+/* The last part has the message's own number. Returns false if the window closed before it. */
+static bool write_parts(struct login *login, const struct stored_message *message)
 {
-    login->sends[login->send_count++] = *frame;
-    if (login->send_count == ARRAY_LEN(login->sends))
-        login_flush_messages(login);
-}
-
-void login_handle_sendattach(struct login *login, const struct login_frame *frame)
-{
-    struct upload *upload = &login->upload;
-    struct store_op op = enqueue_op(login, frame);
-    if (upload->attachment.key != 0 && upload->received == upload->attachment.size) {
-        struct hex_digest digest = sha256_finish(&upload->hash);
-        stored_set(&upload->attachment.digest, span_of(digest.text));
-        op.attachment = &upload->attachment;
+    bool is_named = message->is_group && message->file_key == 0;
+    struct writer whole = { 0 };
+    put_whole_text(&whole, (struct message_content){
+                               message->is_group ? message->recipient : SPAN(""), message->details,
+                               message->text, is_named ? message->file : SPAN("") });
+    login->is_ending |= whole.failed;
+    struct span rest = written(&whole);
+    size_t count = count_parts(rest);
+    for (size_t i = 0; i < login->parts_sent; i++)
+        take_part(&rest);
+    while (login->parts_sent < count && has_window(login)) {
+        size_t left = count - ++login->parts_sent;
+        write_delivery(
+            login, (struct login_frame){ LOGIN_MESSAGE, message->sender, .text = take_part(&rest),
+                                         .file = left == 0 && !is_named ? message->file : SPAN(""),
+                                         .number = message->seq - left, .id = message->id });
     }
-    if (op.attachment && !span_equal(stored_span(&op.attachment->digest), frame->digest))
-        op.outcome = (struct store_outcome){ RESULT_FAILED,
-                                             .reason = "the upload does not match its digest" };
-    else
-        store_run(login->context->store, &op, 1);
-    login_drop_upload(login, op.outcome.seq != 0);
-    answer_send(login, &op);
+    writer_free(&whole);
+    if (login->parts_sent < count)
+        return false;
+    login->parts_sent = 0;
+    return true;
+}
+
+static void deliver(struct login *login)
+{
+    for (const struct stored_message *message;
+         has_window(login) && (message = device_session_next(&login->session));
+         login->session.given_count++) {
+        if (message->sender_key == 0)
+            write_delivery(login,
+                           (struct login_frame){ LOGIN_ACK, .file = message->file,
+                                                 .number = message->seq, .id = message->id });
+        else if (!login->is_version_1)
+            write_delivery(login, login_message_frame(LOGIN_DELIVERY, message));
+        else if (!write_parts(login, message))
+            break;
+    }
 }
 
 void login_handle_confirm(struct login *login, const struct login_frame *frame)
 {
-    while (login->confirmed_count < login->entry_count &&
-           login->entries[login->confirmed_count].seq <= frame->number)
-        login->confirmed_count++;
+    size_t count = 0;
+    while (count < login->unconfirmed_count && login->unconfirmed[count] <= frame->number)
+        count++;
+    login->unconfirmed_count -= count;
+    memmove(login->unconfirmed, login->unconfirmed + count,
+            login->unconfirmed_count * sizeof *login->unconfirmed);
+    device_session_confirm(&login->session, frame->number);
 }
 
-static void note_deleted(const struct login *login, const struct store_op *op)
-{
-    struct span sender = stored_span(&op->entry->sender);
-    if (op->outcome.count > 0 && op->entry->kind == CALLBACK_MESSAGE)
-        report_sent(op->entry->id, sender, op->user);
-    if (op->outcome.due)
-        delivery_wake(login->context->delivery, sender);
-}
+/* Sends */
 
-static void deliver(struct login *login, const struct store_op *fetch)
+static void answer_sends(struct login *login)
 {
-    size_t count = fetch->outcome.count;
-    login->was_woken = false;
-    login->may_have_more = count == fetch->room;
-    if (fetch->outcome.result != RESULT_OK)
-        login_end(login, fetch->outcome.reason);
-    if (count == 0)
-        return;
-    login->entry_count += count;
-    login->last_delivered = fetch->entries[count - 1].seq;
-    /* Without this wait, a classic sender could get its acknowledgement before its reply. */
-    reply_gate_wait(login->context->gate, fetch->user, login->last_delivered);
-    for (const struct queue_entry *entry = fetch->entries; entry < fetch->entries + count; entry++)
-        login_write(login,
-                    (struct login_frame){
-                        entry->kind == CALLBACK_ACK ? LOGIN_ACK : LOGIN_MESSAGE,
-                        stored_span(&entry->sender), .text = stored_span(&entry->text),
-                        .file = stored_span(&entry->file), .number = entry->seq, .id = entry->id });
+    struct outbox *outbox = &login->outbox;
+    outbox_finish(outbox, &login->user);
+    for (const struct store_send *send = outbox->sends; send < outbox->sends + outbox->count;
+         send++) {
+        if (send->file.len > 0)
+            upload_end(&login->upload, &login->user, send->outcome.seq != 0);
+        login_reply_number(login, send->outcome, send->outcome.id);
+    }
+    outbox_clear(outbox);
 }
 
 void login_flush_messages(struct login *login)
 {
-    size_t confirmed = login->confirmed_count,
-           room = LOGIN_WINDOW - (login->entry_count - confirmed);
-    bool fetches = login->self.session && !login->is_ending &&
-                   (login->was_woken || (login->may_have_more && room > 0));
-    struct store_op *deletions = login->ops, *sends = deletions + confirmed,
-                    *fetch = sends + login->send_count;
-    if (fetch + fetches == login->ops)
-        return;
-    for (size_t i = 0; i < confirmed; i++) {
-        deletions[i] = login_op(login, STORE_DELIVERED);
-        deletions[i].entry = &login->entries[i];
-    }
-    for (size_t i = 0; i < login->send_count; i++)
-        sends[i] = enqueue_op(login, &login->sends[i]);
-    *fetch = login_op(login, STORE_READ_QUEUE);
-    fetch->after = login->last_delivered;
-    fetch->entries = login->entries + login->entry_count;
-    fetch->room = room;
-    store_run(login->context->store, login->ops, (size_t)(fetch - login->ops) + fetches);
+    struct store_op send = outbox_op(&login->outbox, &login->user);
+    const char *ending = device_session_exchange(&login->session, &login->user,
+                                                 send.count > 0 ? &send : NULL, !login->is_ending);
+    if (send.count > 0)
+        answer_sends(login);
+    if (ending)
+        login_end(login, ending);
+    deliver(login);
+}
 
-    for (size_t i = 0; i < login->send_count; i++)
-        answer_send(login, &sends[i]);
-    login->send_count = 0;
-    /* A deletion or a fetch gives RESULT_FAILED only when the store fails. */
-    login->store_is_failing = (confirmed > 0 ? deletions : fetch)->outcome.result == RESULT_FAILED;
-    if (login->store_is_failing)
+void login_handle_send(struct login *login, const struct login_frame *frame)
+{
+    struct outbox *outbox = &login->outbox;
+    struct span series = frame->word == LOGIN_POST ? frame->series : SPAN(LOGIN_V1_DEVICE);
+    struct store_send send = { frame->user, frame->text, frame->details, frame->file,
+                               .serial = frame->number };
+    bool is_same_series = span_equal(series, stored_span(&outbox->series));
+    if (!is_same_series || send.file.len > 0)
+        login_flush_messages(login);
+    if (login->is_ending)
         return;
-    for (size_t i = 0; i < confirmed; i++)
-        note_deleted(login, &deletions[i]);
-    if (fetches)
-        deliver(login, fetch);
-    login->entry_count -= confirmed;
-    login->confirmed_count = 0;
-    if (confirmed > 0)
-        memmove(login->entries, login->entries + confirmed,
-                login->entry_count * sizeof *login->entries);
+    if (!is_same_series)
+        outbox_set_series(outbox, series, false);
+    if (send.file.len > 0 && !upload_attach(&login->upload, &login->user, frame->digest, &send))
+        login_reply(login,
+                    outcome_failed(REFUSED_MALFORMED, "the upload does not match its digest"));
+    else if (!outbox_add(outbox, send))
+        login_end(login, "the server is out of memory");
+    else if (send.file.len > 0 || outbox->count == LOGIN_WINDOW)
+        login_flush_messages(login);
 }

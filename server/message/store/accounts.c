@@ -103,10 +103,10 @@ bool accounts_touch(struct accounts *accounts, struct account *account)
     return true;
 }
 
-static void sync_connected(struct accounts *accounts, struct account *account)
+void accounts_note_presence(struct accounts *accounts, struct account *account)
 {
     bool is_listed = account->among_connected.le_prev != NULL;
-    bool is_connected = account->state.registered && account->state.session.seq != 0;
+    bool is_connected = account->state.registered && account_is_connected(account);
     if (is_connected && !is_listed) {
         LIST_INSERT_HEAD(&accounts->connected, account, among_connected);
         accounts->connected_count++;
@@ -115,13 +115,6 @@ static void sync_connected(struct accounts *accounts, struct account *account)
         account->among_connected.le_prev = NULL;
         accounts->connected_count--;
     }
-}
-
-void accounts_set_session(struct accounts *accounts, struct account *account,
-                          struct session session)
-{
-    account->state.session = session;
-    sync_connected(accounts, account);
 }
 
 static int compare_keys(const void *a, const void *b)
@@ -179,12 +172,17 @@ struct account *accounts_add(struct accounts *accounts, int64_t key, struct span
     return account;
 }
 
+void accounts_keep_last(struct accounts *accounts)
+{
+    accounts->undo[--accounts->undo_count].account->touched = false;
+}
+
 void accounts_remove(struct accounts *accounts, struct account *account)
 {
     accounts->by_key[place_of_key(accounts, account->key)].account = NULL;
     table_remove(&accounts->by_name, &account->by_name);
     account->state.registered = false;
-    sync_connected(accounts, account);
+    accounts_note_presence(accounts, account);
 }
 
 /* Rows move only between transactions, so that a saved `first` and `end` stay true. */
@@ -241,22 +239,35 @@ void accounts_rollback(struct accounts *accounts)
         else if (!undo->account->state.registered && undo->before.registered)
             list(accounts, undo->account);
         undo->account->state = undo->before;
-        sync_connected(accounts, undo->account);
+        accounts_note_presence(accounts, undo->account);
     }
     accounts_commit(accounts);
 }
 
-bool account_push(struct account *account, uint64_t row, enum message_callback_kind kind)
+bool account_push(struct account *account, struct queue_row row)
 {
     if (account->state.end == account->row_capacity) {
         uint32_t capacity = account->row_capacity + MAX(account->row_capacity / 2, 7);
-        uint64_t *rows = realloc(account->rows, capacity * sizeof *rows);
+        struct queue_row *rows = realloc(account->rows, capacity * sizeof *rows);
         if (!rows)
             return false;
         account->rows = rows;
         account->row_capacity = capacity;
     }
     account->rows[account->state.end++] = row;
-    account->state.acks += kind == CALLBACK_ACK;
+    account->state.acks += row.sender_key == 0;
     return true;
+}
+
+uint32_t account_rows_up_to(const struct account *account, uint64_t seq)
+{
+    uint32_t low = account->state.first, high = account->state.end;
+    while (low < high) {
+        uint32_t middle = low + (high - low) / 2;
+        if (account->rows[middle].seq <= seq)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
 }

@@ -1,7 +1,7 @@
 /*
- * Accounts are the users in memory. For PostgreSQL they are those of one transaction, and have no
- * `rows`. For SQLite they are the store's index of each user and the row numbers of its queue. An
- * index on disk would make every SEND rewrite a page of its own; without one, a whole batch of
+ * Accounts are users and groups in memory. For PostgreSQL they are those of one transaction, with
+ * no `rows`. For SQLite they are the store's index of each user and the row numbers of its queue.
+ * An index on disk would make every SEND rewrite a page of its own; without one, a whole batch of
  * SENDs appends to the same page.
  *
  * What changes after accounts_touch is kept by accounts_commit or undone by accounts_rollback, in
@@ -15,27 +15,25 @@
 #include "common/table.h"
 #include "server/message/store/types.h"
 
-/* A counter tracks what a user sent. Serials are its latest login's, or 0 on the classic port. */
-struct counter {
-    uint32_t last_id;
-    uint64_t serial; /* This is the serial of the message that got last_id. */
-    uint64_t stored; /* Bit n is set if the serial n before that one was stored. */
-};
-
 /* The state holds all that a transaction can change. */
 struct account_state {
     struct session session;
-    uint64_t newest_sent; /* This row, which may be deleted by now, last moved the counter. */
-    struct counter counter;
+    uint64_t newest_sent; /* This row, which may be deleted by now, last moved last_id. */
+    uint64_t confirmed;   /* Some device has confirmed everything up to this number. */
+    uint64_t
+        waiting_bytes; /* The user's messages that wait for other users are charged this much. */
+    uint32_t last_id;
     uint32_t first, end;  /* This range of `rows` is the queue. */
     uint32_t acks;        /* This many entries of the queue are acknowledgements. */
+    uint32_t logins;      /* This many devices have a session. */
+    uint32_t node;        /* In a shared store this node calls the listener, or 0 if it has died. */
     bool listener_unused; /* The session dates from before the restart, and had no callback. */
-    bool registered, has_password;
+    bool registered, has_password, is_group;
+};
 
-    /* The rest is used only where several servers share the store. */
-    bool is_remote;    /* `node` is another server. */
-    uint32_t node;     /* This node delivers to the user. It is 0 if that node has died. */
-    uint64_t last_seq; /* This is the greatest number of the user's sessions and entries. */
+struct queue_row {
+    uint64_t seq;
+    int64_t sender_key; /* It is 0 for an acknowledgement. */
 };
 
 struct account {
@@ -43,7 +41,7 @@ struct account {
     LIST_ENTRY(account) among_connected;
     int64_t key;
     struct account_state state;
-    uint64_t *rows;
+    struct queue_row *rows;
     uint32_t row_capacity;
     struct address home; /* The user registered from this address. */
     bool touched;
@@ -55,7 +53,7 @@ struct accounts {
     struct table by_name;
     struct account_slot *by_key; /* It is sorted, with gaps where users have left. */
     size_t by_key_count, by_key_capacity;
-    LIST_HEAD(, account) connected; /* accounts_set_session maintains this list. */
+    LIST_HEAD(, account) connected; /* accounts_note_presence maintains this list. */
     size_t connected_count;
     struct account_undo *undo;
     size_t undo_count, undo_capacity;
@@ -78,10 +76,14 @@ bool accounts_touch(struct accounts *accounts, struct account *account);
 /* The new account counts as touched. */
 struct account *accounts_add(struct accounts *accounts, int64_t key, struct span name,
                              struct address home);
+
+/* Makes the account that was just added count as untouched, since the database has it already. */
+void accounts_keep_last(struct accounts *accounts);
+
 void accounts_remove(struct accounts *accounts, struct account *account);
 
-void accounts_set_session(struct accounts *accounts, struct account *account,
-                          struct session session);
+/* Call this after changing an account's session or its count of logins. */
+void accounts_note_presence(struct accounts *accounts, struct account *account);
 
 /* This returns connected_count accounts, in the order of their keys. The caller frees the array. */
 const struct account **accounts_connected(const struct accounts *accounts);
@@ -89,17 +91,25 @@ const struct account **accounts_connected(const struct accounts *accounts);
 void accounts_commit(struct accounts *accounts);
 void accounts_rollback(struct accounts *accounts);
 
-bool account_push(struct account *account, uint64_t row, enum message_callback_kind kind);
+bool account_push(struct account *account, struct queue_row row);
+
+static inline bool account_is_connected(const struct account *account)
+{
+    return account->state.session.seq != 0 || account->state.logins > 0;
+}
 
 static inline uint32_t account_queue_len(const struct account *account)
 {
     return account->state.end - account->state.first;
 }
 
+/* Returns the index in `rows` of the first waiting row whose number is above `seq`. */
+uint32_t account_rows_up_to(const struct account *account, uint64_t seq);
+
 /* This returns 0 if the queue is empty. */
 static inline uint64_t account_oldest_row(const struct account *account)
 {
-    return account_queue_len(account) > 0 ? account->rows[account->state.first] : 0;
+    return account_queue_len(account) > 0 ? account->rows[account->state.first].seq : 0;
 }
 
 static inline struct span account_name(const struct account *account)

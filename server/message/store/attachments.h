@@ -1,18 +1,17 @@
-/* These apply the operations on attachments. `user` is the account that op->user names. */
+/* These store and read attachments, within the engine's transaction. */
 #ifndef RECADO_SERVER_MESSAGE_STORE_ATTACHMENTS_H
 #define RECADO_SERVER_MESSAGE_STORE_ATTACHMENTS_H
 
 #include "server/message/store/engine.h"
 
-void apply_begin_upload(struct engine *engine, struct store_op *op, struct account *user);
-void apply_put_chunk(struct engine *engine, struct store_op *op, struct account *user);
-void apply_abandon_upload(struct engine *engine, struct store_op *op, struct account *user);
-void apply_find_file(struct engine *engine, struct store_op *op, struct account *user);
-void apply_get_chunk(struct engine *engine, struct store_op *op, struct account *user);
-void apply_delete_file(struct engine *engine, struct store_op *op, struct account *user);
-void apply_sweep(struct engine *engine, struct store_op *op, struct account *user);
+operation_fn apply_begin_upload, apply_put_chunk, apply_get_upload_chunk, apply_suspend_upload,
+    apply_abandon_upload, apply_find_file, apply_stat_file, apply_list_files, apply_get_chunk,
+    apply_fetched;
 
-/* This returns false if it has refused the operation. */
-bool finish_upload(struct engine *engine, struct store_op *op, const struct account *target);
+/* Makes the send's upload the message's attachment. Returns false if it has refused the send. */
+bool finish_upload(struct engine *engine, struct store_send *send, struct stored_message *message);
+
+/* Deletes a few chunks of an expired attachment. Returns false if none has expired. */
+bool sweep_attachments(struct engine *engine);
 
 #endif

@@ -38,6 +38,7 @@ static void begin(struct engine *engine)
 {
     engine->failed = engine->is_in_doubt = false;
     engine->failed_file = 0;
+    engine->now = clock_date_ms();
     engine->calls->begin(engine);
 }
 
@@ -52,15 +53,17 @@ static bool commit(struct engine *engine)
 /* Such an operation only reads, and would give its caller everything twice if it ran again. */
 static bool has_given_output(const struct store_op *op)
 {
-    return (op->kind == STORE_GET_CHUNK || op->kind == STORE_LIST_USERS) &&
-           op->outcome.result == RESULT_OK;
+    return (op->out || op->kind == STORE_LIST_USERS) && op->outcome.result == RESULT_OK;
 }
 
 static void fail_waiter(struct waiter *waiter, const char *reason, bool is_in_doubt)
 {
     for (struct store_op *op = waiter->ops; op < waiter->ops + waiter->count; op++)
-        op->outcome = (struct store_outcome){ RESULT_FAILED, reason, REFUSED_UNAVAILABLE,
+        op->outcome = (struct store_outcome){ RESULT_FAILED,
+                                              reason,
+                                              REFUSED_UNAVAILABLE,
                                               .seq = is_in_doubt ? op->outcome.seq : 0,
+                                              .device = op->outcome.device,
                                               .is_in_doubt = is_in_doubt };
 }
 
@@ -100,11 +103,12 @@ static bool discard_failed_file(struct engine *engine)
         return false;
     struct error cause = engine->failure;
     struct stored_field sender = { 0 }, name = { 0 };
+    engine->writes = true;
     begin(engine);
     const struct value *row = QUERY(engine, SQL_DISCARD_FILE, NUMBER(key));
     if (row) {
-        stored_set(&sender, row[0].bytes);
-        stored_set(&name, row[1].bytes);
+        engine_read_field(engine, &sender, &row[0]);
+        engine_read_field(engine, &name, &row[1]);
     }
     if (!commit(engine) || !row)
         return false;
@@ -136,14 +140,24 @@ static bool remove_cause(struct engine *engine, struct waiter *culprit,
     return culprit != NULL;
 }
 
+static uint64_t bytes_to_store(const struct store_op *op)
+{
+    uint64_t bytes = op->chunk.len;
+    for (size_t i = 0; op->sends && i < op->count; i++)
+        bytes += op->sends[i].text.len + op->sends[i].details.len;
+    return bytes;
+}
+
 void batch_run(struct engine *engine, struct waiter *batch, struct store_condition *condition)
 {
     uint64_t bytes = 0;
     struct store_op *sweep = NULL;
+    engine->writes = false;
     for (struct waiter *waiter = batch; waiter; waiter = waiter->next) {
         for (struct store_op *op = waiter->ops; op < waiter->ops + waiter->count; op++) {
             op->outcome = (struct store_outcome){ .result = RESULT_FAILED };
-            bytes += op->text.len + op->chunk.len;
+            bytes += bytes_to_store(op);
+            engine->writes |= operation_writes(op);
             sweep = op->kind == STORE_SWEEP ? op : sweep;
         }
     }
@@ -158,5 +172,5 @@ void batch_run(struct engine *engine, struct waiter *batch, struct store_conditi
         return;
     }
     if (sweep && engine->calls->reclaim)
-        sweep->outcome.due |= engine->calls->reclaim(engine);
+        sweep->outcome.has_more |= engine->calls->reclaim(engine);
 }

@@ -12,19 +12,32 @@ enum { MAX_UNANSWERED_BYTES = 1024 * 1024, ROW_OVERHEAD = 128 };
 static const struct table_copy {
     const char *from, *to;
 } tables[] = {
-    { "SELECT key, name, home, password, token FROM users",
-      "INSERT INTO users (key, name, home, password, token) VALUES ($1, $2, $3, $4, $5)" },
-    { "SELECT target_key, row, coalesce(sender_key, 0), id, sender, text, file FROM pending",
-      "INSERT INTO pending VALUES ($1, $2, $3, $4, $5, $6, $7)" },
-    { "SELECT * FROM files", "INSERT INTO files VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)" },
+    { "SELECT key, name, home, password FROM users",
+      "INSERT INTO users (key, name, home, password) VALUES ($1, $2, $3, $4)" },
+    { "SELECT target_key, row, coalesce(sender_key, 0), id, sender, text, file, sent, details, "
+      "file_key FROM pending",
+      "INSERT INTO pending VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)" },
+    { "SELECT * FROM files",
+      "INSERT INTO files VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)" },
     { "SELECT * FROM chunks", "INSERT INTO chunks VALUES ($1, $2, $3)" },
+    { "SELECT * FROM groups", "INSERT INTO groups VALUES ($1, $2, $3, $4, $5, $6)" },
+    { "SELECT * FROM members", "INSERT INTO members VALUES ($1, $2, $3, $4)" },
+    { "SELECT * FROM group_pending",
+      "INSERT INTO group_pending VALUES ($1, $2, $3, $4, $5, $6, $7)" },
+    { "SELECT * FROM history",
+      "INSERT INTO history VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)" },
+    { "SELECT * FROM devices", "INSERT INTO devices VALUES ($1, $2, $3, $4, $5, $6, $7, $8)" },
+    { "SELECT * FROM series", "INSERT INTO series VALUES ($1, $2, $3, $4)" },
+    { "SELECT * FROM cleanups", "INSERT INTO cleanups VALUES ($1, $2, $3)" },
+    { "SELECT group_key, user_key FROM members JOIN users ON key = user_key WHERE port",
+      "INSERT INTO online_members VALUES ($1, $2)" },
     /* A key must never pass to a later user, even one that a deleted user had. */
     { "SELECT name, seq FROM sqlite_sequence WHERE seq > 0",
       "SELECT setval(pg_get_serial_sequence($1, 'key'), $2)" },
     { "SELECT count(*) FROM users", "UPDATE store SET users = $1" },
 };
 
-enum { CHECK_SLOT = ARRAY_LEN(tables), SAVE_SLOT };
+enum { CHECK_SLOT = ARRAY_LEN(tables), SAVE_SLOT, SEQ_SLOT };
 
 struct copy {
     struct sqlite_file file;
@@ -76,10 +89,9 @@ static int copy_all(struct copy *copy, struct error *err)
         if (copy_table(copy, slot, err) < 0)
             return -1;
     struct account *user;
-    for (size_t i = 0; (user = accounts_next(&copy->accounts, &i)) && limit_backlog(copy, 0);) {
-        user->state.last_seq = copy->last_seq;
-        pg_save_user(db, SAVE_SLOT, user);
-    }
+    for (size_t i = 0; (user = accounts_next(&copy->accounts, &i)) && limit_backlog(copy, 0);)
+        pg_save_user(db, SAVE_SLOT, user, copy->last_seq);
+    pg_send(db, SEQ_SLOT, "UPDATE store SET last_seq = $1", VALUES(NUMBER(copy->last_seq)));
     return pg_await(db) && pg_run_script(db, "COMMIT") ? 0 : error_set(err, "%s", db->failure.text);
 }
 

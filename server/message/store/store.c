@@ -11,6 +11,7 @@
 
 struct store {
     struct engine *engine;
+    struct store_watcher *_Atomic watcher;
     struct store_condition condition;
     struct group_commit group;
 };
@@ -54,7 +55,8 @@ struct store *store_open(const char *location, struct store_limits limits, struc
         return NULL;
     }
     store->engine->limits = limits;
-    expiry_clock_init(&store->engine->expiry, limits.file_lifetime_ms);
+    expiry_clock_init(&store->engine->file_clock, limits.file_lifetime_ms);
+    expiry_clock_init(&store->engine->history_clock, limits.history_ms);
     group_commit_init(&store->group, run_batch);
     return store;
 }
@@ -66,11 +68,12 @@ void store_close(struct store *store)
     free(store);
 }
 
-bool store_watch(struct store *store, struct user_observer *observer)
+bool store_watch(struct store *store, struct store_watcher *watcher)
 {
     struct engine *engine = store->engine;
+    store->watcher = watcher;
     if (engine->calls->watch)
-        engine->calls->watch(engine, observer);
+        engine->calls->watch(engine, watcher);
     return engine->calls->watch != NULL;
 }
 
@@ -95,7 +98,31 @@ bool store_is_damaged(const struct store *store)
     return store->condition.is_damaged;
 }
 
+static void send_wakes(const struct store *store, struct span wakes)
+{
+    struct engine *engine = store->engine;
+    if (wakes.len > 0 && engine->calls->send_wakes)
+        engine->calls->send_wakes(engine, wakes);
+    for (struct wake wake; wakes_next(&wakes, &wake);)
+        wake_here(store->watcher, wake, engine->node);
+}
+
+/* A send that was not reached, or was undone, fares as its operation did. */
+static void fail_sends(const struct store_op *op)
+{
+    for (size_t i = 0; op->sends && i < op->count; i++)
+        op->sends[i].outcome = op->outcome;
+}
+
+/* Each caller wakes those whom its operations concern, so that the next batch need not wait. */
 void store_run(struct store *store, struct store_op *ops, size_t count)
 {
     group_commit_run(&store->group, ops, count);
+    for (struct store_op *op = ops; op < ops + count; op++) {
+        if (op->outcome.result == RESULT_OK)
+            send_wakes(store, buffer_span(&op->wakes));
+        else
+            fail_sends(op);
+        buffer_free(&op->wakes);
+    }
 }

@@ -24,11 +24,11 @@ struct store *store_open(const char *location, struct store_limits limits, struc
 void store_close(struct store *store);
 
 /*
- * Until this is called with NULL, another thread tells the observer of users that another server
- * has changed. A notification can be lost, so run STORE_EACH_DUE now and then; that also shows a
- * shared store that this server is alive. This returns false if the store is not shared.
+ * Until this is called with NULL, the watcher is told whom to wake, on any thread. A wake from
+ * another server can be lost, so run STORE_WAKE_DUE now and then; that also shows a shared store
+ * that this server is alive. This returns false if the store is not shared.
  */
-bool store_watch(struct store *store, struct user_observer *observer);
+bool store_watch(struct store *store, struct store_watcher *watcher);
 
 bool store_has_failed_within(const struct store *store, uint64_t ms);
 bool store_is_new(const struct store *store);     /* store_open has created it. */

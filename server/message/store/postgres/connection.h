@@ -9,7 +9,7 @@
 
 #include "server/message/store/engine.h"
 
-enum { PG_MAX_STATEMENTS = 48, PG_MAX_PARAMETERS = 16 };
+enum { PG_MAX_STATEMENTS = 128, PG_MAX_PARAMETERS = 16 };
 
 /* Set the first two members, and zero the rest. */
 struct pg_connection {

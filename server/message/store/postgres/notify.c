@@ -4,9 +4,7 @@
  */
 #include "server/message/store/postgres/notify.h"
 
-#include <inttypes.h>
 #include <poll.h>
-#include <stdio.h>
 
 #include "common/clock.h"
 #include "common/text.h"
@@ -15,57 +13,52 @@
 enum { MAX_OUTGOING = 4 * 1024 * 1024, RECONNECT_MS = 500, PING_MS = 10000 };
 enum { SQL_NOTIFY, SQL_PING };
 
-struct notification {
-    uint32_t node;
-    struct stored_field user;
-};
-
-void pg_notifier_add(struct buffer *list, uint32_t node, struct span user)
+void pg_notifier_send(struct pg_notifier *notifier, struct span wakes)
 {
-    struct notification notification = { .node = node };
-    stored_set(&notification.user, user);
-    buffer_append(list, BYTES_OF(notification));
-}
-
-void pg_notifier_send(struct pg_notifier *notifier, struct buffer *list)
-{
-    if (buffer_len(list) == 0)
-        return;
     pthread_mutex_lock(&notifier->lock);
-    if (buffer_len(&notifier->outgoing) < MAX_OUTGOING)
-        buffer_append(&notifier->outgoing, buffer_span(list));
+    bool was_empty = buffer_len(&notifier->outgoing) == 0;
+    for (struct wake wake;
+         buffer_len(&notifier->outgoing) < MAX_OUTGOING && wakes_next(&wakes, &wake);)
+        if (wake.user.len > 0 && !(wake.is_listener && wake.node == notifier->node))
+            wakes_add(&notifier->outgoing, wake);
+    bool is_first = was_empty && buffer_len(&notifier->outgoing) > 0;
     pthread_mutex_unlock(&notifier->lock);
-    buffer_consume(list, buffer_len(list));
-    wakeup_signal(&notifier->wakeup);
+    if (is_first)
+        wakeup_signal(&notifier->wakeup);
 }
 
-void pg_notifier_watch(struct pg_notifier *notifier, struct user_observer *observer)
+void pg_notifier_watch(struct pg_notifier *notifier, struct store_watcher *watcher)
 {
     pthread_mutex_lock(&notifier->lock);
-    notifier->observer = observer;
+    notifier->watcher = watcher;
     pthread_mutex_unlock(&notifier->lock);
 }
 
-/* PostgreSQL merges notifications that are alike. */
-static void notify(struct pg_connection *db, struct span list)
+/*
+ * A payload has the node that must call a listener, or 0 for logins, then a space and the user in
+ * hexadecimal. PostgreSQL merges notifications that are alike.
+ */
+static void notify(struct pg_connection *db, struct span wakes)
 {
-    for (struct notification notification; list.len > 0;) {
-        memcpy(&notification, span_take(&list, sizeof notification).data, sizeof notification);
-        pg_send(db, SQL_NOTIFY, "SELECT pg_notify('recado_' || $1, encode($2, 'hex'))",
-                VALUES(NUMBER(notification.node), BLOB(stored_span(&notification.user))));
-    }
+    for (struct wake wake; wakes_next(&wakes, &wake);)
+        pg_send(db, SQL_NOTIFY, "SELECT pg_notify('recado', $1 || ' ' || encode($2, 'hex'))",
+                VALUES(NUMBER(wake.is_listener ? wake.node : 0), BLOB(wake.user)));
     pg_await(db);
 }
 
-static void handle_notification(struct pg_notifier *notifier, const char *hex)
+static void handle_notification(struct pg_notifier *notifier, const char *payload)
 {
+    struct span rest = span_of(payload);
     struct stored_field user = { 0 };
-    for (; hex_digit(hex[0]) >= 0 && hex_digit(hex[1]) >= 0 && user.len < sizeof user.bytes;
-         hex += 2)
+    uint64_t node = 0;
+    span_to_number(span_cut(&rest, ' '), UINT32_MAX, &node);
+    for (const char *hex = rest.data;
+         hex_digit(hex[0]) >= 0 && hex_digit(hex[1]) >= 0 && user.len < sizeof user.bytes; hex += 2)
         user.bytes[user.len++] = (char)(hex_digit(hex[0]) << 4 | hex_digit(hex[1]));
     pthread_mutex_lock(&notifier->lock);
-    if (notifier->observer && user.len > 0)
-        notifier->observer->on_user(notifier->observer, stored_span(&user), (struct endpoint){ 0 });
+    if (user.len > 0)
+        wake_here(notifier->watcher, (struct wake){ stored_span(&user), node != 0, (uint32_t)node },
+                  notifier->node);
     pthread_mutex_unlock(&notifier->lock);
 }
 
@@ -75,7 +68,8 @@ static void read_notifications(struct pg_notifier *notifier)
     if (db->conn && !PQconsumeInput(db->conn))
         pg_close(db);
     for (PGnotify *notice; db->conn && (notice = PQnotifies(db->conn)); PQfreemem(notice))
-        handle_notification(notifier, notice->extra);
+        if (notice->be_pid != PQbackendPID(db->conn))
+            handle_notification(notifier, notice->extra);
 }
 
 static void await_work(struct pg_notifier *notifier)
@@ -94,10 +88,9 @@ static void *run(void *argument)
 {
     struct pg_notifier *notifier = argument;
     struct buffer sending = { 0 };
-    char listen[64];
-    snprintf(listen, sizeof listen, "LISTEN recado_%" PRIu32, notifier->node);
     for (int64_t next_try = 0;; await_work(notifier)) {
-        if (!notifier->db.conn && clock_ms() >= next_try && !pg_open(&notifier->db, listen))
+        if (!notifier->db.conn && clock_ms() >= next_try &&
+            !pg_open(&notifier->db, "LISTEN recado"))
             next_try = clock_after(RECONNECT_MS);
         pthread_mutex_lock(&notifier->lock);
         struct buffer empty = sending;

@@ -1,5 +1,5 @@
 /*
- * The notifier tells other nodes when a user of theirs has changed, and hears the same from them.
+ * The notifier tells other nodes whom to wake, and hears the same from them.
  * It uses LISTEN and NOTIFY, on its own connection and thread, and may lose a notification. Any
  * thread may call it.
  */
@@ -19,7 +19,7 @@ struct pg_notifier {
 
     pthread_mutex_t lock;
     struct buffer outgoing;
-    struct user_observer *observer;
+    struct store_watcher *watcher;
     bool is_stopping;
 };
 
@@ -31,10 +31,9 @@ int pg_notifier_start(struct pg_notifier *notifier, const char *url, uint64_t ti
 void pg_notifier_stop(struct pg_notifier *notifier);
 
 /* This implements store_watch. */
-void pg_notifier_watch(struct pg_notifier *notifier, struct user_observer *observer);
+void pg_notifier_watch(struct pg_notifier *notifier, struct store_watcher *watcher);
 
-/* The first adds a notification to a list, and the second sends the list and empties it. */
-void pg_notifier_add(struct buffer *list, uint32_t node, struct span user);
-void pg_notifier_send(struct pg_notifier *notifier, struct buffer *list);
+/* This queues a list of wakes for the other nodes. */
+void pg_notifier_send(struct pg_notifier *notifier, struct span wakes);
 
 #endif

@@ -16,11 +16,12 @@ enum column {
     LISTENER_UNUSED,
     NODE,
     LAST_ID,
-    SERIAL,
-    STORED,
     OWED,
     ACKS,
-    LAST_SEQ
+    IS_GROUP,
+    LOGINS,
+    CONFIRMED,
+    WAITING_BYTES
 };
 
 static struct address read_address(const struct value *column)
@@ -48,38 +49,40 @@ struct account *pg_read_user(struct accounts *accounts, const struct value *row)
         accounts_add(accounts, row[KEY].number, row[NAME].bytes, read_address(&row[HOME]));
     if (!user)
         return NULL;
+    accounts_keep_last(accounts);
     struct account_state *state = &user->state;
     state->session =
         (struct session){ (uint64_t)row[SESSION].number,
                           row[BEGAN].number ? row[BEGAN].number - wall_clock_offset() : 0,
                           pg_read_listener(&row[LISTENER], &row[PORT]) };
-    state->counter = (struct counter){ (uint32_t)row[LAST_ID].number, (uint64_t)row[SERIAL].number,
-                                       (uint64_t)row[STORED].number };
+    state->last_id = (uint32_t)row[LAST_ID].number;
     state->has_password = row[HAS_PASSWORD].number;
     state->listener_unused = row[LISTENER_UNUSED].number;
     state->node = (uint32_t)row[NODE].number;
     state->end = (uint32_t)row[OWED].number;
     state->acks = (uint32_t)row[ACKS].number;
-    state->last_seq = (uint64_t)row[LAST_SEQ].number;
+    state->is_group = row[IS_GROUP].number;
+    state->logins = (uint32_t)row[LOGINS].number;
+    state->confirmed = (uint64_t)row[CONFIRMED].number;
+    state->waiting_bytes = (uint64_t)row[WAITING_BYTES].number;
     return user;
 }
 
-void pg_save_user(struct pg_connection *db, unsigned slot, const struct account *user)
+void pg_save_user(struct pg_connection *db, unsigned slot, const struct account *user, uint64_t seq)
 {
     const struct account_state *state = &user->state;
     const struct session *session = &state->session;
     struct address_text listener = session->listener.port ? address_text(session->listener.address)
                                                           : (struct address_text){ "" };
-    pg_send(
-        db, slot,
-        /* A node that seemed dead may only be newer than a statement that waited for the row. */
-        "UPDATE users SET (session, began, listener, port, listener_unused, node, last_id, serial,"
-        " stored, owed, acks, last_stamp) = ($2, $3, $4, $5, $6, coalesce(nullif($7, 0), node),"
-        " $8, $9, $10, $11, $12, $13) WHERE key = $1",
-        VALUES(NUMBER(user->key), NUMBER(session->seq),
-               NUMBER(session->began ? session->began + wall_clock_offset() : 0),
-               TEXT(listener.text), NUMBER(session->listener.port), NUMBER(state->listener_unused),
-               NUMBER(state->node), NUMBER(state->counter.last_id), NUMBER(state->counter.serial),
-               NUMBER(state->counter.stored), NUMBER(account_queue_len(user)), NUMBER(state->acks),
-               NUMBER(state->last_seq)));
+    pg_send(db, slot,
+            "UPDATE users SET (session, began, listener, port, listener_unused, node, last_id, "
+            "owed, acks, is_group, logins, confirmed, waiting_bytes, last_stamp) = ($2, $3, $4, "
+            "$5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15) WHERE key = $1",
+            VALUES(NUMBER(user->key), NUMBER(session->seq),
+                   NUMBER(session->began ? session->began + wall_clock_offset() : 0),
+                   TEXT(listener.text), NUMBER(session->listener.port),
+                   NUMBER(state->listener_unused), NUMBER(state->node), NUMBER(state->last_id),
+                   NUMBER(account_queue_len(user)), NUMBER(state->acks), NUMBER(state->is_group),
+                   NUMBER(state->logins), NUMBER(state->confirmed), NUMBER(state->waiting_bytes),
+                   NUMBER(seq)));
 }

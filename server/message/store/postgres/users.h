@@ -4,17 +4,19 @@
 
 #include "server/message/store/postgres/connection.h"
 
-#define PG_USER_COLUMNS                                                                           \
-    "key, name, home, password IS NOT NULL, session, began, listener, port, listener_unused,"     \
-    " coalesce((SELECT id FROM nodes WHERE id = node), 0), last_id, serial, stored, owed, acks, " \
-    "last_stamp"
+#define PG_USER_COLUMNS                                                                            \
+    "key, name, home, password IS NOT NULL, session, began, listener, port, listener_unused, "     \
+    "coalesce((SELECT id FROM nodes WHERE id = node), 0), last_id, owed, acks, is_group, logins, " \
+    "confirmed, waiting_bytes"
+enum { PG_USER_COLUMN_COUNT = 17 };
 
 /* This adds a row of PG_USER_COLUMNS to the accounts. NULL means that memory ran out. */
 struct account *pg_read_user(struct accounts *accounts, const struct value *row);
 
 struct endpoint pg_read_listener(const struct value *address, const struct value *port);
 
-/* This queues a statement that saves the account's whole state. */
-void pg_save_user(struct pg_connection *db, unsigned slot, const struct account *user);
+/* This queues a statement that saves the account's whole state, as changed at `seq`. */
+void pg_save_user(struct pg_connection *db, unsigned slot, const struct account *user,
+                  uint64_t seq);
 
 #endif

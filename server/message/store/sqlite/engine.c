@@ -2,9 +2,12 @@
 
 #include <stdlib.h>
 
-#include "common/clock.h"
 #include "server/message/store/sqlite/load.h"
+#include "server/message/store/sqlite/migrations.h"
 #include "server/message/store/sqlite/quota_usage.h"
+
+/* The table of queues has no index, so a removed user's rows are sought this many at a time. */
+enum { SCAN_ROWS = 1024 };
 
 enum statement {
     SQL_BEGIN = SHARED_SQL_COUNT,
@@ -18,6 +21,9 @@ enum statement {
     SQL_ADD_PENDING,
     SQL_GET_PENDING,
     SQL_DELETE_PENDING,
+    SQL_SKIP_PENDING,
+    SQL_SCAN_PENDING,
+    SQL_ONLINE_LISTENERS,
     SQL_COUNT
 };
 
@@ -29,12 +35,16 @@ static const char *const statement_texts[SQL_COUNT] = {
     [SQL_ADD_USER] = "INSERT INTO users (name, home) VALUES (?, ?)",
     [SQL_DELETE_USER] = "DELETE FROM users WHERE key = ?",
     [SQL_SET_LISTENER] = "UPDATE users SET listener = ?2, port = ?3 WHERE key = ?1",
-    [SQL_SET_COUNTER] =
-        "UPDATE users SET last_id = ?2, counted_row = ?3, serial = ?4, stored = ?5 WHERE key = ?1",
+    [SQL_SET_COUNTER] = "UPDATE users SET last_id = ?2, counted_row = ?3 WHERE key = ?1",
     [SQL_SET_CONFIRMED] = "UPDATE users SET confirmed_row = ?2 WHERE key = ?1",
-    [SQL_ADD_PENDING] = "INSERT INTO pending VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-    [SQL_GET_PENDING] = "SELECT row, sender_key, id, sender, text, file FROM pending WHERE row = ?",
+    [SQL_ADD_PENDING] = "INSERT INTO pending VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+    [SQL_GET_PENDING] = "SELECT row, " MESSAGE_COLUMNS " FROM pending WHERE row = ?",
     [SQL_DELETE_PENDING] = "DELETE FROM pending WHERE row = ?",
+    [SQL_SKIP_PENDING] = "SELECT row FROM pending WHERE row > ? ORDER BY row LIMIT 1 OFFSET ?",
+    [SQL_SCAN_PENDING] = "SELECT row, " MESSAGE_COLUMNS
+                         " FROM pending WHERE row > ? AND row <= ? AND target_key = ? ORDER BY row",
+    [SQL_ONLINE_LISTENERS] = "SELECT name, port, 0 FROM users WHERE key IN (SELECT user_key FROM "
+                             "online_members) AND port",
 };
 
 struct sqlite_store {
@@ -43,7 +53,6 @@ struct sqlite_store {
     sqlite3_stmt *statements[SQL_COUNT];
     sqlite3_stmt *last_run; /* This statement lends `row` its bytes. */
     struct value row[MAX_COLUMNS];
-    uint64_t last_seq;
 };
 
 static struct sqlite_store *store_of(struct engine *engine)
@@ -81,15 +90,12 @@ static void release_last_run(struct sqlite_store *store)
     store->last_run = NULL;
 }
 
-/* This works like `query` in engine.h. Parameters after those given are NULL. */
-static const struct value *run(struct sqlite_store *store, unsigned which,
-                               const struct value *values, size_t count)
+static const struct value *next_row(struct engine *engine)
 {
-    release_last_run(store);
-    if (store->engine.failed)
+    struct sqlite_store *store = store_of(engine);
+    sqlite3_stmt *statement = store->last_run;
+    if (engine->failed)
         return NULL;
-    sqlite3_stmt *statement = store->last_run = store->statements[which];
-    bind_values(statement, values, count);
     int status = sqlite3_step(statement);
     if (status != SQLITE_ROW && status != SQLITE_DONE)
         fail(store, sqlite3_column_count(statement) > 0 && sqlite3_stmt_readonly(statement)
@@ -101,12 +107,29 @@ static const struct value *run(struct sqlite_store *store, unsigned which,
     return store->row;
 }
 
+/* This works like `query` in engine.h. Parameters after those given are NULL. */
+static const struct value *run(struct sqlite_store *store, unsigned which,
+                               const struct value *values, size_t count)
+{
+    release_last_run(store);
+    if (store->engine.failed)
+        return NULL;
+    bind_values(store->last_run = store->statements[which], values, count);
+    return next_row(&store->engine);
+}
+
 #define RUN(store, which, ...) run(store, which, VALUES(__VA_ARGS__))
 
 static const struct value *query(struct engine *engine, enum shared_sql which,
                                  const struct value *values, size_t count)
 {
     return run(store_of(engine), which, values, count);
+}
+
+static void execute(struct engine *engine, enum shared_sql which, const struct value *values,
+                    size_t count)
+{
+    run(store_of(engine), which, values, count);
 }
 
 static bool has_room(struct engine *engine, uint64_t bytes)
@@ -127,7 +150,7 @@ static bool reclaim(struct engine *engine)
     return sqlite_space_reclaim(&file->space, file->db);
 }
 
-static uint64_t count_users(struct engine *engine)
+static uint64_t count_accounts(struct engine *engine)
 {
     return engine->accounts.by_name.count;
 }
@@ -141,7 +164,8 @@ static uint64_t count_messages(struct engine *engine)
     return count;
 }
 
-static struct account *add_user(struct engine *engine, struct span name, struct address home)
+static struct account *add_account(struct engine *engine, struct span name, struct address home,
+                                   bool is_group)
 {
     struct sqlite_store *store = store_of(engine);
     struct address_text text = address_text(home);
@@ -152,119 +176,117 @@ static struct account *add_user(struct engine *engine, struct span name, struct 
         accounts_add(&engine->accounts, sqlite3_last_insert_rowid(store->file.db), name, home);
     if (!user)
         engine_fail(engine, &engine->out_of_memory);
+    else
+        user->state.is_group = is_group;
     return user;
 }
 
-static size_t each_connected(struct engine *engine, bool only_due, struct user_observer *observer)
+static void remove_account(struct engine *engine, struct account *account)
+{
+    RUN(store_of(engine), SQL_DELETE_USER, NUMBER(account->key));
+    if (engine_touch(engine, account))
+        accounts_remove(&engine->accounts, account);
+}
+
+static size_t each_connected(struct engine *engine, struct user_observer *observer)
 {
     const struct account **users = accounts_connected(&engine->accounts);
     if (!users) {
         engine_fail(engine, &engine->out_of_memory);
         return 0;
     }
-    size_t count = 0;
-    for (size_t i = 0; i < engine->accounts.connected_count; i++) {
-        if (!only_due || account_queue_len(users[i]) > 0) {
-            observer->on_user(observer, account_name(users[i]), users[i]->state.session.listener);
-            count++;
-        }
-    }
+    for (size_t i = 0; i < engine->accounts.connected_count; i++)
+        observer->on_user(observer, account_name(users[i]), users[i]->state.session.listener);
     free(users);
-    return count;
+    return engine->accounts.connected_count;
 }
 
-static void save_counter(struct engine *engine, struct account *user)
+static void wake_due(struct engine *engine, struct store_op *op)
 {
-    const struct counter *counter = &user->state.counter;
-    RUN(store_of(engine), SQL_SET_COUNTER, NUMBER(user->key), NUMBER(counter->last_id),
-        NUMBER(user->state.newest_sent), NUMBER(counter->serial), NUMBER(counter->stored));
+    const struct account *user;
+    LIST_FOREACH (user, &engine->accounts.connected, among_connected)
+        if (account_queue_len(user) > 0)
+            engine_wake(engine, op, user);
+    engine_wake_rows(engine, op, run(store_of(engine), SQL_ONLINE_LISTENERS, NULL, 0));
 }
 
-/* A login ends with the process, so only a listener is written down. */
-static void set_session(struct engine *engine, struct account *user,
-                        const struct endpoint *listener)
+static void save_listener(struct engine *engine, const struct account *user)
 {
-    struct sqlite_store *store = store_of(engine);
-    if (!engine_touch(engine, user))
-        return;
-    bool had_listener = user->state.session.listener.port != 0;
-    accounts_set_session(&engine->accounts, user,
-                         listener ? (struct session){ ++store->last_seq, clock_ms(), *listener }
-                                  : (struct session){ 0 });
-    user->state.listener_unused = false;
-    if (listener && listener->port != 0) {
-        struct address_text text = address_text(listener->address);
-        RUN(store, SQL_SET_LISTENER, NUMBER(user->key), TEXT(text.text), NUMBER(listener->port));
-    } else if (had_listener) {
-        RUN(store, SQL_SET_LISTENER, NUMBER(user->key));
-    }
+    struct endpoint listener = user->state.session.listener;
+    struct address_text text = address_text(listener.address);
+    RUN(store_of(engine), SQL_SET_LISTENER, NUMBER(user->key),
+        listener.port ? TEXT(text.text) : NO_VALUE, NUMBER_OR_NULL(listener.port));
 }
 
-static uint64_t append(struct engine *engine, struct account *target, struct new_entry entry)
+static void save_counter(struct engine *engine, const struct account *user)
 {
-    struct sqlite_store *store = store_of(engine);
-    struct account *sender = entry.sender;
-    uint64_t seq = ++store->last_seq;
+    RUN(store_of(engine), SQL_SET_COUNTER, NUMBER(user->key), NUMBER(user->state.last_id),
+        NUMBER(user->state.newest_sent));
+}
+
+static void save_confirmed(struct engine *engine, const struct account *user)
+{
+    RUN(store_of(engine), SQL_SET_CONFIRMED, NUMBER(user->key), NUMBER(user->state.confirmed));
+}
+
+static void append(struct engine *engine, struct account *target,
+                   const struct stored_message *message)
+{
     if (engine_touch(engine, target) &&
-        !account_push(target, seq, sender ? CALLBACK_MESSAGE : CALLBACK_ACK))
+        !account_push(target, (struct queue_row){ message->seq, message->sender_key }))
         engine_fail(engine, &engine->out_of_memory);
-    if (!sender) {
-        RUN(store, SQL_ADD_PENDING, NUMBER(seq), NUMBER(target->key), NO_VALUE, NUMBER(entry.id),
-            NO_VALUE, NO_VALUE, BLOB_OR_NULL(entry.file));
-        return seq;
-    }
-    sender->state.newest_sent = seq;
-    RUN(store, SQL_ADD_PENDING, NUMBER(seq), NUMBER(target->key), NUMBER(sender->key),
-        NUMBER(entry.id), BLOB(account_name(sender)), BLOB(entry.text), BLOB_OR_NULL(entry.file),
-        NUMBER(sender->state.counter.serial), NUMBER(sender->state.counter.stored));
-    return seq;
+    RUN(store_of(engine), SQL_ADD_PENDING, NUMBER(message->seq), NUMBER(target->key),
+        NUMBER_OR_NULL(message->sender_key), NUMBER(message->id), BLOB_OR_NULL(message->sender),
+        BLOB_OR_NULL(message->text), BLOB_OR_NULL(message->file), NUMBER_OR_NULL(message->time_ms),
+        BLOB_OR_NULL(message->details), NUMBER_OR_NULL(message->file_key));
 }
 
-static size_t read_entries(struct engine *engine, const struct account *target, uint64_t after,
-                           struct queue_entry *entries, size_t room)
+static void read_queue(struct engine *engine, const struct account *target, int64_t sender_key,
+                       struct message_list *list)
 {
-    size_t count = 0;
-    for (uint32_t i = target->state.first; i < target->state.end && count < room; i++) {
-        if (target->rows[i] <= after)
+    static const struct error lost = { "the store is damaged: a waiting message is missing" };
+    uint32_t from = account_rows_up_to(target, list->after),
+             to = account_rows_up_to(target, list->before - 1);
+    for (uint32_t i = from; i < to; i++) {
+        struct queue_row queued = target->rows[list->newest_first ? to - 1 - (i - from) : i];
+        if (!message_list_wants(list, queued.seq))
+            break;
+        if (sender_key != 0 && queued.sender_key != sender_key)
             continue;
-        const struct value *row = RUN(store_of(engine), SQL_GET_PENDING, NUMBER(target->rows[i]));
+        const struct value *row = RUN(store_of(engine), SQL_GET_PENDING, NUMBER(queued.seq));
         if (!row) {
-            fail(store_of(engine), "find a message in");
+            engine_fail_as(engine, FAILURE_DAMAGE, &lost);
             break;
         }
-        entry_from_row(&entries[count++], target, row);
+        engine_list_queued(engine, list, target, row);
     }
-    return count;
 }
 
-static bool remove_entry(struct engine *engine, struct account *target,
-                         const struct queue_entry *entry)
+static void remove_message(struct engine *engine, struct account *target,
+                           const struct stored_message *message)
 {
-    struct sqlite_store *store = store_of(engine);
-    if (account_oldest_row(target) != entry->seq || !engine_touch(engine, target))
-        return false;
-    RUN(store, SQL_DELETE_PENDING, NUMBER(entry->seq));
-    target->state.first++;
-    target->state.acks -= entry->kind == CALLBACK_ACK;
-    target->state.listener_unused = false;
-    if (target->state.has_password &&
-        account_queue_len(target) == 0) /* Sequence numbers must never go back. */
-        RUN(store, SQL_SET_CONFIRMED, NUMBER(target->key), NUMBER(entry->seq));
-    struct account *sender = accounts_by_key(&engine->accounts, entry->sender_key);
-    if (sender && sender->state.newest_sent == entry->seq)
+    if (target && (account_oldest_row(target) != message->seq || !engine_touch(engine, target)))
+        return;
+    RUN(store_of(engine), SQL_DELETE_PENDING, NUMBER(message->seq));
+    if (target) {
+        target->state.first++;
+        target->state.acks -= message->sender_key == 0;
+    }
+    const struct account *sender = accounts_by_key(&engine->accounts, message->sender_key);
+    if (sender && sender->state.newest_sent == message->seq)
         save_counter(engine, sender);
-    return true;
 }
 
-static void remove_user(struct engine *engine, struct account *user)
+static uint64_t read_removed(struct engine *engine, int64_t key, struct message_list *list)
 {
     struct sqlite_store *store = store_of(engine);
-    struct queue_entry oldest;
-    while (read_entries(engine, user, 0, &oldest, 1) > 0 && remove_entry(engine, user, &oldest))
-        continue;
-    RUN(store, SQL_DELETE_USER, NUMBER(user->key));
-    if (engine_touch(engine, user))
-        accounts_remove(&engine->accounts, user);
+    const struct value *row = RUN(store, SQL_SKIP_PENDING, NUMBER(list->after), NUMBER(SCAN_ROWS));
+    int64_t last = row ? row[0].number : 0;
+    for (row = RUN(store, SQL_SCAN_PENDING, NUMBER(list->after), NUMBER(last ? last : INT64_MAX),
+                   NUMBER(key));
+         row && engine_list_queued(engine, list, NULL, row);)
+        row = next_row(engine);
+    return list->has_more ? list->items[list->count - 1]->seq : (uint64_t)last;
 }
 
 static void begin(struct engine *engine)
@@ -306,6 +328,19 @@ static void close_store(struct engine *engine)
     free(store);
 }
 
+/* SQLite would number $1, $2 and so on in the order in which they appear, but not ?1 and ?2. */
+static bool prepare(struct sqlite_store *store, const char *text, sqlite3_stmt **statement)
+{
+    char *copy = strdup(text);
+    for (char *dollar = copy; dollar && (dollar = strchr(dollar, '$'));)
+        *dollar = '?';
+    bool is_prepared =
+        copy && sqlite3_prepare_v3(store->file.db, copy, -1, SQLITE_PREPARE_PERSISTENT, statement,
+                                   NULL) == SQLITE_OK;
+    free(copy);
+    return is_prepared;
+}
+
 static int start(struct sqlite_store *store, const char *path, struct error *err)
 {
     if (sqlite_file_open(&store->file, path, err) < 0)
@@ -314,19 +349,16 @@ static int start(struct sqlite_store *store, const char *path, struct error *err
     error_set(&store->engine.out_of_memory, "cannot update %s: out of memory", store->file.name);
     if (!accounts_init(&store->engine.accounts))
         return error_sys(err, "cannot load %s", store->file.name);
-    if (sqlite3_exec(store->file.db, sqlite_usage_setup, NULL, NULL, NULL) != SQLITE_OK)
+    if (sqlite3_exec(store->file.db, sqlite_usage_setup, NULL, NULL, NULL) != SQLITE_OK ||
+        sqlite3_exec(store->file.db, sqlite_temporary_tables, NULL, NULL, NULL) != SQLITE_OK)
         return sqlite_file_error(&store->file, "read", err);
     for (size_t i = 0; i < SQL_COUNT; i++)
-        if (sqlite3_prepare_v3(store->file.db,
-                               statement_texts[i] ? statement_texts[i] : shared_sql_texts[i], -1,
-                               SQLITE_PREPARE_PERSISTENT, &store->statements[i], NULL) != SQLITE_OK)
+        if (!prepare(store, statement_texts[i] ? statement_texts[i] : shared_sql_texts[i],
+                     &store->statements[i]))
             return sqlite_file_error(&store->file, "read", err);
-    if (sqlite_load(&store->file, &store->engine.accounts, &store->last_seq, err) < 0 ||
-        sqlite_file_accept(&store->file, err) < 0)
+    if (sqlite_load(&store->file, &store->engine.accounts, &store->engine.last_seq, err) < 0)
         return -1;
-    /* After a backup is restored, clients must not take new messages for ones they have seen. */
-    store->last_seq = MAX(store->last_seq, (uint64_t)clock_date_ms() * 1000);
-    return 0;
+    return sqlite_file_accept(&store->file, err);
 }
 
 struct engine *sqlite_engine_open(const char *path, struct error *err)
@@ -336,17 +368,22 @@ struct engine *sqlite_engine_open(const char *path, struct error *err)
         commit,
         rollback,
         close_store,
-        count_users,
-        count_messages,
-        add_user,
-        remove_user,
-        each_connected,
-        set_session,
-        append,
-        read_entries,
-        remove_entry,
         query,
+        next_row,
+        execute,
+        count_accounts,
+        count_messages,
+        add_account,
+        remove_account,
+        each_connected,
+        wake_due,
+        append,
+        read_queue,
+        remove_message,
+        read_removed,
+        .save_listener = save_listener,
         .save_counter = save_counter,
+        .save_confirmed = save_confirmed,
         .has_room = has_room,
         .make_room = make_room,
         .reclaim = reclaim,

@@ -1,5 +1,7 @@
 #include "server/message/store/sqlite/load.h"
 
+#include "server/message/store/quotas.h"
+
 /* A restored session's number is below that of anything that happens in this run. */
 enum { RESTORED_SESSION_SEQ = 1 };
 
@@ -8,7 +10,8 @@ enum { CHUNK_ROWS = 128 };
 
 struct pending_row {
     int64_t number, target_key, sender_key;
-    struct counter counter;
+    uint32_t id, bytes;
+    bool is_removed; /* The target has been removed, and the sweep has yet to delete this row. */
     struct account *target, *sender;
 };
 
@@ -33,14 +36,6 @@ static bool read_address(sqlite3_stmt *row, int column, struct address *address)
     return text && address_parse(text, address);
 }
 
-static struct counter read_counter(sqlite3_stmt *row, int column)
-{
-    struct counter counter = { (uint32_t)sqlite3_column_int64(row, column),
-                               .serial = (uint64_t)sqlite3_column_int64(row, column + 1) };
-    counter.stored = counter.serial ? (uint64_t)sqlite3_column_int64(row, column + 2) : 0;
-    return counter;
-}
-
 static int load_user(struct loader *loader, sqlite3_stmt *row)
 {
     int64_t key = sqlite3_column_int64(row, 0);
@@ -58,12 +53,15 @@ static int load_user(struct loader *loader, sqlite3_stmt *row)
     if (!account)
         return error_sys(loader->err, "cannot load %s", loader->file->name);
     session.seq = connected ? RESTORED_SESSION_SEQ : 0;
-    accounts_set_session(loader->accounts, account, session);
+    account->state.session = session;
+    accounts_note_presence(loader->accounts, account);
     account->state.listener_unused = connected;
-    account->state.counter = read_counter(row, 5);
-    account->state.newest_sent = (uint64_t)sqlite3_column_int64(row, 8);
-    account->state.has_password = sqlite3_column_int(row, 10);
-    loader->last_seq = MAX(loader->last_seq, (uint64_t)sqlite3_column_int64(row, 9));
+    account->state.last_id = (uint32_t)sqlite3_column_int64(row, 5);
+    account->state.newest_sent = (uint64_t)sqlite3_column_int64(row, 6);
+    account->state.confirmed = (uint64_t)sqlite3_column_int64(row, 7);
+    account->state.has_password = sqlite3_column_int(row, 8);
+    account->state.is_group = sqlite3_column_int(row, 9);
+    loader->last_seq = MAX(loader->last_seq, account->state.confirmed);
     loader->last_seq = MAX(loader->last_seq, account->state.newest_sent);
     accounts_commit(loader->accounts);
     return 0;
@@ -76,20 +74,24 @@ static int index_chunk(struct loader *loader)
     for (struct pending_row *row = rows; row < end; row++) {
         row->target = accounts_by_key(loader->accounts, row->target_key);
         row->sender = accounts_by_key(loader->accounts, row->sender_key);
-        if (!row->target || row->number < 1)
+        if ((!row->target && !row->is_removed) || row->number < 1)
             return damaged(loader, "pending", row->number);
-        __builtin_prefetch(&row->target->rows);
+        if (row->target)
+            __builtin_prefetch(&row->target->rows);
         if (row->sender)
             __builtin_prefetch(&row->sender->state.newest_sent);
     }
     for (const struct pending_row *row = rows; row < end; row++) {
         uint64_t number = (uint64_t)row->number;
-        if (!account_push(row->target, number, row->sender_key ? CALLBACK_MESSAGE : CALLBACK_ACK))
+        if (row->target &&
+            !account_push(row->target, (struct queue_row){ number, row->sender_key }))
             return error_sys(loader->err, "cannot load %s", loader->file->name);
         loader->last_seq = MAX(loader->last_seq, number);
+        if (row->sender)
+            row->sender->state.waiting_bytes += row->bytes + MESSAGE_OVERHEAD;
         if (row->sender && number > row->sender->state.newest_sent) {
             row->sender->state.newest_sent = number;
-            row->sender->state.counter = row->counter;
+            row->sender->state.last_id = row->id;
         }
     }
     return 0;
@@ -101,9 +103,17 @@ static int load_pending(struct loader *loader, sqlite3_stmt *row)
         .number = sqlite3_column_int64(row, 0),
         .target_key = sqlite3_column_int64(row, 1),
         .sender_key = sqlite3_column_int64(row, 2),
-        .counter = read_counter(row, 3),
+        .id = (uint32_t)sqlite3_column_int64(row, 3),
+        .bytes = (uint32_t)sqlite3_column_int(row, 4),
+        .is_removed = sqlite3_column_int(row, 5),
     };
     return loader->chunk_len == CHUNK_ROWS ? index_chunk(loader) : 0;
+}
+
+static int load_last_seq(struct loader *loader, sqlite3_stmt *row)
+{
+    loader->last_seq = MAX(loader->last_seq, (uint64_t)sqlite3_column_int64(row, 0));
+    return 0;
 }
 
 static int load_each(struct loader *loader, const char *query,
@@ -124,13 +134,17 @@ int sqlite_load(const struct sqlite_file *file, struct accounts *accounts, uint6
 {
     struct loader loader = { file, accounts, RESTORED_SESSION_SEQ, .err = err };
     if (load_each(&loader,
-                  "SELECT key, name, home, listener, port, last_id, serial, stored, counted_row,"
-                  " confirmed_row, password IS NOT NULL FROM users",
+                  "SELECT key, name, home, listener, port, last_id, counted_row, confirmed_row, "
+                  "password IS NOT NULL, key IN (SELECT key FROM groups) FROM users",
                   load_user) < 0 ||
-        load_each(
-            &loader,
-            "SELECT row, target_key, sender_key, id, serial, stored FROM pending ORDER BY row",
-            load_pending) < 0 ||
+        load_each(&loader,
+                  "SELECT max(last_seq) FROM groups UNION ALL SELECT max(since) FROM members",
+                  load_last_seq) < 0 ||
+        load_each(&loader,
+                  "SELECT row, target_key, sender_key, id, ifnull(length(text), 0) + "
+                  "ifnull(length(file), 0) + ifnull(length(details), 0), target_key IN (SELECT key "
+                  "FROM cleanups) FROM pending ORDER BY row",
+                  load_pending) < 0 ||
         index_chunk(&loader) < 0)
         return -1;
     *last_seq = loader.last_seq;

@@ -1,6 +1,6 @@
 /* A stored hash reads "scrypt$COST$R$P$SALT$KEY". Both calls are slow, and safe on any thread. */
-#ifndef RECADO_SERVER_MESSAGE_LOGIN_PASSWORD_H
-#define RECADO_SERVER_MESSAGE_LOGIN_PASSWORD_H
+#ifndef RECADO_SERVER_MESSAGE_USER_PASSWORD_H
+#define RECADO_SERVER_MESSAGE_USER_PASSWORD_H
 
 #include "server/message/store/types.h"
 

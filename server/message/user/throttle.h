@@ -3,8 +3,8 @@
  * last, and limits wrong passwords and registrations. A flood thus costs one hash's memory and one
  * core's spare time. Any thread may call it.
  */
-#ifndef RECADO_SERVER_MESSAGE_LOGIN_THROTTLE_H
-#define RECADO_SERVER_MESSAGE_LOGIN_THROTTLE_H
+#ifndef RECADO_SERVER_MESSAGE_USER_THROTTLE_H
+#define RECADO_SERVER_MESSAGE_USER_THROTTLE_H
 
 #include <pthread.h>
 #include <sys/queue.h>

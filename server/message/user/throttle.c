@@ -1,4 +1,4 @@
-#include "server/message/login/throttle.h"
+#include "server/message/user/throttle.h"
 
 #include <malloc.h>
 #include <stdlib.h>
@@ -8,7 +8,7 @@
 #include "common/io.h"
 #include "common/thread.h"
 #include "protocol/message/login.h"
-#include "server/message/login/password.h"
+#include "server/message/user/password.h"
 
 #define MINUTE_NS INT64_C(60000000000)
 

@@ -1,4 +1,4 @@
-#include "server/message/login/password.h"
+#include "server/message/user/password.h"
 
 #include <stdio.h>
 
