@@ -81,25 +81,31 @@ static int read_users(struct reply_reader *reader, struct message_reply reply,
     return 0;
 }
 
+struct message_reply classic_exchange(int fd, const struct message_request *request,
+                                      struct user_visitor *visitor, int64_t deadline, int cancel_fd,
+                                      struct error *err)
+{
+    struct message_wire wire;
+    const char *fault = message_encode_request(request, &wire);
+    struct message_reply reply = FAILED_REPLY;
+    struct reply_reader reader = { fd, cancel_fd, .deadline = deadline };
+    int rc = fault ? error_set(err, "%s", fault) : 0;
+    if (rc == 0 && net_send_all(fd, message_wire_span(&wire), deadline) < 0)
+        rc = error_sys(err, "cannot send to the server");
+    if (rc == 0)
+        rc = read_reply(&reader, request->op, &reply, err);
+    if (rc == 0 && reply.result == RESULT_OK && visitor)
+        rc = read_users(&reader, reply, visitor, err);
+    close(fd);
+    /* A success that was cut short must not pass for a refusal. */
+    return rc == 0 || reply.result == RESULT_FAILED ? reply : FAILED_REPLY;
+}
+
 struct message_reply classic_request(const struct client_settings *settings,
                                      const struct message_request *request,
                                      struct user_visitor *visitor, int cancel_fd, struct error *err)
 {
-    struct message_wire wire;
-    const char *fault = message_encode_request(request, &wire);
-    if (fault)
-        return fail_with(err, fault);
     int64_t deadline = clock_after(settings->timeout_ms);
     int fd = net_dial(settings->server.host, settings->server.port, deadline, cancel_fd, err);
-    if (fd < 0)
-        return FAILED_REPLY;
-    struct message_reply reply = FAILED_REPLY;
-    struct reply_reader reader = { fd, cancel_fd, .deadline = deadline };
-    int rc = net_send_all(fd, message_wire_span(&wire), deadline) < 0
-                 ? error_sys(err, "cannot send to the server")
-                 : read_reply(&reader, request->op, &reply, err);
-    if (rc == 0 && reply.result == RESULT_OK && visitor)
-        rc = read_users(&reader, reply, visitor, err);
-    close(fd);
-    return rc == 0 ? reply : (struct message_reply){ RESULT_FAILED, .len = reply.len };
+    return fd < 0 ? FAILED_REPLY : classic_exchange(fd, request, visitor, deadline, cancel_fd, err);
 }
