@@ -1,6 +1,7 @@
 #include "client/message/login/server_conn.h"
 
 #include <errno.h>
+#include <poll.h>
 
 #include "common/clock.h"
 #include "common/io.h"
@@ -9,6 +10,9 @@ enum { FIRST_PAUSE_MS = 10, LONGEST_PAUSE_MS = 500, TRIES_BEFORE_LOGIN = 3 };
 
 /* A busy server is asked again, after a pause, for this many times --timeout. */
 enum { BUSY_PAUSE_MS = 500, BUSY_TIMEOUTS = 6 };
+
+/* The limit is above a full window of the longest deliveries. */
+enum { KEEP_ALIVE_MS = 500, READ_AHEAD_MAX = 32 * 1024 * 1024 };
 
 enum { ROWS_MAX = 256 * 1024 * 1024 };
 
@@ -178,6 +182,27 @@ enum wait_result server_conn_ping(struct server_conn *conn, struct error *err)
     enum wait_result event =
         next_frame(conn, conn->settings->timeout_ms, NO_DEADLINE, false, &pong, err);
     return event == WAIT_TIMEOUT ? connection_lost(conn, err) : event;
+}
+
+void server_conn_keep_alive(struct server_conn *conn, int fd)
+{
+    struct tcp_stream *tcp = &conn->tcp;
+    struct error ignored; /* The next call that needs the server finds any loss again. */
+    enum tcp_stream_event event = TCP_STREAM_MOVED;
+    tcp->stop_fd = conn->cancel_fd;
+    for (int64_t ping_at = clock_after(KEEP_ALIVE_MS);
+         server_conn_is_open(conn) && (event == TCP_STREAM_MOVED || event == TCP_STREAM_TIMEOUT);) {
+        if (clock_ms() >= ping_at) {
+            if (buffer_len(&tcp->out) == 0)
+                server_conn_send(conn, (struct login_frame){ .word = LOGIN_PING });
+            ping_at = clock_after(KEEP_ALIVE_MS);
+            continue;
+        }
+        tcp->input_is_paused = buffer_len(&tcp->in) > READ_AHEAD_MAX;
+        event = tcp_stream_wait(tcp, fd, ping_at, &ignored);
+    }
+    tcp->input_is_paused = false;
+    io_wait(fd, POLLIN, NO_DEADLINE, conn->cancel_fd);
 }
 
 static bool is_busy(const struct login_frame *reply)
@@ -395,6 +420,6 @@ struct message_reply reply_result(const struct login_frame *reply, enum login_wo
     }
     if (reply->word != LOGIN_FAIL)
         return fail_with(err, "the server's reply makes no sense");
-    error_set(err, "the server refused: %.*s", SPAN_ARGS(reply->text));
+    error_set(err, ERROR_REFUSED "%.*s", SPAN_ARGS(reply->text));
     return REPLY_OF(reply->result);
 }

@@ -21,9 +21,10 @@
 
 enum { SECRET_SIZE = 33 };
 
+#define ERROR_REFUSED "the server refused: "
 #define ERROR_NO_REPLY "no reply from the server, which may still have acted: "
 
-/* Any hook may be NULL. A hook must not use the connection. */
+/* Any hook may be NULL. A hook must not use the connection, except by server_conn_keep_alive. */
 struct server_hooks {
     /*
      * Takes a DELIVERY or an ACK, borrowed for the call. A MESSAGE of version 1 comes as a DELIVERY
@@ -75,6 +76,12 @@ void server_conn_free(struct server_conn *conn);
 
 /* Connects if need be, and fails unless the server has version 2, which `feature` needs. */
 int server_conn_need_version_2(struct server_conn *conn, const char *feature, struct error *err);
+
+/*
+ * A `deliver` hook waits here until fd is readable or it is cancelled, while the server is pinged
+ * and its frames are kept for later. The spans of the hook's delivery are invalid afterwards.
+ */
+void server_conn_keep_alive(struct server_conn *conn, int fd);
 
 /* These are the frames that came before a reply. Zero it, and free it with buffer_free. */
 struct rows {
