@@ -125,7 +125,7 @@ int exec_start(struct exec *exec, const char *command, const struct login_frame 
     return rc;
 }
 
-enum exec_status exec_wait(struct exec *exec, int64_t deadline, int stop_fd, struct error *err)
+enum exec_status exec_check(struct exec *exec, int stop_fd, struct error *err)
 {
     int status = 0, flags = WNOHANG;
     for (pid_t ended; (ended = waitpid(exec->pid, &status, flags)) != exec->pid;) {
@@ -135,7 +135,7 @@ enum exec_status exec_wait(struct exec *exec, int64_t deadline, int stop_fd, str
             close(exec->signal_fd);
             return EXEC_FAILED;
         }
-        if (io_wait(exec->signal_fd, POLLIN, deadline, stop_fd) == 0) {
+        if (io_wait(exec->signal_fd, POLLIN, 0, stop_fd) == 0) {
             while (read(exec->signal_fd, &info, sizeof info) > 0)
                 continue;
         } else if (errno == ECANCELED) {

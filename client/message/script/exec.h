@@ -22,9 +22,9 @@ int exec_start(struct exec *exec, const char *command, const struct login_frame 
 enum exec_status { EXEC_RUNNING, EXEC_SUCCEEDED, EXEC_FAILED };
 
 /*
- * Waits until the command ends or the deadline passes. Call it until the command has ended. At a
- * request to stop, it sends the command SIGTERM and waits for its end.
+ * Call this until the command has ended. It waits only after a request to stop, when it sends the
+ * command SIGTERM.
  */
-enum exec_status exec_wait(struct exec *exec, int64_t deadline, int stop_fd, struct error *err);
+enum exec_status exec_check(struct exec *exec, int stop_fd, struct error *err);
 
 #endif

@@ -3,13 +3,12 @@
 #include <errno.h>
 #include <limits.h>
 #include <poll.h>
-#include <time.h>
 #include <unistd.h>
 
+#include "client/message/display.h"
 #include "common/clock.h"
 #include "common/io.h"
 #include "common/json_string.h"
-#include "common/text.h"
 #include "protocol/message/details.h"
 
 enum { FULL_OUTPUT_MS = 500 };
@@ -80,33 +79,24 @@ void put_message_json(struct writer *out, const struct login_frame *message)
     put_text(out, "}\n");
 }
 
-static void put_escaped(struct writer *out, const char *before, struct span text, const char *after)
-{
-    put_text(out, before);
-    char *room = buffer_reserve(&out->buffer, ESCAPED_SIZE(text.len));
-    out->failed |= !room;
-    if (room)
-        buffer_commit(&out->buffer, strlen(text_escape(text, room, ESCAPED_SIZE(text.len))));
-    put_text(out, after);
-}
-
 static void put_if_given(struct writer *out, const char *before, struct span text,
                          const char *after)
 {
-    if (text.len > 0)
-        put_escaped(out, before, text, after);
+    if (text.len == 0)
+        return;
+    put_text(out, before);
+    put_escaped(out, text);
+    put_text(out, after);
 }
 
 void put_message_lines(struct writer *out, const struct login_frame *message)
 {
-    char date[64];
-    struct tm local;
-    time_t seconds = (time_t)(message->time / 1000);
-    bool is_dated = message->time > 0 && localtime_r(&seconds, &local) &&
-                    strftime(date, sizeof date, "%F %T", &local) > 0;
-    put_text(out, is_dated ? date : "(no date)");
-    put_escaped(out, " ", message->user, "");
-    put_escaped(out, " -> ", message->recipient, "");
+    if (message->time > 0)
+        put_time(out, message->time);
+    else
+        put_text(out, "(no date)");
+    put_if_given(out, " ", message->user, "");
+    put_if_given(out, " -> ", message->recipient, "");
     put_if_given(out, " [priority ", details_get(message->details, "priority"), "]");
     put_if_given(out, " [tags ", details_get(message->details, "tags"), "]");
     put_if_given(out, " [file ", message->file, "]");
@@ -115,7 +105,9 @@ void put_message_lines(struct writer *out, const struct login_frame *message)
     for (struct span text = message->text; text.len > 0;) {
         struct span line = span_cut(&text, '\n');
         line.len -= line.len > 0 && line.data[line.len - 1] == '\r';
-        put_escaped(out, "   ", line, "\n");
+        put_text(out, "   ");
+        put_escaped(out, line);
+        put_text(out, "\n");
     }
 }
 
