@@ -2,8 +2,12 @@
 
 static size_t emit(struct paste_filter *filter, size_t len, char byte)
 {
+    bool ends_crlf = filter->follows_cr && byte == '\n';
+    filter->follows_cr = byte == '\r';
     if (filter->is_pasting && (byte == '\n' || byte == '\r')) {
-        filter->owes_space = true;
+        filter->owes_space = !filter->keeps_lines;
+        if (filter->keeps_lines && !ends_crlf)
+            filter->output[len++] = '\n';
         return len;
     }
     if (filter->owes_space)
@@ -25,6 +29,6 @@ struct span paste_filter_feed(struct paste_filter *filter, char byte)
     if (byte != marker[filter->held_len])
         len = emit(filter, len, byte);
     else if (++filter->held_len == PASTE_MARKER_LEN)
-        *filter = (struct paste_filter){ .is_pasting = !filter->is_pasting };
+        *filter = (struct paste_filter){ filter->keeps_lines, .is_pasting = !filter->is_pasting };
     return (struct span){ filter->output, len };
 }

@@ -93,6 +93,11 @@ int console_close(struct console *console, struct error *err)
     return rc;
 }
 
+void console_set_max_line(struct console *console, size_t max_line)
+{
+    console->script.max_line = max_line;
+}
+
 void console_on_suspension(struct console *console, struct suspension *suspension)
 {
     console->suspension = suspension;
@@ -103,11 +108,13 @@ bool console_is_terminal(const struct console *console)
     return console->is_terminal;
 }
 
-static enum line_status read_line(struct console *console, struct span *line)
+/* The text's prompt is NULL when a command is read. */
+static enum line_status read_line(struct console *console, const char *text_prompt,
+                                  struct span *line)
 {
     if (console->is_terminal) {
         pthread_mutex_lock(&console->lock);
-        bool entered = editor_read(line);
+        bool entered = text_prompt ? editor_read_text(text_prompt, line) : editor_read(line);
         pthread_mutex_unlock(&console->lock);
         return entered ? LINE_READY : LINE_END;
     }
@@ -150,7 +157,7 @@ static void warn_unknown_command(struct console *console, struct span word)
 bool console_read(struct console *console, struct console_input *input)
 {
     for (;;) {
-        enum line_status status = read_line(console, &input->arguments);
+        enum line_status status = read_line(console, NULL, &input->arguments);
         if (status != LINE_READY && status != LINE_TOO_LONG)
             return false;
         struct span line = input->arguments, word = span_take_word(&input->arguments);
@@ -169,6 +176,14 @@ bool console_read(struct console *console, struct console_input *input)
         else
             warn_unknown_command(console, word);
     }
+}
+
+bool console_read_text(struct console *console, const char *prompt, struct console_input *input)
+{
+    enum line_status status = read_line(console, prompt, &input->arguments);
+    input->command = NULL;
+    input->cut_short = status == LINE_TOO_LONG;
+    return status == LINE_READY || status == LINE_TOO_LONG;
 }
 
 bool console_confirm(struct console *console, const char *question)

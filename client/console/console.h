@@ -33,6 +33,9 @@ struct console *console_open(const char *prompt, const struct console_command *c
 /* Call this once no other thread uses the console. It returns -1 if any read or print failed. */
 int console_close(struct console *console, struct error *err);
 
+/* Sets the longest line of a script, in bytes, before the first read. The default is 65,536. */
+void console_set_max_line(struct console *console, size_t max_line);
+
 /* The console borrows the hooks. NULL removes them. */
 void console_on_suspension(struct console *console, struct suspension *suspension);
 
@@ -40,6 +43,13 @@ bool console_is_terminal(const struct console *console);
 
 /* The result is false at QUIT, at the end of the input, on failure, or on a request to stop. */
 bool console_read(struct console *console, struct console_input *input);
+
+/*
+ * This call reads a line that is no command, after an ASCII prompt on a terminal, where a paste
+ * keeps its newlines. The input's arguments are the whole line. The result is as for console_read,
+ * except that QUIT is only text, and that a terminal can be read again after Ctrl+D.
+ */
+bool console_read_text(struct console *console, const char *prompt, struct console_input *input);
 
 /*
  * On a terminal this call asks an ASCII question, and the result is true if the answer is yes. A

@@ -17,6 +17,9 @@
 
 enum { HISTORY_LINES = 1000, DEFAULT_COLUMNS = 80 };
 
+/* This key, Ctrl+V, makes libedit insert the next one whatever it is. */
+enum { QUOTE_KEY = '\026' };
+
 /* The state is static because libedit's callbacks and the signal handlers get no context. */
 static struct {
     struct editor_setup setup;
@@ -25,6 +28,8 @@ static struct {
     const char *prompt;
     struct paste_filter paste;
     struct span unread; /* These bytes have passed the paste filter. */
+    char quoted;        /* Unless it is NUL, this byte follows the QUOTE_KEY that was just given. */
+    char *text;         /* editor_read_text lends this out. */
     struct wakeup terminal_changed;
     volatile sig_atomic_t must_suspend;
     bool on_screen;
@@ -181,14 +186,23 @@ static bool read_byte(char *byte)
 /* What is pasted is only text, so a control character in it is never taken for a key. */
 static bool read_filtered_byte(char *byte)
 {
+    if (editor.quoted) {
+        *byte = editor.quoted;
+        editor.quoted = '\0';
+        return true;
+    }
     while (editor.unread.len == 0) {
         if (!read_byte(byte))
             return false;
         editor.unread = paste_filter_feed(&editor.paste, *byte);
     }
     *byte = span_take(&editor.unread, 1).data[0];
-    if (editor.paste.is_pasting && ((unsigned char)*byte < ' ' || *byte == '\177'))
-        *byte = ' ';
+    if (!editor.paste.is_pasting || ((unsigned char)*byte >= ' ' && *byte != '\177'))
+        return true;
+    /* A newline is held as a CR, which libedit shows as ^M without leaving the line. */
+    if (editor.paste.keeps_lines && (*byte == '\n' || *byte == '\t'))
+        editor.quoted = *byte == '\n' ? '\r' : '\t';
+    *byte = editor.quoted ? QUOTE_KEY : ' ';
     return true;
 }
 
@@ -302,6 +316,23 @@ bool editor_ask(const char *question, struct span *line)
     }
     fflush(stdout);
     *line = (struct span){ text, strcspn(text, "\n") };
+    return true;
+}
+
+bool editor_read_text(const char *text_prompt, struct span *text)
+{
+    editor.paste.keeps_lines = true;
+    bool is_entered = editor_ask(text_prompt, text);
+    editor.paste.keeps_lines = false;
+    free(editor.text);
+    editor.text = is_entered ? strndup(text->data, text->len) : NULL;
+    if (!editor.text)
+        return false;
+    for (char *at = editor.text; (at = strchr(at, '\r'));)
+        *at = '\n';
+    text->data = editor.text;
+    while (text->len > 0 && text->data[text->len - 1] == '\n')
+        text->len--;
     return true;
 }
 

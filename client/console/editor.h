@@ -39,6 +39,9 @@ bool editor_read(struct span *line);
 /* This works like editor_read, with an ASCII question for a prompt, and adds nothing to history. */
 bool editor_ask(const char *question, struct span *line);
 
+/* This works like editor_ask, but a paste keeps its tabs, and the newlines between its lines. */
+bool editor_read_text(const char *text_prompt, struct span *text);
+
 /* console_set_status describes the status line. */
 void editor_set_status(const char *status);
 

@@ -122,13 +122,18 @@ bool show_delivery(struct console *console, const struct message_callback *deliv
                          has_file ? "\n" : "");
 }
 
+bool listing_fits(const struct writer *listing)
+{
+    return !listing->failed && written(listing).len <= MAX_LISTING;
+}
+
 bool put_listed_name(struct writer *listing, struct console *console, struct span name)
 {
     console_remember(console, name);
     put_text(listing, "   ");
     put_text(listing, escaped(name).text);
     put_text(listing, "\n");
-    return !listing->failed && written(listing).len <= MAX_LISTING;
+    return listing_fits(listing);
 }
 
 void progress_show(struct progress *progress, uint64_t done)

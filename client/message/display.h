@@ -22,7 +22,10 @@ void put_time(struct writer *out, uint64_t time_ms);
 /* Prints a message or an acknowledgement of the classic port, and returns false if that fails. */
 bool show_delivery(struct console *console, const struct message_callback *delivery);
 
-/* Adds a name's line to a user list, and returns false once the list has passed 256 MiB. */
+/* Returns false once a list has passed 256 MiB, or memory has run out. */
+bool listing_fits(const struct writer *listing);
+
+/* Adds a name's line to a user list, and returns whether the list still fits. */
 bool put_listed_name(struct writer *listing, struct console *console, struct span name);
 
 /* One thread shows a transfer's bar on a terminal. It sets two members, and zeroes the rest. */

@@ -10,14 +10,31 @@
 enum { LINGER_EXTRA_MS = 5000 };
 
 /* The commands are the operations of enum message_op, and these. */
-enum { COMMAND_GETFILE = OP_USERS + 1, COMMAND_PASSWORD, COMMAND_COUNT };
+enum {
+    COMMAND_GETFILE = OP_USERS + 1,
+    /* The rest are offered only on the login port. */
+    COMMAND_PASSWORD,
+    COMMAND_CHAT, /* It only checks that a user is connected. Each line of the chat is a SEND. */
+    COMMAND_HISTORY,
+    COMMAND_GROUP,
+    COMMAND_GROUPS,
+    COMMAND_MEMBERS,
+    COMMAND_FILES,
+    COMMAND_DEVICES,
+    COMMAND_REVOKE,
+    COMMAND_COUNT
+};
 
-/* All members are borrowed. `user` is the user whom the command names. */
+/* All members are borrowed. */
 struct parsed_command {
     int op;
-    struct span user, text;
+    struct span user; /* It is the user, group or device that the command names, and ends in NUL. */
+    struct span text; /* For GROUP, it holds the names of the users. */
     const char *file, *local;
-    struct writer *listing; /* USERS fills it by put_listed_name. */
+    const char *action;     /* It is what GROUP does. */
+    uint64_t count;         /* HISTORY lists this many messages at most. */
+    bool is_implicit;       /* The console makes this CONNECT by itself, as it starts. */
+    struct writer *listing; /* A command that prints a list writes its lines here. */
 };
 
 struct message_client {

@@ -3,20 +3,46 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "client/message/command_parser.h"
 #include "client/message/commands.h"
+#include "client/message/display.h"
 #include "client/yamqtt/modes.h"
 #include "common/io.h"
+#include "common/text.h"
 #include "tests/fuzz/target.h"
+
+static const struct client_settings *open_settings;
+
+static void check_arguments(const struct parsed_command *command, bool uses_tls)
+{
+    int op = command->op;
+    struct buffer wire = { 0 };
+    bool may_lack_name = op == OP_USERS || op == COMMAND_GROUPS || op == COMMAND_FILES ||
+                         op == COMMAND_DEVICES ||
+                         (uses_tls && (op == OP_CONNECT || op == COMMAND_GETFILE));
+    struct login_frame post = { LOGIN_POST, SPAN("-"), .text = command->text,
+                                .series = SPAN("0123456789abcdef") };
+    REQUIRE((may_lack_name && command->user.len == 0) || !message_name_fault(command->user),
+            "the console passes on a name that the wire cannot carry");
+    REQUIRE(!(uses_tls ? login_encode(&post, &wire) : message_text_fault(command->text)),
+            "the console passes on a text that the wire cannot carry");
+    buffer_free(&wire);
+    REQUIRE(((uses_tls && op == OP_SENDATTACH) || !message_file_fault(span_of(command->file))) &&
+                command->local[0] != '\0',
+            "the console passes on a bad file name");
+    REQUIRE(uses_tls || op <= COMMAND_GETFILE,
+            "the classic console has a command of the login port");
+    REQUIRE(op != COMMAND_GROUP || command->action, "GROUP has no action");
+    REQUIRE(op != COMMAND_HISTORY || (command->count > 0 && command->count <= HISTORY_MAX_COUNT),
+            "HISTORY has a count beyond its limits");
+}
 
 static struct message_reply check_command(struct message_client *client,
                                           const struct parsed_command *command,
                                           struct error *detail)
 {
     (void)client, (void)detail;
-    REQUIRE((command->op == OP_USERS || !message_name_fault(command->user)) &&
-                !message_text_fault(command->text) && !message_file_fault(span_of(command->file)) &&
-                command->local[0] != '\0',
-            "the console passes on a command that the wire cannot carry");
+    check_arguments(command, open_settings->uses_tls);
     return (struct message_reply){ .result = (enum message_result)prng_below(&fuzz_prng,
                                                                              RESULT_FAILED + 1) };
 }
@@ -31,7 +57,8 @@ struct message_client *login_client_open(const struct client_settings *settings,
                                          struct console *console, int stop_fd, struct error *err)
 {
     static struct message_client client = { check_command, do_nothing, do_nothing };
-    (void)settings, (void)console, (void)stop_fd, (void)err;
+    open_settings = settings;
+    (void)console, (void)stop_fd, (void)err;
     return &client;
 }
 
@@ -41,11 +68,51 @@ struct message_client *classic_client_open(const struct client_settings *setting
     return login_client_open(settings, console, stop_fd, err);
 }
 
+/* Whatever a text holds, a reader finds the message's end where the console put it. */
+static void check_display(struct span text)
+{
+    struct writer *lines = borrow_writer();
+    put_delivery(lines,
+                 &(struct login_frame){ LOGIN_DELIVERY, SPAN("ana"), .text = text,
+                                        .recipient = SPAN("bob") },
+                 "bob");
+    struct span rest = written(lines);
+    span_cut(&rest, '\n');
+    while (rest.len > 0) {
+        struct span line = span_cut(&rest, '\n');
+        REQUIRE(span_take_prefix(&line, SPAN("   ")) && utf8_is_valid(line),
+                "a line is not indented text");
+        REQUIRE(span_equal(span_trimmed(line), SPAN("END")) == (rest.len == 0), "END is forged");
+    }
+}
+
+/* A script cannot reach the shorter forms of a terminal, so the parser gets them directly. */
+static void check_terminal_forms(const struct client_settings *settings, struct span arguments)
+{
+    static const struct console_command forms[] = { { "GETFILE", "-", "", COMMAND_GETFILE },
+                                                    { "SENDATTACH", "-", "", OP_SENDATTACH } };
+    for (size_t i = 0; i < ARRAY_LEN(forms); i++) {
+        struct parsed_command command = { forms[i].tag, .user = SPAN("") };
+        struct command_names names;
+        struct error err;
+        if (command_parse((struct console_input){ &forms[i], arguments, false }, settings, true,
+                          &command, &names, &err) == 0)
+            check_arguments(&command, true);
+    }
+}
+
 FUZZ_TARGET(message_console)
 {
+    static const struct client_settings modes[] = { { .uses_tls = false },
+                                                    { .uses_tls = true },
+                                                    { .uses_tls = true, .token = "token" } };
     struct error err;
-    feed_standard_input(input);
-    commands_run(&(struct client_settings){ .uses_tls = true }, NO_CANCEL, &err);
+    for (size_t i = 0; i < ARRAY_LEN(modes); i++) {
+        feed_standard_input(input);
+        commands_run(&modes[i], NO_CANCEL, &err);
+    }
+    check_terminal_forms(&modes[1], input);
+    check_display(input);
 }
 
 /* The server says the same bytes that are typed, and then no more. */

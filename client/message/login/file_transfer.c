@@ -239,7 +239,7 @@ static bool fetch(struct server_conn *conn, struct login_frame request, struct n
     if (!receive_file(&transfer, fetched.number, file))
         return false;
     struct error ignored; /* The file is saved, and the server's copy expires in any case. */
-    if (request.word == LOGIN_FIND)
+    if (conn->version == 1)
         server_conn_ask(conn, fetched, true, NULL, &ignored);
     return true;
 }
@@ -262,7 +262,7 @@ struct message_reply download_file(struct server_conn *conn, uint64_t key, const
                : save(conn, (struct login_frame){ LOGIN_STAT, .number = key }, path, err);
 }
 
-struct message_reply download_file_v1(struct server_conn *conn, struct span sender,
+struct message_reply download_by_name(struct server_conn *conn, struct span sender,
                                       const char *file, const char *path, struct error *err)
 {
     return save(conn, (struct login_frame){ LOGIN_FIND, sender, .file = span_of(file) }, path, err);

@@ -2,14 +2,15 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "client/console/interrupt.h"
 #include "client/message/display.h"
-#include "client/message/login/file_transfer.h"
+#include "client/message/login/getfile.h"
+#include "client/message/login/listings.h"
 #include "client/message/login/receiver.h"
 #include "client/message/login/requests.h"
 #include "client/message/login/session.h"
 #include "client/message/message_client.h"
 #include "common/clock.h"
-#include "common/io.h"
 #include "common/password_prompt.h"
 
 struct login_client {
@@ -21,6 +22,9 @@ struct login_client {
     struct receiver receiver;
     struct prompter prompter;
     struct password password, new_password; /* They belong to the current command. */
+    struct fetched_keys fetched;
+    char token_user[MESSAGE_FIELD_MAX + 1]; /* It is empty unless the token is known to be good. */
+    bool is_implicit; /* The console connected by itself, and no CONNECT has followed. */
 };
 
 static bool is_connected(const struct login_client *login)
@@ -47,19 +51,36 @@ static void linger(struct login_client *login)
         event = server_conn_next(conn, quiet_ms, deadline, &frame, &ignored);
 }
 
-static struct message_reply log_in(struct login_client *login, struct credentials credentials,
-                                   struct error *err)
+static bool uses_token(const struct login_client *login, const struct parsed_command *command)
 {
-    if (is_connected_as(login, span_of(credentials.user)))
-        return REPLY_OF(RESULT_ALREADY_CONNECTED);
+    return (command->op == OP_CONNECT || command->op == OP_DISCONNECT) &&
+           login->conn.settings->token &&
+           (command->user.len == 0 || span_equal(command->user, span_of(login->token_user)));
+}
+
+static struct message_reply log_in(struct login_client *login, const struct parsed_command *command,
+                                   struct credentials credentials, struct error *err)
+{
+    struct server_conn *conn = &login->conn;
+    if (is_connected_as(login, credentials.token ? span_of(login->token_user) : command->user)) {
+        /* A script that was written before the login was saved still sees its CONNECT succeed. */
+        bool was_implicit = login->is_implicit;
+        login->is_implicit = false;
+        return REPLY_OF(was_implicit ? RESULT_OK : RESULT_ALREADY_CONNECTED);
+    }
     if (is_connected(login)) {
-        error_set(err, ERROR_ONE_USER, SPAN_ARGS(span_of(login->conn.user)));
+        error_set(err, ERROR_ONE_USER, SPAN_ARGS(span_of(conn->user)));
         return FAILED_REPLY;
     }
-    struct message_reply reply = session_begin(&login->conn, credentials, err);
+    struct message_reply reply = session_begin(conn, credentials, err);
+    bool is_known = reply.result == RESULT_OK || reply.result == RESULT_ALREADY_CONNECTED;
+    login->is_implicit = command->is_implicit;
+    if (credentials.token)
+        snprintf(login->token_user, sizeof login->token_user, "%s", is_known ? conn->user : "");
     if (reply.result == RESULT_ALREADY_CONNECTED)
-        error_set(err, ADVICE_DISCONNECT, SPAN_ARGS(span_of(credentials.user)));
-    return reply;
+        error_set(err, ADVICE_DISCONNECT,
+                  SPAN_ARGS(credentials.token ? span_of(conn->user) : command->user));
+    return credentials.token && !is_known ? FAILED_REPLY : reply;
 }
 
 /* This has a connection of its own, since the console's may be logged in as another user. */
@@ -83,12 +104,15 @@ static struct message_reply run_on_user(struct login_client *login,
         [COMMAND_PASSWORD] = LOGIN_PASSWORD,
     };
     struct credentials credentials = { command->user.data, login->password.text, NULL };
-    bool has_credentials = login->password.text[0] != '\0';
+    if (uses_token(login, command) &&
+        (command->op == OP_CONNECT || !is_connected_as(login, command->user)))
+        credentials.token = login->conn.settings->token;
+    bool has_credentials = credentials.token || login->password.text[0] != '\0';
     if (!has_credentials && !is_connected_as(login, command->user) &&
         !(command->op == OP_CONNECT && is_connected(login)))
         return fail_with(err, "the login has just ended; try again");
     if (command->op == OP_CONNECT)
-        return log_in(login, credentials, err);
+        return log_in(login, command, credentials, err);
     if (!has_credentials) {
         linger(login);
         return (command->op == OP_DISCONNECT ? session_end : session_unregister)(&login->conn, err);
@@ -100,38 +124,73 @@ static struct message_reply run_on_user(struct login_client *login,
     return server_conn_ask(&login->conn, request, false, NULL, err);
 }
 
-static struct message_reply list_users(struct login_client *login, struct writer *listing,
-                                       struct error *err)
+static struct message_reply transfer(struct login_client *login,
+                                     const struct parsed_command *command, struct error *err)
 {
-    struct rows rows = { 0 };
-    struct message_reply reply = server_conn_ask(
-        &login->conn, (struct login_frame){ .word = LOGIN_USERS }, true, &rows, err);
-    struct span rest = buffer_span(&rows.frames);
-    for (struct login_frame row; reply.result == RESULT_OK && rows_next(&rest, &row);)
-        if (!put_listed_name(listing, login->console, row.user))
-            reply = fail_with(err, "the list is too long");
-    buffer_free(&rows.frames);
+    struct server_conn *conn = &login->conn;
+    struct outgoing_message message = { command->user, command->text, .path = command->file };
+    int stop_fd = conn->cancel_fd;
+    if (console_is_terminal(login->console))
+        conn->cancel_fd = interrupt_begin(stop_fd);
+    login->progress = (struct progress){ .console = login->console };
+    struct message_reply reply = command->op == OP_SENDATTACH
+                                     ? send_message(conn, &message, err)
+                                     : run_getfile(conn, &login->fetched, command, err);
+    progress_end(&login->progress);
+    if (interrupt_end()) /* The terminal has echoed ^C on this line. */
+        console_print(login->console, "\n");
+    conn->cancel_fd = stop_fd;
     return reply;
+}
+
+static struct message_reply change_group(struct server_conn *conn,
+                                         const struct parsed_command *command, struct error *err)
+{
+    struct writer users = { 0 };
+    for (struct span rest = command->text; rest.len > 0;) {
+        put(&users, span_take_word(&rest));
+        put_text(&users, rest.len > 0 ? " " : "");
+    }
+    struct message_reply reply =
+        users.failed ? fail_with(err, "out of memory")
+                     : request_group(conn, command->action, command->user, written(&users), err);
+    writer_free(&users);
+    return reply;
+}
+
+static struct message_reply dispatch(struct login_client *login,
+                                     const struct parsed_command *command, struct error *err)
+{
+    struct server_conn *conn = &login->conn;
+    switch (command->op) {
+    case OP_SEND:
+        return send_message(
+            conn, &(struct outgoing_message){ command->user, .text = command->text }, err);
+    case OP_SENDATTACH:
+    case COMMAND_GETFILE:
+        return transfer(login, command, err);
+    case COMMAND_CHAT:
+        return REPLY_OF(RESULT_OK);
+    case COMMAND_HISTORY:
+        return list_history(conn, command, err);
+    case COMMAND_GROUP:
+        return change_group(conn, command, err);
+    case COMMAND_REVOKE:
+        return request_revoke(conn, command->user, err);
+    default:
+        return list_rows(conn, login->console, command, err);
+    }
 }
 
 static struct message_reply run_as_user(struct login_client *login,
                                         const struct parsed_command *command, struct error *err)
 {
-    struct message_reply reply = { .result = RESULT_NOT_CONNECTED };
-    struct outgoing_message message = { command->user, command->text,
-                                        .path =
-                                            command->op == OP_SENDATTACH ? command->file : NULL };
-    login->progress = (struct progress){ .console = login->console };
-    if (is_connected(login) && command->op == OP_USERS)
-        reply = list_users(login, command->listing, err);
-    else if (is_connected(login) && command->op == COMMAND_GETFILE)
-        reply = download_file_v1(&login->conn, command->user, command->file, command->local, err);
-    else if (is_connected(login))
-        reply = send_message(&login->conn, &message, err);
-    progress_end(&login->progress);
-    return reply.result == RESULT_NOT_CONNECTED && command->op != OP_USERS
-               ? fail_with(err, ERROR_NO_USER)
-               : reply;
+    struct message_reply reply =
+        is_connected(login) ? dispatch(login, command, err) : REPLY_OF(RESULT_NOT_CONNECTED);
+    if (reply.result == RESULT_NOT_CONNECTED && command->op != OP_USERS)
+        return fail_with(err, ERROR_NO_USER);
+    /* These commands have one line for every failure, and the server's reason tells them apart. */
+    return command->op > COMMAND_PASSWORD && reply.result != RESULT_OK ? FAILED_REPLY : reply;
 }
 
 static bool names_an_account(int op)
@@ -145,7 +204,8 @@ static int ask_passwords(struct login_client *login, const struct parsed_command
 {
     int op = command->op;
     bool is_leaving = op == OP_DISCONNECT || op == OP_UNREGISTER;
-    if (!names_an_account(op) || (op == OP_CONNECT && is_connected(login)) ||
+    if (!names_an_account(op) || uses_token(login, command) ||
+        (op == OP_CONNECT && is_connected(login)) ||
         (is_leaving && is_connected_as(login, command->user)))
         return 0;
     struct prompter *prompter = console_is_terminal(login->console) ? &login->prompter : NULL;
