@@ -9,6 +9,7 @@
 
 #include "common/new_file.h"
 #include "common/options.h"
+#include "common/text.h"
 #include "common/text_file.h"
 #include "common/tls/tls.h"
 
@@ -63,6 +64,8 @@ static const char *set_value(struct saved_login *login, enum key key, struct spa
                                 [KEY_USER] = login->user,
                                 [KEY_DEVICE] = login->device,
                                 [KEY_TOKEN] = login->token };
+    if (key != KEY_USER && key != KEY_DEVICE && !text_is_made_of(value, "-_.:%+/="))
+        return "must stand alone in plain ASCII, with no quotes and no comment";
     if (words[key])
         return set_word(words[key], value);
     if (key == KEY_TRUST)

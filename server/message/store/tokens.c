@@ -1,5 +1,6 @@
 #include "server/message/store/tokens.h"
 
+#include "protocol/message/login.h"
 #include "server/message/store/credentials.h"
 #include "server/message/store/sessions.h"
 
@@ -8,7 +9,7 @@ void apply_find_token(struct engine *engine, struct store_op *op, struct account
     struct device device;
     if (!device_by_token(engine, op->by.token, &device) ||
         !(user = engine_by_key(engine, device.user_key))) {
-        refuse_for(&op->outcome, REFUSED_UNAUTHORIZED, "the token is wrong, or has been revoked");
+        refuse_for(&op->outcome, REFUSED_UNAUTHORIZED, LOGIN_BAD_TOKEN);
         return;
     }
     stored_set(op->found, account_name(user));
