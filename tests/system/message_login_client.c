@@ -7,6 +7,9 @@
 #include "tests/support/prng.h"
 #include "tests/support/proxy.h"
 
+/* A peer of version 1 is this device, so a console with this name competes with it. */
+#define SAME_DEVICE ARGS("--device", "old-client")
+
 TEST(prints_the_same_lines_with_tls)
 {
     static const struct {
@@ -46,7 +49,7 @@ TEST(prints_the_same_lines_with_tls)
     assert_answer(login_join(server, "busy"), "REGISTER|other|another password|", OK);
     register_users(server, ARGS("classic"));
     write_file("f", SPAN("x"));
-    struct child *client = console_start_tls(login_port(server), NULL);
+    struct child *client = console_start_tls(login_port(server), SAME_DEVICE);
     const char *lines = "";
     for (size_t i = 0; i < ARRAY_LEN(steps); i++) {
         console_expect(client, steps[i].command, steps[i].line);
@@ -177,7 +180,7 @@ TEST(confirms_no_message_that_it_could_not_print)
 TEST(does_not_return_to_a_login_that_was_ended_elsewhere)
 {
     struct child *server = login_server_start(NULL);
-    struct child *client = console_join(console_start_tls(login_port(server), NULL), "ana");
+    struct child *client = console_join(console_start_tls(login_port(server), SAME_DEVICE), "ana");
     assert_answer(login_dial(server), "DISCONNECT|ana|" PASSWORD "|", OK);
     console_expect(client, "SEND ana x", "SEND FAIL");
     console_expect(client, "CONNECT ana", "CONNECT OK");

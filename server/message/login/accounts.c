@@ -39,6 +39,8 @@ void login_handle_auth(struct login *login, const struct login_frame *frame)
         outcome = outcome_failed(REFUSED_MALFORMED, "AUTH needs a token, or a user and a password");
     if (outcome.result == RESULT_OK)
         login_reset(login);
+    else if (frame->token.len == 0 && frame->user.len > 0) /* No LOGIN follows to report this. */
+        report(OP_CONNECT, frame->user, outcome);
     login_reply_with(login, outcome, stored_span(&login->user.name));
 }
 
