@@ -2,11 +2,9 @@
 
 static size_t emit(struct paste_filter *filter, size_t len, char byte)
 {
-    bool ends_crlf = filter->follows_cr && byte == '\n';
-    filter->follows_cr = byte == '\r';
     if (filter->is_pasting && (byte == '\n' || byte == '\r')) {
         filter->owes_space = !filter->keeps_lines;
-        if (filter->keeps_lines && !ends_crlf)
+        if (filter->keeps_lines)
             filter->output[len++] = '\n';
         return len;
     }

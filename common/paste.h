@@ -15,9 +15,8 @@
 enum { PASTE_MARKER_LEN = 6 };
 
 struct paste_filter {
-    bool keeps_lines; /* If the user sets this, each pasted line ending becomes one LF. */
+    bool keeps_lines; /* If the user sets this, each pasted CR or LF becomes an LF. */
     bool is_pasting;
-    bool follows_cr;
     bool owes_space; /* A pasted line has ended, and no more text has followed yet. */
     size_t held_len; /* This many bytes are held back, because they may begin a marker. */
     char output[1 + PASTE_MARKER_LEN];

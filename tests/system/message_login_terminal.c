@@ -1,8 +1,11 @@
-/* Password prompts and the progress bar as a person sees them, on a pseudo-terminal. */
+/* Password prompts, chat and transfers as a person sees them, on a pseudo-terminal. */
+#include <signal.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 #include <termios.h>
+#include <unistd.h>
 
-#include "tests/support/login_peer.h"
+#include "tests/support/message_console.h"
 #include "tests/support/proxy.h"
 #include "tests/support/screen.h"
 
@@ -137,4 +140,95 @@ TEST(shows_the_progress_of_a_transfer)
     watch_progress(proxy, "GETFILE bob f copy", "FILE TRANSFER OK");
     watch_progress(proxy, "SENDATTACH away x f", "SENDATTACH OK - MESSAGE 1");
     assert_bytes(read_file("copy"), content);
+}
+
+static void connect_as_ana(struct child *server, unsigned port)
+{
+    login_register(server, ARGS("ana"));
+    sit_down(port);
+    enter("CONNECT ana", "Password:");
+    enter(PASSWORD, "c> CONNECT OK\nc>");
+}
+
+TEST(a_paste_in_a_chat_is_one_message)
+{
+    struct child *server = login_server_start(NULL);
+    login_register(server, ARGS("bob"));
+    connect_as_ana(server, login_port(server));
+    enter("CHAT bob", "c> CHAT OK\nEach line is a message.\n/end or Ctrl+D leaves.\nbob>");
+    enter("QUIT", "c> SEND OK - MESSAGE 1\nbob>");
+    screen_paste(screen, "a\tb\r\r/end\rQUIT\r");
+    enter("", "c> SEND OK - MESSAGE 2\nbob>");
+    screen_type(screen, "\004");
+    screen_await(screen, "c>");
+    enter("CHAT bob", "bob>");
+    enter("/end", "bob> /end\nc>");
+    screen_paste(screen, "SEND bob a\rb\r");
+    enter("", "c> SEND OK - MESSAGE 3\nc>");
+    struct login *bob = login_as(server, "bob");
+    assert_delivery(bob, "MESSAGE|ana|1|QUIT||");
+    assert_delivery(bob, "MESSAGE|ana|2|a\tb\n\n/end\nQUIT||");
+    assert_delivery(bob, "MESSAGE|ana|3|a b||");
+}
+
+TEST(takes_the_home_a_directory_or_only_a_file_name)
+{
+    struct child *server = login_server_start(NULL);
+    ck_assert(mkdir("home", 0700) == 0 && mkdir("home/in", 0700) == 0);
+    setenv("HOME", "home", true);
+    write_file("home/a b", SPAN("mine"));
+    login_register(server, ARGS("away"));
+    connect_as_ana(server, login_port(server));
+    enter("SENDATTACH away x '~/a b'", "c> SENDATTACH OK - MESSAGE 1\nc>");
+    ck_assert_str_eq(login_attach(login_join(server, "bob"), 1, "ana", "../f", SPAN("x")), "OK|1|");
+    screen_await(screen, "   FILE ../f\nc>");
+    static const char *const steps[][2] = { { "f", "f" },
+                                            { "../f", "f" },
+                                            { "bob f", "f" },
+                                            { "bob f ~", "home/f" },
+                                            { "bob f ~/in/", "home/in/f" },
+                                            { "bob f ~/g", "home/g" },
+                                            { "bob f ~g", "~g" } };
+    for (size_t i = 0; i < ARRAY_LEN(steps); i++) {
+        const char *command = text_of("GETFILE %s", steps[i][0]);
+        enter(command, text_of("c> %s\nc> FILE TRANSFER OK\nc>", command));
+        assert_bytes(read_file(steps[i][1]), SPAN("x"));
+        ck_assert_int_eq(unlink(steps[i][1]), 0);
+    }
+    assert_attachment(login_as(server, "away"), "ana", "a b", SPAN("mine"));
+}
+
+static void start_and_stall(struct proxy *proxy, const char *command)
+{
+    proxy_stall_after(proxy, CHUNK);
+    screen_type(screen, text_of("%s\r", command));
+    proxy_await_stall(proxy);
+}
+
+TEST(ctrl_c_cancels_only_the_transfer)
+{
+    struct child *server = login_server_start(NULL);
+    struct proxy *proxy = proxy_start(login_port(server), 0);
+    struct span content = noise_of(16 * CHUNK);
+    write_file("f", content);
+    connect_as_ana(server, proxy->port);
+    struct login *bob = login_join(server, "bob");
+    ck_assert_str_eq(login_attach(bob, 1, "ana", "f", content), "OK|1|");
+    screen_await(screen, "   FILE f\nc>");
+    login_register(server, ARGS("away"));
+    static const char *const steps[][2] = { { "GETFILE bob f copy", "FILE TRANSFER FAILED" },
+                                            { "SENDATTACH away x f", "SENDATTACH FAIL" } };
+    for (size_t i = 0; i < ARRAY_LEN(steps); i++) {
+        start_and_stall(proxy, steps[i][0]);
+        screen_type(screen, "\003");
+        screen_await(screen, text_of("c> %s\nclient: interrupted\nc>", steps[i][1]));
+        proxy->stall_at = 0;
+        enter("SEND away x", text_of("c> SEND OK - MESSAGE %zu\nc>", i + 1));
+    }
+    start_and_stall(proxy, "GETFILE bob f copy");
+    kill(screen->child->pid, SIGTERM);
+    AWAIT(partial_download_size() < 0, "SIGTERM did not end the transfer");
+    proxy->stall_at = 0;
+    ck_assert_int_eq(child_wait(screen->child), 0);
+    assert_nothing_fetched("copy");
 }
