@@ -3,15 +3,17 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-enum { FIELD_MAX = 255, MAX_LOGINS = 256 };
+enum { FIELD_MAX = 255, LONG_FIELD_MAX = 262144, MAX_LOGINS = 2048 };
 
 #define LOGIN_OPTIONS "-p", "0", "--bind", "127.0.0.1", "--tls-port", "0", "--scrypt-cost", "4"
 
+/* A frame with a version belongs only to that one. */
 static const struct {
     const char *word;
-    int fields;
-} frames[] = { { "OK", 1 },  { "FAIL", 2 }, { "USER", 1 }, { "PONG", 0 }, { "MESSAGE", 5 },
-               { "ACK", 3 }, { "FILE", 3 }, { "DATA", 1 }, { "BYE", 1 } };
+    int fields, version;
+} frames[] = { { "OK", 1, 0 },      { "FAIL", 2, 0 },     { "USER", 1, 0 },    { "PONG", 0, 0 },
+               { "ACK", 3, 0 },     { "FILE", 3, 0 },     { "DATA", 1, 0 },    { "BYE", 1, 0 },
+               { "MESSAGE", 5, 1 }, { "DELIVERY", 9, 2 }, { "RECORD", 10, 2 }, { "ROW", 6, 2 } };
 
 struct child *login_server_start(const char *const *arguments)
 {
@@ -47,6 +49,7 @@ struct login *login_over(struct secure_peer tls)
     static size_t count;
     REQUIRE(count < MAX_LOGINS, "too many connections");
     logins[count].tls = tls;
+    logins[count].version = strcmp(secure_protocol(tls), "recado/2") == 0 ? 2 : 1;
     return &logins[count++];
 }
 
@@ -98,11 +101,12 @@ void login_say(struct login *peer, const char *frames)
 /* The result is NULL if the connection ends first. */
 static const char *take_field(struct login *peer)
 {
-    char field[FIELD_MAX + 1];
+    static char field[LONG_FIELD_MAX + 1];
+    size_t most = peer->version == 2 ? LONG_FIELD_MAX : FIELD_MAX;
     for (size_t len = 0; secure_read(peer->tls, field + len, 1) == 1; len++) {
         if (field[len] == '\0')
             return text_of("%s", field);
-        REQUIRE(len < FIELD_MAX, "a field is too long: %.255s", field);
+        REQUIRE(len < most, "a field is too long: %.255s", field);
     }
     return NULL;
 }
@@ -125,6 +129,8 @@ static const char *take_frame(struct login *peer)
     size_t kind = 0;
     while (strcmp(word, frames[kind].word) != 0)
         REQUIRE(++kind < ARRAY_LEN(frames), "the server sent the word \"%s\"", word);
+    REQUIRE(frames[kind].version == 0 || frames[kind].version == peer->version,
+            "version %d has no %s", peer->version, word);
     bool has_reason = strcmp(word, "FAIL") == 0 || strcmp(word, "BYE") == 0;
     const char *frame = text_of("%s|", word);
     for (int left = frames[kind].fields; left > 0; left--) {
@@ -141,7 +147,8 @@ static const char *take_frame(struct login *peer)
 
 static bool is_delivery(const char *frame)
 {
-    return strncmp(frame, "MESSAGE|", 8) == 0 || strncmp(frame, "ACK|", 4) == 0;
+    return strncmp(frame, "MESSAGE|", 8) == 0 || strncmp(frame, "ACK|", 4) == 0 ||
+           strncmp(frame, "DELIVERY|", 9) == 0;
 }
 
 const char *login_reply(struct login *peer)
@@ -171,6 +178,14 @@ const char *login_delivery(struct login *peer)
     uint64_t number = strtoull(frame + word_len + 1, &rest, 10);
     REQUIRE(number > peer->number, "%s came after number %" PRIu64, frame, peer->number);
     peer->number = number;
+    if (frame[0] == 'D') {
+        peer->time = strtoull(rest + 1, &rest, 10);
+        const char *key = rest + strlen(rest) - 1;
+        while (key[-1] != '|')
+            key--;
+        peer->key = strtoull(key, NULL, 10);
+        return text_of("DELIVERY%.*s", (int)(key - rest), rest);
+    }
     return text_of("%.*s%s", word_len, frame, rest);
 }
 

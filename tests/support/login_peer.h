@@ -33,9 +33,13 @@ unsigned login_port(struct child *server);
 
 struct login {
     struct secure_peer tls;
-    const char *reason;                   /* It comes from the last FAIL or BYE. */
-    struct span chunk;                    /* It comes from the last DATA. */
-    uint64_t number;                      /* It numbers the last delivery returned. */
+    int version;
+    const char *reason; /* It comes from the last FAIL or BYE. */
+    struct span chunk;  /* It comes from the last DATA. */
+    uint64_t number;    /* It numbers the last delivery returned. */
+    uint64_t time, key; /* These come from the last DELIVERY returned. */
+    uint64_t serial;    /* device_post used it last. */
+    const char *series;
     const char *set_aside[SET_ASIDE_MAX]; /* These deliveries came before a reply. */
     size_t set_aside_count, taken_count;
 };

@@ -35,16 +35,38 @@ static bool exchange_records(struct secure_peer peer, int result)
     return got > 0 && BIO_write(SSL_get_rbio(peer.ssl), room, (int)got) > 0;
 }
 
-struct secure_peer secure_open(int fd, int version, bool bytewise)
+static struct secure_peer shake_hands(int fd, int version, bool bytewise, const char *protocol)
 {
     SSL_CTX *context = SSL_CTX_new(TLS_client_method());
     SSL_CTX_set_max_proto_version(context, version);
     struct secure_peer peer = { fd, SSL_new(context), bytewise };
     SSL_CTX_free(context);
+    if (protocol) {
+        const char *list = text_of("%c%s", (int)strlen(protocol), protocol);
+        SSL_set_alpn_protos(peer.ssl, (const unsigned char *)list, (unsigned)strlen(list));
+    }
     SSL_set_bio(peer.ssl, BIO_new(BIO_s_mem()), BIO_new(BIO_s_mem()));
     for (int result; (result = SSL_connect(peer.ssl)) != 1;)
         REQUIRE(exchange_records(peer, result), "the TLS handshake failed");
     return peer;
+}
+
+struct secure_peer secure_open(int fd, int version, bool bytewise)
+{
+    return shake_hands(fd, version, bytewise, NULL);
+}
+
+struct secure_peer secure_open_offering(int fd, int version, const char *protocol)
+{
+    return shake_hands(fd, version, false, protocol);
+}
+
+const char *secure_protocol(struct secure_peer peer)
+{
+    const unsigned char *name;
+    unsigned len;
+    SSL_get0_alpn_selected(peer.ssl, &name, &len);
+    return len > 0 ? text_of("%.*s", (int)len, (const char *)name) : "";
 }
 
 void secure_write(struct secure_peer peer, struct span bytes)

@@ -15,6 +15,10 @@ struct secure_peer {
 /* Shakes hands on a connected socket, offering that version of TLS at most. */
 struct secure_peer secure_open(int fd, int version, bool bytewise);
 
+/* The first also offers a protocol by ALPN. The second returns the server's choice, or "". */
+struct secure_peer secure_open_offering(int fd, int version, const char *protocol);
+const char *secure_protocol(struct secure_peer peer);
+
 /* Bytes are queued, and sent in one write at a flush or when the peer next has to wait. */
 void secure_write(struct secure_peer peer, struct span bytes);
 void secure_flush(struct secure_peer peer);
