@@ -40,7 +40,7 @@ TEST(collects_a_backlog_of_several_windows_once_on_each_device)
     send_many(server, 300);
     assert_ids(script_collect("bob"), 1, 300);
     ck_assert_str_eq(script_collect("bob"), "");
-    assert_ids(script_collect("phone"), 1, 300);
+    assert_ids(script_run("phone", ARGS("listen", "--once", "--json", "--linger", "0")), 1, 300);
 }
 
 TEST(prints_for_a_person_what_no_sender_can_forge)
@@ -136,8 +136,8 @@ TEST(gives_a_command_the_message_as_data_and_no_secret)
 {
     struct child *server = script_team_start(NULL);
     const char *token = text_of("RECADO_TOKEN=%s", ask_as(server, "bob", "TOKEN|bob|hook|full|"));
-    script_run("ana",
-               ARGS("send", "bob", SHELL_TEXT "\nQUIT", "--title", SHELL_TEXT, "--tag", "a,b"));
+    script_run("ana", ARGS("send", "bob", text_of("%s\nQUIT", SHELL_TEXT), "--title", SHELL_TEXT,
+                           "--tag", "a,b"));
     const char *command = "echo \"$# $RECADO_ID $RECADO_FROM $RECADO_TO $RECADO_TAGS "
                           "[$RECADO_FILE$RECADO_TOKEN$RECADO_PASSWORD] $RECADO_TITLE\"; cat";
     ck_assert_str_eq(
@@ -170,6 +170,15 @@ TEST(keeps_its_connection_during_a_long_command)
     ck_assert_str_eq(script_finish(listener), "12");
     ck_assert_str_eq(child_errors(listener), "");
     ck_assert_str_eq(script_collect("bob"), "");
+}
+
+TEST(listens_again_at_once_after_being_killed)
+{
+    script_team_start(NULL);
+    struct child *listener = script_start("bob", ARGS("listen", "--exec", "cat; kill -9 $PPID"));
+    script_run("ana", ARGS("send", "bob", "hi"));
+    ck_assert_int_eq(child_wait(listener), 128 + SIGKILL);
+    ck_assert_str_eq(script_collect("bob"), FROM_ANA(1, "hi"));
 }
 
 TEST(runs_a_command_once_though_the_connection_is_lost_meanwhile)

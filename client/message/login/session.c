@@ -164,9 +164,13 @@ enum receive_result session_drain(struct server_conn *conn, struct error *err)
         enum wait_result event = server_conn_ping(conn, err);
         if (event == WAIT_FRAME && conn->delivery_count == count_before)
             event = server_conn_next(conn, conn->settings->linger_ms, NO_DEADLINE, &frame, err);
+        /* A server that is slow to read its store is quiet too, but answers only afterwards. */
+        bool is_quiet = event == WAIT_TIMEOUT && conn->delivery_count == count_before;
+        if (is_quiet)
+            event = server_conn_ping(conn, err);
         if (conn->delivery_count != count_before)
             deadline = clock_after(conn->settings->timeout_ms);
-        else if (event == WAIT_TIMEOUT)
+        else if (is_quiet && event == WAIT_FRAME)
             break;
         else if (event == WAIT_LOST && clock_ms() >= deadline)
             return RECEIVE_FAILED;

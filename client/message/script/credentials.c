@@ -22,7 +22,7 @@ const struct stored_login *stored_login(void)
 
 bool is_same_server(const struct saved_login *login, struct server_address server)
 {
-    return login->port == server.port &&
+    return server.host && login->port == server.port &&
            span_equal_nocase(span_of(login->host), span_of(server.host));
 }
 
