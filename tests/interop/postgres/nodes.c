@@ -1,6 +1,7 @@
 /* Several message servers on one database, while all of them are well. */
 #include <unistd.h>
 
+#include "server/message/store/postgres/schema.h"
 #include "tests/support/login_peer.h"
 
 static struct child *a, *b;
@@ -85,39 +86,18 @@ TEST(a_user_who_moves_is_not_called_by_two_nodes_at_once)
     assert_callback(bob, "SEND_MESSAGE|ana|2|two|");
 }
 
-/* The SEND's statement began before b did, so it sees bob's new row but not b's. */
-TEST(a_send_that_waited_for_a_lock_keeps_a_login_on_a_new_node)
+/* Writers take turns, so a SEND that has waited reads what the writer before it committed. */
+TEST(a_send_that_waited_for_its_turn_sees_what_was_written_meanwhile)
 {
-    a = login_server_start(NULL);
-    register_users(a, ARGS("ana"));
-    login_register(a, ARGS("bob"));
-    store_sql("BEGIN; SELECT 1 FROM users WHERE name = 'ana' FOR UPDATE");
+    a = server_start(NULL);
+    register_users(a, ARGS("ana", "bob"));
+    store_sql("BEGIN; SELECT pg_advisory_xact_lock(" PG_LOCK_CLASS ", 0)");
     int fd = peer_connect(a->port);
     peer_send(fd, wire_of("SEND|ana|bob|x|"));
     AWAIT(*store_sql("SELECT 1 FROM pg_locks WHERE pg_backend_pid() = ANY (pg_blocking_pids(pid))"),
-          "the SEND did not wait");
-    struct login *bob = login_as(login_server_start(NULL), "bob");
-    store_sql("COMMIT");
-    ck_assert_str_eq(take_reply(fd), "01|");
-    ck_assert_str_eq(store_sql("SELECT count(*) FROM users JOIN nodes ON node = id"), "1");
-    assert_delivery(bob, "MESSAGE|ana|1|x||");
-}
-
-/* Files are locked in no order, so nodes that waited for each other's could deadlock. */
-TEST(a_file_that_another_node_holds_is_passed_over)
-{
-    a = login_server_start(NULL);
-    login_register(a, ARGS("bob"));
-    struct login *ana = login_join(a, "ana");
-    ck_assert_str_eq(login_attach(ana, 1, "bob", "f", SPAN("x")), "OK|1|");
-    child_stop(a);
-    store_sql("UPDATE files SET expires = 1");
-    store_sql("BEGIN; SELECT 1 FROM files, chunks FOR UPDATE");
-    a = login_server_start(NULL);
-    login_upload(login_resume(a, "ana"), "ana", "g", SPAN("y"));
-    assert_answer(login_as(a, "bob"), "UNREGISTER|bob||", OK);
-    store_sql("COMMIT");
-    AWAIT(!*store_sql("SELECT 1 FROM files WHERE name = 'f'"), "the file was never swept");
+          "the server did not wait");
+    store_sql("UPDATE users SET last_id = 41 WHERE name = 'ana'; COMMIT");
+    ck_assert_str_eq(take_reply(fd), "042|");
 }
 
 /* A connection keeps its plans, which it may have made when the tables were tiny. */
