@@ -232,7 +232,7 @@ static void await_size(const struct child *client, off_t size)
 
 TEST(shows_each_message_once_and_in_order_through_cuts_and_crashes)
 {
-    const int count = SANITIZED || on_postgres() ? 1000 : 10000, batch = count / 10;
+    const int count = SANITIZED || on_postgres() ? 2000 : 10000, batch = count / 10;
     unsigned seed = chosen_seed();
     struct child *server = login_server_start(ARGS("--quiet"));
     struct proxy *out = proxy_start(login_port(server), seed),
@@ -240,6 +240,7 @@ TEST(shows_each_message_once_and_in_order_through_cuts_and_crashes)
     const char *const *patience = ARGS("--timeout", "60000");
     struct child *ana = console_join(console_start_tls(out->port, patience), "ana");
     struct child *bob = console_join(console_start_tls(in->port, patience), "bob");
+    /* A handshake and a full window of deliveries must often fit between two cuts. */
     out->mean_gap = in->mean_gap = 3 * (size_t)count;
 
     for (int first = 1; first <= count; first += batch) {
