@@ -292,6 +292,7 @@ TEST(works_with_a_server_of_version_1)
     child_await_output(bob, "c> MESSAGE 2 FROM ana:\n   see\n   END\n   FILE f\n");
     console_expect(bob, "GETFILE ana ./f copy", "FILE TRANSFER OK");
     assert_bytes(read_file("copy"), read_file("f"));
+    console_expect(bob, "GETFILE ana f again", "FILE TRANSFER FAILED");
     ck_assert_uint_eq(count_of(child_output(bob), "MESSAGE 1 FROM"), 1);
 
     for (const char *const *command =

@@ -144,7 +144,7 @@ static void assert_still_on_the_server(void)
     assert_attachment(login_as(server, "bob"), "ana", "f", content);
 }
 
-TEST_EACH(a_download_goes_on_where_it_was_and_then_deletes_the_original, 2)
+TEST_EACH(a_download_goes_on_where_it_was_and_can_be_repeated, 2)
 {
     begin_download();
     size_t before = proxy->relayed;
@@ -152,8 +152,8 @@ TEST_EACH(a_download_goes_on_where_it_was_and_then_deletes_the_original, 2)
     child_await_output(client, "c> FILE TRANSFER OK\n");
     assert_bytes(read_file("copy"), content);
     ck_assert_uint_lt(proxy->relayed - before, content.len);
-    console_expect(client, "GETFILE ana f again", "FILE TRANSFER FAILED");
-    assert_nothing_fetched("again");
+    console_expect(client, "GETFILE ana f again", "FILE TRANSFER OK");
+    assert_bytes(read_file("again"), read_file("copy"));
     ck_assert_int_eq(child_wait(client), 0);
 }
 
