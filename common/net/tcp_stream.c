@@ -7,7 +7,7 @@
 #include "common/clock.h"
 #include "common/net/socket.h"
 
-enum { READ_SIZE = 256 * 1024 };
+enum { READ_SIZE = 256 * 1024, SMALL_READ_SIZE = 32 * 1024 };
 
 int tcp_stream_open(struct tcp_stream *tcp, const char *host, unsigned port, uint64_t timeout_ms,
                     int stop_fd, struct error *err)
@@ -51,18 +51,39 @@ void tcp_stream_push(struct tcp_stream *tcp)
         send_some(tcp);
 }
 
+static ssize_t receive_into(struct tcp_stream *tcp, struct buffer *buffer, size_t size)
+{
+    char *room = buffer_reserve(buffer, size);
+    ssize_t got = !room            ? -1
+                  : tcp->transport ? tcp->transport->receive(tcp->transport, room, size)
+                                   : recv(tcp->fd, room, size, 0);
+    buffer_commit(buffer, (size_t)MAX(got, 0));
+    return got;
+}
+
+/* A stream that has never had much input keeps no large buffer, since thousands may lie idle. */
+static ssize_t receive_some(struct tcp_stream *tcp)
+{
+    if (tcp->in.capacity >= SMALL_READ_SIZE / 2)
+        return receive_into(tcp, &tcp->in, READ_SIZE);
+    struct buffer scratch = { 0 };
+    ssize_t got = receive_into(tcp, &scratch, SMALL_READ_SIZE);
+    if (!buffer_append(&tcp->in, buffer_span(&scratch)))
+        got = -1;
+    int cause = errno;
+    buffer_free(&scratch);
+    errno = cause;
+    return got;
+}
+
 static enum tcp_stream_event move_bytes(struct tcp_stream *tcp, short events, struct error *err)
 {
     if (events & ~POLLOUT) { /* What has arrived is read before any failure is believed. */
-        char *room = buffer_reserve(&tcp->in, READ_SIZE);
-        ssize_t got = !room            ? -1
-                      : tcp->transport ? tcp->transport->receive(tcp->transport, room, READ_SIZE)
-                                       : recv(tcp->fd, room, READ_SIZE, 0);
+        ssize_t got = receive_some(tcp);
         if (got == 0)
             return ending(TCP_STREAM_CLOSED, "the server closed the connection", err);
         if (got < 0 && errno != EAGAIN)
             return ending(TCP_STREAM_FAILED, "lost the connection", err);
-        buffer_commit(&tcp->in, (size_t)MAX(got, 0));
     }
     if ((events & POLLOUT) && send_some(tcp) < 0 && errno != EAGAIN && events == POLLOUT)
         return ending(TCP_STREAM_FAILED, "lost the connection", err);
