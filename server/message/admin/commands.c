@@ -13,7 +13,7 @@
 #include "server/message/admin/socket.h"
 #include "server/message/store/backup.h"
 #include "server/message/store/copy_to_postgres.h"
-#include "server/message/store/list_pending.h"
+#include "server/message/store/listing.h"
 #include "server/message/user/password.h"
 
 enum { LONG_TIMEOUT_MS = 60000 };

@@ -1,4 +1,4 @@
-#include "server/message/store/list_pending.h"
+#include "server/message/store/listing.h"
 
 #include "common/clock.h"
 #include "common/log.h"

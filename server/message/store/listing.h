@@ -1,6 +1,6 @@
 /* This reads the size of every queue, on any thread, and delays no server that has the store. */
-#ifndef RECADO_SERVER_MESSAGE_STORE_LIST_PENDING_H
-#define RECADO_SERVER_MESSAGE_STORE_LIST_PENDING_H
+#ifndef RECADO_SERVER_MESSAGE_STORE_LISTING_H
+#define RECADO_SERVER_MESSAGE_STORE_LISTING_H
 
 #include "server/message/store/types.h"
 
