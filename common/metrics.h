@@ -13,7 +13,11 @@ enum metric {
 
     /* These are shown only once they have been set. */
     METRIC_USERS,
+    METRIC_GROUPS,
+    METRIC_DEVICES,
+    METRIC_LOGINS,
     METRIC_PENDING_MESSAGES,
+    METRIC_HISTORY_EXPIRED,
     METRIC_STORE_FULL,
     METRIC_STORE_DAMAGED,
     METRIC_SUBSCRIPTIONS,

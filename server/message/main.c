@@ -10,8 +10,6 @@
 #define GIB ((uint64_t)1 << 30)
 #define CENTURY_MS ((uint64_t)36525 * DAY_MS)
 
-enum { COUNT_MAX = 1000000000 };
-
 static bool has_no_classic_port;
 static struct option_list proxy_lists;
 static struct proxies proxies;
@@ -102,9 +100,18 @@ static const struct option_spec options[] = {
 };
 
 static const struct command_line command_line = {
-    "-p PORT [--tls-port PORT] [options]\n--no-classic --tls-port PORT "
-    "[options]\nadd-user|reset-user|remove-user [--store PATH] USER\npending [--store PATH] "
-    "[--all]\nbackup [--store PATH] FILE\ncheck [--store PATH]\ncopy-store [--store PATH] URL",
+    "-p PORT [--tls-port PORT] [options]\n"
+    "--no-classic --tls-port PORT [options]\n"
+    "add-user|reset-user|remove-user [--store PATH] USER\n"
+    "add-group [--store PATH] GROUP USER...\n"
+    "remove-group [--store PATH] GROUP [USER...]\n"
+    "add-token [--store PATH] [--name NAME] [--send-only] USER\n"
+    "remove-token [--store PATH] [--name NAME] USER\n"
+    "list [--store PATH] users|groups|members|tokens\n"
+    "pending [--store PATH] [--all]\n"
+    "backup [--store PATH] FILE\n"
+    "check [--store PATH]\n"
+    "copy-store [--store PATH] URL",
     "Stores messages for registered users, and forwards them when they are connected.",
     options,
     ARRAY_LEN(options),

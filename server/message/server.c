@@ -130,9 +130,13 @@ static void run_maintenance(struct message_server *server)
 {
     const struct server_context *context = &server->context;
     while (io_pause(0, context->stop_fd)) {
-        bool has_more = store_do(context->store, (struct store_op){ .kind = STORE_SWEEP }).has_more;
+        struct store_outcome sweep =
+            store_do(context->store, (struct store_op){ .kind = STORE_SWEEP });
+        if (sweep.result == RESULT_OK)
+            metrics_add(METRIC_HISTORY_EXPIRED, (int64_t)sweep.count);
         if (io_wait(server->admin_listener, POLLIN,
-                    clock_after(has_more ? 0 : MAINTENANCE_INTERVAL_MS), context->stop_fd) == 0)
+                    clock_after(sweep.has_more ? 0 : MAINTENANCE_INTERVAL_MS),
+                    context->stop_fd) == 0)
             admin_serve(server->admin_listener, context);
         delivery_retry(context->delivery);
         reload_if_requested(&server->reload_hooks);

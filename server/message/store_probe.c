@@ -14,6 +14,9 @@ static void *probe(void *argument)
     struct store_op op = { STORE_COUNT, .counts = health->wants_figures ? &counts : NULL };
     if (store_do(health->store, op).result == RESULT_OK && op.counts) {
         metrics_set(METRIC_USERS, counts.users);
+        metrics_set(METRIC_GROUPS, counts.groups);
+        metrics_set(METRIC_DEVICES, counts.devices);
+        metrics_set(METRIC_LOGINS, counts.logins);
         metrics_set(METRIC_PENDING_MESSAGES, counts.messages);
     }
     metrics_set(METRIC_STORE_FULL, store_is_full(health->store));
@@ -52,6 +55,7 @@ static const char *run(struct health_check *health_check, bool wants_figures)
 void store_health_init(struct store_health *health, struct store *store)
 {
     *health = (struct store_health){ { run }, .store = store };
+    metrics_set(METRIC_HISTORY_EXPIRED, 0);
 }
 
 void store_health_finish(struct store_health *health)

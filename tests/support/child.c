@@ -12,7 +12,7 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { MAX_CHILDREN = 256, MAX_ARGUMENTS = 128, CANNOT_RUN = 127, SHOWN_MAX = 1200 };
+enum { MAX_CHILDREN = 256, MAX_ARGUMENTS = 4096, CANNOT_RUN = 127, SHOWN_MAX = 1200 };
 
 unsigned child_default_memory_mib;
 

@@ -4,7 +4,10 @@
 
 #include "server/message/server.h"
 
-/* If argv[1] is such a command, this runs it with `settings` as defaults, and exits. */
+/* No option that counts something may be above this. */
+enum { COUNT_MAX = 1000000000 };
+
+/* If the first operand is such a command, this runs it with `settings` as defaults, and exits. */
 void admin_run_if_asked(int argc, char **argv, struct server_settings *settings);
 
 /* This returns a store's location, and hides its password from ps. It exits if that is wrong. */

@@ -11,24 +11,16 @@
 
 #include "common/clock.h"
 #include "common/io.h"
-#include "common/log.h"
 #include "common/net/socket.h"
 #include "common/new_file.h"
 
-enum { REQUEST_MS = 1000, ANSWER_MS = 30000, BACKLOG = 16, SHORTAGE_RETRY_MS = 100 };
-
-struct store_outcome admin_apply(struct store *store, const struct login_frame *request)
-{
-    struct store_op op = { request->word == LOGIN_REGISTER   ? STORE_REGISTER
-                           : request->word == LOGIN_PASSWORD ? STORE_SET_PASSWORD
-                                                             : STORE_UNREGISTER,
-                           request->user, .by.is_operator = true };
-    op.password = request->word == LOGIN_PASSWORD ? request->new_password : request->password;
-    if (span_equal(op.password, NO_PASSWORD))
-        op.password = SPAN("");
-    address_parse("127.0.0.1", &op.peer.address);
-    return store_do(store, op);
-}
+enum {
+    REQUEST_MS = 1000,
+    ANSWER_MS = 30000,
+    BACKLOG = 16,
+    SHORTAGE_RETRY_MS = 100,
+    READ_SIZE = 65536
+};
 
 /* A socket's path is short, so it is reached through its directory, which the caller closes. */
 static int locate(const char *store_path, struct sockaddr_un *address)
@@ -83,18 +75,18 @@ void admin_stop_listening(int listener, const char *store_path)
     close(directory);
 }
 
-static bool read_frame(int fd, struct message_wire *wire, uint64_t timeout_ms,
-                       struct login_frame *frame)
+/* The frame borrows from *bytes. The decoder limits each field, and so how far that grows. */
+static bool read_frame(int fd, struct buffer *bytes, uint64_t timeout_ms, struct login_frame *frame)
 {
     int64_t deadline = clock_after(timeout_ms);
     enum frame_status status = FRAME_NEED_MORE;
-    wire->len = 0;
-    for (ssize_t got;
-         status == FRAME_NEED_MORE &&
-         (got = net_receive(fd, wire->bytes + wire->len, sizeof wire->bytes - wire->len, deadline,
-                            NO_CANCEL)) > 0;) {
-        wire->len += (size_t)got;
-        struct span in = message_wire_span(wire);
+    while (status == FRAME_NEED_MORE) {
+        char *room = buffer_reserve(bytes, READ_SIZE);
+        ssize_t got = room ? net_receive(fd, room, READ_SIZE, deadline, NO_CANCEL) : -1;
+        if (got <= 0)
+            return false;
+        buffer_commit(bytes, (size_t)got);
+        struct span in = buffer_span(bytes);
         status = login_decode(&in, frame);
     }
     return status == FRAME_READY && !frame->fault;
@@ -116,43 +108,44 @@ void admin_serve(int listener, const struct server_context *context)
         io_pause(SHORTAGE_RETRY_MS, context->stop_fd);
     if (fd < 0)
         return;
-    struct message_wire wire;
+    struct buffer bytes = { 0 };
     struct login_frame request;
-    if (read_frame(fd, &wire, REQUEST_MS, &request) &&
-        (request.word == LOGIN_REGISTER || request.word == LOGIN_PASSWORD ||
-         request.word == LOGIN_UNREGISTER)) {
-        struct store_outcome outcome = admin_apply(context->store, &request);
-        bool is_done = outcome.result == RESULT_OK;
+    if (read_frame(fd, &bytes, REQUEST_MS, &request)) {
+        struct admin_answer answer = admin_apply(context->store, &request);
+        bool is_done = answer.result == RESULT_OK;
         if (is_done)
-            log_line("the operator %s %.*s",
-                     request.word == LOGIN_REGISTER   ? "added"
-                     : request.word == LOGIN_PASSWORD ? "reset"
-                                                      : "removed",
-                     SPAN_ARGS(request.user));
-        write_frame(fd, &(struct login_frame){ is_done ? LOGIN_OK : LOGIN_FAIL,
-                                               .result = outcome.result,
-                                               .text = span_of(is_done ? "" : outcome.reason) });
+            admin_log(&request);
+        write_frame(fd,
+                    &(struct login_frame){ is_done ? LOGIN_OK : LOGIN_FAIL, .result = answer.result,
+                                           .text = span_of(answer.text) });
     }
+    buffer_free(&bytes);
     close(fd);
 }
 
-int admin_send(const char *store_path, const struct login_frame *request, struct error *err)
+int admin_send(const char *store_path, const struct login_frame *request,
+               struct admin_answer *answer, struct error *err)
 {
     struct sockaddr_un address;
     int directory = locate(store_path, &address);
     if (directory < 0)
         return 1;
-    struct message_wire wire;
-    struct login_frame answer;
+    struct buffer bytes = { 0 };
+    struct login_frame reply = { .word = LOGIN_FAIL, .text = SPAN(""), .result = RESULT_FAILED };
     int rc = 0, fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (fd < 0 || connect(fd, (struct sockaddr *)&address, sizeof address) < 0)
         rc = errno == ENOENT || errno == ECONNREFUSED
                  ? 1
                  : error_sys(err, "cannot reach the server at %s.sock", store_path);
-    else if (!write_frame(fd, request) || !read_frame(fd, &wire, ANSWER_MS, &answer))
+    else if (!write_frame(fd, request) || !read_frame(fd, &bytes, ANSWER_MS, &reply))
         rc = error_set(err, "the server did not answer, and may have acted");
-    else if (answer.word != LOGIN_OK)
-        rc = error_set(err, "%.*s: %.*s", SPAN_ARGS(request->user), SPAN_ARGS(answer.text));
+    if (rc == 0) {
+        answer->result = reply.word == LOGIN_OK     ? RESULT_OK
+                         : reply.word == LOGIN_FAIL ? reply.result
+                                                    : RESULT_FAILED;
+        snprintf(answer->text, sizeof answer->text, "%.*s", SPAN_ARGS(reply.text));
+    }
+    buffer_free(&bytes);
     if (fd >= 0)
         close(fd);
     close(directory);

@@ -5,13 +5,8 @@
 #ifndef RECADO_SERVER_MESSAGE_ADMIN_SOCKET_H
 #define RECADO_SERVER_MESSAGE_ADMIN_SOCKET_H
 
-#include "protocol/message/login.h"
+#include "server/message/admin/request.h"
 #include "server/message/context.h"
-
-/* A request is a REGISTER, PASSWORD or UNREGISTER frame. Its password is a hash, or this. */
-#define NO_PASSWORD SPAN("-")
-
-struct store_outcome admin_apply(struct store *store, const struct login_frame *request);
 
 /* The caller must have the store open. This returns the listening socket, or -1. */
 int admin_listen(const char *store_path, struct error *err);
@@ -21,6 +16,7 @@ void admin_stop_listening(int listener, const char *store_path);
 void admin_serve(int listener, const struct server_context *context);
 
 /* This has the running server apply a request. It returns 1 if no server is listening. */
-int admin_send(const char *store_path, const struct login_frame *request, struct error *err);
+int admin_send(const char *store_path, const struct login_frame *request,
+               struct admin_answer *answer, struct error *err);
 
 #endif

@@ -6,6 +6,7 @@
 
 #include "common/new_file.h"
 #include "server/message/store/sqlite/load.h"
+#include "server/message/store/sqlite/migrations.h"
 
 static int copy_pages(const struct sqlite_file *from, const struct new_file *to, struct error *err)
 {
@@ -33,10 +34,9 @@ static int open_and_check(struct sqlite_file *file, const char *path, struct err
         return -1;
     if (sqlite3_exec(file->db, "BEGIN", NULL, NULL, NULL) != SQLITE_OK)
         return sqlite_file_error(file, "read", err);
-    bool can_load = sqlite_file_is_current(file);
-    int rc = sqlite_file_check(file, err);
-    if (rc < 0 || !can_load)
-        return rc;
+    int rc = sqlite_file_check(file, err), format = rc == 0 ? sqlite_file_format(file, err) : -1;
+    if (format != FORMAT_VERSION)
+        return format < 0 ? -1 : 0;
     struct accounts accounts = { 0 };
     uint64_t last_seq;
     rc = accounts_init(&accounts) ? sqlite_load(file, &accounts, &last_seq, err)

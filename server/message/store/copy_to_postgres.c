@@ -44,7 +44,7 @@ struct copy {
     struct accounts accounts;
     uint64_t last_seq;
     struct pg_connection db;
-    size_t unanswered_bytes;
+    size_t unanswered_bytes, users;
 };
 
 static bool limit_backlog(struct copy *copy, size_t bytes)
@@ -89,8 +89,10 @@ static int copy_all(struct copy *copy, struct error *err)
         if (copy_table(copy, slot, err) < 0)
             return -1;
     struct account *user;
-    for (size_t i = 0; (user = accounts_next(&copy->accounts, &i)) && limit_backlog(copy, 0);)
+    for (size_t i = 0; (user = accounts_next(&copy->accounts, &i)) && limit_backlog(copy, 0);) {
         pg_save_user(db, SAVE_SLOT, user, copy->last_seq);
+        copy->users += !user->state.is_group;
+    }
     pg_send(db, SEQ_SLOT, "UPDATE store SET last_seq = $1", VALUES(NUMBER(copy->last_seq)));
     return pg_await(db) && pg_run_script(db, "COMMIT") ? 0 : error_set(err, "%s", db->failure.text);
 }
@@ -108,7 +110,7 @@ int store_copy(const char *path, const char *url, uint64_t timeout_ms, size_t *u
         rc = error_sys(err, "cannot load %s", path);
     if (rc == 0 && (rc = sqlite_load(&copy.file, &copy.accounts, &copy.last_seq, err)) == 0)
         rc = copy_all(&copy, err);
-    *users = copy.accounts.by_name.count;
+    *users = copy.users;
     pg_close(&copy.db);
     accounts_free(&copy.accounts);
     sqlite_file_close(&copy.file);

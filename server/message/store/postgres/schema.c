@@ -82,26 +82,31 @@ static const struct value *upgrade(struct pg_connection *db)
     return ask_format(db);
 }
 
-static bool has_current_format(struct pg_connection *db)
+/* This returns 0 for a format that cannot be used. */
+static int64_t usable_format(struct pg_connection *db, bool upgrades)
 {
     const struct value *row = ask_format(db);
-    if (row && row[0].number >= 1 && row[0].number < PG_FORMAT_VERSION)
+    if (upgrades && row && row[0].number >= 1 && row[0].number < PG_FORMAT_VERSION)
         row = upgrade(db);
-    if (row && row[0].number != PG_FORMAT_VERSION)
+    if (row && row[0].number >= (upgrades ? PG_FORMAT_VERSION : 1) &&
+        row[0].number <= PG_FORMAT_VERSION)
+        return row[0].number;
+    if (row)
         error_set(&db->failure,
                   "the database has store format %" PRId64
                   ", and this server reads up to %d; upgrade it",
                   row[0].number, PG_FORMAT_VERSION);
-    return row && row[0].number == PG_FORMAT_VERSION;
+    return 0;
 }
 
-bool pg_open_store(struct pg_connection *db)
+static int64_t open_store(struct pg_connection *db, bool upgrades)
 {
     /* A backend that waits for a lock does not notice that its client has given up. */
     char setup[sizeof settings + 64];
     snprintf(setup, sizeof setup, "SET lock_timeout = %" PRIu64 ";%s", db->timeout_ms, settings);
     if (!pg_open(db, setup))
-        return false;
+        return 0;
+    int64_t format = 0;
     const struct value *row = NULL;
     if (PQserverVersion(db->conn) < OLDEST_SERVER) {
         error_set(&db->failure, "cannot use PostgreSQL: it is older than version 14");
@@ -111,8 +116,19 @@ bool pg_open_store(struct pg_connection *db)
     if (row && row[1].number == 0)
         error_set(&db->failure,
                   "the database's schema 'recado' is not a Recado store; name another database");
-    else if (row && has_current_format(db))
-        return true;
-    pg_close(db);
-    return false;
+    else if (row)
+        format = usable_format(db, upgrades);
+    if (format == 0)
+        pg_close(db);
+    return format;
+}
+
+bool pg_open_store(struct pg_connection *db)
+{
+    return open_store(db, true) != 0;
+}
+
+int64_t pg_open_store_to_read(struct pg_connection *db)
+{
+    return open_store(db, false);
 }

@@ -19,4 +19,7 @@ enum { PG_FORMAT_SLOT = PG_MAX_STATEMENTS - 2 };
 /* This connects, and creates or upgrades the tables. It refuses foreign or newer ones. */
 bool pg_open_store(struct pg_connection *db);
 
+/* This leaves older tables as they are. It returns their format, or 0 if it fails. */
+int64_t pg_open_store_to_read(struct pg_connection *db);
+
 #endif

@@ -261,25 +261,13 @@ int sqlite_file_check(const struct sqlite_file *file, struct error *err)
     return rc;
 }
 
-bool sqlite_file_is_current(const struct sqlite_file *file)
-{
-    int64_t version = 0;
-    struct error ignored;
-    return ask(file, "PRAGMA user_version", &version, &ignored) == 0 && version == FORMAT_VERSION;
-}
-
-int sqlite_file_view_as_current(const struct sqlite_file *file, struct error *err)
+int sqlite_file_format(const struct sqlite_file *file, struct error *err)
 {
     int64_t version = 0;
     if (ask(file, "PRAGMA user_version", &version, err) < 0 ||
         check_format(file, APPLICATION_ID, version, err) < 0)
         return -1;
-    return version > 1
-               ? 0
-               : execute(file,
-                         "CREATE TEMP VIEW users AS SELECT *, NULL AS password FROM main.users;"
-                         "CREATE TEMP TABLE files (target_key, size, digest, expires)",
-                         err);
+    return (int)version;
 }
 
 int sqlite_file_open(struct sqlite_file *file, const char *path, struct error *err)

@@ -27,11 +27,8 @@ int sqlite_file_open_to_read(struct sqlite_file *file, const char *path, struct 
 /* This reads every page, and fails if the structure of the file is not sound. */
 int sqlite_file_check(const struct sqlite_file *file, struct error *err);
 
-/* This returns true if the tables need no upgrade. */
-bool sqlite_file_is_current(const struct sqlite_file *file);
-
-/* This lets a reader query a store of format 1 as a current one with no passwords or files. */
-int sqlite_file_view_as_current(const struct sqlite_file *file, struct error *err);
+/* This returns the number of the store's format, or -1 if this server does not know it. */
+int sqlite_file_format(const struct sqlite_file *file, struct error *err);
 
 /* Call this once the content is found sound. Until then a change of format is not kept. */
 int sqlite_file_accept(const struct sqlite_file *file, struct error *err);
