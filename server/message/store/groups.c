@@ -17,15 +17,25 @@ static struct account *load_to_manage(struct engine *engine, struct store_op *op
     return op->outcome.result == RESULT_OK ? account : NULL;
 }
 
-/* Counts the user in *joining unless it is a member. Returns false if it has refused the operation.
+/* These users would be new to a group. A request may name one twice, or name the creator. */
+struct joining {
+    int64_t keys[LOGIN_GROUP_NAMES_MAX + 1];
+    size_t count;
+};
+
+/* Adds the user to *joining unless it is a member. Returns false if it has refused the operation.
  */
 static bool may_join(struct engine *engine, struct store_op *op, int64_t group_key,
-                     const struct account *user, size_t *joining)
+                     const struct account *user, struct joining *joining)
 {
+    for (size_t i = 0; i < joining->count; i++)
+        if (joining->keys[i] == user->key)
+            return true;
     const struct value *row =
         QUERY(engine, SQL_COUNT_MEMBERSHIPS, NUMBER(group_key), NUMBER(user->key));
     bool is_new = row && row[1].number == 0;
-    *joining += is_new;
+    if (is_new)
+        joining->keys[joining->count++] = user->key;
     if (is_new && row[0].number >= MAX_GROUPS_OF_USER)
         refuse_for(&op->outcome, REFUSED_LIMIT, "a user may be in at most 1000 groups");
     return row && op->outcome.result == RESULT_OK;
@@ -34,7 +44,7 @@ static bool may_join(struct engine *engine, struct store_op *op, int64_t group_k
 /* A refusal must change nothing, so all names are checked first. `joining` is NULL for a removal.
  */
 static bool check_names(struct engine *engine, struct store_op *op, const struct group *group,
-                        size_t *joining)
+                        struct joining *joining)
 {
     size_t count = 0;
     for (struct span rest = op->names, name; (name = span_take_word(&rest)).len > 0;) {
@@ -53,7 +63,7 @@ static bool check_names(struct engine *engine, struct store_op *op, const struct
             return false;
         }
     }
-    if (joining && group->size + *joining > engine->limits.max_members)
+    if (joining && group->size + joining->count > engine->limits.max_members)
         refuse_for(&op->outcome, REFUSED_LIMIT, "the group would pass the server's --max-members");
     return op->outcome.result == RESULT_OK;
 }
@@ -78,7 +88,7 @@ static void add_named(struct engine *engine, const struct store_op *op, struct g
 void apply_add_members(struct engine *engine, struct store_op *op, struct account *user)
 {
     struct group group;
-    size_t joining = 0;
+    struct joining joining = { 0 };
     if (load_to_manage(engine, op, user, &group) && check_names(engine, op, &group, &joining))
         add_named(engine, op, &group);
 }
@@ -88,7 +98,7 @@ void apply_create_group(struct engine *engine, struct store_op *op, struct accou
     struct account *account = engine_by_name(engine, op->name);
     struct group group = { 0 };
     struct span names = op->names;
-    size_t joining = 0;
+    struct joining joining = { 0 };
     if (account && account->state.is_group && op->by.is_operator) {
         apply_add_members(engine, op, user);
         return;
