@@ -91,10 +91,13 @@ void apply_confirm(struct engine *engine, struct store_op *op, struct account *u
     bool must_save = false;
     for (size_t i = 0; i < op->count; i++) {
         struct stored_message *message = op->confirmed[i];
-        /* A user who was removed during a delivery has had the message all the same. */
+        /*
+         * A listener whose user was removed during a delivery has had the message all the same. A
+         * device may not be the first to have it, and must not cause a second acknowledgement.
+         */
         bool is_gone = !user || (!message->is_group && user->key != message->target_key);
-        message->was_first = is_gone || message->seq > user->state.confirmed;
-        if (is_gone && !message->is_group)
+        message->was_first = is_gone ? op->by.device == 0 : message->seq > user->state.confirmed;
+        if (is_gone && message->was_first && !message->is_group)
             confirm_own(engine, op, NULL, message);
         if (is_gone || !message->was_first || !engine_touch(engine, user))
             continue;
