@@ -35,15 +35,18 @@ zmq_client_SOURCES = client/chat/main.c
 
 # A test program names the layers that it links, and any further libraries.
 TEST_PROGRAMS = unit system
-unit_SOURCES = $(wildcard tests/unit/*.c) tests/fuzz/echo.c tests/support/runner.c \
+STORE_MODEL = $(wildcard tests/unit/store_model/*.c)
+$(BUILD)/unit $(BUILD)/postgres: private override LDFLAGS += -Wl,--wrap=clock_gettime
+unit_SOURCES = $(wildcard tests/unit/*.c) $(STORE_MODEL) tests/fuzz/echo.c tests/support/runner.c \
 	tests/support/files.c
 unit_LAYERS = $(LAYERS)
 unit_LIBRARIES = check
 system_SOURCES = $(wildcard tests/system/*.c tests/support/*.c)
 system_LAYERS = protocol protocol/message
 system_LIBRARIES = check sqlite3 libpq openssl libcjson libzmq
-postgres_SOURCES = $(wildcard tests/interop/postgres/*.c tests/system/message_*.c tests/support/*.c)
-postgres_LAYERS = $(system_LAYERS)
+postgres_SOURCES = $(wildcard tests/interop/postgres/*.c tests/system/message_*.c tests/support/*.c) \
+	$(STORE_MODEL)
+postgres_LAYERS = $(system_LAYERS) server/message/store
 postgres_LIBRARIES = $(system_LIBRARIES)
 bench_SOURCES = $(wildcard tests/bench/*.c) $(addprefix tests/support/,child.c files.c peer.c pubsub_peer.c)
 bench_LAYERS = $(system_LAYERS)
