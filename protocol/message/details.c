@@ -38,6 +38,8 @@ const char *details_fault(struct span details)
 {
     const char *fault =
         details.len > DETAILS_MAX ? "the title, tags and other details pass 8192 bytes" : NULL;
+    if (!fault && details.len > 0 && details.data[details.len - 1] != '\n')
+        fault = "each line of the details must end in LF";
     for (struct span name, value; !fault && details_next(&details, &name, &value);)
         fault = line_fault(name, value);
     return fault;

@@ -168,6 +168,20 @@ static void try_login_frame(void)
     sent.id = any_number(0, UINT32_MAX);
     sent.size = any_number(0, INT64_MAX);
     sent.index = any_number(0, INT64_MAX);
+    sent.device = any_name();
+    sent.series = any_field(LOGIN_TOKEN_MIN);
+    sent.recipient = any_name();
+    sent.details = prng_below(&prng, 2) ? SPAN("title=a=b\npriority=5\n") : SPAN("");
+    sent.action = any_field(0);
+    for (size_t i = 0; i < LOGIN_COLUMNS; i++)
+        sent.columns[i] = any_field(0);
+    sent.time = any_number(0, INT64_MAX);
+    sent.key = any_number(0, INT64_MAX);
+    sent.before = any_number(0, INT64_MAX);
+    sent.is_delivered = any_number(0, 1);
+    if (sent.word == LOGIN_POST || sent.word == LOGIN_GROUP || sent.word == LOGIN_DELIVERY ||
+        sent.word == LOGIN_RECORD)
+        sent.text = any_bytes(0, ROOM / 4, NOT_IN_FIELDS);
     sent.result = (enum message_result)any_number(RESULT_NO_SUCH_USER, RESULT_FAILED);
     const char *fault = login_encode(&sent, &wire.buffer);
     REQUIRE(!fault, "%s", fault);
@@ -184,10 +198,20 @@ static void try_login_frame(void)
                 (!got.size || got.size == sent.size) && (!got.index || got.index == sent.index) &&
                 (!got.result || got.result == sent.result),
             "frame %d changes", sent.word);
-    size_t len = written(&wire).len;
-    REQUIRE(!login_encode(&got, &wire.buffer) && written(&wire).len == 2 * len &&
-                memcmp(written(&wire).data, written(&wire).data + len, len) == 0,
+    REQUIRE(is_same_or_unused(got.device, sent.device) &&
+                is_same_or_unused(got.series, sent.series) &&
+                is_same_or_unused(got.recipient, sent.recipient) &&
+                is_same_or_unused(got.details, sent.details) &&
+                is_same_or_unused(got.action, sent.action) &&
+                (!got.time || got.time == sent.time) && (!got.key || got.key == sent.key) &&
+                (!got.before || got.before == sent.before) && got.is_delivered <= sent.is_delivered,
+            "frame %d changes a field of version 2", sent.word);
+    for (size_t i = 0; sent.word == LOGIN_ROW && i < LOGIN_COLUMNS; i++)
+        assert_bytes(got.columns[i], sent.columns[i]);
+    struct buffer again = { 0 };
+    REQUIRE(!login_encode(&got, &again) && span_equal(buffer_span(&again), written(&wire)),
             "frame %d loses a field", sent.word);
+    buffer_free(&again);
     echo(ECHO_LOGIN);
 }
 
