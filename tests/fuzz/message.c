@@ -17,6 +17,7 @@
 #include "server/message/acceptor.h"
 #include "server/message/classic/request.h"
 #include "server/message/login/port.h"
+#include "tests/fuzz/login_transcript.h"
 #include "tests/fuzz/sandbox.h"
 #include "tests/fuzz/target.h"
 
@@ -25,7 +26,7 @@ enum { MAX_LOGINS = 3, MAX_DOUBLINGS = 12, PATIENT_MS = 60000 };
 struct login_peer {
     struct transport transport;
     struct span unsent;
-    struct writer *heard;
+    struct transcript transcript;
     bool has_ended;
 };
 
@@ -122,6 +123,7 @@ static ssize_t give_input(struct transport *transport, char *room, size_t size)
     if (peer->unsent.len > 0) {
         size_t len = prng_piece_len(&fuzz_prng, MIN(size, peer->unsent.len));
         memcpy(room, span_take(&peer->unsent, len).data, len);
+        transcript_add_input(&peer->transcript, (struct span){ room, len });
         return (ssize_t)len;
     }
     if (peer->has_ended || (peer->has_ended = !take_step(&script, &step) || step.kind == 'x'))
@@ -134,7 +136,8 @@ static ssize_t give_input(struct transport *transport, char *room, size_t size)
 
 static ssize_t take_output(struct transport *transport, struct span bytes)
 {
-    put(CONTAINER_OF(transport, struct login_peer, transport)->heard, bytes);
+    transcript_add_output(&CONTAINER_OF(transport, struct login_peer, transport)->transcript,
+                          bytes);
     return (ssize_t)bytes.len;
 }
 
@@ -147,23 +150,18 @@ static void log_in(struct span first_bytes)
 {
     struct login_peer peer = { { give_input, take_output, do_nothing, do_nothing, false },
                                first_bytes,
-                               .heard = borrow_writer() };
+                               .transcript = transcript_begin() };
     newest = &peer;
     login_count++;
     serve(login_serve, "192.0.2.1", SPAN("never read, so that the socket is always ready"));
     login_count--;
     newest = NULL;
-
-    struct login_frame frame;
-    for (struct span heard = written(peer.heard); heard.len > 0;)
-        REQUIRE(login_decode(&heard, &frame) == FRAME_READY && !frame.fault &&
-                    frame.word >= LOGIN_DATA && (frame.word != LOGIN_BYE || heard.len == 0),
-                "the login port sends a bad frame");
+    transcript_end(&peer.transcript);
 }
 
 static void play(struct span input)
 {
-    static const struct store_limits limits = { .max_users = 4,
+    static const struct store_limits limits = { .max_users = 5,
                                                 .max_pending = 4,
                                                 .max_acks = 2,
                                                 .quota = 4 * LOGIN_CHUNK,
@@ -188,6 +186,7 @@ static void play(struct span input)
     store_watch(context.store, &watcher);
     reply_gate_init(&gate);
     throttle_init(&throttle, (struct throttle_settings){ .max_attempts = 2, .cost = 1 }, NO_CANCEL);
+    transcripts_reset();
     script = input;
     for (struct step step; take_step(&script, &step);)
         if (!act(step))
@@ -206,6 +205,11 @@ FUZZ_TARGET(message_classic)
 }
 
 FUZZ_TARGET(message_login)
+{
+    play(input);
+}
+
+FUZZ_TARGET(message_team)
 {
     play(input);
 }
