@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 
 enum { MAX_SERVERS = 16, SAMPLE_INTERVAL_MS = 100, MARGIN_MS = 1500 };
 
@@ -11,6 +12,14 @@ enum { MAX_SERVERS = 16, SAMPLE_INTERVAL_MS = 100, MARGIN_MS = 1500 };
  * arena, and threads that come and go have many.
  */
 enum { ALLOWED_KIB = 1024, ALLOWED_WITH_ARENAS_KIB = 4096 };
+
+/* A store keeps some free pages, and remembers each series for a week, which is hours of rounds. */
+enum { ALLOWED_STORE_KIB = 4096 };
+
+static struct {
+    const char *path;
+    uint64_t baseline_kib, last_kib;
+} store;
 
 struct usage_sample {
     uint64_t kib, threads, files;
@@ -35,6 +44,18 @@ struct child *usage_watch(const char *name, struct child *server)
     return server;
 }
 
+void usage_watch_store(const char *path)
+{
+    store.path = path;
+}
+
+static uint64_t store_kib(void)
+{
+    struct stat status;
+    REQUIRE(stat(store.path, &status) == 0, "cannot find %s", store.path);
+    return (uint64_t)status.st_size / 1024;
+}
+
 /* Pages of files come and go as the kernel likes, and swapping must not hide a leak. */
 static uint64_t memory_of(const struct child *server)
 {
@@ -57,6 +78,7 @@ static void read_at_rest(void)
                                                  MIN(usage->last.files, now.files) };
         }
     }
+    store.last_kib = store_kib();
 }
 
 void usage_record_baseline(void)
@@ -67,14 +89,15 @@ void usage_record_baseline(void)
         usage->baseline = usage->last;
         printf("%s %s", usage == usages ? "" : ",", usage->name);
     }
-    printf(":\n");
+    printf(", and the store's file:\n");
+    store.baseline_kib = store.last_kib;
 }
 
 void usage_print_memory(void)
 {
     for (EACH_USAGE(usage))
         printf("%7" PRIu64, memory_of(usage->server));
-    printf("\n");
+    printf("%7" PRIu64 "\n", store_kib());
 }
 
 static uint64_t allowed_kib(const struct usage *usage)
@@ -111,6 +134,11 @@ void usage_check(void)
         if (*growth_of(usage))
             leaks = text_of("%s\n%s leaks%s", leaks, usage->name, growth_of(usage));
     }
+    uint64_t allowed = store.baseline_kib + ALLOWED_STORE_KIB;
+    printf("%-18s %16s %8" PRIu64 "\n", store.path, change_of(store.baseline_kib, store.last_kib),
+           allowed);
+    if (store.last_kib > allowed)
+        leaks = text_of("%s\n%s grows", leaks, store.path);
     REQUIRE(!*leaks, "not back at the base:%s", leaks);
     for (EACH_USAGE(usage))
         assert_idle(usage->server);

@@ -10,6 +10,9 @@
 /* Adds a server to those that are measured, and returns it. */
 struct child *usage_watch(const char *name, struct child *server);
 
+/* The size of the message server's store is measured too. */
+void usage_watch_store(const char *path);
+
 void usage_record_baseline(void);
 
 /* Prints each server's memory on one line, so that steady growth can be told from a single jump. */
