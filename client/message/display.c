@@ -42,14 +42,18 @@ void put_time(struct writer *out, uint64_t time_ms)
     put_text(out, is_known ? text : "unknown");
 }
 
-/* Every other line of the console starts at the margin or comes after END, so only END can fool. */
+/*
+ * Every other line of the console starts at the margin or comes after END, so only END can fool. A
+ * text of one line has nothing to put after it, and is shown as the classic console shows it.
+ */
 static void put_text_lines(struct writer *out, struct span text)
 {
+    bool is_one_line = text.len == 0 || !memchr(text.data, '\n', text.len);
     for (bool has_more = true; has_more;) {
         has_more = text.len > 0 && memchr(text.data, '\n', text.len);
         struct span line = span_cut(&text, '\n'), word = span_trimmed(line);
         put_text(out, "   ");
-        if (span_equal(word, SPAN("END"))) {
+        if (!is_one_line && span_equal(word, SPAN("END"))) {
             put(out, span_take(&line, (size_t)(word.data - line.data)));
             span_take(&line, 1);
             put_text(out, "\\x45");

@@ -106,6 +106,17 @@ TEST(shows_details_after_the_end_and_lets_no_text_forge_a_line)
                      "   TITLE Disk\n   PRIORITY 5\n   TAGS a,b\n");
 }
 
+TEST(shows_a_text_of_one_line_as_it_is_even_if_it_reads_end)
+{
+    server = login_server_start(NULL);
+    struct child *bob = join("bob");
+    post("ana", "bob", "END", "");
+    child_await_output(bob, "c> MESSAGE");
+    ck_assert_int_eq(child_wait(bob), 0);
+    ck_assert_str_eq(strstr(child_output(bob), "c> MESSAGE"),
+                     "c> MESSAGE 1 FROM ana:\n   END\n   END\n");
+}
+
 TEST(shows_the_newest_history_oldest_first)
 {
     server = login_server_start(NULL);
