@@ -194,6 +194,39 @@ TEST_EACH(says_when_it_cannot_know_whether_the_message_is_stored, 2)
     write_file("fault", SPAN("-"));
 }
 
+/*
+ * The store fails from the start, or only once the sender has lost its connection. AUTH then fails
+ * too, since it must record the token's use, and the server's clock has moved since the last one.
+ */
+TEST_EACH(waits_for_a_store_that_is_failing, 2)
+{
+    struct child *server = login_server_on_faulty_disk();
+    login_register(server, ARGS("ana", "bob"));
+    struct proxy *proxy = proxy_start(login_port(server), 1);
+    script_log_in("ana", proxy->port, "ana");
+    script_log_in("bob", login_port(server), "bob");
+    write_file("fault", span_of(_i == 0 ? "w" : "a"));
+    if (_i == 1)
+        proxy_stall_after(proxy, 30000);
+    struct child *client =
+        script_start("ana", ARGS("send", "bob", repeated("x", 60000), "--timeout", "60000"));
+    if (_i == 1) {
+        proxy_await_stall(proxy);
+        write_file("fault", SPAN("w"));
+        proxy_cut(proxy);
+    }
+    child_await_error(server, "cannot write");
+    write_file("fault", SPAN("-"));
+    ck_assert_str_eq(script_finish(client), "1\n");
+    ck_assert_uint_eq(count_of(script_collect("bob"), "\n"), 1);
+
+    write_file("fault", SPAN("w"));
+    client = script_start("ana", ARGS("send", "bob", "hi", "--timeout", "1000"));
+    script_fails(client, "store is failing");
+    ck_assert_ptr_null(strstr(child_errors(client), "revoked"));
+    write_file("fault", SPAN("-"));
+}
+
 TEST(waits_for_a_server_that_is_away)
 {
     struct child *server = script_team_start(NULL);

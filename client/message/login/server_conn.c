@@ -210,6 +210,13 @@ static bool is_busy(const struct login_frame *reply)
     return reply->word == LOGIN_FAIL && span_equal(reply->text, SPAN(LOGIN_BUSY));
 }
 
+/* Servers of both versions refuse in these words whatever their store could not do. */
+static bool is_store_failing(const struct login_frame *reply)
+{
+    return reply->word == LOGIN_FAIL &&
+           span_equal(reply->text, SPAN("the server's store is failing"));
+}
+
 static void note_end(struct server_conn *conn, struct span reason)
 {
     conn->state = STATE_ANONYMOUS;
@@ -227,7 +234,7 @@ static int authenticate_again(struct server_conn *conn, struct error *err)
         return -1;
     if (reply_result(&reply, LOGIN_OK, err).result == RESULT_OK)
         return 0;
-    if (!is_busy(&reply)) {
+    if (!is_busy(&reply) && !is_store_failing(&reply)) {
         note_end(conn, reply.text);
         return 0;
     }
@@ -389,11 +396,15 @@ int check_frame(const struct login_frame *frame, struct error *err)
 bool server_conn_request(struct server_conn *conn, struct login_frame request, bool may_repeat,
                          struct rows *rows, struct login_frame *reply, struct error *err)
 {
-    int64_t deadline = clock_after(BUSY_TIMEOUTS * conn->settings->timeout_ms);
+    int64_t busy_deadline = clock_after(BUSY_TIMEOUTS * conn->settings->timeout_ms);
+    int64_t store_deadline = clock_after(conn->settings->timeout_ms);
     if (check_frame(&request, err) < 0)
         return false;
     while (try_request(conn, request, may_repeat, rows, reply, err)) {
-        if (!is_busy(reply) || clock_ms() >= deadline || !io_pause(BUSY_PAUSE_MS, conn->cancel_fd))
+        bool waits_for_store = may_repeat && conn->waits_for_server && is_store_failing(reply);
+        if (!(is_busy(reply) || waits_for_store) ||
+            clock_ms() >= (waits_for_store ? store_deadline : busy_deadline) ||
+            !io_pause(BUSY_PAUSE_MS, conn->cancel_fd))
             return true;
         if (conn->state == STATE_ANONYMOUS) /* The server gives such a connection only so long. */
             server_conn_close(conn);

@@ -45,7 +45,7 @@ enum login_state { STATE_ANONYMOUS, STATE_AUTHENTICATED, STATE_IN_SESSION };
 struct server_conn {
     /* The user of the connection may change these three between calls. */
     int cancel_fd;
-    bool waits_for_server; /* Even the first connection is tried for the whole of --timeout. */
+    bool waits_for_server; /* A first connection and a failing store get the whole --timeout. */
     bool confirms_each;    /* Each delivery is confirmed before the next is handed over. */
 
     /* The user may read these. */

@@ -162,7 +162,8 @@ static void add_advice(const struct client_settings *settings, enum message_resu
                   "%s; another client receives for this device, so end it, or give --user and "
                   "another --device",
                   cause.text);
-    else if (is_refusal(err) && settings->token == stored_login()->login.token)
+    else if (strcmp(err->text, ERROR_REFUSED LOGIN_BAD_TOKEN) == 0 &&
+             settings->token == stored_login()->login.token)
         error_set(err, "%s; if the saved login was revoked, run client login", cause.text);
 }
 
