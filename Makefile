@@ -50,7 +50,7 @@ postgres_LAYERS = $(system_LAYERS) server/message/store
 postgres_LIBRARIES = $(system_LIBRARIES)
 bench_SOURCES = $(wildcard tests/bench/*.c) $(addprefix tests/support/,child.c files.c peer.c pubsub_peer.c)
 bench_LAYERS = $(system_LAYERS)
-bench_LIBRARIES = openssl libzmq
+bench_LIBRARIES = sqlite3 openssl libzmq
 
 find_files = $(sort $(shell find $1 -name node_modules -prune -o -name '$2' -print))
 SOURCES := $(call find_files,common protocol server client,*.c)

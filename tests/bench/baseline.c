@@ -28,6 +28,13 @@ void use_build(enum build build)
     setenv("RECADO_BIN", directories[build], 1);
 }
 
+bool use_build_if_given(enum build build)
+{
+    if (has_baseline())
+        use_build(build);
+    return has_baseline() || build == THIS_BUILD;
+}
+
 static void print_builds(const char *what, const struct figure figures[BUILDS], const char *unit)
 {
     print_figure(text_of("%s: this build", what), &figures[THIS_BUILD], unit);

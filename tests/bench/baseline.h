@@ -17,6 +17,9 @@ bool has_baseline(void);
 /* Programs that are started from now on come from this build. */
 void use_build(enum build build);
 
+/* This does the same where a baseline is optional, and returns false if that build is missing. */
+bool use_build_if_given(enum build build);
+
 /* Prints this build's speed as a ratio to the other's, with each build's own figure above it. */
 void print_baseline_rates(const char *what, const struct figure rates[BUILDS]);
 void print_baseline_times(const char *what, const struct figure microseconds[BUILDS]);

@@ -19,6 +19,15 @@ static const struct {
     { "message-large-store", bench_message_large_store },
     { "message-login", bench_message_login },
     { "message-postgres", bench_message_postgres },
+    { "team-send", bench_team_send },
+    { "team-group-absent", bench_team_group_absent },
+    { "team-group-present", bench_team_group_present },
+    { "team-idle", bench_team_idle },
+    { "team-history", bench_team_history },
+    { "team-backlog-classic", bench_team_backlog_classic },
+    { "team-backlog-login", bench_team_backlog_login },
+    { "team-backlog-postgres", bench_team_backlog_postgres },
+    { "team-unregister", bench_team_unregister },
     { "pubsub-fan-out", bench_pubsub_fan_out },
     { "pubsub-latency", bench_pubsub_latency },
     { "pubsub-topics", bench_pubsub_topics },
@@ -114,6 +123,7 @@ static double seconds_since(int64_t began_ms)
 
 static void run_benchmark(const char *name, void (*run)(void))
 {
+    use_build_if_given(THIS_BUILD); /* A wrong BASELINE fails here, before anything is measured. */
     int64_t began = clock_ms();
     /* The files go beside the build, because /tmp may be in memory, where a sync costs nothing. */
     char scratch[] = "bench-XXXXXX";
@@ -138,8 +148,6 @@ int main(int argc, char **argv)
     signal(SIGPIPE, SIG_IGN);
     process_raise_file_limit();
     setenv("PATH", text_of("%s:/usr/sbin", getenv("PATH")), 1);
-    if (has_baseline())
-        use_build(THIS_BUILD); /* A wrong BASELINE then fails before anything has been measured. */
     int64_t began = clock_ms();
     size_t ran = 0, skipped = 0;
     for (size_t i = 0; i < ARRAY_LEN(benchmarks); i++) {

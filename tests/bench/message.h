@@ -12,7 +12,7 @@ void register_classic_users(unsigned port);
 /* Returns SENDs a second. The senders are shared evenly between the two ports. */
 double measure_classic_sends(unsigned port, unsigned second_port, uint64_t round_ms);
 
-/* The caller owns the logged-in connections until it calls close_senders. */
+/* The caller owns these logins, of version 1, until it calls close_senders. */
 struct senders *log_senders_in(unsigned port, unsigned second_port);
 void close_senders(struct senders *senders);
 

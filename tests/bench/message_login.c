@@ -6,10 +6,11 @@
 #include <sys/epoll.h>
 #include <unistd.h>
 
+#include "tests/bench/login_client.h"
 #include "tests/bench/message.h"
 #include "tests/bench/wire.h"
 
-enum { CONNECTIONS = 64, IN_FLIGHT = 16, RECIPIENTS = 1000, FRAME_MAX = 160 };
+enum { CONNECTIONS = 64, IN_FLIGHT = 16, RECIPIENTS = 1000, FRAME_MAX = 160, TEAM_ROUND_MS = 500 };
 
 struct connection {
     int fd;
@@ -29,6 +30,13 @@ static size_t write_send(uint64_t serial, unsigned recipient, char frame[FRAME_M
 {
     return (size_t)snprintf(frame, FRAME_MAX, "SEND%c%" PRIu64 "%cu%06u%c%0*" PRIu64 "%c", 0,
                             serial, 0, recipient, 0, PAYLOAD_SIZE, serial, 0);
+}
+
+static size_t write_post(uint64_t serial, unsigned recipient, char frame[FRAME_MAX])
+{
+    return (size_t)snprintf(frame, FRAME_MAX,
+                            "POST%c0123456789abcdef%c%" PRIu64 "%cu%06u%c%0*" PRIu64 "%c%c%c", 0, 0,
+                            serial, 0, recipient, 0, PAYLOAD_SIZE, serial, 0, 0, 0);
 }
 
 /* Each sender's ids keep step with its serials. */
@@ -108,31 +116,26 @@ double measure_login_sends(struct senders *senders, uint64_t round_ms)
     return (double)answered * 1e9 / (double)(clock_ns() - began);
 }
 
-/* `request` is written with '|' for NUL. */
-static void expect_ok(int fd, const char *request)
+static struct senders *log_in(unsigned port, unsigned second_port, bool is_version_1)
 {
-    char *frame = (char *)text_of("%s", request);
-    for (char *bar = frame; (bar = strchr(bar, '|')); bar++)
-        *bar = '\0';
-    wire_send_all(fd, (struct span){ frame, strlen(request) });
-    wire_skip_through(fd, "OK");
+    struct senders *senders = calloc(1, sizeof *senders);
+    REQUIRE(senders, "out of memory");
+    senders->write_request = is_version_1 ? write_send : write_post;
+    senders->check_reply = check_ok;
+    for (unsigned i = 0; i < CONNECTIONS; i++) {
+        struct login_client client = { text_of("s%u", i), .is_version_1 = is_version_1 };
+        client_join(&client, i % 2 ? second_port : port);
+        for (unsigned recipient = i; recipient < RECIPIENTS; recipient += CONNECTIONS)
+            client_register(&client, text_of("u%06u", recipient));
+        senders->connections[i].fd = client.fd;
+        buffer_free(&client.input);
+    }
+    return senders;
 }
 
 struct senders *log_senders_in(unsigned port, unsigned second_port)
 {
-    struct senders *senders = calloc(1, sizeof *senders);
-    REQUIRE(senders, "out of memory");
-    senders->write_request = write_send;
-    senders->check_reply = check_ok;
-    for (unsigned i = 0; i < CONNECTIONS; i++) {
-        int fd = senders->connections[i].fd =
-            wire_start_tls(peer_connect(i % 2 ? second_port : port));
-        expect_ok(fd, text_of("REGISTER|s%u|password|", i));
-        expect_ok(fd, text_of("CONNECT|s%u|password|%016u|", i, i));
-    }
-    for (unsigned i = 0; i < RECIPIENTS; i++)
-        expect_ok(senders->connections[i % CONNECTIONS].fd, text_of("REGISTER|u%06u|password|", i));
-    return senders;
+    return log_in(port, second_port, true);
 }
 
 void close_senders(struct senders *senders)
@@ -140,15 +143,6 @@ void close_senders(struct senders *senders)
     for (size_t i = 0; i < CONNECTIONS; i++)
         wire_abort(senders->connections[i].fd);
     free(senders);
-}
-
-static unsigned start_login_server(const char *store)
-{
-    struct child *server =
-        start_listening("server", false,
-                        ARGS("--no-classic", "--tls-port", "PORT", "--bind", "127.0.0.1", "--quiet",
-                             "--scrypt-cost", "4", "--store", store));
-    return server->port;
 }
 
 /* Redis is given the certificate that the server has made beside its store. */
@@ -172,7 +166,7 @@ static struct senders *connect_to_redis(void)
 void bench_message_login(void)
 {
     enum { SERVER, REDIS, CONTENDERS };
-    unsigned port = start_login_server("recado.db");
+    unsigned port = start_login_server("recado.db", NULL)->port;
     struct senders *senders[CONTENDERS] = { log_senders_in(port, port) };
     senders[REDIS] = connect_to_redis();
     struct figure rates[CONTENDERS] = { 0 };
@@ -185,12 +179,40 @@ void bench_message_login(void)
     print_ratio_target("server / Redis", &rates[SERVER], &rates[REDIS], AT_LEAST, 0.5);
 }
 
+/* This build speaks version 2, and the baseline speaks version 1. */
+void bench_team_send(void)
+{
+    enum { REDIS = BUILDS, CONTENDERS };
+    struct senders *senders[CONTENDERS] = { 0 };
+    for (enum build build = 0; build < BUILDS; build++) {
+        if (!use_build_if_given(build))
+            continue;
+        unsigned port =
+            start_login_server(build == THIS_BUILD ? "recado.db" : "other.db", NULL)->port;
+        senders[build] = log_in(port, port, build == OTHER_BUILD);
+    }
+    senders[REDIS] = connect_to_redis();
+    struct figure rates[CONTENDERS] = { 0 };
+    for (struct turns turn = { CONTENDERS, .rounds = MANY_ROUNDS }; next_turn(&turn);)
+        if (senders[turn.who])
+            figure_add(&rates[turn.who], measure_login_sends(senders[turn.who], TEAM_ROUND_MS));
+    for (size_t i = 0; i < CONTENDERS; i++)
+        if (senders[i])
+            close_senders(senders[i]);
+    if (has_baseline())
+        print_baseline_rates("synced SENDs over TLS", rates);
+    else
+        print_figure("server, synced SENDs over TLS", &rates[THIS_BUILD], "/s");
+    print_figure("Redis, synced RPUSHes over TLS", &rates[REDIS], "/s");
+    print_ratio_target("server / Redis", &rates[THIS_BUILD], &rates[REDIS], AT_LEAST, 1);
+}
+
 void baseline_message_login(void)
 {
     struct senders *senders[BUILDS];
     for (enum build build = 0; build < BUILDS; build++) {
         use_build(build);
-        unsigned port = start_login_server(text_of("build-%d.db", build));
+        unsigned port = start_login_server(text_of("build-%d.db", build), NULL)->port;
         senders[build] = log_senders_in(port, port);
     }
     struct figure rates[BUILDS] = { 0 };

@@ -1,31 +1,21 @@
 /* Measures the message server on a private PostgreSQL that syncs, with one node and with two. */
-#include <inttypes.h>
-#include <stdlib.h>
-#include <sys/random.h>
-
+#include "tests/bench/database.h"
 #include "tests/bench/message.h"
 
 enum { MAX_NODES = 2, CLUSTERS = 2 };
 
 /* Each cluster has a database of its own, so that two clusters can take turns. */
 struct cluster {
-    char directory[64];
-    struct child *database, *nodes[MAX_NODES];
+    struct database database;
+    struct child *nodes[MAX_NODES];
     unsigned ports[MAX_NODES], login_ports[MAX_NODES];
     struct senders *senders;
 };
 
 static void start_cluster(struct cluster *cluster, size_t node_count)
 {
-    /* /var/tmp is on a disk, and PostgreSQL's user may be unable to enter the build. */
-    *cluster = (struct cluster){ .directory = "/var/tmp/recado-bench-XXXXXX" };
-    REQUIRE(mkdtemp(cluster->directory), "cannot make %s", cluster->directory);
-    unsigned port = peer_reserve_port();
-    cluster->database = child_start(
-        (struct child_setup){ text_of("%s/tests/support/postgres", getenv("RECADO_SOURCE")), true,
-                              .arguments = ARGS(cluster->directory, text_of("%u", port)) });
-    child_await_error(cluster->database, "ready to accept connections");
-    const char *url = text_of("postgresql://postgres@127.0.0.1:%u/postgres", port);
+    *cluster = (struct cluster){ .database = start_database() };
+    const char *url = cluster->database.url;
     for (size_t i = 0; i < node_count; i++) {
         unsigned login_port = peer_reserve_port();
         struct child *node = cluster->nodes[i] =
@@ -47,15 +37,7 @@ static void stop_cluster(struct cluster *cluster)
     close_senders(cluster->senders);
     for (size_t i = 0; i < MAX_NODES && cluster->nodes[i]; i++)
         child_stop(cluster->nodes[i]);
-    child_stop(cluster->database);
-    remove_tree(cluster->directory);
-}
-
-static void choose_password(void)
-{
-    uint64_t password = 0;
-    REQUIRE(getentropy(&password, sizeof password) == 0, "cannot make a password");
-    setenv("PGPASSWORD", text_of("%" PRIx64, password), 1);
+    stop_database(&cluster->database);
 }
 
 struct cluster_rates {
@@ -81,7 +63,6 @@ static struct cluster_rates measure_and_stop(struct cluster clusters[CLUSTERS], 
 void bench_message_postgres(void)
 {
     struct cluster clusters[CLUSTERS];
-    choose_password();
     for (size_t i = 0; i < CLUSTERS; i++)
         start_cluster(&clusters[i], i + 1);
     struct cluster_rates rates = measure_and_stop(clusters, ROUNDS, MESSAGE_ROUND_MS);
@@ -95,7 +76,6 @@ void bench_message_postgres(void)
 void baseline_message_postgres(void)
 {
     struct cluster clusters[BUILDS];
-    choose_password();
     for (enum build build = 0; build < BUILDS; build++) {
         use_build(build);
         start_cluster(&clusters[build], 1);

@@ -19,15 +19,28 @@ static void await(int fd, short events)
 
 int wire_start_tls(int fd)
 {
+    return wire_start_tls_with(fd, NULL);
+}
+
+int wire_start_tls_with(int fd, const char *protocol)
+{
     static SSL_CTX *context;
     context = context ? context : SSL_CTX_new(TLS_client_method());
     SSL *ssl = *tls_of(fd) = SSL_new(context);
     SSL_set_fd(ssl, fd);
     SSL_set_mode(ssl, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER);
+    if (protocol) {
+        const char *offer = text_of("%c%s", (int)strlen(protocol), protocol);
+        SSL_set_alpn_protos(ssl, (const unsigned char *)offer, (unsigned)strlen(offer));
+    }
     while (SSL_connect(ssl) != 1) {
         REQUIRE(SSL_want_read(ssl), "the TLS handshake failed");
         await(fd, POLLIN);
     }
+    const unsigned char *chosen;
+    unsigned chosen_len;
+    SSL_get0_alpn_selected(ssl, &chosen, &chosen_len);
+    REQUIRE(!protocol || chosen_len > 0, "the server does not speak %s", protocol);
     return fd;
 }
 

@@ -7,6 +7,9 @@
 /* Does the TLS handshake, without checking the certificate, and returns fd. */
 int wire_start_tls(int fd);
 
+/* This also offers a protocol by ALPN, unless it is NULL, and the server must choose it. */
+int wire_start_tls_with(int fd, const char *protocol);
+
 /* These behave as recv and send do. */
 ssize_t wire_receive(int fd, char *room, size_t size);
 ssize_t wire_send(int fd, struct span bytes);
