@@ -1,7 +1,9 @@
 #include "tests/bench/store_file.h"
 
 #include <sqlite3.h>
+#include <stdlib.h>
 
+#include "tests/support/files.h"
 #include "tests/support/require.h"
 
 static sqlite3 *open_store(const char *path)
@@ -13,12 +15,30 @@ static sqlite3 *open_store(const char *path)
     return db;
 }
 
-void store_file_fill(const char *path, const char *statements)
+/* Returns the first value of the query's result, or "" for NULL. */
+static const char *ask(sqlite3 *db, const char *query)
+{
+    sqlite3_stmt *statement = NULL;
+    REQUIRE(sqlite3_prepare_v2(db, query, -1, &statement, NULL) == SQLITE_OK &&
+                sqlite3_step(statement) == SQLITE_ROW,
+            "cannot read the store: %s", sqlite3_errmsg(db));
+    const char *value = (const char *)sqlite3_column_text(statement, 0);
+    value = text_of("%s", value ? value : "");
+    sqlite3_finalize(statement);
+    return value;
+}
+
+/* Building the table's indexes afterwards takes half as long as keeping them up to date. */
+void store_file_fill(const char *path, const char *table, const char *statements)
 {
     sqlite3 *db = open_store(path);
+    const char *indexes =
+        text_of("FROM sqlite_schema WHERE type = 'index' AND tbl_name = '%s'", table);
     const char *const steps[] = {
-        "PRAGMA journal_mode = OFF; PRAGMA cache_size = -65536; BEGIN",
+        "PRAGMA journal_mode = OFF; PRAGMA cache_size = -65536; PRAGMA threads = 2; BEGIN",
+        ask(db, text_of("SELECT group_concat('DROP INDEX ' || name, ';') %s", indexes)),
         statements,
+        ask(db, text_of("SELECT group_concat(sql, ';') %s", indexes)),
         "COMMIT; PRAGMA journal_mode = WAL",
     };
     for (size_t i = 0; i < ARRAY_LEN(steps); i++)
@@ -30,12 +50,7 @@ void store_file_fill(const char *path, const char *statements)
 int64_t store_file_ask(const char *path, const char *query)
 {
     sqlite3 *db = open_store(path);
-    sqlite3_stmt *statement = NULL;
-    REQUIRE(sqlite3_prepare_v2(db, query, -1, &statement, NULL) == SQLITE_OK &&
-                sqlite3_step(statement) == SQLITE_ROW,
-            "cannot read %s: %s", path, sqlite3_errmsg(db));
-    int64_t answer = sqlite3_column_int64(statement, 0);
-    sqlite3_finalize(statement);
+    int64_t answer = strtoll(ask(db, query), NULL, 10);
     sqlite3_close(db);
     return answer;
 }

@@ -4,8 +4,8 @@
 
 #include "common/base.h"
 
-/* Runs the statements without a journal, which is fast, and leaves the file synced. */
-void store_file_fill(const char *path, const char *statements);
+/* Runs statements that add many rows to the table, and leaves the file synced. */
+void store_file_fill(const char *path, const char *table, const char *statements);
 
 /* Returns the number that the query gives. */
 int64_t store_file_ask(const char *path, const char *query);

@@ -149,7 +149,7 @@ void bench_team_idle(void)
 {
     struct figure kib[BUILDS] = { 0 };
     for (struct turns turn = { BUILDS, .rounds = FEW_ROUNDS }; next_turn(&turn);)
-        if (use_build_if_given(turn.who))
+        if (use_build_if_given((enum build)turn.who))
             figure_add(&kib[turn.who], measure_idle_login_kib(text_of("idle-%zu.db", turn.taken),
                                                               turn.who == OTHER_BUILD));
     print_target("resident memory of an idle login, KiB", &kib[THIS_BUILD], AT_MOST, 48);

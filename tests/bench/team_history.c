@@ -67,7 +67,7 @@ static void fill(struct history *history)
     history->first_ms = (uint64_t)clock_date_ms() - history->messages;
     create_conversations(history);
     store_file_fill(
-        history->store,
+        history->store, "history",
         text_of("UPDATE members SET since = 1;"
                 "CREATE TEMP TABLE conversations (place INTEGER PRIMARY KEY, target_key,"
                 " sender_key, sender, recipient, conversation);"
@@ -223,8 +223,10 @@ void bench_team_history(void)
         { "1,000,000", "small.db", .messages = 1000000 },
         { "10,000,000", "large.db", .messages = 10000000 },
     };
+    int64_t began = clock_ns();
     for (size_t i = 0; i < SIZES; i++)
         fill(&sizes[i]);
+    printf("  filling the stores took %.0f s\n", ms_since(began) / 1000);
     for (struct turns turn = { SIZES, .rounds = ROUNDS }; next_turn(&turn);)
         measure_round(&sizes[turn.who]);
     for (size_t i = 0; i < SIZES; i++)

@@ -16,7 +16,7 @@ static void fill(const char *store, struct login_client *sender)
     client_close(sender);
     child_stop(server);
     store_file_fill(
-        store,
+        store, "pending",
         text_of("WITH RECURSIVE ids (id) AS (SELECT 1 UNION ALL SELECT id + 1 FROM ids LIMIT %d)"
                 " INSERT INTO pending (row, target_key, sender_key, id, sender, text)"
                 " SELECT id + 1, t.key, s.key, id, s.name, CAST(printf('%%0%dd', id) AS BLOB)"
