@@ -4,6 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+enum { AUTHORITIES_KEPT_S = 60 };
+
 /*
  * libcurl looks each name up on a thread, and waits for that thread if the transfer times out or is
  * removed. So the time-outs are ours, and a transfer stays until its look-up has ended, even when
@@ -315,6 +317,22 @@ static bool set_url(struct transfer *transfer, const char *text)
                CURLE_OK;
 }
 
+/*
+ * Reading a system's authorities stops the loop for tens of milliseconds. libcurl keeps them for
+ * the next connection only if it has a file of them and no directory.
+ */
+static void set_authorities(CURL *handle)
+{
+    const char *file = getenv("SSL_CERT_FILE");
+    if (!file && !(file = curl_version_info(CURLVERSION_NOW)->cainfo))
+        return;
+    curl_easy_setopt(handle, CURLOPT_CAINFO, file);
+    curl_easy_setopt(handle, CURLOPT_CAPATH, NULL);
+#if CURL_AT_LEAST_VERSION(7, 87, 0)
+    curl_easy_setopt(handle, CURLOPT_CA_CACHE_TIMEOUT, (long)AUTHORITIES_KEPT_S);
+#endif
+}
+
 bool fetch_start(struct fetcher *fetcher, struct fetch *fetch, struct fetch_request request)
 {
     fetch_clear(fetch);
@@ -339,10 +357,7 @@ bool fetch_start(struct fetcher *fetcher, struct fetch *fetch, struct fetch_requ
 #else
     curl_easy_setopt(handle, CURLOPT_PROTOCOLS, (long)(CURLPROTO_HTTP | CURLPROTO_HTTPS));
 #endif
-    if (getenv("SSL_CERT_FILE")) {
-        curl_easy_setopt(handle, CURLOPT_CAINFO, getenv("SSL_CERT_FILE"));
-        curl_easy_setopt(handle, CURLOPT_CAPATH, NULL);
-    }
+    set_authorities(handle);
     curl_easy_setopt(handle, CURLOPT_HTTPHEADER, transfer->headers);
     curl_easy_setopt(handle, CURLOPT_CONNECTTIMEOUT_MS,
                      (long)INT32_MAX); /* 0 means five minutes. */

@@ -209,6 +209,20 @@ TEST_EACH(the_link_to_nats_keeps_the_policy, ARRAY_LEN(links))
     child_kill(gateway);
 }
 
+TEST_EACH(the_link_to_an_event_handler_keeps_the_policy, ARRAY_LEN(links))
+{
+    write_chain();
+    write_policy(links[_i].policy);
+    int listener = peer_listen();
+    web_start_with((struct child_setup){
+        .arguments =
+            ARGS("-p", "0", "--upstream", text_of("https://localhost:%u/", peer_port(listener))),
+        .environment =
+            ARGS("WEBPUBSUB_ACCESS_KEY=" ACCESS_KEY, "SSL_CERT_FILE=root.pem", POLICY) });
+    web_dial(handshake_of(client_target(""), PUBSUB, ""));
+    ck_assert(shakes_hands(peer_accept(listener), links[_i].version) == links[_i].is_accepted);
+}
+
 static void write_rsa_certificate(const char *path)
 {
     write_certificate(path, "localhost", NULL, YEAR_S);

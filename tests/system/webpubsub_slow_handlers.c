@@ -1,4 +1,6 @@
 /* A handler that stalls, or whose name does, delays only its own events. */
+#include <stdio.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "common/fetch/fetch.h"
@@ -81,6 +83,32 @@ TEST(bounds_the_threads_that_look_up_names)
         last = dial_hub(text_of("hub%d", i));
     ck_assert_int_eq(web_take(last, true).status, 502);
     ck_assert_uint_eq(child_status(server, "Threads"), 1 + FETCH_LOOKUPS_MAX);
+}
+
+static long bytes_read_by(const struct child *child)
+{
+    char text[64] = "";
+    FILE *counts = fopen(text_of("/proc/%d/io", (int)child->pid), "r");
+    ck_assert(counts && fgets(text, sizeof text, counts) && strstr(text, "rchar:") == text);
+    fclose(counts);
+    return strtol(text + strlen("rchar:"), NULL, 10);
+}
+
+/* Each reading of the system's authorities stops the loop for tens of milliseconds. */
+TEST(does_not_read_the_authorities_again_for_each_https_connection)
+{
+    enum { CONNECTIONS = 8, SMALLER_THAN_A_BUNDLE = 64 * 1024 };
+    unsetenv("SSL_CERT_FILE");
+    int listener = peer_listen();
+    struct child *server = start(text_of("https://127.0.0.1:%u", peer_port(listener)), "60000");
+    long after_first = 0;
+    for (int i = 0; i < CONNECTIONS; i++) {
+        dial_hub(text_of("hub%d", i));
+        peer_take(peer_accept(listener), 1);
+        rest_expect(404, "HEAD users/u");
+        after_first = i == 0 ? bytes_read_by(server) : after_first;
+    }
+    ck_assert_int_lt(bytes_read_by(server) - after_first, SMALLER_THAN_A_BUNDLE);
 }
 
 TEST(keeps_a_stalled_handler_within_its_share_of_the_files)
