@@ -91,6 +91,26 @@ TEST(asks_before_it_unregisters_and_takes_no_pasted_line_for_an_answer)
     enter("es", QUESTION " yes\nc> UNREGISTER OK\nc>");
 }
 
+TEST(a_pasted_password_can_be_edited)
+{
+    static const char *const edits[][2] = { { PASSWORD "x", "\177" },
+                                            { PASSWORD "\xc3\xb1", "\177" },
+                                            { "wrong one", "\025" PASSWORD },
+                                            { "wrong one ", "\027\027" PASSWORD } };
+    struct child *server = login_server_start(NULL);
+    login_register(server, ARGS("ana"));
+    sit_down(login_port(server));
+    for (size_t i = 0; i < ARRAY_LEN(edits); i++) {
+        enter("CONNECT ana", "Password:");
+        screen_paste(screen, edits[i][0]);
+        enter(edits[i][1], "c> CONNECT OK\nc>");
+        enter("DISCONNECT ana", "c> DISCONNECT OK\nc>");
+    }
+    enter("CONNECT ana", "Password:");
+    screen_type(screen, "\004");
+    screen_await(screen, "c> CONNECT FAIL\nclient: no password was given\nc>");
+}
+
 TEST(an_interrupted_prompt_restores_the_terminal)
 {
     sit_down(login_port(login_server_start(NULL)));
