@@ -154,20 +154,28 @@ static size_t count_headers(const struct http_request *request, struct span name
     return count;
 }
 
+static bool ends_in_chunked(struct span codings)
+{
+    struct span last = SPAN("");
+    while (codings.len > 0)
+        last = span_cut(&codings, ',');
+    return span_equal_nocase(span_trimmed(last), SPAN("chunked"));
+}
+
 /* Finds where the body ends. A request that leaves any doubt of that is refused. */
 static void read_framing(struct http_reader *reader)
 {
     struct http_request *request = &reader->request;
     size_t codings = count_headers(request, SPAN("Transfer-Encoding")),
            lengths = count_headers(request, SPAN("Content-Length"));
+    struct span coding = http_header(request, "Transfer-Encoding");
     reader->is_chunked = codings > 0;
     if (codings + lengths > 1)
         fail(reader, 400, "The request has more than one Content-Length or Transfer-Encoding.");
     else if (codings > 0 && request->is_http_1_0)
         fail(reader, 400, "HTTP/1.0 has no Transfer-Encoding.");
-    else if (codings > 0 &&
-             !span_equal_nocase(http_header(request, "Transfer-Encoding"), SPAN("chunked")))
-        fail(reader, 400, "The only transfer coding is chunked.");
+    else if (codings > 0 && !span_equal_nocase(coding, SPAN("chunked")))
+        fail(reader, ends_in_chunked(coding) ? 501 : 400, "The only transfer coding is chunked.");
     else if (lengths > 0 && !span_to_number(http_header(request, "Content-Length"), UINT64_MAX,
                                             &reader->content_length))
         fail(reader, 400, "Content-Length is not a number.");
@@ -219,6 +227,8 @@ static enum http_progress read_head(struct http_reader *reader, struct span *in)
         fail(reader, 400, "This port speaks plain HTTP.");
     else if (len == 0 && in->len < reader->max_head)
         return HTTP_NEED_MORE;
+    else if (len == 0 && !memchr(in->data, '\n', reader->max_head))
+        fail(reader, 414, "The request's URL is too long.");
     else if (len == 0)
         fail(reader, 431, "The request's headers are too large.");
     else if (!(reader->head = malloc(2 * len)))

@@ -5,13 +5,21 @@
 #include "common/json/json.h"
 #include "common/metrics.h"
 
+/* 501 and 505 blame the request, although they are in the server's range. */
+static bool is_server_fault(unsigned status)
+{
+    return status >= 500 && status != 501 && status != 505;
+}
+
 static enum refusal cause_of(unsigned status)
 {
-    return status == 401 || status == 403                                     ? REFUSED_UNAUTHORIZED
-           : status == 404                                                    ? REFUSED_NOT_FOUND
-           : status == 408 || status == 409 || status == 413 || status == 431 ? REFUSED_LIMIT
-           : status >= 500 && status != 505                                   ? REFUSED_UNAVAILABLE
-                                                                              : REFUSED_MALFORMED;
+    bool is_limit =
+        status == 408 || status == 409 || status == 413 || status == 414 || status == 431;
+    return status == 401 || status == 403 ? REFUSED_UNAUTHORIZED
+           : status == 404                ? REFUSED_NOT_FOUND
+           : is_limit                     ? REFUSED_LIMIT
+           : is_server_fault(status)      ? REFUSED_UNAVAILABLE
+                                          : REFUSED_MALFORMED;
 }
 
 static void refuse(struct http_conn *http, unsigned status, const char *code, const char *message,
@@ -19,11 +27,11 @@ static void refuse(struct http_conn *http, unsigned status, const char *code, co
 {
     metrics_refuse(cause_of(status));
     if (!code)
-        code = status == 401                    ? "Error.Unauthorized"
-               : status == 404                  ? "Error.NotFound"
-               : status == 409                  ? "Error.Conflict"
-               : status >= 500 && status != 505 ? "Error.InternalServerError"
-                                                : "Error.BadRequest";
+        code = status == 401             ? "Error.Unauthorized"
+               : status == 404           ? "Error.NotFound"
+               : status == 409           ? "Error.Conflict"
+               : is_server_fault(status) ? "Error.InternalServerError"
+                                         : "Error.BadRequest";
     char headers[160];
     snprintf(headers, sizeof headers, "x-ms-error-code: %s\r\n%s", code, more_headers);
     struct writer body = { 0 };

@@ -184,7 +184,7 @@ TEST(refuses_in_one_shape)
         { text_of("GET /broker/1/topics/%s", repeated("%61", 256)), 400, 3, "longer than 255" },
         { text_of("GET /broker/1/topics/%s", repeated("a", 1500)), 400, 3, "longer than 255" },
         { "GET /a b", 400, 3, "" },
-        { text_of("GET /%s", repeated("a", 2048)), 431, 5, "too large" },
+        { text_of("GET /%s", repeated("a", 2048)), 414, 5, "too long" },
     };
     start(_i, ARGS("--max-header", "2048"));
     for (size_t i = 0; i < ARRAY_LEN(cases); i++)

@@ -72,6 +72,18 @@ TEST(the_gateway_counts_each_refusal_by_its_cause)
     ck_assert_int_eq(metric_of(gateway, REFUSALS("limit")), 2);
 }
 
+TEST(the_metrics_port_tells_a_wrong_method_from_a_wrong_path)
+{
+    struct child *server = web_start(0, ARGS(WITH_METRICS));
+    ck_assert_ptr_nonnull(strstr(metrics_get(server, "/other"), "HTTP/1.1 404 "));
+    int fd = peer_connect(metrics_port_of(server));
+    peer_send(fd, SPAN("DELETE /health HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n"));
+    struct span bytes = peer_take_all(fd);
+    const char *response = text_of("%.*s", SPAN_ARGS(bytes));
+    ck_assert_ptr_nonnull(strstr(response, "HTTP/1.1 405 "));
+    ck_assert_ptr_nonnull(strstr(response, "\r\nAllow: GET, HEAD\r\n"));
+}
+
 TEST(the_metrics_port_serves_64_callers_at_once)
 {
     web_turn_to(metrics_port_of(web_start(0, ARGS(WITH_METRICS))));

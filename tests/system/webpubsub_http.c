@@ -94,6 +94,14 @@ static const char *const malformed[][2] = {
     { CHUNKED, "10000000000000001\r\nx\r\n0\r\n\r\n" },
 };
 
+TEST(does_not_implement_another_transfer_coding)
+{
+    web_start(_i, NULL);
+    int fd = web_dial(rest_head("POST :send", AS_TEXT "Transfer-Encoding: gzip, chunked\r\n"));
+    ck_assert_int_eq(web_take(fd, true).status, 501);
+    peer_await_end(fd);
+}
+
 TEST(refuses_a_malformed_request_and_reads_no_further)
 {
     web_start(_i, NULL);

@@ -13,7 +13,7 @@ TEST(limits_a_request_head)
     web_start(_i, NULL);
     ck_assert_int_eq(web_status(head_of_size(65536)), 200);
     ck_assert_int_eq(web_status(head_of_size(65537)), 431);
-    ck_assert_int_eq(web_status(text_of("GET /%s", repeated("x", 70000))), 431);
+    ck_assert_int_eq(web_status(text_of("GET /%s", repeated("x", 70000))), 414);
     ck_assert_int_eq(web_status(text_of(HEALTH "%s\r\n", repeated("X: y\r\n", 99))), 200);
     ck_assert_int_eq(web_status(text_of(HEALTH "%s\r\n", repeated("X: y\r\n", 100))), 431);
     web_start(_i, ARGS("--max-header", "2048"));

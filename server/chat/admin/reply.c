@@ -56,8 +56,8 @@ void reply_wrong_method(struct http_conn *http, const char *allowed)
 void reply_refusal(struct http_conn *http, unsigned status, const char *reason)
 {
     reply_failure(http, status,
-                  status == 403                    ? CODE_FORBIDDEN
-                  : status == 400 || status == 505 ? CODE_MALFORMED
-                                                   : CODE_LIMIT,
+                  status == 403                                     ? CODE_FORBIDDEN
+                  : status == 400 || status == 501 || status == 505 ? CODE_MALFORMED
+                                                                    : CODE_LIMIT,
                   reason);
 }

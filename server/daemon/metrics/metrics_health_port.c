@@ -35,9 +35,10 @@ static struct {
 static void handle(struct http_conn *http, const struct http_request *request)
 {
     bool wants_metrics = span_equal(request->path, SPAN("/metrics"));
-    if ((!wants_metrics && !span_equal(request->path, SPAN("/health"))) ||
-        !span_lists(SPAN("GET,HEAD"), span_of(request->method))) {
-        http_respond(http, (struct http_response){ 404, plain_text,
+    bool is_known = wants_metrics || span_equal(request->path, SPAN("/health"));
+    if (!is_known || !span_lists(SPAN("GET,HEAD"), span_of(request->method))) {
+        http_respond(http, (struct http_response){ is_known ? 405 : 404, plain_text,
+                                                   span_of(is_known ? "Allow: GET, HEAD\r\n" : ""),
                                                    .body = SPAN("GET /metrics or /health\n") });
         return;
     }
