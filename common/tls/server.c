@@ -2,36 +2,19 @@
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <time.h>
 
-#include "common/clock.h"
-#include "common/log.h"
 #include "common/metrics.h"
+#include "common/tls/expiry.h"
 #include "common/tls/pem.h"
 #include "common/tls/transport.h"
-
-enum { DAY_S = 24 * 60 * 60, WARNING_S = 14 * DAY_S, CHECK_S = 60 };
 
 struct tls_server {
     pthread_mutex_t lock; /* The main thread holds it to change the context, and others to read. */
     SSL_CTX *context;
     const char *protocol; /* It is borrowed, and may be NULL. */
-    time_t expires_at, next_warning_at;
+    struct tls_expiry expiry;
     char chain_path[PATH_MAX], key_path[PATH_MAX];
 };
-
-/* A chain is good only until the first of its certificates expires. */
-static time_t expiry_of(const STACK_OF(X509) * chain)
-{
-    time_t earliest = INT64_MAX;
-    for (int i = 0; i < sk_X509_num(chain); i++) {
-        struct tm date;
-        bool has_date = ASN1_TIME_to_tm(X509_get0_notAfter(sk_X509_value(chain, i)), &date) == 1;
-        time_t expires_at = has_date ? timegm(&date) : 0;
-        earliest = MIN(earliest, MAX(expires_at, 0));
-    }
-    return earliest;
-}
 
 static bool use_chain(SSL_CTX *context, const STACK_OF(X509) * chain)
 {
@@ -102,9 +85,8 @@ int tls_server_reload(struct tls_server *server, struct error *err)
     if (context) {
         SSL_CTX_set_alpn_select_cb(context, choose_protocol, server);
         replace_context(server, context);
-        server->expires_at = expiry_of(chain);
-        server->next_warning_at = server->expires_at - WARNING_S;
-        metrics_set(METRIC_CERTIFICATE_EXPIRY, (uint64_t)server->expires_at);
+        server->expiry = tls_expiry_of(chain, server->chain_path);
+        metrics_set(METRIC_CERTIFICATE_EXPIRY, (uint64_t)server->expiry.expires_at);
         tls_server_check_expiry(server);
     }
     EVP_PKEY_free(key);
@@ -114,17 +96,7 @@ int tls_server_reload(struct tls_server *server, struct error *err)
 
 uint64_t tls_server_check_expiry(struct tls_server *server)
 {
-    time_t now = clock_date_ms() / 1000;
-    if (now >= server->next_warning_at) {
-        bool has_expired = now >= server->expires_at;
-        struct tm date;
-        char text[64] = "";
-        strftime(text, sizeof text, "%F %T UTC", gmtime_r(&server->expires_at, &date));
-        log_line("warning: the certificate in %s %s on %s; renew it, and send SIGHUP",
-                 server->chain_path, has_expired ? "expired" : "expires", text);
-        server->next_warning_at = has_expired ? now + DAY_S : MIN(now + DAY_S, server->expires_at);
-    }
-    return (uint64_t)MIN(server->next_warning_at - now, CHECK_S) * 1000;
+    return tls_expiry_check(&server->expiry);
 }
 
 struct tls_server *tls_server_new(const char *chain_path, const char *key_path, struct error *err)

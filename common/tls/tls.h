@@ -28,10 +28,7 @@ void tls_server_free(struct tls_server *server);
 /* Reads the files again, for the connections to come. On failure the old certificate stays. */
 int tls_server_reload(struct tls_server *server, struct error *err);
 
-/*
- * Logs a warning each day from 14 days before the certificate expires, and when it does. Returns
- * the milliseconds after which to call again. Calling sooner does no harm.
- */
+/* Acts as tls_expiry_check, for the certificate that is in use. */
 uint64_t tls_server_check_expiry(struct tls_server *server);
 
 struct fingerprint_text tls_server_fingerprint(const struct tls_server *server);

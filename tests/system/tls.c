@@ -209,6 +209,20 @@ TEST_EACH(the_link_to_nats_keeps_the_policy, ARRAY_LEN(links))
     child_kill(gateway);
 }
 
+TEST(the_gateway_warns_that_its_certificate_for_nats_expires)
+{
+    write_certificate("own.pem", "localhost", NULL, 3600);
+    struct child *gateway = child_start((struct child_setup){
+        "gateway",
+        .arguments = ARGS("--webpubsub-port=0", "--nats-cert=own.pem", "--nats-key=own.pem",
+                          text_of("--nats=tls://127.0.0.1:%u", peer_port(peer_listen()))) });
+    child_await_error(gateway, "warning: the certificate in own.pem expires on ");
+    write_certificate("own.pem", "localhost", NULL, 2);
+    ck_assert_int_eq(kill(gateway->pid, SIGHUP), 0);
+    child_await_error(gateway, "warning: the certificate in own.pem expired on ");
+    child_kill(gateway);
+}
+
 TEST_EACH(the_link_to_an_event_handler_keeps_the_policy, ARRAY_LEN(links))
 {
     write_chain();

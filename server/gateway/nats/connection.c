@@ -380,6 +380,7 @@ static void on_report(struct timer *timer)
 {
     struct nats_conn *conn = CONTAINER_OF(timer, struct nats_conn, report);
     report_drops(conn);
+    libnats_check_expiry();
     loop_set_timer(conn->loop, timer, REPORT_MS);
 }
 

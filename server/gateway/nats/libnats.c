@@ -13,6 +13,8 @@
 #include "common/io.h"
 #include "common/log.h"
 #include "common/text_file.h"
+#include "common/tls/expiry.h"
+#include "common/tls/pem.h"
 #include "common/tls/tls.h"
 #include "server/gateway/nats/attempt.h"
 
@@ -47,7 +49,8 @@ struct libnats {
     bool has_stale_creds;
     pthread_mutex_t lock; /* It guards next_setup, which waits for the next connection. */
     struct setup next_setup;
-    struct writer headers; /* Only the delivering thread uses this. */
+    struct writer headers;    /* Only the delivering thread uses this. */
+    struct tls_expiry expiry; /* Only the loop's thread uses this. */
 };
 
 static struct libnats instance = { .lock = PTHREAD_MUTEX_INITIALIZER };
@@ -204,7 +207,18 @@ static int open_copy(struct file_copy *copy, const char *path, struct error *err
     return rc;
 }
 
-static int load_tls_files(natsOptions *options, struct error *err)
+static int read_expiry(const struct file_copy *cert, struct tls_expiry *expiry, struct error *err)
+{
+    struct error ignored; /* It would name the copy. */
+    STACK_OF(X509) *chain = pem_read_certificates(cert->path, &ignored);
+    if (!chain)
+        return error_set(err, "cannot use %s as a PEM certificate", nats_settings.cert_file);
+    *expiry = tls_expiry_of(chain, nats_settings.cert_file);
+    pem_free_certificates(chain);
+    return 0;
+}
+
+static int load_tls_files(natsOptions *options, struct tls_expiry *expiry, struct error *err)
 {
     const struct nats_settings *settings = &nats_settings;
     struct file_copy ca = { 0 }, cert = { 0 }, key = { 0 };
@@ -222,6 +236,8 @@ static int load_tls_files(natsOptions *options, struct error *err)
                        "cannot use the files for NATS: %s and %s are not a PEM certificate chain "
                        "and its key",
                        settings->cert_file, settings->key_file);
+    else if (cert.path[0])
+        rc = read_expiry(&cert, expiry, err);
     close_copy(&ca);
     close_copy(&cert);
     close_copy(&key);
@@ -273,11 +289,12 @@ static void free_setup(struct setup *setup)
 int libnats_reload(struct error *err)
 {
     struct setup setup = { 0 };
+    struct tls_expiry expiry = { 0 };
     int rc =
         natsOptions_Create(&setup.options) == NATS_OK && set_behaviour(setup.options, &instance)
             ? nats_read_login(&setup.login, err)
             : error_set(err, "cannot set up libnats: it lacks memory or TLS");
-    if (rc < 0 || load_tls_files(setup.options, err) < 0 || load_creds(&setup, err) < 0) {
+    if (rc < 0 || load_tls_files(setup.options, &expiry, err) < 0 || load_creds(&setup, err) < 0) {
         free_setup(&setup);
         return -1;
     }
@@ -285,7 +302,15 @@ int libnats_reload(struct error *err)
     free_setup(&instance.next_setup);
     instance.next_setup = setup;
     pthread_mutex_unlock(&instance.lock);
+    instance.expiry = expiry;
+    libnats_check_expiry();
     return 0;
+}
+
+void libnats_check_expiry(void)
+{
+    if (instance.expiry.path)
+        tls_expiry_check(&instance.expiry);
 }
 
 /* The credentials are read even without a reload, since their JWT expires and is replaced. */

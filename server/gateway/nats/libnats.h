@@ -35,6 +35,9 @@ struct libnats *libnats_new(struct libnats_handler *handler, struct error *err);
  */
 int libnats_reload(struct error *err);
 
+/* The loop's thread calls this often, so that the log warns when --nats-cert expires. */
+void libnats_check_expiry(void);
+
 int libnats_connect(struct libnats *library, const struct nats_server *server, struct error *err);
 bool libnats_is_connected(const struct libnats *library);
 size_t libnats_max_payload(const struct libnats *library);
