@@ -190,7 +190,10 @@ TEST_EACH(the_link_to_postgresql_keeps_the_policy, ARRAY_LEN(links))
     peer_take(fd, 8); /* This is the request for TLS. */
     peer_send(fd, SPAN("S"));
     ck_assert(shakes_hands(fd, links[_i].version) == links[_i].is_accepted);
-    child_kill(server);
+    if (links[_i].is_accepted)
+        child_kill(server);
+    else
+        ck_assert_int_eq(child_wait(server), 1);
 }
 
 TEST_EACH(the_link_to_nats_keeps_the_policy, ARRAY_LEN(links))
