@@ -133,8 +133,10 @@ test-interop: ## install what is missing, and test with other people's clients a
 	+@$(SUBMAKE) -s all check-postgres
 	RECADO_BIN="$(abspath $(BIN))" tests/interop/run
 
-check-postgres: $(BIN)/server $(BIN)/client $(BUILD)/postgres FORCE
-	RECADO_BIN="$(abspath $(BIN))" tests/interop/run-postgres $(BUILD)/postgres
+check-postgres: $(BIN)/server $(BIN)/client $(BUILD)/postgres $(BUILD)/faults.so FORCE
+	tests/interop/build-released $(BUILD)/released
+	RECADO_BIN="$(abspath $(BIN))" RECADO_FAULTS="$(abspath $(BUILD))/faults.so" \
+		RECADO_RELEASED="$(abspath $(BUILD))/released/bin" tests/interop/run-postgres $(BUILD)/postgres
 
 # The system tests only drive the programs, so they need no sanitizer of their own.
 sanitized = $(SUBMAKE) -s BUILD=$(BUILD)/$1 BIN=$(BUILD)/$1/bin \
