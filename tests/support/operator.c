@@ -46,7 +46,7 @@ const char *operator_rows(const char *const *arguments)
     char *rows = (char *)text_of("%s", table), *end = rows;
     for (const char *at = table + strcspn(table, "\n"); *at && *++at;)
         if (*at != ' ' || (at[-1] != ' ' && at[-1] != '\n'))
-            *end++ = *at == '\n' ? ';' : *at;
+            *end++ = (char)(*at == '\n' ? ';' : *at);
     *end = '\0';
     return rows;
 }

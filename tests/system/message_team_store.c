@@ -119,6 +119,16 @@ TEST(a_team_is_restored_from_the_backup_of_a_running_store)
     assert_filled(tokens);
 }
 
+TEST_EACH(opens_a_store_of_format_3, on_postgres() ? 2 : 1)
+{
+    static const struct tokens tokens[] = {
+        { "tk_wos83tuyefzduzhzpxlun6biiqcae", "tk_aoizluzhtpktiitvy9e1n9iuxz1g3" },
+        { "tk_qyyeptxtvruvgezdmtzovybkcvy5i", "tk_mt6vkjcvhbzggm7uidqt7y862d5rl" }
+    };
+    store_load_fixture(_i == 0 ? "store-3.db" : "postgres-2.sql");
+    assert_filled(tokens[_i]);
+}
+
 TEST(check_and_backup_find_damage_in_each_table_of_a_team)
 {
     struct child *server = login_server_start(NULL);

@@ -1,4 +1,4 @@
-/* These lock a store's file, check it, and apply the steps of schema.h, one thread at a time. */
+/* These lock a store's file, check it, and apply its migrations, one thread at a time. */
 #ifndef RECADO_SERVER_MESSAGE_STORE_SQLITE_FILE_H
 #define RECADO_SERVER_MESSAGE_STORE_SQLITE_FILE_H
 
