@@ -123,7 +123,7 @@ TEST(frames_of_version_2_have_the_fields_that_the_manual_gives)
         ck_assert_ptr_null(login_encode(&frame, &out));
         struct span wire = buffer_span(&out);
         for (size_t at = 0; at < MIN(wire.len, sizeof shown - 1); at++)
-            shown[at] = wire.data[at] ? wire.data[at] : '|';
+            shown[at] = (char)(wire.data[at] ? wire.data[at] : '|');
         ck_assert_str_eq(shown, frames[i].wire);
         buffer_free(&out);
     }

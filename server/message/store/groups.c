@@ -87,7 +87,7 @@ static void add_named(struct engine *engine, const struct store_op *op, struct g
 
 void apply_add_members(struct engine *engine, struct store_op *op, struct account *user)
 {
-    struct group group;
+    struct group group = { 0 };
     struct joining joining = { 0 };
     if (load_to_manage(engine, op, user, &group) && check_names(engine, op, &group, &joining))
         add_named(engine, op, &group);
@@ -139,7 +139,7 @@ static void delete_group(struct engine *engine, int64_t key)
 
 void apply_delete_group(struct engine *engine, struct store_op *op, struct account *user)
 {
-    struct group group;
+    struct group group = { 0 };
     if (load_to_manage(engine, op, user, &group))
         delete_group(engine, group.key);
 }
@@ -170,7 +170,7 @@ static void finish_removal(struct engine *engine, struct store_op *op, struct gr
 
 void apply_remove_members(struct engine *engine, struct store_op *op, struct account *user)
 {
-    struct group group;
+    struct group group = { 0 };
     if (!load_to_manage(engine, op, user, &group) || !check_names(engine, op, &group, NULL))
         return;
     for (struct span rest = op->names, name; (name = span_take_word(&rest)).len > 0;)

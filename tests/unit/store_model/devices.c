@@ -140,7 +140,8 @@ void try_hang_up(void)
     struct reader *reader = &model.readers[any_below(READERS)];
     if (!reader->by.session)
         return;
-    struct request request = { .op = { STORE_END_SESSION, names[reader->user.name], reader->by } };
+    struct request request = { .op = { STORE_END_SESSION, names[reader->user.name],
+                                       .by = reader->by } };
     refuse_if(&request, !has_session(reader), RESULT_NOT_CONNECTED);
     if (run_request(&request))
         model.accounts[reader->user.name].devices[reader->device].session = 0;
