@@ -7,6 +7,10 @@ static const struct store_outcome has_other_user = { RESULT_FAILED,
                                                      "this connection has another user",
                                                      .cause = REFUSED_CONFLICT };
 
+static const struct store_outcome has_session = { RESULT_FAILED,
+                                                  "this connection has a session; LOGOUT first",
+                                                  .cause = REFUSED_CONFLICT };
+
 static void report(enum message_op op, struct span user, struct store_outcome outcome)
 {
     if (!outcome.is_in_doubt)
@@ -30,7 +34,7 @@ void login_handle_auth(struct login *login, const struct login_frame *frame)
 {
     struct store_outcome outcome;
     if (login->user.session)
-        outcome = outcome_failed(REFUSED_CONFLICT, "this connection has a session; LOGOUT first");
+        outcome = has_session;
     else if (frame->token.len > 0)
         outcome = user_check_token(&login->user, frame->token);
     else if (frame->user.len > 0 && frame->password.len > 0)
@@ -56,10 +60,13 @@ static void answer_beginning(struct login *login, enum login_word word,
     login_reply_with(login, outcome, is_version_1 ? SPAN("") : stored_span(&login->session.device));
 }
 
+/* A session that a token began could otherwise move to a device that outlasts the token. */
 void login_handle_login(struct login *login, const struct login_frame *frame)
 {
     struct store_outcome outcome =
-        device_session_begin(&login->session, &login->user, frame->device, frame->token);
+        login->user.session
+            ? has_session
+            : device_session_begin(&login->session, &login->user, frame->device, frame->token);
     report(OP_CONNECT, stored_span(&login->user.name), outcome);
     answer_beginning(login, frame->word, outcome);
 }

@@ -35,6 +35,8 @@ bool credentials_allow(struct engine *engine, struct store_op *op, const struct 
             refuse_as_stale(op);
         else if (device.sends_only && !only_sends)
             refuse_for(&op->outcome, REFUSED_UNAUTHORIZED, "the token may only send");
+        else if (op->kind == STORE_SEND) /* A sender may keep one connection for days. */
+            device_note_use(engine, &device);
     } else if (op->by.session) {
         if (!session_is_open(engine, op, user))
             refuse_as_stale(op);

@@ -85,6 +85,7 @@ void apply_list_devices(struct engine *engine, struct store_op *op, struct accou
                                               : "password";
         engine_list_row(engine, op,
                         VALUES(BLOB(stored_span(&device.name)), TEXT(kind),
-                               NUMBER(device.session != 0), NUMBER(device.used)));
+                               NUMBER(device.session != 0),
+                               NUMBER(device.session != 0 ? engine->now : device.used)));
     }
 }

@@ -84,7 +84,9 @@ void operation_apply(struct engine *engine, struct store_op *op)
         user = NULL;
     if (needs == GROUP_RIGHTS && op->by.is_operator)
         needs = NOTHING;
-    if (!user && needs != NOTHING)
+    if (!user && needs != NOTHING && op->by.token.len > 0) /* The token went with its user. */
+        refuse_as_stale(op);
+    else if (!user && needs != NOTHING)
         refuse(&op->outcome, RESULT_NO_SUCH_USER, "there is no such user");
     else if (!engine->failed &&
              (needs < ANY_RIGHTS || credentials_allow(engine, op, user, needs == ANY_RIGHTS)))

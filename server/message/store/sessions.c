@@ -104,6 +104,7 @@ static void end_login(struct engine *engine, struct account *user, const struct 
         return;
     EXECUTE(engine, SQL_DELETE_SESSION, NUMBER(device->key));
     set_presence(engine, user, user->state.session, user->state.logins - 1);
+    device_note_use(engine, device);
 }
 
 static bool has_secret(const struct device *device, struct span secret)

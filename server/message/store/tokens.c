@@ -43,9 +43,10 @@ void apply_add_token(struct engine *engine, struct store_op *op, struct account 
 void apply_revoke(struct engine *engine, struct store_op *op, struct account *user)
 {
     struct device device;
-    if (!credentials_allow(engine, op, user, op->device.len == 0))
+    bool exists = device_of_user(engine, op, user, op->device, &device);
+    if (!credentials_allow(engine, op, user, exists && device.key == op->by.device))
         return;
-    if (!device_of_user(engine, op, user, op->device, &device)) {
+    if (!exists) {
         refuse_for(&op->outcome, REFUSED_NOT_FOUND, "there is no such device or token");
         return;
     }
