@@ -46,6 +46,7 @@ const char *sqlite_sql(const char *path, const char *statements)
     sqlite3 *db = NULL;
     const char *value = "";
     ck_assert_int_eq(sqlite3_open(path, &db), SQLITE_OK);
+    sqlite3_busy_timeout(db, PATIENCE_MS); /* A running server may be writing. */
     ck_assert_int_eq(sqlite3_exec(db, statements, keep_first, &value, NULL), SQLITE_OK);
     sqlite3_close(db);
     return value;

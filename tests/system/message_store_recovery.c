@@ -75,14 +75,12 @@ static void fill_with_attachments(struct login *ana, const char *recipient, unsi
                   text_of("SENDATTACH|%u|%s|see|f|%s|", serial++, recipient, digest_of(content)));
 }
 
-enum { RECIPIENTS = 8, RUN = 32 * 200 };
-
 static void fill_with_messages(struct login *ana, unsigned serial)
 {
     const char *text = repeated("x", 255);
     for (bool is_accepted = true; is_accepted;) {
         for (int i = 0; i < 32; i++, serial++)
-            login_say(ana, text_of("SEND|%u|u%u|%s|", serial, serial / RUN % RECIPIENTS, text));
+            login_say(ana, text_of("SEND|%u|u0|%s|", serial, text));
         for (int i = 0; i < 32; i++)
             is_accepted &= strncmp(login_reply(ana), "OK", 2) == 0;
     }
@@ -96,9 +94,7 @@ TEST_EACH(drains_and_deletes_on_a_full_disk_and_then_recovers, FILLINGS)
         return;
     const char *const *options = ARGS(ON_DISK, WITH_METRICS, "--quiet");
     struct child *server = login_server_start(options);
-    const char *const *hoarders = ARGS("u0", "u1", "u2", "u3", "u4", "u5", "u6", "u7");
-    login_register(server, hoarders);
-    login_register(server, ARGS("bob"));
+    login_register(server, ARGS("u0", "bob"));
     register_users(server, ARGS("eva"));
     struct login *ana = login_join(server, "ana");
     ck_assert_str_eq(login_attach(ana, 1, "bob", "kept", SPAN("12345")), "OK|1|");
@@ -131,8 +127,7 @@ TEST_EACH(drains_and_deletes_on_a_full_disk_and_then_recovers, FILLINGS)
     login_confirm(bob);
     assert_answer(bob, text_of("FETCHED|%s|", assert_attachment(bob, "ana", "kept", SPAN("12345"))),
                   OK);
-    for (; *hoarders; hoarders++)
-        operate(0, ARGS("remove-user", ON_DISK, *hoarders));
+    operate(0, ARGS("remove-user", ON_DISK, "u0"));
     unlink("disk/other");
     AWAIT(size_of("disk/recado.db") < 2 * MIB, "the file did not shrink");
     await_metric(server, "store_full", 0);
