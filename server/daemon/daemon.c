@@ -6,6 +6,7 @@
 
 #include "common/log.h"
 #include "common/net/socket.h"
+#include "common/output.h"
 #include "common/process.h"
 #include "common/text.h"
 
@@ -52,18 +53,36 @@ static enum poller_choice chosen_poller(void)
 
 static void flush_trace(struct task *task)
 {
-    (void)task;
+    struct daemon *daemon = CONTAINER_OF(task, struct daemon, trace_flush);
     fflush(stdout);
+    if (daemon->trace_len > 0)
+        output_write(STDOUT_FILENO, (struct span){ daemon->trace, daemon->trace_len });
+    daemon->trace_len = 0;
+}
+
+static void add_to_trace(struct daemon *daemon, struct span text)
+{
+    while (text.len > 0) {
+        if (daemon->trace_len == sizeof daemon->trace)
+            flush_trace(&daemon->trace_flush);
+        struct span part =
+            span_take(&text, MIN(text.len, sizeof daemon->trace - daemon->trace_len));
+        memcpy(daemon->trace + daemon->trace_len, part.data, part.len);
+        daemon->trace_len += part.len;
+    }
 }
 
 void daemon_trace(struct daemon *daemon, const char *who, const char *label, struct span bytes)
 {
     if (daemon_settings.quiet)
         return;
-    char shown[2][ESCAPED_SIZE(TRACE_MAX)];
+    char shown[ESCAPED_SIZE(TRACE_MAX)];
     struct span beginning = span_take(&bytes, MIN(bytes.len, TRACE_MAX));
-    printf("%s %s%s%s\n", who, text_escape(span_of(label), shown[0], sizeof shown[0]),
-           text_escape(beginning, shown[1], sizeof shown[1]), bytes.len > 0 ? "..." : "");
+    add_to_trace(daemon, span_of(who));
+    add_to_trace(daemon, SPAN(" "));
+    add_to_trace(daemon, span_of(text_escape(span_of(label), shown, sizeof shown)));
+    add_to_trace(daemon, span_of(text_escape(beginning, shown, sizeof shown)));
+    add_to_trace(daemon, bytes.len > 0 ? SPAN("...\n") : SPAN("\n"));
     loop_queue(daemon->loop, &daemon->trace_flush);
 }
 
@@ -146,6 +165,7 @@ int daemon_run(struct daemon *daemon,
         else if (daemon->reload_watch.fd >= 0 && open_front_ends(daemon, &err) == 0)
             rc = serve(daemon, stop_fd, &err);
         shut_down(daemon);
+        flush_trace(&daemon->trace_flush);
     }
     if (rc < 0)
         log_line("%s", err.text);

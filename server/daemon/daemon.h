@@ -6,6 +6,8 @@
 #ifndef RECADO_SERVER_DAEMON_DAEMON_H
 #define RECADO_SERVER_DAEMON_DAEMON_H
 
+#include <limits.h>
+
 #include "common/net/listener.h"
 #include "common/options.h"
 #include "server/daemon/reload.h"
@@ -33,6 +35,8 @@ struct daemon {
     struct listener *listeners[DAEMON_MAX_LISTENERS];
     size_t shutdown_hook_count, listener_count;
     struct task trace_flush;
+    char trace[PIPE_BUF]; /* A pipe that has room takes this much without blocking. */
+    size_t trace_len;
 };
 
 /*
