@@ -14,7 +14,7 @@ $(call layer,common)
 $(call layer,common/crypto, common, openssl)
 $(call layer,common/tls, common/crypto, openssl)
 $(call layer,common/json, common, libcjson)
-$(call layer,common/fetch, common, libcurl)
+$(call layer,common/fetch, common, libcurl openssl)
 $(call layer,common/zmq, common, libzmq)
 
 $(call layer,protocol, common)

@@ -1,6 +1,7 @@
 #include "common/fetch/fetch.h"
 
 #include <curl/curl.h>
+#include <openssl/ssl.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -317,17 +318,30 @@ static bool set_url(struct transfer *transfer, const char *text)
                CURLE_OK;
 }
 
+static CURLcode add_authority_directory(CURL *handle, void *context, void *directory)
+{
+    (void)handle;
+    return SSL_CTX_load_verify_dir(context, directory) == 1 ? CURLE_OK : CURLE_SSL_CACERT_BADFILE;
+}
+
 /*
  * Reading a system's authorities stops the loop for tens of milliseconds. libcurl keeps them for
- * the next connection only if it has a file of them and no directory.
+ * the next connection only if it has a file of them and no directory. So the system's directory is
+ * given to OpenSSL instead, which reads from it only the certificates that it needs.
  */
 static void set_authorities(CURL *handle)
 {
+    const curl_version_info_data *library = curl_version_info(CURLVERSION_NOW);
     const char *file = getenv("SSL_CERT_FILE");
-    if (!file && !(file = curl_version_info(CURLVERSION_NOW)->cainfo))
+    if (!file && (!library->cainfo || !library->ssl_version ||
+                  strncmp(library->ssl_version, "OpenSSL/3", strlen("OpenSSL/3")) != 0))
         return;
-    curl_easy_setopt(handle, CURLOPT_CAINFO, file);
+    curl_easy_setopt(handle, CURLOPT_CAINFO, file ? file : library->cainfo);
     curl_easy_setopt(handle, CURLOPT_CAPATH, NULL);
+    if (!file && library->capath) {
+        curl_easy_setopt(handle, CURLOPT_SSL_CTX_FUNCTION, add_authority_directory);
+        curl_easy_setopt(handle, CURLOPT_SSL_CTX_DATA, library->capath);
+    }
 #if CURL_AT_LEAST_VERSION(7, 87, 0)
     curl_easy_setopt(handle, CURLOPT_CA_CACHE_TIMEOUT, (long)AUTHORITIES_KEPT_S);
 #endif
