@@ -105,6 +105,26 @@ TEST_EACH(opens_the_store_of_a_released_server_that_was_killed, 2)
     operator_fails(ARGS(SERVE), 1, "store format");
 }
 
+TEST_EACH(attachments_of_one_name_stay_with_their_own_messages, 2)
+{
+    static const struct span contents[] = { BYTES("delivered"), BYTES("second"), BYTES("third") };
+    choose_store(_i);
+    struct child *server = start_server(RELEASED);
+    struct login *ana = login_join(server, "ana"), *bob = login_join(server, "bob");
+    for (unsigned i = 0; i < ARRAY_LEN(contents); i++)
+        ck_assert_str_eq(login_attach(ana, i + 1, "bob", "f", contents[i]),
+                         text_of("OK|%u|", i + 1));
+    assert_delivery(bob, "MESSAGE|ana|1|see|f|");
+    login_confirm(bob);
+    child_kill(server);
+    await_no_nodes();
+    bob = device_login(start_server(CURRENT), "bob", "desk");
+    for (unsigned i = 1; i < ARRAY_LEN(contents); i++) {
+        assert_delivery(bob, text_of("DELIVERY|ana|bob|%u|see||f|", i + 1));
+        assert_fetched(bob, bob->key, contents[i]);
+    }
+}
+
 /*
  * The upgrade is killed when it has written all to the log, and is about to sync. A kill at any
  * earlier moment leaves the same files with less of that log, so the log is also cut short.
