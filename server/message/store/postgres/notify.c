@@ -89,10 +89,12 @@ static void *run(void *argument)
     struct pg_notifier *notifier = argument;
     struct buffer sending = { 0 };
     for (int64_t next_try = 0;; await_work(notifier)) {
-        if (!notifier->db.conn && clock_ms() >= next_try &&
-            !pg_open(&notifier->db, "LISTEN recado"))
+        bool connects = !notifier->db.conn && clock_ms() >= next_try;
+        if (connects && !pg_open(&notifier->db, "LISTEN recado"))
             next_try = clock_after(RECONNECT_MS);
         pthread_mutex_lock(&notifier->lock);
+        if (connects && notifier->db.conn) /* A notice that ended a session may have been missed. */
+            wake_here(notifier->watcher, (struct wake){ .user = SPAN("") }, notifier->node);
         struct buffer empty = sending;
         sending = notifier->outgoing;
         notifier->outgoing = empty;
