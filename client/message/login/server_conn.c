@@ -213,8 +213,7 @@ static bool is_busy(const struct login_frame *reply)
 /* Servers of both versions refuse in these words whatever their store could not do. */
 static bool is_store_failing(const struct login_frame *reply)
 {
-    return reply->word == LOGIN_FAIL &&
-           span_equal(reply->text, SPAN("the server's store is failing"));
+    return reply->word == LOGIN_FAIL && span_equal(reply->text, SPAN(LOGIN_STORE_FAILING));
 }
 
 static void note_end(struct server_conn *conn, struct span reason)

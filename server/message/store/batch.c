@@ -168,7 +168,7 @@ void batch_run(struct engine *engine, struct waiter *batch, struct store_conditi
             continue;
         report_failure(condition, engine);
         for (struct waiter *waiter = batch; waiter; waiter = waiter->next)
-            fail_waiter(waiter, "the server's store is failing", engine->is_in_doubt);
+            fail_waiter(waiter, LOGIN_STORE_FAILING, engine->is_in_doubt);
         return;
     }
     if (sweep && engine->calls->reclaim)
