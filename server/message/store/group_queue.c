@@ -49,6 +49,23 @@ bool group_load_for_member(struct engine *engine, struct store_outcome *outcome,
     return false;
 }
 
+static bool is_over_limits(const struct engine *engine, uint64_t waiting, uint64_t bytes)
+{
+    return waiting > engine->limits.max_pending ||
+           (waiting > 1 && bytes > engine->limits.message_quota);
+}
+
+bool group_has_room(const struct engine *engine, struct store_outcome *outcome,
+                    const struct group *group, const struct stored_message *message)
+{
+    if (engine->limits.history_ms > 0 ||
+        !is_over_limits(engine, group->waiting + 1, group->waiting_bytes + message_charge(message)))
+        return true;
+    refuse_for(outcome, REFUSED_LIMIT,
+               "the group's waiting messages would pass --max-pending or --message-quota");
+    return false;
+}
+
 void group_append(struct engine *engine, struct group *group, const struct stored_message *message)
 {
     history_add(engine, message);
@@ -119,8 +136,7 @@ static void keep_within_limits(struct engine *engine, struct group *group)
 {
     static struct log_limit overflows;
     struct waiting_message oldest;
-    while ((group->waiting > engine->limits.max_pending ||
-            (group->waiting > 1 && group->waiting_bytes > engine->limits.message_quota)) &&
+    while (is_over_limits(engine, group->waiting, group->waiting_bytes) &&
            take_waiting(engine, group, 0, INT64_MAX, &oldest, 1) > 0) {
         const struct account *account = engine_by_key(engine, group->key);
         if (account)

@@ -26,6 +26,10 @@ bool group_load_for_member(struct engine *engine, struct store_outcome *outcome,
                            const struct account *account, const struct account *user,
                            struct group *group);
 
+/* Without a history, what a full queue lets go would be lost. Returns false after a refusal. */
+bool group_has_room(const struct engine *engine, struct store_outcome *outcome,
+                    const struct group *group, const struct stored_message *message);
+
 /* After appending one or more messages from a sender, call group_finish_sending. It saves the
  * group. */
 void group_append(struct engine *engine, struct group *group, const struct stored_message *message);

@@ -58,7 +58,8 @@ static struct account *admit(struct sending *sending, struct store_send *send,
         refuse_for(&send->outcome, REFUSED_LIMIT,
                    "the text is longer than the server's --max-text");
     else if (!(target->state.is_group
-                   ? open_group(sending, target, &send->outcome)
+                   ? open_group(sending, target, &send->outcome) &&
+                         group_has_room(engine, &send->outcome, &sending->group, message)
                    : quota_allows_message(engine, &send->outcome, sending->user, target, message)))
         return NULL;
     else if (sending->op->series.len > 0 && send->serial <= serials_latest(&sending->serials))

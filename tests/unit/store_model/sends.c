@@ -42,6 +42,19 @@ static uint64_t bytes_waiting_from(size_t user)
     return bytes;
 }
 
+static bool fits_in_group(const struct entry *message)
+{
+    const struct store_limits *limits = &model.scenario->limits;
+    uint64_t count = 1, bytes = charge_of(message);
+    for (EACH_ENTRY(entry)) {
+        if (entry->state == ENTRY_WAITING && entry->target.life == message->target.life) {
+            count++;
+            bytes += charge_of(entry);
+        }
+    }
+    return count <= limits->max_pending && (count == 1 || bytes <= limits->message_quota);
+}
+
 static bool is_admitted(const struct entry *message)
 {
     const struct store_limits *limits = &model.scenario->limits;
@@ -49,12 +62,13 @@ static bool is_admitted(const struct entry *message)
     if (message->text.len > limits->max_text)
         return false;
     if (message->is_group)
-        return model.accounts[target].members[user].rank != 0;
+        return model.accounts[target].members[user].rank != 0 &&
+               (limits->history_ms > 0 || fits_in_group(message));
     return count_waiting(target, false) < limits->max_pending &&
            bytes_waiting_from(user) + charge_of(message) <= limits->message_quota;
 }
 
-/* A full group refuses nothing. Its oldest messages stop waiting, and get no acknowledgement. */
+/* With a history, the oldest messages of a full group stop waiting, and get no acknowledgement. */
 static void trim_group(size_t group)
 {
     const struct store_limits *limits = &model.scenario->limits;
