@@ -114,7 +114,9 @@ TEST_EACH(makes_a_group_and_adds_to_it, 2)
     start_team(NULL);
     pause_service(_i);
     ck_assert_str_eq(OPERATOR("add-group", "ops", "bob", "ana"), "");
-    OPERATOR("add-group", "ops", "old", "ana");
+    struct child *again = operator_start(ARGS("add-group", "ops", "old", "ana"));
+    ck_assert_int_eq(child_wait(again), 0);
+    ck_assert_ptr_nonnull(strstr(child_errors(again), "existed already, and its owner is bob"));
     assert_listed("members", "ops bob;ops ana;ops old;");
     assert_listed("users", "ana login 0 1;bob login 0 1;eva login 0 0;old classic 0 1;");
     resume_service(_i, NULL);

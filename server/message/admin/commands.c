@@ -169,7 +169,15 @@ static int change_members(struct call *call, const char *action, struct error *e
 
 static int run_add_group(struct call *call, struct error *err)
 {
-    return change_members(call, "CREATE", err);
+    if (change_members(call, "CREATE", err) < 0)
+        return -1;
+    const char *owner = call->answer.text;
+    bool is_named = owner[0] == '\0';
+    for (int i = 1; i < call->operand_count; i++)
+        is_named |= strcmp(call->operands[i], owner) == 0;
+    if (!is_named)
+        log_line("the group %s existed already, and its owner is %s", call->operands[0], owner);
+    return 0;
 }
 
 static int run_remove_group(struct call *call, struct error *err)

@@ -7,7 +7,7 @@
 #include "server/message/user/token.h"
 
 static struct store_outcome run(struct store *store, const struct login_frame *request,
-                                struct token *token, struct error *room)
+                                struct token *token, struct stored_field *owner, struct error *room)
 {
     struct store_op op = { .user = request->user,
                            .by.is_operator = true,
@@ -27,6 +27,7 @@ static struct store_outcome run(struct store *store, const struct login_frame *r
         return store_do(store, op);
     case LOGIN_GROUP:
         op.user = SPAN("");
+        op.found = owner;
         return change_group(store, op, request->action, request->user, request->text, room);
     case LOGIN_TOKEN:
         op.kind = STORE_ADD_TOKEN;
@@ -43,11 +44,14 @@ static struct store_outcome run(struct store *store, const struct login_frame *r
 struct admin_answer admin_apply(struct store *store, const struct login_frame *request)
 {
     struct token token = { "" };
+    struct stored_field owner = { 0 };
     struct error room;
-    struct store_outcome outcome = run(store, request, &token, &room);
+    struct store_outcome outcome = run(store, request, &token, &owner, &room);
+    struct span value = outcome.result != RESULT_OK ? span_of(outcome.reason)
+                        : owner.len > 0             ? stored_span(&owner)
+                                                    : span_of(token.text);
     struct admin_answer answer = { .result = outcome.result };
-    snprintf(answer.text, sizeof answer.text, "%s",
-             outcome.result == RESULT_OK ? token.text : outcome.reason);
+    snprintf(answer.text, sizeof answer.text, "%.*s", SPAN_ARGS(value));
     return answer;
 }
 

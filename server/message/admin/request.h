@@ -13,7 +13,7 @@
 
 struct admin_answer {
     enum message_result result;
-    char text[MESSAGE_FIELD_MAX + 1]; /* It is a new token, or the reason for a refusal. */
+    char text[MESSAGE_FIELD_MAX + 1]; /* It is a new token, a group's owner, or a refusal. */
 };
 
 struct admin_answer admin_apply(struct store *store, const struct login_frame *request);

@@ -101,6 +101,11 @@ void apply_create_group(struct engine *engine, struct store_op *op, struct accou
     struct joining joining = { 0 };
     if (account && account->state.is_group && op->by.is_operator) {
         apply_add_members(engine, op, user);
+        const struct account *owner = op->found && group_load(engine, account->key, 0, &group)
+                                          ? engine_by_key(engine, group.owner_key)
+                                          : NULL;
+        if (owner)
+            stored_set(op->found, account_name(owner));
         return;
     }
     if (account) {

@@ -120,8 +120,11 @@ enum store_op_kind {
     STORE_CONFIRM, /* It records that by.device, if any, has the next `count` of `confirmed`. */
     STORE_HISTORY, /* It fills *list from the conversation `name`, by after, before and count. */
 
-    /* These act on the group `name`, with the users in `names`. An operator needs no `user`. */
-    STORE_CREATE_GROUP, /* For an operator the group may exist, and the first name is the owner. */
+    /*
+     * These act on the group `name`, with the users in `names`. An operator needs no `user`, and
+     * creates a group for the first name; if the group exists, any *found gets its owner.
+     */
+    STORE_CREATE_GROUP,
     STORE_ADD_MEMBERS,
     STORE_REMOVE_MEMBERS,
     STORE_LEAVE_GROUP,
