@@ -50,16 +50,20 @@ TEST_EACH(the_sender_is_acknowledged_when_the_last_who_lacks_a_message_goes, ARR
 {
     enum { COUNT = 150 };
     struct team team = team_start(NULL);
+    for (int i = 1; i <= COUNT; i++)
+        secure_write(team.ana->tls, wire_of(text_of("POST|" TOKEN "|%d|ops|x|||", i)));
     for (int i = 1; i <= COUNT; i++) {
-        device_send(team.ana, "ops", "x");
+        ck_assert_str_eq(login_reply(team.ana), text_of("OK|%d|", i));
         assert_message(team.bob, "ana>ops:x");
-        login_confirm(team.bob);
+        if (i % 50 == 0)
+            login_confirm(team.bob);
     }
     assert_device_owed_nothing(team.server, team.ana, "ana");
     assert_answer(_i == 1 ? team.ana : team.eva, departures[_i], OK);
     for (int i = 1; i <= COUNT; i++) {
         assert_delivery(team.ana, text_of("ACK|%d||", i));
-        login_confirm(team.ana);
+        if (i % 50 == 0)
+            login_confirm(team.ana);
     }
     assert_device_owed_nothing(team.server, team.ana, "ana");
 }
@@ -218,7 +222,7 @@ TEST(a_group_counts_towards_max_users)
 
 TEST(a_request_names_at_most_1000_users_and_a_user_is_in_at_most_1000_groups)
 {
-    struct team team = team_start(NULL);
+    struct team team = team_start(on_postgres() ? NULL : ARGS("--store", "memory"));
     assert_answer(team.ana, text_of("GROUP|ADD|ops|%s|", repeated("zoe ", 1001)), FAILED);
     ck_assert_ptr_nonnull(strstr(team.ana->reason, "at most 1000 users"));
     assert_answer(team.ana, text_of("GROUP|ADD|ops|%s|", repeated("zoe ", 1000)), OK);
