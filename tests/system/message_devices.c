@@ -118,7 +118,7 @@ TEST(a_later_login_makes_the_earlier_secret_void)
 TEST_EACH(a_connection_needs_authentication_before_auth_and_after_logout, 2)
 {
     static const char *const requests[] = {
-        "LOGIN|desk|" TOKEN "|",
+        "LOGIN|desk|0123456789abcdef|",
         "LOGOUT|desk|",
         "TOKEN|bob|desk|full|",
         "REVOKE|bob|desk|",
@@ -126,7 +126,7 @@ TEST_EACH(a_connection_needs_authentication_before_auth_and_after_logout, 2)
         "GROUP|CREATE|ops||",
         "LIST|DEVICES||",
         "USERS|",
-        "POST|" TOKEN "|1|ana|x|||",
+        "POST|0123456789abcdef|1|ana|x|||",
         "STAT|1|",
         "READ|1|0|",
         "DATA|0|",

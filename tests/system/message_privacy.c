@@ -144,7 +144,7 @@ TEST(a_revoked_token_reads_nothing)
     struct secrets secrets = secrets_start();
     const char *requests[] = {
         "HISTORY|ana|0|0|9|",   "HISTORY|ops|0|0|9|",
-        "LIST|FILES||",         "LOGIN||" TOKEN "|",
+        "LIST|FILES||",         "LOGIN||0123456789abcdef|",
         "TOKEN|bob|more|full|", text_of("READ|%" PRIu64 "|0|", secrets.keys[0])
     };
     for (size_t i = 0; i < ARRAY_LEN(requests); i++) {
@@ -160,8 +160,8 @@ TEST(a_revoked_token_reads_nothing)
 TEST(a_send_only_token_reads_and_manages_nothing)
 {
     static const char *const requests[] = {
-        "LOGIN||" TOKEN "|",
-        "LOGIN|desk|" TOKEN "|",
+        "LOGIN||0123456789abcdef|",
+        "LOGIN|desk|0123456789abcdef|",
         "HISTORY|ana|0|0|9|",
         "HISTORY|ops|0|0|9|",
         "LIST|GROUPS||",
