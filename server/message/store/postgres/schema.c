@@ -16,7 +16,8 @@ static const char settings[] =
     "SET default_transaction_isolation = 'read committed';"
     "SET jit = off;"
     "SET plan_cache_mode = force_generic_plan;"
-    "SET enable_seqscan = off;" /* Plans are kept, and tables that are tiny now will grow. */
+    "SET enable_seqscan = off;"    /* Plans are kept, and tables that are tiny now will grow. */
+    "SET enable_bitmapscan = off;" /* It would read and sort a whole queue for each page. */
     "SELECT set_config('synchronous_commit',"
     " coalesce(nullif(current_setting('synchronous_commit'), 'off'), 'on'), false)";
 

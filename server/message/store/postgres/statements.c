@@ -57,7 +57,9 @@ static const char *const texts[PG_STATEMENT_COUNT] = {
     [PG_READ_STORE] = "SELECT " PG_USER_COLUMNS
                       ", (SELECT last_seq FROM store), (SELECT count(*) FROM nodes) FROM (SELECT) "
                       "AS one LEFT JOIN users ON name = ANY ($1::bytea[]) ORDER BY key + 0",
-    [PG_READ_USER] = "SELECT " PG_USER_COLUMNS " FROM users WHERE name = $1 OR key = $2",
+    [PG_READ_USER] =
+        "SELECT " PG_USER_COLUMNS " FROM users WHERE name = $1 UNION ALL SELECT " PG_USER_COLUMNS
+        " FROM users WHERE key = $2",
     [PG_SAVE_SEQ] = "UPDATE store SET last_seq = $1",
     [PG_COUNT_USERS] = "SELECT users FROM store",
     [PG_COUNT_MESSAGES] = "SELECT sum(owed - acks)::bigint FROM users",
