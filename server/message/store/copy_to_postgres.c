@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "server/message/store/postgres/schema.h"
+#include "server/message/store/postgres/statements.h"
 #include "server/message/store/postgres/users.h"
 #include "server/message/store/sqlite/load.h"
 
@@ -90,7 +91,10 @@ static int copy_all(struct copy *copy, struct error *err)
             return -1;
     struct account *user;
     for (size_t i = 0; (user = accounts_next(&copy->accounts, &i)) && limit_backlog(copy, 0);) {
-        pg_save_user(db, SAVE_SLOT, user, copy->last_seq);
+        struct pg_bulk state = { 0 };
+        pg_add_user_state(&state, user, copy->last_seq);
+        if (!pg_bulk_send(&state, db, SAVE_SLOT, pg_statement_text(PG_SAVE_USERS)))
+            return error_set(err, "out of memory");
         copy->users += !user->state.is_group;
     }
     pg_send(db, SEQ_SLOT, "UPDATE store SET last_seq = $1", VALUES(NUMBER(copy->last_seq)));

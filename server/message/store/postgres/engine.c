@@ -1,18 +1,17 @@
 #include "server/message/store/postgres/engine.h"
 
-#include <endian.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 
 #include "common/clock.h"
 #include "common/log.h"
-#include "common/writer.h"
+#include "server/message/store/postgres/bulk.h"
 #include "server/message/store/postgres/notify.h"
 #include "server/message/store/postgres/schema.h"
 #include "server/message/store/postgres/statements.h"
 #include "server/message/store/postgres/users.h"
 
-enum { RECONNECT_MS = 200, BYTEA_OID = 17, SHORTEST_SILENCE_MS = 2000 };
+enum { RECONNECT_MS = 200, SHORTEST_SILENCE_MS = 2000, APPENDED_MAX_BYTES = 1 << 20 };
 
 struct pg_store {
     struct engine engine;
@@ -25,10 +24,10 @@ struct pg_store {
     struct pg_notifier notifier;
 
     /* The rest belongs to the current transaction. */
-    struct writer names; /* These are the encoded elements of an SQL array. */
-    uint32_t name_count;
-    bool takes_over;    /* It begins by taking over from dead nodes. */
-    uint64_t first_seq; /* This was the last number when it began. */
+    struct pg_bulk names;    /* Its operations name these accounts. */
+    struct pg_bulk appended; /* These rows must be sent before a queue is read. */
+    bool takes_over;         /* It begins by taking over from dead nodes. */
+    uint64_t first_seq;      /* This was the last number when it began. */
     size_t row_index;
 };
 
@@ -47,6 +46,13 @@ static void send_sql(struct pg_store *store, unsigned which, const struct value 
 {
     if (!store->engine.failed)
         pg_send(&store->db, which, pg_statement_text(which), values, count);
+}
+
+static void send_bulk(struct pg_store *store, enum pg_statement which, struct pg_bulk *bulk)
+{
+    if (!store->engine.failed && !pg_bulk_send(bulk, &store->db, which, pg_statement_text(which)))
+        engine_fail(&store->engine, &store->engine.out_of_memory);
+    pg_bulk_clear(bulk);
 }
 
 /* This returns the first row of the last statement sent, or NULL. */
@@ -86,10 +92,12 @@ static void save_touched(struct pg_store *store)
 {
     struct engine *engine = &store->engine;
     const struct account *user;
+    struct pg_bulk users = { 0 };
     uint64_t seq = engine->accounts.undo_count > 0 ? engine_next_seq(engine, 1) : 0;
     for (size_t i = 0; !engine->failed && (user = accounts_next(&engine->accounts, &i));)
         if (user->touched)
-            pg_save_user(&store->db, PG_SAVE_USER, user, seq);
+            pg_add_user_state(&users, user, seq);
+    send_bulk(store, PG_SAVE_USERS, &users);
 }
 
 static void add_loaded(struct engine *engine, const struct value *row)
@@ -168,22 +176,33 @@ static void wake_due(struct engine *engine, struct store_op *op)
 
 /* Queues */
 
+static void send_appended(struct pg_store *store)
+{
+    send_bulk(store, PG_ADD_PENDING, &store->appended);
+}
+
 static void append(struct engine *engine, struct account *target,
                    const struct stored_message *message)
 {
+    struct pg_store *store = store_of(engine);
     if (!engine_touch(engine, target))
         return;
     target->state.end++;
     target->state.acks += message->sender_key == 0;
-    SEND(store_of(engine), PG_ADD_PENDING, NUMBER(target->key), NUMBER(message->seq),
-         NUMBER(message->sender_key), NUMBER(message->id), BLOB_OR_NULL(message->sender),
-         BLOB_OR_NULL(message->text), BLOB_OR_NULL(message->file), NUMBER(message->time_ms),
-         BLOB_OR_NULL(message->details), NUMBER(message->file_key));
+    pg_bulk_add(&store->appended,
+                VALUES(NUMBER(target->key), NUMBER(message->seq), NUMBER(message->sender_key),
+                       NUMBER(message->id), BLOB_OR_NULL(message->sender),
+                       BLOB_OR_NULL(message->text), BLOB_OR_NULL(message->file),
+                       NUMBER(message->time_ms), BLOB_OR_NULL(message->details),
+                       NUMBER(message->file_key)));
+    if (store->appended.bytes > APPENDED_MAX_BYTES)
+        send_appended(store);
 }
 
 static void read_rows(struct engine *engine, int64_t key, const struct account *target,
                       int64_t sender_key, struct message_list *list)
 {
+    send_appended(store_of(engine));
     for (const struct value *row =
              ASK(store_of(engine), list->newest_first ? PG_GET_PENDING_BACK : PG_GET_PENDING,
                  NUMBER(key), NUMBER(list->after), NUMBER(list->before), NUMBER(list->room),
@@ -218,19 +237,10 @@ static void remove_message(struct engine *engine, struct account *target,
 
 /* Transactions */
 
-static void put_u32(struct writer *writer, uint32_t number)
-{
-    number = htobe32(number);
-    put(writer, BYTES_OF(number));
-}
-
 static void expect_name(struct pg_store *store, struct span name)
 {
-    if (name.len == 0)
-        return;
-    put_u32(&store->names, (uint32_t)name.len);
-    put(&store->names, name);
-    store->name_count++;
+    if (name.len > 0)
+        pg_bulk_add(&store->names, VALUES(BLOB(name)));
 }
 
 /* Loading the accounts together saves a round trip for each. */
@@ -248,23 +258,15 @@ static void expect(struct engine *engine, const struct store_op *op)
 
 static void load_store(struct pg_store *store)
 {
-    /* A binary array starts with its dimensions, NULL flag, type, length and first index. */
-    const uint32_t header[] = { 1, 0, BYTEA_OID, store->name_count, 1 };
     struct engine *engine = &store->engine;
-    struct writer array = { .failed = store->names.failed };
-    for (size_t i = 0; i < ARRAY_LEN(header); i++)
-        put_u32(&array, header[i]);
-    put(&array, written(&store->names));
-    if (array.failed)
-        engine_fail(engine, &engine->out_of_memory);
-    for (const struct value *row = ASK(store, PG_READ_STORE, BLOB(written(&array))); row;
-         row = next_row(engine)) {
+    pg_bulk_add(&store->names, VALUES(BLOB(SPAN("")))); /* An empty bulk would not be sent. */
+    send_bulk(store, PG_READ_STORE, &store->names);
+    for (const struct value *row = await_sql(store); row; row = next_row(engine)) {
         store->first_seq = engine->last_seq = (uint64_t)row[PG_USER_COLUMN_COUNT].number;
         store->has_peers = row[PG_USER_COLUMN_COUNT + 1].number > 1;
         if (row[0].type != VALUE_NULL)
             add_loaded(engine, row);
     }
-    writer_free(&array);
 }
 
 /* This comes before any account is loaded, since it changes their rows. */
@@ -325,8 +327,8 @@ static void end_transaction(struct pg_store *store)
 {
     accounts_commit(&store->engine.accounts);
     accounts_free(&store->engine.accounts);
-    writer_reset(&store->names);
-    store->name_count = 0;
+    pg_bulk_clear(&store->names);
+    pg_bulk_clear(&store->appended);
     store->takes_over = false;
 }
 
@@ -335,6 +337,7 @@ static void commit(struct engine *engine)
     struct pg_store *store = store_of(engine);
     if (engine->failed)
         return;
+    send_appended(store);
     save_touched(store);
     if (engine->last_seq != store->first_seq)
         SEND(store, PG_SAVE_SEQ, NUMBER(engine->last_seq));
@@ -374,7 +377,6 @@ static void close_store(struct engine *engine)
     struct pg_store *store = store_of(engine);
     pg_close(&store->db);
     pg_notifier_stop(&store->notifier);
-    writer_free(&store->names);
     free(store);
 }
 

@@ -60,6 +60,15 @@ static const char *const texts[PG_STATEMENT_COUNT] = {
     [PG_READ_USER] =
         "SELECT " PG_USER_COLUMNS " FROM users WHERE name = $1 UNION ALL SELECT " PG_USER_COLUMNS
         " FROM users WHERE key = $2",
+    /* The second condition keeps a plan that was made for a tiny table on the index. */
+    [PG_SAVE_USERS] =
+        "UPDATE users SET (session, began, listener, port, listener_unused, node, last_id, owed, "
+        "acks, is_group, logins, confirmed, waiting_bytes, last_stamp) = (b, c, encode(d, "
+        "'escape'), e, f, g, h, i, j, k, l, m, n, o) FROM unnest($1::bigint[], $2::bigint[], "
+        "$3::bigint[], $4::bytea[], $5::bigint[], $6::bigint[], $7::bigint[], $8::bigint[], "
+        "$9::bigint[], $10::bigint[], $11::bigint[], $12::bigint[], $13::bigint[], $14::bigint[], "
+        "$15::bigint[]) AS saved (a, b, c, d, e, f, g, h, i, j, k, l, m, n, o) WHERE key = a AND "
+        "key = ANY ($1)",
     [PG_SAVE_SEQ] = "UPDATE store SET last_seq = $1",
     [PG_COUNT_USERS] = "SELECT users FROM store",
     [PG_COUNT_MESSAGES] = "SELECT sum(owed - acks)::bigint FROM users",
@@ -77,7 +86,9 @@ static const char *const texts[PG_STATEMENT_COUNT] = {
         "FROM users WHERE key = ANY (ARRAY(SELECT user_key FROM sessions WHERE node = $1))) AS "
         "here WHERE owed > 0 OR last_stamp > $2 OR EXISTS (SELECT 1 FROM online_members JOIN "
         "groups ON groups.key = group_key WHERE user_key = here.key AND last_seq > $2)",
-    [PG_ADD_PENDING] = "INSERT INTO pending VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)",
+    [PG_ADD_PENDING] = "INSERT INTO pending SELECT * FROM unnest($1::bigint[], $2::bigint[], "
+                       "$3::bigint[], $4::bigint[], $5::bytea[], $6::bytea[], $7::bytea[], "
+                       "$8::bigint[], $9::bytea[], $10::bigint[])",
     [PG_GET_PENDING] = PENDING " LIMIT $4",
     [PG_GET_PENDING_BACK] = PENDING " DESC LIMIT $4",
     [PG_DELETE_PENDING] = "DELETE FROM pending WHERE target_key = $1 AND stamp = $2",

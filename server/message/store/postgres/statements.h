@@ -19,7 +19,7 @@ enum pg_statement {
     PG_LOCK_STORE,
     PG_READ_STORE,
     PG_READ_USER,
-    PG_SAVE_USER,
+    PG_SAVE_USERS,
     PG_SAVE_SEQ,
     PG_COUNT_USERS,
     PG_COUNT_MESSAGES,

@@ -68,21 +68,17 @@ struct account *pg_read_user(struct accounts *accounts, const struct value *row)
     return user;
 }
 
-void pg_save_user(struct pg_connection *db, unsigned slot, const struct account *user, uint64_t seq)
+void pg_add_user_state(struct pg_bulk *bulk, const struct account *user, uint64_t seq)
 {
     const struct account_state *state = &user->state;
     const struct session *session = &state->session;
     struct address_text listener = session->listener.port ? address_text(session->listener.address)
                                                           : (struct address_text){ "" };
-    pg_send(db, slot,
-            "UPDATE users SET (session, began, listener, port, listener_unused, node, last_id, "
-            "owed, acks, is_group, logins, confirmed, waiting_bytes, last_stamp) = ($2, $3, $4, "
-            "$5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15) WHERE key = $1",
-            VALUES(NUMBER(user->key), NUMBER(session->seq),
-                   NUMBER(session->began ? session->began + wall_clock_offset() : 0),
-                   TEXT(listener.text), NUMBER(session->listener.port),
-                   NUMBER(state->listener_unused), NUMBER(state->node), NUMBER(state->last_id),
-                   NUMBER(account_queue_len(user)), NUMBER(state->acks), NUMBER(state->is_group),
-                   NUMBER(state->logins), NUMBER(state->confirmed), NUMBER(state->waiting_bytes),
-                   NUMBER(seq)));
+    pg_bulk_add(bulk, VALUES(NUMBER(user->key), NUMBER(session->seq),
+                             NUMBER(session->began ? session->began + wall_clock_offset() : 0),
+                             TEXT(listener.text), NUMBER(session->listener.port),
+                             NUMBER(state->listener_unused), NUMBER(state->node),
+                             NUMBER(state->last_id), NUMBER(account_queue_len(user)),
+                             NUMBER(state->acks), NUMBER(state->is_group), NUMBER(state->logins),
+                             NUMBER(state->confirmed), NUMBER(state->waiting_bytes), NUMBER(seq)));
 }

@@ -2,7 +2,7 @@
 #ifndef RECADO_SERVER_MESSAGE_STORE_POSTGRES_USERS_H
 #define RECADO_SERVER_MESSAGE_STORE_POSTGRES_USERS_H
 
-#include "server/message/store/postgres/connection.h"
+#include "server/message/store/postgres/bulk.h"
 
 #define PG_USER_COLUMNS                                                                            \
     "key, name, home, password IS NOT NULL, session, began, listener, port, listener_unused, "     \
@@ -15,8 +15,7 @@ struct account *pg_read_user(struct accounts *accounts, const struct value *row)
 
 struct endpoint pg_read_listener(const struct value *address, const struct value *port);
 
-/* This queues a statement that saves the account's whole state, as changed at `seq`. */
-void pg_save_user(struct pg_connection *db, unsigned slot, const struct account *user,
-                  uint64_t seq);
+/* This adds a row for PG_SAVE_USERS, with the account's whole state as changed at `seq`. */
+void pg_add_user_state(struct pg_bulk *bulk, const struct account *user, uint64_t seq);
 
 #endif
