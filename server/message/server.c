@@ -20,7 +20,7 @@
 #include "server/message/store_probe.h"
 
 /* The server's own descriptors are the standard three, listeners, store files and spares. */
-enum { OWN_DESCRIPTORS = 12, MAINTENANCE_INTERVAL_MS = 500 };
+enum { OWN_DESCRIPTORS = 14, MAINTENANCE_INTERVAL_MS = 500 };
 
 enum { CLASSIC, LOGIN, PORTS };
 

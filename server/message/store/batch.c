@@ -134,7 +134,7 @@ static bool remove_cause(struct engine *engine, struct waiter *culprit,
     condition->is_damaged = true;
     if (culprit && !discard_failed_file(engine)) {
         log_failure(condition, &engine->failure);
-        fail_waiter(culprit, "the server's store is damaged", false);
+        fail_waiter(culprit, STORE_DAMAGED, false);
         culprit->is_left_out = true;
     }
     return culprit != NULL;

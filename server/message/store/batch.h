@@ -8,6 +8,8 @@
 #include "server/message/store/engine.h"
 #include "server/message/store/group_commit.h"
 
+#define STORE_DAMAGED "the server's store is damaged"
+
 /* Zero this at first. Any thread may read the atomic members. */
 struct store_condition {
     _Atomic int64_t failed_at; /* It is 0 if the store has never failed. */

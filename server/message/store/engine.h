@@ -38,6 +38,11 @@ enum failure_kind { FAILURE_OTHER, FAILURE_DAMAGE, FAILURE_DISK_FULL };
 
 struct engine {
     const struct engine_calls *calls;
+    /*
+     * If there is a reader, it reads pages of the history beside this engine's transactions, so
+     * that they delay no send. It has only `query`, `next_row`, and a `commit` that ends a read.
+     */
+    struct engine *reader;
     struct store_limits limits;
     struct accounts accounts;
     uint32_t node;     /* This is the server's id in a shared store, and otherwise 0. */

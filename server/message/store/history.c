@@ -60,34 +60,44 @@ void history_read_received(struct engine *engine, int64_t target_key, uint64_t s
         list);
 }
 
-/* A message that was delivered by this date has expired. */
-static int64_t expiry_cutoff(struct engine *engine)
+int64_t history_cutoff(struct engine *engine)
 {
     return expiry_date(&engine->history_clock) - (int64_t)engine->limits.history_ms;
 }
 
-void history_read_group(struct engine *engine, int64_t group_key, uint64_t since,
-                        struct message_list *list)
-{
-    read_rows(engine,
-              QUERY(engine, list->newest_first ? SQL_READ_GROUP_BACK : SQL_READ_GROUP,
-                    PAGE(list, since), NUMBER(group_key), NUMBER(expiry_cutoff(engine))),
-              list);
-}
-
-void history_read_conversation(struct engine *engine, const struct account *user, struct span other,
-                               struct message_list *list)
+static void read_conversation(struct engine *engine, const struct store_op *op,
+                              struct message_list *list)
 {
     char room[CONVERSATION_MAX];
     read_rows(engine,
               QUERY(engine, list->newest_first ? SQL_READ_CONVERSATION_BACK : SQL_READ_CONVERSATION,
-                    PAGE(list, 0), BLOB(conversation_of(account_name(user), other, room)),
-                    NUMBER(expiry_cutoff(engine)), NUMBER(user->key)),
+                    PAGE(list, 0), BLOB(conversation_of(op->user, op->name, room)),
+                    NUMBER(op->scope.cutoff), NUMBER(op->scope.key)),
               list);
+}
+
+void history_read_page(struct engine *engine, struct store_op *op)
+{
+    struct message_list *list = op->list;
+    if (op->scope.is_group)
+        read_rows(engine,
+                  QUERY(engine, list->newest_first ? SQL_READ_GROUP_BACK : SQL_READ_GROUP,
+                        PAGE(list, 0), NUMBER(op->scope.key), NUMBER(op->scope.cutoff)),
+                  list);
+    else
+        read_conversation(engine, op, list);
+    if (list->count > 0 || !op->scope.name_is_unknown)
+        return;
+    struct message_list any = { 0 };
+    message_list_start(&any, 0, 0, 1);
+    read_conversation(engine, op, &any);
+    if (any.count == 0)
+        refuse(&op->outcome, RESULT_NO_SUCH_USER, "there is no such user or group");
+    message_list_clear(&any);
 }
 
 size_t history_expire(struct engine *engine, size_t most)
 {
     return engine_count_rows(
-        engine, QUERY(engine, SQL_EXPIRE_HISTORY, NUMBER(expiry_cutoff(engine)), NUMBER(most)));
+        engine, QUERY(engine, SQL_EXPIRE_HISTORY, NUMBER(history_cutoff(engine)), NUMBER(most)));
 }

@@ -17,11 +17,11 @@ void history_add(struct engine *engine, const struct stored_message *message);
 void history_read_received(struct engine *engine, int64_t target_key, uint64_t since,
                            int64_t except_key, struct message_list *list);
 
-/* These add what has not expired of a group's messages above `since`, or of two users' messages. */
-void history_read_group(struct engine *engine, int64_t group_key, uint64_t since,
-                        struct message_list *list);
-void history_read_conversation(struct engine *engine, const struct account *user, struct span other,
-                               struct message_list *list);
+/* A message that was delivered by the date that this returns has expired. */
+int64_t history_cutoff(struct engine *engine);
+
+/* Adds to op->list what op->scope allows. The engine may be another engine's `reader`. */
+void history_read_page(struct engine *engine, struct store_op *op);
 
 /* Deletes up to `most` expired messages, and counts them. */
 size_t history_expire(struct engine *engine, size_t most);

@@ -116,28 +116,29 @@ void apply_confirm(struct engine *engine, struct store_op *op, struct account *u
                 NUMBER(op->confirmed[op->count - 1]->seq));
 }
 
-/* What two users have sent each other is in the history once it is delivered, and before in a
- * queue. */
+/*
+ * A message between users is in a queue until it is delivered, and then in the history. A reader
+ * sees the history later than the queues, so it misses nothing, but must leave out what is newer.
+ */
 void apply_history(struct engine *engine, struct store_op *op, struct account *user)
 {
     const struct account *other = engine_by_name(engine, op->name);
+    struct message_list *list = op->list;
     struct group group;
-    message_list_start(op->list, op->after, op->before, op->count);
+    message_list_start(list, op->after, op->before, op->count);
+    list->before = MIN(list->before, MAX(engine->last_seq + 1, (uint64_t)engine->now * 1000));
+    op->scope =
+        (struct history_scope){ user->key, history_cutoff(engine), .name_is_unknown = !other };
     if (other && other->state.is_group) {
-        if (group_load_for_member(engine, &op->outcome, other, user, &group))
-            history_read_group(engine, group.key, group.since, op->list);
-        return;
+        if (!group_load_for_member(engine, &op->outcome, other, user, &group))
+            return;
+        op->scope.key = group.key;
+        op->scope.is_group = true;
+        list->after = MAX(list->after, group.since);
+    } else if (other) {
+        engine->calls->read(engine, user, other->key, list);
+        engine->calls->read(engine, other, user->key, list);
     }
-    history_read_conversation(engine, user, op->name, op->list);
-    if (other) {
-        engine->calls->read(engine, user, other->key, op->list);
-        engine->calls->read(engine, other, user->key, op->list);
-    } else if (op->list->count == 0) {
-        struct message_list any = { 0 };
-        message_list_start(&any, 0, 0, 1);
-        history_read_conversation(engine, user, op->name, &any);
-        if (any.count == 0)
-            refuse(&op->outcome, RESULT_NO_SUCH_USER, "there is no such user or group");
-        message_list_clear(&any);
-    }
+    if (!engine->reader)
+        history_read_page(engine, op);
 }

@@ -3,8 +3,10 @@
 #include <stdlib.h>
 
 #include "common/clock.h"
+#include "common/log.h"
 #include "common/text.h"
 #include "server/message/store/batch.h"
+#include "server/message/store/history.h"
 #include "server/message/store/postgres/connection.h"
 #include "server/message/store/postgres/engine.h"
 #include "server/message/store/sqlite/engine.h"
@@ -14,6 +16,7 @@ struct store {
     struct store_watcher *_Atomic watcher;
     struct store_condition condition;
     struct group_commit group;
+    pthread_mutex_t reader_lock;
 };
 
 static void run_batch(struct group_commit *group, struct waiter *batch)
@@ -57,6 +60,7 @@ struct store *store_open(const char *location, struct store_limits limits, struc
     store->engine->limits = limits;
     expiry_clock_init(&store->engine->file_clock, limits.file_lifetime_ms);
     expiry_clock_init(&store->engine->history_clock, limits.history_ms);
+    pthread_mutex_init(&store->reader_lock, NULL);
     group_commit_init(&store->group, run_batch);
     return store;
 }
@@ -64,6 +68,7 @@ struct store *store_open(const char *location, struct store_limits limits, struc
 void store_close(struct store *store)
 {
     store->engine->calls->close(store->engine);
+    pthread_mutex_destroy(&store->reader_lock);
     group_commit_destroy(&store->group);
     free(store);
 }
@@ -114,11 +119,32 @@ static void fail_sends(const struct store_op *op)
         op->sends[i].outcome = op->outcome;
 }
 
+static void read_history(struct store *store, struct store_op *op)
+{
+    static struct log_limit failures;
+    struct engine *reader = store->engine->reader;
+    pthread_mutex_lock(&store->reader_lock);
+    reader->failed = false;
+    history_read_page(reader, op);
+    reader->calls->commit(reader);
+    if (reader->failed) {
+        bool is_damage = reader->failure_kind == FAILURE_DAMAGE;
+        log_limited(&failures, "%s", reader->failure.text);
+        if (is_damage)
+            store->condition.is_damaged = true;
+        refuse_for(&op->outcome, REFUSED_UNAVAILABLE,
+                   is_damage ? STORE_DAMAGED : LOGIN_STORE_FAILING);
+    }
+    pthread_mutex_unlock(&store->reader_lock);
+}
+
 /* Each caller wakes those whom its operations concern, so that the next batch need not wait. */
 void store_run(struct store *store, struct store_op *ops, size_t count)
 {
     group_commit_run(&store->group, ops, count);
     for (struct store_op *op = ops; op < ops + count; op++) {
+        if (op->kind == STORE_HISTORY && op->outcome.result == RESULT_OK && store->engine->reader)
+            read_history(store, op);
         if (op->outcome.result == RESULT_OK)
             send_wakes(store, buffer_span(&op->wakes));
         else

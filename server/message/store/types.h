@@ -181,6 +181,13 @@ struct store_send {
     struct store_outcome outcome;
 };
 
+/* This says which rows of the history a STORE_HISTORY may read. */
+struct history_scope {
+    int64_t key;    /* This is the key of the group, or else of the reader. */
+    int64_t cutoff; /* A message that was delivered by this date has expired. */
+    bool is_group, name_is_unknown;
+};
+
 struct store_op {
     enum store_op_kind kind;
     struct span user;
@@ -201,7 +208,10 @@ struct store_op {
     struct buffer *out;
     struct store_counts *counts;
     struct store_outcome outcome;
-    struct buffer wakes; /* The store uses this while it runs the operation. */
+
+    /* The store uses these while it runs the operation. */
+    struct buffer wakes;
+    struct history_scope scope;
 };
 
 #endif

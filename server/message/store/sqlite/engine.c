@@ -321,6 +321,8 @@ static void rollback(struct engine *engine)
 static void close_store(struct engine *engine)
 {
     struct sqlite_store *store = store_of(engine);
+    if (engine->reader)
+        close_store(engine->reader);
     for (size_t i = 0; i < SQL_COUNT; i++)
         sqlite3_finalize(store->statements[i]);
     sqlite_file_close(&store->file);
@@ -341,6 +343,31 @@ static bool prepare(struct sqlite_store *store, const char *text, sqlite3_stmt *
     return is_prepared;
 }
 
+static void end_read(struct engine *engine)
+{
+    release_last_run(store_of(engine));
+}
+
+/* In WAL mode a second connection reads while the first one writes. */
+static int start_reader(struct engine *engine, const char *path, struct error *err)
+{
+    static const struct engine_calls calls = { .commit = end_read, .query = query, next_row };
+    static const enum shared_sql needed[] = { SQL_READ_GROUP, SQL_READ_GROUP_BACK,
+                                              SQL_READ_CONVERSATION, SQL_READ_CONVERSATION_BACK };
+    struct sqlite_store *reader = calloc(1, sizeof *reader);
+    if (!reader)
+        return error_sys(err, "cannot open %s", path);
+    engine->reader = &reader->engine;
+    reader->engine.calls = &calls;
+    error_set(&reader->engine.out_of_memory, "cannot read %s: out of memory", path);
+    if (sqlite_file_open_again(&reader->file, path, err) < 0)
+        return -1;
+    for (size_t i = 0; i < ARRAY_LEN(needed); i++)
+        if (!prepare(reader, shared_sql_texts[needed[i]], &reader->statements[needed[i]]))
+            return sqlite_file_error(&reader->file, "read", err);
+    return 0;
+}
+
 static int start(struct sqlite_store *store, const char *path, struct error *err)
 {
     if (sqlite_file_open(&store->file, path, err) < 0)
@@ -358,7 +385,9 @@ static int start(struct sqlite_store *store, const char *path, struct error *err
             return sqlite_file_error(&store->file, "read", err);
     if (sqlite_load(&store->file, &store->engine.accounts, &store->engine.last_seq, err) < 0)
         return -1;
-    return sqlite_file_accept(&store->file, err);
+    if (sqlite_file_accept(&store->file, err) < 0)
+        return -1;
+    return path ? start_reader(&store->engine, path, err) : 0;
 }
 
 struct engine *sqlite_engine_open(const char *path, struct error *err)

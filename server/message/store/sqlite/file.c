@@ -241,6 +241,12 @@ int sqlite_file_open_to_read(struct sqlite_file *file, const char *path, struct 
                : connect_to(file, path, err);
 }
 
+int sqlite_file_open_again(struct sqlite_file *again, const char *path, struct error *err)
+{
+    *again = (struct sqlite_file){ path, .lock_fd = -1 };
+    return connect_to(again, path, err);
+}
+
 int sqlite_file_check(const struct sqlite_file *file, struct error *err)
 {
     sqlite3_stmt *statement = NULL;

@@ -24,6 +24,9 @@ int sqlite_file_open(struct sqlite_file *file, const char *path, struct error *e
 /* A server may have the store open meanwhile. Call sqlite_file_close in any case. */
 int sqlite_file_open_to_read(struct sqlite_file *file, const char *path, struct error *err);
 
+/* This opens a further connection to an open file. Close it first, and in any case. */
+int sqlite_file_open_again(struct sqlite_file *again, const char *path, struct error *err);
+
 /* This reads every page, and fails if the structure of the file is not sound. */
 int sqlite_file_check(const struct sqlite_file *file, struct error *err);
 
