@@ -167,3 +167,17 @@ TEST(a_token_needs_a_free_name_of_the_connections_own_user)
     assert_answer(ana, "REVOKE|ana||", FAILED);
     ck_assert_ptr_nonnull(strstr(device_list(ana, "LIST|DEVICES||"), "\nOK|101|"));
 }
+
+TEST(only_a_connection_that_gave_the_password_makes_tokens)
+{
+    struct owner owner = owner_start(NULL);
+    struct login *desk = device_login(owner.server, "ana", "desk");
+    struct login *thief =
+        device_auth_by_token(owner.server, device_value(desk, "TOKEN|ana|laptop|full|"));
+    assert_answer(thief, "TOKEN|ana|more|full|", FAILED);
+    ck_assert_ptr_nonnull(strstr(thief->reason, "authenticated by password"));
+    device_value(thief, "LOGIN||" TOKEN "|");
+    assert_answer(thief, "TOKEN|ana|more|send-only|", FAILED);
+    assert_answer(device_relogin(owner.server, "ana", "laptop"), "TOKEN|ana|desk|replace|", FAILED);
+    ck_assert_ptr_nonnull(strstr(device_list(owner.ana, "LIST|DEVICES||"), "\nOK|2|"));
+}

@@ -26,6 +26,12 @@ void apply_add_token(struct engine *engine, struct store_op *op, struct account 
                    "the user has no password, and belongs to the classic port");
         return;
     }
+    /* A stolen token could otherwise make others, which would outlast its revocation. */
+    if (!op->by.is_operator && op->by.password.len == 0 && !op->by.began_with_password) {
+        refuse_for(&op->outcome, REFUSED_UNAUTHORIZED,
+                   "making a token needs a connection that was authenticated by password");
+        return;
+    }
     if (!device_of_user(engine, op, user, op->device, &device) &&
         !device_add(engine, op, user, sends_only, &device))
         return;
@@ -47,7 +53,7 @@ void apply_revoke(struct engine *engine, struct store_op *op, struct account *us
     if (!credentials_allow(engine, op, user, exists && device.key == op->by.device))
         return;
     if (!exists) {
-        refuse_for(&op->outcome, REFUSED_NOT_FOUND, "there is no such device or token");
+        refuse_for(&op->outcome, REFUSED_NOT_FOUND, STORE_NO_SUCH_DEVICE);
         return;
     }
     log_out_device(engine, op, user, &device);

@@ -14,6 +14,8 @@
 
 enum { MAX_DEVICES = 32, MAX_SEND_ONLY_TOKENS = 100, MAX_GROUPS_OF_USER = 1000 };
 
+#define STORE_NO_SUCH_DEVICE "there is no such device or token"
+
 struct store_limits {
     uint64_t max_users;          /* Groups count as users here. */
     uint64_t max_pending;        /* This many messages may wait for one user, or in one group. */
@@ -85,7 +87,8 @@ struct credentials {
     struct span password; /* A password has matched this stored hash. */
     bool is_operator;
     int64_t device;
-    struct span token; /* This is a token's hash. */
+    struct span token;        /* This is a token's hash. */
+    bool began_with_password; /* The session was begun by a LOGIN that had the password. */
 };
 
 /* Each comment names the members of store_op that the operation uses besides `user` and `by`. */

@@ -57,6 +57,7 @@ static struct store_outcome begin(struct device_session *session, struct user *u
     user->name = session->entry.user = name;
     user->device = outcome.device;
     user->session = outcome.seq;
+    user->began_with_password = op.kind == STORE_LOGIN && op.by.password.len > 0;
     session->device = device;
     session->position = outcome.position;
     session->was_woken = true;

@@ -7,7 +7,8 @@ struct store_op user_op(const struct user *user, enum store_op_kind kind)
 {
     return (struct store_op){ kind, stored_span(&user->name),
                               .by = { user->session, stored_span(&user->password),
-                                      .device = user->device, stored_span(&user->token) } };
+                                      .device = user->device, stored_span(&user->token),
+                                      .began_with_password = user->began_with_password } };
 }
 
 struct store_outcome user_check_password(struct user *user, struct span name, struct span password)

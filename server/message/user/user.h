@@ -13,9 +13,10 @@ struct user {
     struct address from;
     struct stored_field name;
     struct stored_field password,
-        token;        /* One of these hashes has authenticated it, or a session. */
-    int64_t device;   /* This is the device of the token or of the session. */
-    uint64_t session; /* It is 0 unless the user is receiving. */
+        token;                /* One of these hashes has authenticated it, or a session. */
+    int64_t device;           /* This is the device of the token or of the session. */
+    uint64_t session;         /* It is 0 unless the user is receiving. */
+    bool began_with_password; /* This outlasts the password, which a session replaces. */
 };
 
 static inline struct store_outcome outcome_failed(enum refusal cause, const char *reason)

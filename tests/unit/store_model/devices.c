@@ -45,7 +45,8 @@ static void begin_session(size_t user, struct model_device *device, const struct
 
     struct reader *reader = add_reader(user, false);
     reader->device = index;
-    reader->by = (struct credentials){ device->session, .device = device->key };
+    reader->by = (struct credentials){ device->session, .device = device->key,
+                                       .began_with_password = op->by.password.len > 0 };
     reader->position = op->outcome.position;
     reader->next_entry = device->confirmed;
     reader->will_read = true;
@@ -183,6 +184,8 @@ void try_add_token(void)
     request.op.device = device_name(index);
     request.op.token = hash_of(++model.last_secret);
     refuse_if(&request, !user->password, RESULT_FAILED);
+    refuse_if(&request, request.op.by.password.len == 0 && !request.op.by.began_with_password,
+              RESULT_FAILED);
     struct model_device *replaced = device->key ? NULL : find_room(&request, user, sends_only);
     refuse_if(&request, device->key && device->sends_only != sends_only, RESULT_NAME_IN_USE);
     refuse_if(&request, device->token && kind != TOKEN_REPLACE, RESULT_NAME_IN_USE);
