@@ -1,5 +1,6 @@
 /* These tests cover groups: who belongs to one, who is owed its messages, and its limits. */
 #include "tests/support/device_peer.h"
+#include "tests/support/operator.h"
 
 struct team {
     struct child *server;
@@ -231,6 +232,18 @@ TEST(a_request_names_at_most_1000_users_and_a_user_is_in_at_most_1000_groups)
     assert_answer(team.ana, "GROUP|CREATE|more||", FAILED);
     assert_answer(team.bob, "GROUP|CREATE|more|ana|", FAILED);
     ck_assert_str_eq(team.bob->reason, "ana: a user may be in at most 1000 groups");
+}
+
+TEST(the_operator_adds_a_user_who_is_in_1000_groups)
+{
+    struct team team = team_start(NULL);
+    for (int i = 1; i < 1000; i++)
+        login_say(team.ana, text_of("GROUP|CREATE|g%d||", i));
+    for (int i = 1; i < 1000; i++)
+        ck_assert_str_eq(login_reply(team.ana), OK);
+    assert_answer(team.ana, "GROUP|CREATE|more||", FAILED);
+    OPERATOR("add-group", "more", "ana");
+    ck_assert_ptr_nonnull(strstr(device_list(team.ana, "LIST|GROUPS||"), "\nOK|1001|"));
 }
 
 TEST(a_member_whose_mailbox_is_full_blocks_nobody)

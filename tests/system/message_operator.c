@@ -168,7 +168,8 @@ TEST_EACH(names_the_cause_of_a_refusal_and_changes_nothing, 2)
         { ARGS("add-token", "old"), "old: the user has no password" },
         { ARGS("add-token", "ana", "--name", "cron"), "has a token already" },
         { ARGS("remove-token", "ana"), "ana: there is no such device or token" },
-        { ARGS("remove-token", "bob", "--name", "cron"), "no such device or token" },
+        { ARGS("remove-token", "bob", "--name", "cron"), "no such device or token as 'cron'" },
+        { ARGS("remove-token", "bob"), "as 'token'; give --name" },
     };
     start_team(ARGS("--max-members", "3", "--max-users", "5"));
     OPERATOR("add-group", "ops", "ana", "bob");
@@ -314,4 +315,20 @@ TEST(the_socket_takes_released_requests_and_refuses_bad_ones)
                       exchanges[i][0]);
     assert_listed("users", "ana login 0 0;bob login 0 0;eva login 0 0;zoe classic 0 0;");
     assert_listed("groups", "");
+}
+
+TEST_EACH(says_that_a_silent_server_may_be_too_old_for_a_new_request, 2)
+{
+    OPERATOR("add-user", "--no-password", "ana");
+    struct sockaddr_un address = { AF_UNIX, "recado.db.sock" };
+    int listener = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    ck_assert_int_eq(bind(listener, (struct sockaddr *)&address, sizeof address), 0);
+    ck_assert_int_eq(listen(listener, 1), 0);
+    struct child *command =
+        operator_start(_i ? ARGS("add-group", "ops", "ana") : ARGS("remove-user", "ana"));
+    AWAIT(!peer_is_quiet(listener, 0), "the command did not connect");
+    close(accept4(listener, NULL, NULL, SOCK_CLOEXEC));
+    ck_assert_int_eq(child_wait(command), 1);
+    child_await_error(command, "may have acted");
+    ck_assert_int_eq(count_of(child_errors(command), "an older server does not know"), _i);
 }

@@ -151,6 +151,70 @@ TEST(check_and_backup_find_damage_in_each_table_of_a_team)
     }
 }
 
+#define WITHOUT(name) "DELETE FROM users WHERE name = CAST('" name "' AS BLOB)"
+
+static const struct {
+    const char *loss, *finding, *removal;
+} losses[] = {
+    { "DELETE FROM groups", "the group ops has members, but no row", "remove-group" },
+    { "DELETE FROM members", "the group ops should have 4 members, but has 0", "remove-group" },
+    { "DELETE FROM members WHERE user_key = 1; UPDATE groups SET size = 3",
+      "the owner of the group ops is not a member", "remove-group" },
+    { "DELETE FROM groups; DELETE FROM members", "ops was a group", "remove-user" },
+    { WITHOUT("eva"), "table members whose user or group is gone: 1;", "remove-group" },
+    { WITHOUT("ops"), "table groups whose user or group is gone: 1;", NULL },
+    { "UPDATE devices SET user_key = 99", "table devices whose user or group is gone: 3;", NULL },
+};
+
+TEST_EACH(check_names_tables_that_disagree_and_a_cure_that_works, ARRAY_LEN(losses))
+{
+    store_load_fixture("store-3.db");
+    store_sql(losses[_i].loss);
+    OPERATOR("backup", "backup.db");
+    struct child *check = operator_start(ARGS("check"));
+    ck_assert_int_eq(child_wait(check), 1);
+    child_await_error(check, losses[_i].finding);
+    for (const char *cure = child_errors(check); (cure = strstr(cure + 1, "DELETE FROM"));)
+        store_sql(text_of("%.*s", (int)strcspn(cure, "\n"), cure));
+    if (losses[_i].removal)
+        OPERATOR(losses[_i].removal, "ops");
+    OPERATOR("add-group", "ops", "ana", "bob");
+    ck_assert_str_eq(OPERATOR("check"), "recado.db is sound\n");
+}
+
+TEST(check_passes_over_what_waits_for_the_sweep)
+{
+    store_load_fixture("store-3.db");
+    store_sql("INSERT INTO cleanups SELECT key, 1, 0 FROM groups; DELETE FROM members; DELETE FROM "
+              "groups;" WITHOUT("ops"));
+    ck_assert_str_eq(store_sql("SELECT count(*) FROM group_pending"), "2");
+    ck_assert_str_eq(OPERATOR("check"), "recado.db is sound\n");
+}
+
+TEST(a_group_that_lost_its_row_is_no_classic_user)
+{
+    store_load_fixture("store-3.db");
+    store_sql("DELETE FROM groups");
+    assert_listed("users", "ana login 0 1;bob login 2 1;eva login 0 1;old classic 0 1;");
+    struct child *server = server_start(NULL);
+    assert_reply(server, text_of("CONNECT|ops|%u|", peer_port(peer_listen())), "1");
+    assert_reply(server, "SEND|old|ops|x|", "1");
+    assert_reply(server, "SEND|ops|old|x|", "1");
+    assert_reply(server, "REGISTER|ops|", "1");
+}
+
+TEST(an_upgrade_is_logged_once)
+{
+    store_load_fixture(on_postgres() ? "postgres-1.sql" : "store-2.db");
+    for (size_t run = 0; run < 2; run++) {
+        struct child *server = server_start(NULL);
+        child_stop(server);
+        ck_assert_uint_eq(count_of(child_errors(server), on_postgres() ? "from store format 1 to "
+                                                                       : "from store format 2 to "),
+                          run == 0);
+    }
+}
+
 static const struct {
     const char *fixture, *users, *pending;
 } older_stores[] = {

@@ -223,7 +223,14 @@ static int run_add_token(struct call *call, struct error *err)
 static int run_remove_token(struct call *call, struct error *err)
 {
     struct login_frame request = token_request(call, LOGIN_REVOKE);
-    return prepare_change(call, false, err) < 0 ? -1 : execute(call, &request, err);
+    if (prepare_change(call, false, err) < 0 || ask(call, &request, err) < 0)
+        return -1;
+    if (strcmp(call->answer.text, STORE_NO_SUCH_DEVICE) == 0)
+        return error_set(err,
+                         "%s: " STORE_NO_SUCH_DEVICE
+                         " as '%.*s'; give --name with one that 'list tokens' shows",
+                         call->operands[0], SPAN_ARGS(request.device));
+    return check_answer(call, err);
 }
 
 static int print_listing(const struct call *call, enum listing_kind kind, struct error *err)

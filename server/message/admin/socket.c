@@ -123,6 +123,12 @@ void admin_serve(int listener, const struct server_context *context)
     close(fd);
 }
 
+/* A server of the first release closes the connection at any other word. */
+static bool is_in_first_release(enum login_word word)
+{
+    return word == LOGIN_REGISTER || word == LOGIN_PASSWORD || word == LOGIN_UNREGISTER;
+}
+
 int admin_send(const char *store_path, const struct login_frame *request,
                struct admin_answer *answer, struct error *err)
 {
@@ -138,7 +144,11 @@ int admin_send(const char *store_path, const struct login_frame *request,
                  ? 1
                  : error_sys(err, "cannot reach the server at %s.sock", store_path);
     else if (!write_frame(fd, request) || !read_frame(fd, &bytes, ANSWER_MS, &reply))
-        rc = error_set(err, "the server did not answer, and may have acted");
+        rc = error_set(
+            err, "the server did not answer, and may have acted%s",
+            is_in_first_release(request->word)
+                ? ""
+                : "; an older server does not know this request, so restart it with this release");
     if (rc == 0) {
         answer->result = reply.word == LOGIN_OK     ? RESULT_OK
                          : reply.word == LOGIN_FAIL ? reply.result

@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 
 #include "common/new_file.h"
+#include "server/message/store/sqlite/consistency.h"
 #include "server/message/store/sqlite/load.h"
 #include "server/message/store/sqlite/migrations.h"
 
@@ -27,7 +28,10 @@ static int copy_pages(const struct sqlite_file *from, const struct new_file *to,
     return rc;
 }
 
-/* This leaves a transaction open, so that what the caller reads next is what was checked. */
+/*
+ * This returns the number of inconsistencies that it has logged, or -1. It leaves a transaction
+ * open, so that what the caller reads next is what was checked.
+ */
 static int open_and_check(struct sqlite_file *file, const char *path, struct error *err)
 {
     if (sqlite_file_open_to_read(file, path, err) < 0)
@@ -42,7 +46,7 @@ static int open_and_check(struct sqlite_file *file, const char *path, struct err
     rc = accounts_init(&accounts) ? sqlite_load(file, &accounts, &last_seq, err)
                                   : error_sys(err, "cannot load %s", path);
     accounts_free(&accounts);
-    return rc;
+    return rc < 0 ? -1 : sqlite_log_inconsistencies(file, err);
 }
 
 int store_check(const char *path, struct error *err)
@@ -50,14 +54,16 @@ int store_check(const char *path, struct error *err)
     struct sqlite_file file;
     int rc = open_and_check(&file, path, err);
     sqlite_file_close(&file);
-    return rc;
+    return rc > 0 ? error_set(err, "the tables of %s disagree; restore a backup, or mend the above",
+                              path)
+                  : rc;
 }
 
 int store_back_up(const char *path, const char *backup_path, struct error *err)
 {
     struct sqlite_file file;
     int rc = open_and_check(&file, path, err);
-    if (rc == 0) {
+    if (rc >= 0) {
         struct new_file backup;
         if ((rc = new_file_open(&backup, backup_path, S_IRUSR | S_IWUSR, err)) == 0 &&
             (rc = copy_pages(&file, &backup, err)) == 0)

@@ -4,7 +4,10 @@
 
 #include "common/error.h"
 
-/* Both fail if the store is damaged. A server may have it open, and is not delayed. */
+/*
+ * Both fail if the store is damaged, and log where its tables disagree. A server can use such a
+ * store, so only the check fails for that. A server may have it open, and is not delayed.
+ */
 int store_check(const char *path, struct error *err);
 int store_back_up(const char *path, const char *backup_path, struct error *err);
 

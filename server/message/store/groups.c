@@ -36,7 +36,8 @@ static bool may_join(struct engine *engine, struct store_op *op, int64_t group_k
     bool is_new = row && row[1].number == 0;
     if (is_new)
         joining->keys[joining->count++] = user->key;
-    if (is_new && row[0].number >= MAX_GROUPS_OF_USER)
+    /* Any user can fill the allowance of another, so it does not bind the operator. */
+    if (is_new && !op->by.is_operator && row[0].number >= MAX_GROUPS_OF_USER)
         refuse_for(&op->outcome, REFUSED_LIMIT, "a user may be in at most 1000 groups");
     return row && op->outcome.result == RESULT_OK;
 }
@@ -145,7 +146,11 @@ static void delete_group(struct engine *engine, int64_t key)
 void apply_delete_group(struct engine *engine, struct store_op *op, struct account *user)
 {
     struct group group = { 0 };
-    if (load_to_manage(engine, op, user, &group))
+    const struct account *account = engine_by_name(engine, op->name);
+    /* The operator needs nothing from the group's row, which a damaged file may have lost. */
+    if (op->by.is_operator && account && account->state.is_group)
+        delete_group(engine, account->key);
+    else if (load_to_manage(engine, op, user, &group))
         delete_group(engine, group.key);
 }
 

@@ -8,8 +8,11 @@
 #include "server/message/store/sqlite/file.h"
 #include "server/message/store/store.h"
 
-#define PORT                                                                             \
-    "CASE WHEN key IN (SELECT key FROM groups) THEN 'group' WHEN password IS NULL THEN " \
+/* A group is still no user if a damaged file has lost its row in `groups`. */
+#define GROUP_KEYS "(SELECT key FROM groups UNION SELECT group_key FROM members)"
+
+#define PORT                                                                   \
+    "CASE WHEN key IN " GROUP_KEYS " THEN 'group' WHEN password IS NULL THEN " \
     "'classic' ELSE 'login' END"
 
 #define PENDING                                                                             \
@@ -28,7 +31,7 @@ static const char *const queries[] = {
     [LISTING_USERS] =
         "SELECT name, " PORT ", (SELECT count(*) FROM devices WHERE user_key = users.key AND "
         "sends_only = 0), (SELECT count(*) FROM members WHERE user_key = users.key) FROM users "
-        "WHERE key NOT IN (SELECT key FROM groups) ORDER BY name",
+        "WHERE key NOT IN " GROUP_KEYS " ORDER BY name",
     [LISTING_GROUPS] = "SELECT name, (SELECT name FROM users WHERE users.key = owner_key), size, "
                        "waiting FROM groups JOIN users USING (key) ORDER BY 1",
     [LISTING_MEMBERS] = "SELECT (SELECT name FROM users WHERE key = group_key), (SELECT name FROM "

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "common/log.h"
 #include "server/message/store/postgres/migrations.h"
 
 enum { OLDEST_SERVER = 140000, UPGRADE_TIMEOUT_MS = 60 * 60 * 1000 };
@@ -76,10 +77,13 @@ static const struct value *upgrade(struct pg_connection *db)
         return NULL;
     }
     db->timeout_ms = UPGRADE_TIMEOUT_MS;
-    for (; format < PG_FORMAT_VERSION; format++)
-        pg_run_script(db, pg_migrations[format]);
+    for (int64_t step = format; step < PG_FORMAT_VERSION; step++)
+        pg_run_script(db, pg_migrations[step]);
     db->timeout_ms = timeout_ms;
-    pg_run_script(db, "COMMIT");
+    if (pg_run_script(db, "COMMIT") && format < PG_FORMAT_VERSION)
+        log_line("upgraded the database from store format %" PRId64
+                 " to %d, which older releases cannot open",
+                 format, PG_FORMAT_VERSION);
     return ask_format(db);
 }
 

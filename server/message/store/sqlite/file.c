@@ -10,6 +10,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "common/log.h"
 #include "common/new_file.h"
 #include "server/message/store/sqlite/migrations.h"
 
@@ -172,6 +173,7 @@ static int prepare_format(struct sqlite_file *file, struct error *err)
                       check_format(file, application, version, err) < 0))
         return -1;
     file->is_new = pages == 0;
+    file->format_at_open = version;
     return version < FORMAT_VERSION ? upgrade(file, version, err) : 0;
 }
 
@@ -180,6 +182,9 @@ int sqlite_file_accept(const struct sqlite_file *file, struct error *err)
 {
     if (!sqlite3_get_autocommit(file->db) && execute(file, "COMMIT", err) < 0)
         return -1;
+    if (!file->is_new && file->format_at_open < FORMAT_VERSION)
+        log_line("upgraded %s from store format %lld to %d, which older releases cannot open",
+                 file->name, (long long)file->format_at_open, FORMAT_VERSION);
     sqlite_space_limit_log(&file->space, file->db);
     return execute(file, "PRAGMA journal_mode = WAL", err);
 }

@@ -12,6 +12,7 @@ struct sqlite_file {
     sqlite3 *db;
     int lock_fd;
     bool is_new;
+    int64_t format_at_open; /* It is 0 for a new store, and for one that is opened to read. */
     struct sqlite_space space;
 };
 

@@ -133,9 +133,11 @@ int sqlite_load(const struct sqlite_file *file, struct accounts *accounts, uint6
                 struct error *err)
 {
     struct loader loader = { file, accounts, RESTORED_SESSION_SEQ, .err = err };
+    /* A group whose row in `groups` was lost must not pass for a user who has no password. */
     if (load_each(&loader,
                   "SELECT key, name, home, listener, port, last_id, counted_row, confirmed_row, "
-                  "password IS NOT NULL, key IN (SELECT key FROM groups) FROM users",
+                  "password IS NOT NULL, key IN (SELECT key FROM groups) OR key IN (SELECT "
+                  "group_key FROM members) FROM users",
                   load_user) < 0 ||
         load_each(&loader,
                   "SELECT max(last_seq) FROM groups UNION ALL SELECT max(since) FROM members",
