@@ -125,6 +125,8 @@ static void check_server_options(const struct command *command)
 {
     const char *host = settings->server.host;
     bool needs_host = (command->bit & (CONSOLE | LOGIN)) && !host && stored_login()->status == 0;
+    if (needs_host && command->bit == CONSOLE && environment_token())
+        options_fail(ERROR_NO_LOGIN ": " ADVICE_NAME_SERVER);
     if (!host && (port || needs_host))
         options_fail("-s HOST is required%s", port ? "" : ", since no login is saved");
     if (host && !port)

@@ -14,7 +14,7 @@ enum {
     COMMAND_GETFILE = OP_USERS + 1,
     /* The rest are offered only on the login port. */
     COMMAND_PASSWORD,
-    COMMAND_CHAT, /* It only checks that a user is connected. Each line of the chat is a SEND. */
+    COMMAND_CHAT, /* It only checks the connection and the name. Each line of the chat is a SEND. */
     COMMAND_HISTORY,
     COMMAND_GROUP,
     COMMAND_GROUPS,

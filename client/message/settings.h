@@ -19,6 +19,7 @@ struct client_settings {
     bool uses_tls;
     const char *ca_path;
     struct hex_digest fingerprint;
+    bool trust_is_saved;      /* The two fields above come from the saved login. */
     const char *user, *token; /* Either may be NULL. With a token, the console starts connected. */
     const char *device;       /* NULL stands for the host's name. */
 };

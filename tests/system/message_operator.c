@@ -330,5 +330,5 @@ TEST_EACH(says_that_a_silent_server_may_be_too_old_for_a_new_request, 2)
     close(accept4(listener, NULL, NULL, SOCK_CLOEXEC));
     ck_assert_int_eq(child_wait(command), 1);
     child_await_error(command, "may have acted");
-    ck_assert_int_eq(count_of(child_errors(command), "an older server does not know"), _i);
+    ck_assert_uint_eq(count_of(child_errors(command), "an older server does not know"), _i == 1);
 }

@@ -1,4 +1,5 @@
 /* `client login` and `client logout`, the saved login, and where a token may go. */
+#include <stdio.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -201,6 +202,33 @@ TEST(takes_a_token_before_a_password_before_the_saved_login)
     ck_assert_str_eq(script_collect("bob"),
                      "{\"id\":1,\"from\":\"eva\",\"to\":\"bob\",\"text\":\"hi\"}\n"
                      "{\"id\":2,\"from\":\"eva\",\"to\":\"bob\",\"text\":\"again\"}\n");
+}
+
+TEST(says_what_a_token_lacks_where_no_login_is_saved)
+{
+    struct child_setup setup = { .arguments = ARGS("send", "ops", "hi"),
+                                 .environment = ARGS("RECADO_TOKEN=tk_x") };
+    script_fails(script_start_with("none", setup), "give -s, -p and --tls");
+    setup.more_arguments = ARGS("-s", "127.0.0.1", "-p", text_of("%u", peer_port(peer_listen())));
+    script_fails(script_start_with("none", setup), "RECADO_TOKEN needs --tls");
+}
+
+TEST(names_the_cure_for_a_renewed_certificate)
+{
+    struct child *server = script_team_start(NULL);
+    struct proxy *proxy = proxy_start(login_port(server), 1);
+    script_log_in("ana", proxy->port, "ana");
+    child_stop(server);
+    ck_assert(rename("recado.db.crt", "old.crt") == 0 && unlink("recado.db.key") == 0);
+    proxy->target = login_port(login_server_start(NULL));
+    script_fails(script_start("ana", ARGS("send", "bob", "hi")), "run client login --ca FILE");
+    struct child *given = script_start("ana", ARGS("send", "bob", "hi", "--ca", "old.crt"));
+    script_fails(given, "is not trusted");
+    ck_assert_ptr_null(strstr(child_errors(given), "saved login"));
+    script_finish(script_start_with(
+        "ana", (struct child_setup){ .arguments = ARGS("login", "--ca", "recado.db.crt"),
+                                     .environment = WITH_PASSWORD }));
+    script_run("ana", ARGS("send", "bob", "hi"));
 }
 
 static const char *replaced(const char *text, const char *old, const char *new)

@@ -1,10 +1,12 @@
 /* `client send` exits 0 exactly when its one message is stored. */
 #include <signal.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "tests/support/message_console.h"
 #include "tests/support/message_script.h"
 #include "tests/support/proxy.h"
+#include "tests/support/screen.h"
 
 #define TO_BOB(members) "{\"id\":1,\"from\":\"ana\",\"to\":\"bob\"," members "}\n"
 
@@ -38,6 +40,23 @@ TEST_EACH(sends_its_words_or_its_input_as_one_message, ARRAY_LEN(texts))
     script_team_start(NULL);
     ck_assert_str_eq(script_finish(send_input(texts[_i].input, texts[_i].words)), "1\n");
     ck_assert_str_eq(script_collect("bob"), texts[_i].want);
+}
+
+TEST_EACH(on_a_terminal_asks_for_the_text_unless_there_is_a_file, 2)
+{
+    unsigned port = login_port(script_team_start(NULL));
+    write_file("f", SPAN("x"));
+    setenv("RECADO_PASSWORD", PASSWORD, true);
+    struct screen *screen = screen_start(
+        "client", ARGS(TLS_OPTIONS(port), "--user", "ana", "send", "bob", _i ? "--file=f" : NULL));
+    if (_i == 0) {
+        AWAIT(strstr(screen_look(screen), "until Ctrl+D"), "%s", screen_look(screen));
+        screen_type(screen, "typed\r\004");
+    }
+    AWAIT(strstr(screen_look(screen), "\n1"), "%s", screen_look(screen));
+    ck_assert_int_eq(child_wait(screen->child), 0);
+    ck_assert_str_eq(script_collect("bob"),
+                     _i ? TO_BOB("\"text\":\"\",\"file\":\"f\"") : TO_BOB("\"text\":\"typed\""));
 }
 
 TEST(sends_the_longest_text_whole)
@@ -111,7 +130,7 @@ static const struct {
     struct span input;
     const char *arguments[5], *cause;
 } failures[] = {
-    { BYTES(""), { "nobody" }, "nobody" },
+    { BYTES(""), { "nobody" }, "nobody: there is no such user or group" },
     { BYTES(""), { "bob ana" }, "space" },
     { BYTES(""), { "theirs" }, "theirs" },
     { BYTES("bin\0ary"), { "bob" }, "NUL" },

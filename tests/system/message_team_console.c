@@ -162,6 +162,24 @@ TEST(the_text_of_a_chat_that_failed_does_not_run)
                      "c> CHAT FAIL\nc> SEND FAIL\nc> CHAT FAIL\nc> SEND FAIL\nc> REGISTER OK\n");
 }
 
+TEST(a_chat_needs_a_name_that_takes_messages)
+{
+    server = login_server_start(NULL);
+    struct child *ana = join("ana"), *bob = join("bob");
+    console_expect(bob, "GROUP CREATE theirs", "GROUP OK");
+    expect_failure(ana, "CHAT nope\n/end", "CHAT FAIL", "no such user or group");
+    expect_failure(ana, "CHAT theirs\n/end", "CHAT FAIL", "not a member");
+    console_expect(bob, "CHAT theirs\n/end", "CHAT OK");
+}
+
+TEST(the_classic_console_says_that_a_sender_may_be_no_member)
+{
+    server = login_server_start(NULL);
+    console_expect(join("bob"), "GROUP CREATE theirs", "GROUP OK");
+    expect_failure(console_join(console_start(server->port, NULL, NULL), "ana"), "SEND theirs x",
+                   "SEND FAIL", "the sender is not a member of that group");
+}
+
 TEST(each_device_gets_everything_and_has_one_session)
 {
     server = login_server_start(NULL);
@@ -313,6 +331,7 @@ TEST(works_with_a_server_of_version_1)
         expect_failure(ana, *command, text_of("%.*s FAIL", (int)strcspn(*command, " "), *command),
                        "the server is too old for");
     console_expect(ana, "CHAT bob\nhola\n/end", "SEND OK - MESSAGE 3");
+    child_await_output(ana, "c> CHAT OK\n");
 
     struct child *rival = console_start_tls(proxy->port, NULL);
     console_expect(rival, "CONNECT ana", "USER ALREADY CONNECTED");

@@ -12,7 +12,8 @@ static const char *const refusal_causes[] = {
     [OP_CONNECT] = "the user has a password and needs --tls, or its store is failing",
     [OP_DISCONNECT] =
         "the user belongs to another address or has a password, or its store is failing",
-    [OP_SEND] = "too much is waiting for the recipient, or its store is failing",
+    [OP_SEND] = "the sender is not a member of that group, too much is waiting for the recipient, "
+                "the sender has used up its quota, or its store is failing",
     [OP_SENDATTACH] =
         "the recipient has a password and so takes no classic attachment, or has too much waiting",
     [OP_USERS] = "the user is not registered, or it has no such list",

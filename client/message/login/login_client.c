@@ -158,6 +158,19 @@ static struct message_reply change_group(struct server_conn *conn,
     return reply;
 }
 
+/* HISTORY refuses an unknown name and a group of others. Version 1 has no way to ask. */
+static struct message_reply check_chat(struct server_conn *conn, struct span name,
+                                       struct error *err)
+{
+    if (conn->version == 1)
+        return REPLY_OF(RESULT_OK);
+    struct rows rows = { 0 };
+    struct history_query query = { name, .before = INT64_MAX, .count = 1 };
+    struct message_reply reply = request_history(conn, query, &rows, err);
+    buffer_free(&rows.frames);
+    return reply;
+}
+
 static struct message_reply dispatch(struct login_client *login,
                                      const struct parsed_command *command, struct error *err)
 {
@@ -170,7 +183,7 @@ static struct message_reply dispatch(struct login_client *login,
     case COMMAND_GETFILE:
         return transfer(login, command, err);
     case COMMAND_CHAT:
-        return REPLY_OF(RESULT_OK);
+        return check_chat(conn, command->user, err);
     case COMMAND_HISTORY:
         return list_history(conn, command, err);
     case COMMAND_GROUP:

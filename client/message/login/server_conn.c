@@ -301,6 +301,13 @@ int server_conn_open(struct server_conn *conn, struct error *err)
     conn->certificate_rejected = !conn->tcp.transport && errno == EPERM;
     if (conn->tcp.transport)
         return restore_login(conn, err);
+    if (conn->certificate_rejected && conn->settings->trust_is_saved) {
+        struct error cause = *err;
+        error_set(err,
+                  "%s. The saved login holds the old trust: if the certificate was renewed, run "
+                  "client login --ca FILE",
+                  cause.text);
+    }
     if (conn->certificate_rejected && !was_rejected && conn->state == STATE_IN_SESSION)
         warn(conn, err->text);
     server_conn_close(conn);

@@ -26,6 +26,12 @@ bool is_same_server(const struct saved_login *login, struct server_address serve
            span_equal_nocase(span_of(login->host), span_of(server.host));
 }
 
+const char *environment_token(void)
+{
+    const char *token = getenv("RECADO_TOKEN");
+    return token && token[0] ? token : NULL;
+}
+
 int choose_server(struct client_settings *settings, struct error *err)
 {
     if (settings->server.host && !settings->uses_tls)
@@ -33,11 +39,14 @@ int choose_server(struct client_settings *settings, struct error *err)
     const struct stored_login *stored = stored_login();
     const struct saved_login *login = &stored->login;
     if (!settings->server.host) {
+        if (stored->status < 0 && !stored->path[0] && environment_token())
+            return error_set(err, ERROR_NO_LOGIN ": " ADVICE_NAME_SERVER);
         if (stored->status < 0)
             return error_set(err, "%s", stored->failure.text);
         if (stored->status == 0)
-            return error_set(err, ERROR_NO_LOGIN " in %s: run client login, or give -s and -p",
-                             stored->path);
+            return error_set(err, ERROR_NO_LOGIN " in %s: %s", stored->path,
+                             environment_token() ? ADVICE_NAME_SERVER
+                                                 : "run client login, or give -s and -p");
         settings->server = (struct server_address){ login->host, login->port };
         settings->uses_tls = true;
     }
@@ -45,14 +54,9 @@ int choose_server(struct client_settings *settings, struct error *err)
         !settings->fingerprint.text[0]) {
         settings->ca_path = login->has_certificates ? stored->path : NULL;
         settings->fingerprint = login->fingerprint;
+        settings->trust_is_saved = true;
     }
     return 0;
-}
-
-static const char *environment_token(void)
-{
-    const char *token = getenv("RECADO_TOKEN");
-    return token && token[0] ? token : NULL;
 }
 
 static int check_saved_server(const struct client_settings *settings, struct error *err)

@@ -9,6 +9,7 @@
 #include "client/message/script/saved_login.h"
 
 #define ERROR_NO_LOGIN "no login is saved"
+#define ADVICE_NAME_SERVER "with RECADO_TOKEN, give -s, -p and --tls"
 
 /* A process reads the saved login once. */
 struct stored_login {
@@ -20,6 +21,9 @@ struct stored_login {
 const struct stored_login *stored_login(void);
 
 bool is_same_server(const struct saved_login *login, struct server_address server);
+
+/* Returns RECADO_TOKEN, or NULL if it is unset or empty. */
+const char *environment_token(void);
 
 /* Fills in the saved server if none is named, and its trust if it is the one that is named. */
 int choose_server(struct client_settings *settings, struct error *err);

@@ -52,11 +52,15 @@ static int obtain_text(const struct invocation *call, struct writer *storage, st
         put_text(storage, word == words ? "" : " ");
         put_text(storage, *word);
     }
+    bool is_typed = !*words && isatty(STDIN_FILENO);
+    bool reads_input = !*words && !(is_typed && call->file);
+    if (reads_input && is_typed)
+        log_line("reading the text until Ctrl+D");
     struct error cause;
-    if (!*words && read_input(&storage->buffer, call->stop_fd, &cause) < 0)
+    if (reads_input && read_input(&storage->buffer, call->stop_fd, &cause) < 0)
         return error_set(err, "standard input: %s", cause.text);
     *text = written(storage);
-    if (!*words && take_last(text, '\n'))
+    if (reads_input && take_last(text, '\n'))
         take_last(text, '\r');
     if (memchr(text->data, '\0', text->len))
         return error_set(err,
@@ -107,6 +111,8 @@ static struct message_reply send_by_login(const struct invocation *call,
         struct error cause = *err;
         if (reply.result == RESULT_FAILED && take_no_reply(err))
             in_doubt(err);
+        else if (reply.result == RESULT_NO_SUCH_USER && conn.version > 1)
+            error_set(err, "cannot send to %s: there is no such user or group", call->operands[0]);
         else if (reply.result != RESULT_OK)
             error_set(err, "cannot send to %s: %s", call->operands[0], cause.text);
     }
@@ -147,6 +153,8 @@ static int check_call(const struct invocation *call, struct error *err)
         return error_set(err, "cannot send to '%s': %s", call->operands[0], fault);
     if (call->settings.uses_tls)
         return 0;
+    if (environment_token() && !call->settings.user)
+        return error_set(err, "the token in RECADO_TOKEN needs --tls and the login port");
     if (call->title || call->priority || call->tags.count > 0 || call->file)
         return error_set(err,
                          "--title, --priority, --tag and --file need --tls and the login port");
