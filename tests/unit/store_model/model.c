@@ -102,8 +102,9 @@ struct request request_by(size_t user, enum store_op_kind kind)
     const struct reader *reader = &model.readers[any_below(READERS)];
     uint64_t password = model.accounts[user].password;
     address_parse("192.0.2.1", &request.op.peer.address);
-    refuse_if(&request, !is_user(user), RESULT_NO_SUCH_USER);
-    if (one_in(password ? 5 : 40)) {
+    bool has_token = one_in(password ? 5 : 40);
+    refuse_if(&request, !is_user(user), has_token ? RESULT_NOT_CONNECTED : RESULT_NO_SUCH_USER);
+    if (has_token) {
         use_token(&request, user);
     } else if (reader->by.session && (reader->user.name == user || one_in(30))) {
         use_session(&request, user, reader);
