@@ -52,6 +52,16 @@ static void begin_session(size_t user, struct model_device *device, const struct
     reader->will_read = true;
 }
 
+/* The end of a session counts as a use of its device. */
+static void end_session(struct model_device *device, bool logs_out)
+{
+    if (device->session)
+        device->used = model.now;
+    device->session = 0;
+    if (logs_out)
+        device->secret = 0;
+}
+
 static void try_login(size_t name)
 {
     struct model_account *user = &model.accounts[name];
@@ -132,8 +142,10 @@ void try_disconnect(void)
     bool is_allowed = request.verdict == RESULT_OK;
     refuse_if(&request, !user->listener && !device->session, RESULT_NOT_CONNECTED);
     run_request(&request);
-    if (is_allowed) /* The secret is void even if the connection had been lost already. */
-        user->listener = device->session = device->secret = 0;
+    if (is_allowed) { /* The secret is void even if the connection had been lost already. */
+        user->listener = 0;
+        end_session(device, true);
+    }
 }
 
 void try_hang_up(void)
@@ -145,7 +157,7 @@ void try_hang_up(void)
                                        .by = reader->by } };
     refuse_if(&request, !has_session(reader), RESULT_NOT_CONNECTED);
     if (run_request(&request))
-        model.accounts[reader->user.name].devices[reader->device].session = 0;
+        end_session(&model.accounts[reader->user.name].devices[reader->device], false);
     drop_reader(reader);
 }
 
@@ -194,7 +206,7 @@ void try_add_token(void)
     if (!device->key)
         add_device(user, device, replaced, (struct model_device){ .sends_only = sends_only });
     if (device->token)
-        device->session = device->secret = 0;
+        end_session(device, true);
     device->token = model.last_secret;
     device->key = find_token(device->token);
 }
@@ -204,7 +216,7 @@ void try_revoke(void)
     size_t user = any_user_name();
     struct request request = request_by(user, STORE_REVOKE);
     struct model_device *device = choose_device(&request, user);
-    bool passes_its_rights = request.own && request.own->sends_only && request.op.device.len > 0;
+    bool passes_its_rights = request.own && request.own->sends_only && device != request.own;
     refuse_if(&request, passes_its_rights || !device->key, RESULT_FAILED);
     if (run_request(&request))
         *device = (struct model_device){ 0 };
@@ -223,8 +235,10 @@ void try_list_devices(void)
         const char *kind = device->sends_only ? "send-only" : device->token ? "token" : "password";
         if (device->key)
             expect_row(&rows,
-                       (const char *[]){ device_name(i).data, kind, device->session ? "1" : "0",
-                                         text_of("%lld", (long long)device->used), NULL });
+                       (const char *[]){
+                           device_name(i).data, kind, device->session ? "1" : "0",
+                           text_of("%lld", (long long)(device->session ? model.now : device->used)),
+                           NULL });
     }
     EXPECT(rows.len == 0, "a further device is listed");
     buffer_free(&out);

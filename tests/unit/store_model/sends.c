@@ -158,6 +158,8 @@ void try_send(void)
         latest = MAX(latest, burst.sends[i].serial);
     }
     bool has_run = run_request(&request);
+    if (has_run && request.op.by.token.len > 0)
+        request.own->used = model.now;
     for (size_t i = 0; i < request.op.count; i++) {
         if (has_run)
             follow_send(&burst, i);
