@@ -102,6 +102,10 @@ struct engine_calls {
     void (*save_counter)(struct engine *engine, const struct account *user);
     void (*save_confirmed)(struct engine *engine, const struct account *user);
 
+    /* Until a STORE_SEND ends with this call, the engine may borrow the messages that it appended.
+     */
+    void (*finish_sending)(struct engine *engine);
+
     /*
      * These run between transactions. has_room tells whether the store may grow by that much, and
      * make_room follows FAILURE_DISK_FULL. reclaim gives some free room back to the file system,

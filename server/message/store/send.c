@@ -150,6 +150,8 @@ void apply_send(struct engine *engine, struct store_op *op, struct account *user
     close_group(&sending);
     if (serials_latest(&sending.serials) != latest)
         save_series(&sending);
+    if (engine->calls->finish_sending)
+        engine->calls->finish_sending(engine);
 }
 
 size_t expire_series(struct engine *engine, size_t most)

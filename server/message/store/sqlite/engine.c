@@ -9,6 +9,11 @@
 /* The table of queues has no index, so a removed user's rows are sought this many at a time. */
 enum { SCAN_ROWS = 1024 };
 
+/* One statement inserts this many messages, which saves most of its cost for each. */
+enum { ROWS_PER_INSERT = 8, PENDING_COLUMNS = 10 };
+#define PENDING_ROW "(?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+#define TWICE(rows) rows ", " rows
+
 enum statement {
     SQL_BEGIN = SHARED_SQL_COUNT,
     SQL_COMMIT,
@@ -19,6 +24,7 @@ enum statement {
     SQL_SET_COUNTER,
     SQL_SET_CONFIRMED,
     SQL_ADD_PENDING,
+    SQL_ADD_MANY_PENDING,
     SQL_GET_PENDING,
     SQL_DELETE_PENDING,
     SQL_SKIP_PENDING,
@@ -37,7 +43,9 @@ static const char *const statement_texts[SQL_COUNT] = {
     [SQL_SET_LISTENER] = "UPDATE users SET listener = ?2, port = ?3 WHERE key = ?1",
     [SQL_SET_COUNTER] = "UPDATE users SET last_id = ?2, counted_row = ?3 WHERE key = ?1",
     [SQL_SET_CONFIRMED] = "UPDATE users SET confirmed_row = ?2 WHERE key = ?1",
-    [SQL_ADD_PENDING] = "INSERT INTO pending VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+    [SQL_ADD_PENDING] = "INSERT INTO pending VALUES " PENDING_ROW,
+    /* Without OR FAIL, SQLite would keep a journal to undo this one statement. */
+    [SQL_ADD_MANY_PENDING] = "INSERT OR FAIL INTO pending VALUES " TWICE(TWICE(TWICE(PENDING_ROW))),
     [SQL_GET_PENDING] = "SELECT row, " MESSAGE_COLUMNS " FROM pending WHERE row = ?",
     [SQL_DELETE_PENDING] = "DELETE FROM pending WHERE row = ?",
     [SQL_SKIP_PENDING] = "SELECT row FROM pending WHERE row > ? ORDER BY row LIMIT 1 OFFSET ?",
@@ -53,6 +61,10 @@ struct sqlite_store {
     sqlite3_stmt *statements[SQL_COUNT];
     sqlite3_stmt *last_run; /* This statement lends `row` its bytes. */
     struct value row[MAX_COLUMNS];
+
+    /* These rows borrow from the current send, and go in before any other statement runs. */
+    struct value appended[ROWS_PER_INSERT * PENDING_COLUMNS];
+    size_t appended_count;
 };
 
 static struct sqlite_store *store_of(struct engine *engine)
@@ -107,15 +119,32 @@ static const struct value *next_row(struct engine *engine)
     return store->row;
 }
 
-/* This works like `query` in engine.h. Parameters after those given are NULL. */
-static const struct value *run(struct sqlite_store *store, unsigned which,
-                               const struct value *values, size_t count)
+static const struct value *run_now(struct sqlite_store *store, unsigned which,
+                                   const struct value *values, size_t count)
 {
     release_last_run(store);
     if (store->engine.failed)
         return NULL;
     bind_values(store->last_run = store->statements[which], values, count);
     return next_row(&store->engine);
+}
+
+static void insert_appended(struct sqlite_store *store)
+{
+    if (store->appended_count == ROWS_PER_INSERT)
+        run_now(store, SQL_ADD_MANY_PENDING, store->appended, ARRAY_LEN(store->appended));
+    else
+        for (size_t i = 0; i < store->appended_count; i++)
+            run_now(store, SQL_ADD_PENDING, store->appended + i * PENDING_COLUMNS, PENDING_COLUMNS);
+    store->appended_count = 0;
+}
+
+/* This works like `query` in engine.h. Parameters after those given are NULL. */
+static const struct value *run(struct sqlite_store *store, unsigned which,
+                               const struct value *values, size_t count)
+{
+    insert_appended(store);
+    return run_now(store, which, values, count);
 }
 
 #define RUN(store, which, ...) run(store, which, VALUES(__VA_ARGS__))
@@ -235,10 +264,25 @@ static void append(struct engine *engine, struct account *target,
     if (engine_touch(engine, target) &&
         !account_push(target, (struct queue_row){ message->seq, message->sender_key }))
         engine_fail(engine, &engine->out_of_memory);
-    RUN(store_of(engine), SQL_ADD_PENDING, NUMBER(message->seq), NUMBER(target->key),
-        NUMBER_OR_NULL(message->sender_key), NUMBER(message->id), BLOB_OR_NULL(message->sender),
-        BLOB_OR_NULL(message->text), BLOB_OR_NULL(message->file), NUMBER_OR_NULL(message->time_ms),
-        BLOB_OR_NULL(message->details), NUMBER_OR_NULL(message->file_key));
+    const struct value row[PENDING_COLUMNS] = { NUMBER(message->seq),
+                                                NUMBER(target->key),
+                                                NUMBER_OR_NULL(message->sender_key),
+                                                NUMBER(message->id),
+                                                BLOB_OR_NULL(message->sender),
+                                                BLOB_OR_NULL(message->text),
+                                                BLOB_OR_NULL(message->file),
+                                                NUMBER_OR_NULL(message->time_ms),
+                                                BLOB_OR_NULL(message->details),
+                                                NUMBER_OR_NULL(message->file_key) };
+    struct sqlite_store *store = store_of(engine);
+    memcpy(store->appended + store->appended_count * PENDING_COLUMNS, row, sizeof row);
+    if (++store->appended_count == ROWS_PER_INSERT || message->sender_key == 0)
+        insert_appended(store);
+}
+
+static void finish_sending(struct engine *engine)
+{
+    insert_appended(store_of(engine));
 }
 
 static void read_queue(struct engine *engine, const struct account *target, int64_t sender_key,
@@ -413,10 +457,12 @@ struct engine *sqlite_engine_open(const char *path, struct error *err)
         .save_listener = save_listener,
         .save_counter = save_counter,
         .save_confirmed = save_confirmed,
+        .finish_sending = finish_sending,
         .has_room = has_room,
         .make_room = make_room,
         .reclaim = reclaim,
     };
+    sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0); /* Counting takes a lock for each allocation. */
     struct sqlite_store *store = calloc(1, sizeof *store);
     if (!store) {
         error_sys(err, "cannot open the store");
