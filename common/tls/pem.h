@@ -13,7 +13,8 @@
 STACK_OF(X509) * pem_read_certificates(const char *path, struct error *err);
 void pem_free_certificates(STACK_OF(X509) * certificates);
 
-/* With `may_ask`, the terminal is asked for the pass phrase of an encrypted key. NULL is failure.
+/*
+ * With `may_ask`, the terminal is asked for the pass phrase of an encrypted key. NULL is failure.
  */
 EVP_PKEY *pem_read_key(const char *path, bool may_ask, struct error *err);
 

@@ -33,7 +33,8 @@ uint64_t tls_server_check_expiry(struct tls_server *server);
 
 struct fingerprint_text tls_server_fingerprint(const struct tls_server *server);
 
-/* Makes the server choose this protocol if a client offers it in ALPN. Call it before any accept.
+/*
+ * Makes the server choose this protocol if a client offers it in ALPN. Call it before any accept.
  */
 void tls_server_offer_protocol(struct tls_server *server, const char *name);
 

@@ -27,7 +27,8 @@ enum {
 /* A FAIL with exactly this reason may also pass, and does not make any credentials void. */
 #define LOGIN_STORE_FAILING "the server's store is failing"
 
-/* This reason tells that a token is void, and not that the server is failing. It must not change.
+/*
+ * This reason tells that a token is void, and not that the server is failing. It must not change.
  */
 #define LOGIN_BAD_TOKEN "the token is wrong, or has been revoked"
 

@@ -25,7 +25,8 @@ struct http_limits {
         .max_header = 65536, .max_body = 4096, .request_ms = 10000, .idle_ms = 120000 \
     }
 
-/* Whatever keeps a pointer to a connection embeds this, to be told before the connection is freed.
+/*
+ * Whatever keeps a pointer to a connection embeds this, to be told before the connection is freed.
  */
 struct http_owner {
     void (*closed)(struct http_owner *owner);

@@ -10,7 +10,8 @@ void client_connect(struct http_conn *http, const struct http_request *request);
 /* Returns a client that is still connecting, and that nothing can find, or NULL without memory. */
 struct client *client_new(struct webpubsub *wps, struct span hub);
 
-/* Call this when the WebSocket has gone. A reliable client waits for another, and any other ends.
+/*
+ * Call this when the WebSocket has gone. A reliable client waits for another, and any other ends.
  */
 void client_drop(struct client *client, const char *reason);
 

@@ -49,8 +49,10 @@ static void publish_end(struct stream *stream, struct wps_error error)
     router_flush(stream->client->wps->router);
 }
 
-/* Node's client fails end() if streamClosed overtakes the completion of its own TLS write, as it
- * does on loopback. So the writer is told a little later. */
+/*
+ * Node's client fails end() if streamClosed overtakes the completion of its own TLS write, as it
+ * does on loopback. So the writer is told a little later.
+ */
 static void begin_closing(struct stream *stream, struct wps_error for_readers)
 {
     stream->closing = true;

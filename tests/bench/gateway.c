@@ -17,7 +17,8 @@ static const struct protocol {
 
 static const size_t subscriber_counts[] = { 1, 100, 1000 };
 
-/* The gateway reads the access key that starting the webpubsub contender puts in the environment.
+/*
+ * The gateway reads the access key that starting the webpubsub contender puts in the environment.
  */
 static struct contender start_gateway(const struct protocol *protocol, const char *nats_url)
 {

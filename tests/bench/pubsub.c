@@ -1,4 +1,5 @@
-/* Measures the line broker and YAMQTT beside NATS, Redis, Mosquitto and a relay that only copies.
+/*
+ * Measures the line broker and YAMQTT beside NATS, Redis, Mosquitto and a relay that only copies.
  */
 #include <stdlib.h>
 #include <unistd.h>

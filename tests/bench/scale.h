@@ -1,4 +1,5 @@
-/* Measures what an operation and an item cost, with the usual number of items and ten times that.
+/*
+ * Measures what an operation and an item cost, with the usual number of items and ten times that.
  */
 #ifndef RECADO_TESTS_BENCH_SCALE_H
 #define RECADO_TESTS_BENCH_SCALE_H

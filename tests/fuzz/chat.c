@@ -1,4 +1,5 @@
-/* The ZeroMQ chat's four daemons and its client, each with the script as the rest of the cluster.
+/*
+ * The ZeroMQ chat's four daemons and its client, each with the script as the rest of the cluster.
  */
 #include "client/chat/commands.h"
 #include "common/io.h"

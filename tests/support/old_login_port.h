@@ -8,7 +8,8 @@
 
 #include "tests/support/child.h"
 
-/* Returns the port. It has the server's own certificate, and a request of version 2 fails the test.
+/*
+ * Returns the port. It has the server's own certificate, and a request of version 2 fails the test.
  */
 unsigned old_login_port(struct child *server);
 

@@ -5,7 +5,8 @@
 #include "tests/support/login_peer.h"
 #include "tests/support/runner.h"
 
-/* Far longer than a request takes to reach the store or the throttle, and shorter than a slow hash.
+/*
+ * Far longer than a request takes to reach the store or the throttle, and shorter than a slow hash.
  */
 enum { HEAD_START_MS = 50 };
 

@@ -102,8 +102,10 @@ TEST(a_store_of_format_1_takes_logins_and_opens_again)
     assert_callback(bob, "SEND_MESSAGE|new|1|last|");
 }
 
-/* Its attachments were given the longest lifetime, 100 years. PostgreSQL's format 1 has a
- * fixture with the same content. */
+/*
+ * Its attachments were given the longest lifetime, 100 years. PostgreSQL's format 1 has a fixture
+ * with the same content.
+ */
 TEST_EACH(opens_a_store_of_format_2, on_postgres() ? 2 : 1)
 {
     store_load_fixture(_i == 0 ? "store-2.db" : "postgres-1.sql");

@@ -1,4 +1,5 @@
-/* The commands that change or list a store. In row 0 the server runs, and in row 1 it is stopped.
+/*
+ * The commands that change or list a store. In row 0 the server runs, and in row 1 it is stopped.
  */
 #include <stdlib.h>
 #include <sys/un.h>

@@ -1,4 +1,5 @@
-/* The `c>` client with --tls, on a pipe: groups, devices, history, chat, files and older servers.
+/*
+ * The `c>` client with --tls, on a pipe: groups, devices, history, chat, files and older servers.
  */
 #include <regex.h>
 #include <sys/stat.h>

@@ -1,4 +1,5 @@
-/* Groups, devices, tokens and history in a backup, a copy, an old file, the lists and the metrics.
+/*
+ * Groups, devices, tokens and history in a backup, a copy, an old file, the lists and the metrics.
  */
 #include <unistd.h>
 

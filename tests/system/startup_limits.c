@@ -61,7 +61,8 @@ static const char **padded(const char *json, size_t n)
     return NULL;
 }
 
-/* The ports stay bound, so that nobody else gets them, and a program that names one may share it.
+/*
+ * The ports stay bound, so that nobody else gets them, and a program that names one may share it.
  */
 static unsigned shared_port(void)
 {

@@ -103,7 +103,8 @@ static inline bool rows_next(struct span *rest, struct login_frame *row)
 bool server_conn_request(struct server_conn *conn, struct login_frame request, bool may_repeat,
                          struct rows *rows, struct login_frame *reply, struct error *err);
 
-/* Does the same for a request that is answered with OK. The id is its value, if that is a number.
+/*
+ * Does the same for a request that is answered with OK. The id is its value, if that is a number.
  */
 struct message_reply server_conn_ask(struct server_conn *conn, struct login_frame request,
                                      bool may_repeat, struct rows *rows, struct error *err);

@@ -180,7 +180,8 @@ enum receive_result session_drain(struct server_conn *conn, struct error *err)
 
 static struct message_reply leave(struct server_conn *conn, enum login_word word, struct error *err)
 {
-    /* After a request to stop, one try is still made, so that what was taken does not come again.
+    /*
+     * After a request to stop, one try is still made, so that what was taken does not come again.
      */
     int cancel_fd = conn->cancel_fd;
     bool is_stopping = !io_pause(0, cancel_fd), is_final = word != LOGIN_UNREGISTER;

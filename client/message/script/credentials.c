@@ -108,8 +108,10 @@ int choose_credentials(struct client_settings *settings, struct error *err)
 
 int choose_console_credentials(struct client_settings *settings, struct error *err)
 {
-    /* Scripts that name their server CONNECT a user themselves, and a saved one would be in the
-     * way. */
+    /*
+     * Scripts that name their server CONNECT a user themselves, and a saved one would be in the
+     * way.
+     */
     return settings->server.host && !environment_token() ? 0 : choose_credentials(settings, err);
 }
 

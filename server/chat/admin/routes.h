@@ -1,4 +1,5 @@
-/* This file routes the requests under /broker, and holds the page. Only the main thread may use it.
+/*
+ * This file routes the requests under /broker, and holds the page. Only the main thread may use it.
  */
 #ifndef RECADO_SERVER_CHAT_ADMIN_ROUTES_H
 #define RECADO_SERVER_CHAT_ADMIN_ROUTES_H

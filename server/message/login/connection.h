@@ -17,7 +17,8 @@ struct login {
     struct outbox outbox; /* Its sends borrow from the input. */
     struct upload upload;
 
-    /* These frames are unconfirmed. In version 1 a long message has several, and may be half sent.
+    /*
+     * These frames are unconfirmed. In version 1 a long message has several, and may be half sent.
      */
     uint64_t unconfirmed[LOGIN_WINDOW];
     size_t unconfirmed_count, parts_sent;
@@ -35,7 +36,8 @@ void login_reply(struct login *login, struct store_outcome outcome);
 
 void login_end(struct login *login, const char *reason);
 
-/* Call this when the connection's session has begun or ended, to forget what belonged to the last.
+/*
+ * Call this when the connection's session has begun or ended, to forget what belonged to the last.
  */
 void login_reset(struct login *login);
 

@@ -39,7 +39,8 @@ struct account *engine_by_key(struct engine *engine, int64_t key)
     return accounts_by_key(&engine->accounts, key);
 }
 
-/* Following the date keeps new numbers above those that clients saw before a backup was restored.
+/*
+ * Following the date keeps new numbers above those that clients saw before a backup was restored.
  */
 uint64_t engine_next_seq(struct engine *engine, size_t count)
 {

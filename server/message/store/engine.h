@@ -66,7 +66,8 @@ struct engine_calls {
     void (*rollback)(struct engine *engine);
     void (*close)(struct engine *engine);
 
-    /* `query` returns the first row or NULL, and `next_row` the next. A row lasts until any call.
+    /*
+     * `query` returns the first row or NULL, and `next_row` the next. A row lasts until any call.
      */
     const struct value *(*query)(struct engine *engine, enum shared_sql which,
                                  const struct value *values, size_t count);
@@ -102,7 +103,8 @@ struct engine_calls {
     void (*save_counter)(struct engine *engine, const struct account *user);
     void (*save_confirmed)(struct engine *engine, const struct account *user);
 
-    /* Until a STORE_SEND ends with this call, the engine may borrow the messages that it appended.
+    /*
+     * Until a STORE_SEND ends with this call, the engine may borrow the messages that it appended.
      */
     void (*finish_sending)(struct engine *engine);
 
@@ -127,7 +129,8 @@ struct engine_calls {
 #define QUERY(engine, which, ...) (engine)->calls->query(engine, which, VALUES(__VA_ARGS__))
 #define EXECUTE(engine, which, ...) (engine)->calls->execute(engine, which, VALUES(__VA_ARGS__))
 
-/* Each operation has a function of this type. `user` is the account that op->user names, or NULL.
+/*
+ * Each operation has a function of this type. `user` is the account that op->user names, or NULL.
  */
 typedef void operation_fn(struct engine *engine, struct store_op *op, struct account *user);
 
@@ -145,7 +148,8 @@ struct account *engine_by_key(struct engine *engine, int64_t key);
 /* Call this before changing an account's state. If it returns false, change nothing. */
 bool engine_touch(struct engine *engine, struct account *user);
 
-/* Reserves `count` sequence numbers, and returns the last. It is at least the date in microseconds.
+/*
+ * Reserves `count` sequence numbers, and returns the last. It is at least the date in microseconds.
  */
 uint64_t engine_next_seq(struct engine *engine, size_t count);
 

@@ -77,8 +77,10 @@ void group_append(struct engine *engine, struct group *group, const struct store
     group->last_seq = message->seq;
 }
 
-/* Takes up to `most` messages that are not above `last`, from one sender or from any, out of the
- * queue. */
+/*
+ * Takes up to `most` messages that are not above `last`, from one sender or from any, out of the
+ * queue.
+ */
 static size_t take_waiting(struct engine *engine, struct group *group, int64_t sender_key,
                            uint64_t last, struct waiting_message *taken, size_t most)
 {

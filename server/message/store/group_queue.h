@@ -30,8 +30,10 @@ bool group_load_for_member(struct engine *engine, struct store_outcome *outcome,
 bool group_has_room(const struct engine *engine, struct store_outcome *outcome,
                     const struct group *group, const struct stored_message *message);
 
-/* After appending one or more messages from a sender, call group_finish_sending. It saves the
- * group. */
+/*
+ * After appending one or more messages from a sender, call group_finish_sending. It saves the
+ * group.
+ */
 void group_append(struct engine *engine, struct group *group, const struct stored_message *message);
 void group_finish_sending(struct engine *engine, struct store_op *op, struct group *group,
                           int64_t sender_key);

@@ -23,7 +23,8 @@ struct joining {
     size_t count;
 };
 
-/* Adds the user to *joining unless it is a member. Returns false if it has refused the operation.
+/*
+ * Adds the user to *joining unless it is a member. Returns false if it has refused the operation.
  */
 static bool may_join(struct engine *engine, struct store_op *op, int64_t group_key,
                      const struct account *user, struct joining *joining)
@@ -42,7 +43,8 @@ static bool may_join(struct engine *engine, struct store_op *op, int64_t group_k
     return row && op->outcome.result == RESULT_OK;
 }
 
-/* A refusal must change nothing, so all names are checked first. `joining` is NULL for a removal.
+/*
+ * A refusal must change nothing, so all names are checked first. `joining` is NULL for a removal.
  */
 static bool check_names(struct engine *engine, struct store_op *op, const struct group *group,
                         struct joining *joining)

@@ -29,7 +29,8 @@ void apply_register(struct engine *engine, struct store_op *op, struct account *
     }
 }
 
-/* Deleting a long queue at once would hold everyone up, so the sweep gets all but its first page.
+/*
+ * Deleting a long queue at once would hold everyone up, so the sweep gets all but its first page.
  */
 static void delete_queue(struct engine *engine, struct account *user)
 {

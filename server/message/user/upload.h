@@ -33,7 +33,8 @@ struct store_outcome upload_put(struct upload *upload, const struct user *user, 
 bool upload_attach(struct upload *upload, const struct user *user, struct span digest,
                    struct store_send *send);
 
-/* An upload that was not sent is kept for a while if it can be resumed, and is otherwise deleted.
+/*
+ * An upload that was not sent is kept for a while if it can be resumed, and is otherwise deleted.
  */
 void upload_end(struct upload *upload, const struct user *user, bool was_sent);
 

@@ -21,8 +21,10 @@ static struct span any_text(void)
     return (struct span){ letters + any_below(TEXT_STARTS), len };
 }
 
-/* A serial is mostly the next, and otherwise a repeat or a leap to either side of the window's
- * edge. */
+/*
+ * A serial is mostly the next, and otherwise a repeat or a leap to either side of the window's
+ * edge.
+ */
 static uint64_t any_serial(uint64_t latest)
 {
     uint64_t distance = one_in(2) ? any_below(3) : LOGIN_WINDOW - 2 + any_below(4);

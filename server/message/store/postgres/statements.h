@@ -1,4 +1,5 @@
-/* These are the statements that only PostgreSQL has. They are constant, so any thread may use them.
+/*
+ * These are the statements that only PostgreSQL has. They are constant, so any thread may use them.
  */
 #ifndef RECADO_SERVER_MESSAGE_STORE_POSTGRES_STATEMENTS_H
 #define RECADO_SERVER_MESSAGE_STORE_POSTGRES_STATEMENTS_H
