@@ -198,6 +198,9 @@ test("a request that has gone offers no Cancel, and its time-out is not a failur
     assert.deepEqual(await user.texts("#cancel"), ["Close"]);
     await user.sees("The queue may have been emptied all the same.");
     cluster.brokers[broker].child.kill("SIGCONT");
+    // ZeroMQ may drop a request whose sender has given up, so the test makes sure of its effect.
+    const queue = new URL(`broker/${broker}/topics/message%2Fbob`, cluster.url);
+    await until(async () => (await fetch(queue, { method: "DELETE" })).ok, "the broker to answer");
     await user.seesInTime("The queue is empty.");
     assert.equal(await user.page.getByRole("dialog").count(), 0);
 });
