@@ -6,6 +6,7 @@
 #include "common/net/socket.h"
 
 /* The wire has one code for all of these, so the client can only list them. */
+/* NOLINTBEGIN(bugprone-suspicious-missing-comma): a missing comma here would not compile. */
 static const char *const refusal_causes[] = {
     [OP_REGISTER] = "registration is closed, it has too many users, or its store is failing",
     [OP_UNREGISTER] = "the user has a password and needs --tls, or its store is failing",
@@ -18,6 +19,7 @@ static const char *const refusal_causes[] = {
         "the recipient has a password and so takes no classic attachment, or has too much waiting",
     [OP_USERS] = "the user is not registered, or it has no such list",
 };
+/* NOLINTEND(bugprone-suspicious-missing-comma) */
 
 struct reply_reader {
     int fd, cancel_fd;

@@ -9,6 +9,7 @@ _Static_assert((int)PG_STATEMENT_COUNT <= (int)PG_FORMAT_SLOT, "each statement n
     "SELECT stamp, " MESSAGE_COLUMNS " FROM pending WHERE target_key = $1 AND stamp > $2 AND " \
     "stamp < $3 AND ($5 = 0 OR sender_key = $5) ORDER BY stamp"
 
+/* NOLINTBEGIN(bugprone-suspicious-missing-comma): a missing comma here would not compile. */
 static const char *const texts[PG_STATEMENT_COUNT] = {
     /* These replace shared statements. */
     [SQL_LIST_ONLINE_MEMBERS] =
@@ -93,6 +94,7 @@ static const char *const texts[PG_STATEMENT_COUNT] = {
     [PG_GET_PENDING_BACK] = PENDING " DESC LIMIT $4",
     [PG_DELETE_PENDING] = "DELETE FROM pending WHERE target_key = $1 AND stamp = $2",
 };
+/* NOLINTEND(bugprone-suspicious-missing-comma) */
 
 const char *pg_statement_text(unsigned which)
 {

@@ -33,6 +33,7 @@ enum statement {
     SQL_COUNT
 };
 
+/* NOLINTBEGIN(bugprone-suspicious-missing-comma): a missing comma here would not compile. */
 static const char *const statement_texts[SQL_COUNT] = {
     [SQL_FILE_USAGE] = sqlite_usage_query,
     [SQL_BEGIN] = "BEGIN IMMEDIATE",
@@ -54,6 +55,7 @@ static const char *const statement_texts[SQL_COUNT] = {
     [SQL_ONLINE_LISTENERS] = "SELECT name, port, 0 FROM users WHERE key IN (SELECT user_key FROM "
                              "online_members) AND port",
 };
+/* NOLINTEND(bugprone-suspicious-missing-comma) */
 
 struct sqlite_store {
     struct engine engine;
