@@ -150,7 +150,7 @@ sanitize: ## run the tests under ASan and UBSan, and the message service's under
 	+@$(call sanitized,asan,address$(COMMA)undefined) all check-unit check-replay
 	@$(call run_system_tests,$(BUILD)/asan/bin)
 	+@$(call sanitized,tsan,thread) $(addprefix $(BUILD)/tsan/bin/,server client)
-	@export RECADO_ONLY=message; $(call run_system_tests,$(BUILD)/tsan/bin)
+	@export RECADO_ONLY=message_; $(call run_system_tests,$(BUILD)/tsan/bin)
 COMMA = ,
 
 bench: ## measure beside the peers; ONLY=prefix picks benchmarks, BASELINE=dir adds another build's bin/

@@ -1,4 +1,6 @@
 /* The line protocol. */
+#include <fcntl.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "tests/support/pubsub_server.h"
@@ -127,4 +129,20 @@ TEST_POLLERS(traces_unless_quiet)
     line_ask(line_publisher(quiet->port), "PUB: t|x\n", "ACK\n");
     child_stop(quiet);
     ck_assert_uint_eq(count_of(child_output(quiet), "\n"), 1);
+}
+
+TEST(a_trace_that_nobody_reads_does_not_spoil_a_stop)
+{
+    ck_assert_int_eq(mkfifo("pipe", 0600), 0);
+    int pipe = open("pipe", O_RDWR | O_NONBLOCK);
+    unsigned port = peer_reserve_port();
+    struct child *broker = child_start((struct child_setup){
+        "sh", true,
+        .arguments = ARGS(
+            "-c", text_of("exec \"$RECADO_BIN/broker_tcp\" --bind 127.0.0.1 %u >pipe", port)) });
+    peer_expect(pipe, SPAN("listening for"));
+    while (write(pipe, "x", 1) == 1)
+        continue;
+    peer_send_and_settle(peer_connect(port), SPAN(""));
+    child_stop(broker);
 }

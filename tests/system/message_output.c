@@ -1,4 +1,4 @@
-/* The servers while nobody reads their standard output or error. */
+/* The message server while nobody reads its standard output or error. */
 #include <fcntl.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -48,20 +48,4 @@ TEST_EACH(a_full_pipe_shows_in_the_health_check_and_does_not_delay_a_stop, ARRAY
     ck_assert_ptr_nonnull(strstr(response, streams[_i].problem));
     child_stop(server);
     ck_assert_str_eq(take_reply(fd), streams[_i].reply);
-}
-
-TEST(a_trace_that_nobody_reads_does_not_spoil_a_stop)
-{
-    ck_assert_int_eq(mkfifo("pipe", 0600), 0);
-    int pipe = open("pipe", O_RDWR | O_NONBLOCK);
-    unsigned port = peer_reserve_port();
-    struct child *broker = child_start((struct child_setup){
-        "sh", true,
-        .arguments = ARGS(
-            "-c", text_of("exec \"$RECADO_BIN/broker_tcp\" --bind 127.0.0.1 %u >pipe", port)) });
-    peer_expect(pipe, SPAN("listening for"));
-    while (write(pipe, "x", 1) == 1)
-        continue;
-    peer_send_and_settle(peer_connect(port), SPAN(""));
-    child_stop(broker);
 }
