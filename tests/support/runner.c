@@ -87,7 +87,7 @@ void runner_add(const TTest *test, size_t rows)
 {
     static const char *file;
     static Suite *suite;
-    static char names[64][64];
+    static char names[256][64];
     static size_t suite_count;
     if (!runner)
         runner = srunner_create(NULL);
@@ -99,7 +99,9 @@ void runner_add(const TTest *test, size_t rows)
         return;
     if (!file || strcmp(file, test->file) != 0) {
         file = test->file;
-        char *name = names[suite_count++ % ARRAY_LEN(names)];
+        if (suite_count == ARRAY_LEN(names))
+            abort();
+        char *name = names[suite_count++];
         snprintf(name, sizeof names[0], "%.*s", SPAN_ARGS(stem));
         suite = suite_create(name);
         srunner_add_suite(runner, suite);
