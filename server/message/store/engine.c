@@ -42,9 +42,14 @@ struct account *engine_by_key(struct engine *engine, int64_t key)
 /*
  * Following the date keeps new numbers above those that clients saw before a backup was restored.
  */
+uint64_t engine_peek_seq(const struct engine *engine, size_t count)
+{
+    return MAX(engine->last_seq + count, (uint64_t)engine->now * 1000);
+}
+
 uint64_t engine_next_seq(struct engine *engine, size_t count)
 {
-    return engine->last_seq = MAX(engine->last_seq + count, (uint64_t)engine->now * 1000);
+    return engine->last_seq = engine_peek_seq(engine, count);
 }
 
 size_t engine_count_rows(struct engine *engine, const struct value *first)

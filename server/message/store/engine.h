@@ -153,6 +153,9 @@ bool engine_touch(struct engine *engine, struct account *user);
  */
 uint64_t engine_next_seq(struct engine *engine, size_t count);
 
+/* Returns what engine_next_seq would, and reserves nothing. */
+uint64_t engine_peek_seq(const struct engine *engine, size_t count);
+
 /* These make the operation wake someone after the commit. The first ignores a user who is away. */
 void engine_wake(struct engine *engine, struct store_op *op, const struct account *user);
 void engine_add_wake(struct engine *engine, struct store_op *op, struct wake wake);

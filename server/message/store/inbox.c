@@ -126,7 +126,7 @@ void apply_history(struct engine *engine, struct store_op *op, struct account *u
     struct message_list *list = op->list;
     struct group group;
     message_list_start(list, op->after, op->before, op->count);
-    list->before = MIN(list->before, MAX(engine->last_seq + 1, (uint64_t)engine->now * 1000));
+    list->before = MIN(list->before, engine_peek_seq(engine, 1));
     op->scope =
         (struct history_scope){ user->key, history_cutoff(engine), .name_is_unknown = !other };
     if (other && other->state.is_group) {

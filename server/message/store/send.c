@@ -46,6 +46,16 @@ static bool open_group(struct sending *sending, const struct account *target,
     return is_member;
 }
 
+/* Returns false if it has set a refusal. */
+static bool target_accepts(struct sending *sending, const struct account *target,
+                           const struct stored_message *message, struct store_outcome *outcome)
+{
+    if (!target->state.is_group)
+        return quota_allows_message(sending->engine, outcome, sending->user, target, message);
+    return open_group(sending, target, outcome) &&
+           group_has_room(sending->engine, outcome, &sending->group, message);
+}
+
 /* Returns NULL if it has refused the send. */
 static struct account *admit(struct sending *sending, struct store_send *send,
                              const struct stored_message *message)
@@ -57,10 +67,7 @@ static struct account *admit(struct sending *sending, struct store_send *send,
     else if (send->text.len > engine->limits.max_text)
         refuse_for(&send->outcome, REFUSED_LIMIT,
                    "the text is longer than the server's --max-text");
-    else if (!(target->state.is_group
-                   ? open_group(sending, target, &send->outcome) &&
-                         group_has_room(engine, &send->outcome, &sending->group, message)
-                   : quota_allows_message(engine, &send->outcome, sending->user, target, message)))
+    else if (!target_accepts(sending, target, message, &send->outcome))
         return NULL;
     else if (sending->op->series.len > 0 && send->serial <= serials_latest(&sending->serials))
         refuse_for(&send->outcome, REFUSED_CONFLICT,
